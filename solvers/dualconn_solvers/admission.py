@@ -1,0 +1,141 @@
+"""Feasibility and admission control: the fewest users to block so that the rest can be served."""
+
+import math
+
+import numpy as np
+
+from dualconn_solvers.jit import Flags, Records, entry, kernel, record
+from dualconn_solvers.knapsack import ITEM, number, sort
+from dualconn_solvers.problem import Problem, to_records
+from dualconn_solvers.shares import USER, feasible_shares, load
+from dualconn_solvers.threads import run_rows, thread_count
+
+SPAN = record("start stop bound", flags="fresh")
+"""An interval of noise shares that a search has yet to examine."""
+SPANS = 256
+NARROWEST = 1e-15
+"""Shares are sums of numbers near 1, so a narrower span than this holds only rounding."""
+_WORK = 40_000_000
+"""A search gives up after this many evaluations of one user's feasible shares."""
+
+
+def workspace(n_users: int) -> tuple[Records, Records, Records]:
+    """The users, items and spans that one thread's kernels work in."""
+    return np.empty(n_users, USER), np.empty(n_users, ITEM), np.empty(SPANS, SPAN)
+
+
+@kernel
+def push(spans: Records, count: int, start: float, stop: float, bound: float, fresh: bool) -> int:
+    span = spans[count]
+    span.start, span.stop, span.bound, span.fresh = start, stop, bound, fresh
+    return count + 1
+
+
+@kernel
+def _lowest_shares(users: Records, noise: float) -> tuple[int, float]:
+    """How many users have no feasible share at `noise`, and the sum of the others' lowest."""
+    empty, lows = 0, 0.0
+    for user in users:
+        user.blocked = not feasible_shares(user, noise)
+        if user.blocked:
+            empty += 1
+        else:
+            lows += user.low
+    return empty, lows
+
+
+@kernel
+def _shed(users: Records, items: Records, lows: float, budget: float) -> tuple[int, float]:
+    """Drop the largest lowest shares until the rest fit. Gives their count and what is left."""
+    if lows <= budget:
+        return 0, lows
+    for item in items:
+        item.key = 0.0 if users[item.user].blocked else users[item.user].low
+    sort(items)
+    count = 0
+    while lows > budget and count < len(items) and items[count].key > 0:
+        lows -= items[count].key
+        count += 1
+    return count, min(lows, budget)
+
+
+@kernel
+def fewest_blocked(
+    users: Records, items: Records, spans: Records, fewest: int
+) -> tuple[int, float, bool]:
+    """Look for a noise share at which under `fewest` users need blocking.
+
+    Gives the count, that noise share (NaN if there is none), and whether the search was complete.
+    Within a span, no noise share does better than the sets at its top with the budget at its
+    bottom; at a single noise share, dropping the largest lowest shares is best.
+    """
+    number(items)
+    witness = math.nan
+    count = push(spans, 0, 0.0, 1.0, 0.0, True)
+    for _ in range(_WORK // len(users)):
+        if count == 0 or fewest == 0:
+            return fewest, witness, True
+        count -= 1
+        start, stop = spans[count].start, spans[count].stop
+        empty, lows = _lowest_shares(users, stop)
+        at_top = empty + _shed(users, items, lows, 1 - stop)[0]
+        if at_top < fewest:
+            fewest, witness = at_top, stop
+        dropped, left = _shed(users, items, lows, 1 - start)
+        if empty + dropped >= fewest or stop - start < NARROWEST:
+            continue
+        if empty + dropped == fewest - 1:  # no one else may be dropped, so `left` has to fit
+            stop = max(min(stop, 1 - left), start)
+        middle = (start + stop) / 2
+        count = push(spans, count, middle, stop, 0.0, True)
+        count = push(spans, count, start, middle, 0.0, True)
+    return fewest, witness, False
+
+
+@kernel
+def find_feasible(users: Records, items: Records, spans: Records) -> tuple[float, bool]:
+    """A noise share at which everyone's lowest share fits (or NaN), and whether that is certain."""
+    _, witness, complete = fewest_blocked(users, items, spans, 1)
+    return witness, complete
+
+
+@entry
+def admit_rows(
+    slots: Records,
+    networks: Records,
+    admitted: Flags,
+    users: Records,
+    items: Records,
+    spans: Records,
+    start: int,
+    stop: int,
+) -> None:
+    for row in range(start, stop):
+        load(users, slots[row], networks[row % len(networks)])
+        blocked, witness, _ = fewest_blocked(users, items, spans, 1)
+        if blocked:
+            blocked, witness, _ = fewest_blocked(users, items, spans, len(users) + 1)
+        for i in range(len(users)):
+            admitted[row, i] = True
+        if blocked:
+            _, lows = _lowest_shares(users, witness)
+            for i in range(len(users)):
+                admitted[row, i] = not users[i].blocked
+            for place in range(_shed(users, items, lows, 1 - witness)[0]):
+                admitted[row, items[place].user] = False
+
+
+def admit_records(slots: Records, networks: Records, threads: int) -> Flags:
+    admitted = np.empty(slots.shape, bool)
+    run_rows(admit_rows, (slots, networks, admitted), lambda: workspace(slots.shape[1]), threads)
+    return admitted
+
+
+def admit(problem: Problem, *, threads: int | None = None) -> Flags:
+    """Which users to serve: all of a feasible slot, and otherwise as many as is possible.
+
+    The result has the shape of the gains, and setting the other users' demand to 0 makes the
+    problem feasible. Equal problems get equal answers.
+    """
+    admitted = admit_records(*to_records(problem), thread_count(threads))
+    return admitted.reshape(problem.gain_ap.shape)

@@ -1,0 +1,95 @@
+"""Checks on arguments. Each error names the argument and says how to mend it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from dualconn_solvers.jit import Floats
+
+MAX_USERS = 10_000
+MAX_VALUES = 100_000_000
+"""The most values (slots times users) in one array of gains."""
+
+
+def suggest(word: object, known: Collection[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them all."""
+    near = difflib.get_close_matches(str(word).lower(), list(known), n=1)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    return "Choose from " + ", ".join(map(repr, known)) + "."
+
+
+def choice(name: str, value: object, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"{name}={value!r} is not known. {suggest(value, known)}")
+    return value
+
+
+def keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise TypeError(f"{owner} has no argument {name!r}. {suggest(name, known)}")
+
+
+def integer(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if not low <= int(value) <= high:
+        limits = f"at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+        raise ValueError(f"{name} must be {limits}, not {int(value):,}.")
+    return int(value)
+
+
+def number(
+    name: str, value: Any, low: float = 0.0, high: float = math.inf, *, positive: bool = False
+) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a single number, not {value!r}.")
+    result = float(value)
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, not {result}.")
+    if positive and result <= 0:
+        raise ValueError(f"{name} must be above 0, not {result:g}.")
+    if not low <= result <= high:
+        limits = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name} must be {limits}, not {result:g}.")
+    return result
+
+
+def array(name: str, value: object) -> Floats:
+    """Real numbers as float64, refused before any copy if there are too many."""
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths; make them equal.") from None
+    if values.dtype.kind == "c":
+        raise TypeError(f"{name} must be real. For a complex channel h, pass abs(h)**2.")
+    if values.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold numbers, not {value!r:.60}.")
+    if values.size > MAX_VALUES:
+        raise ValueError(
+            f"{name} has {values.size:,} values and the limit is {MAX_VALUES:,}. Split the batch."
+        )
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked values; fill or drop them.")
+    return values.astype(np.float64, copy=False)
+
+
+def amounts(name: str, value: object, high: float = math.inf, hint: str = "") -> Floats:
+    """An array of finite values from 0 to `high`. `hint` is the mend for one out of range."""
+    values = array(name, value)
+    if values.size and not (values.min() >= 0 and values.max() <= min(high, 1e300)):
+        wrong = ~((values >= 0) & (values <= min(high, 1e300)))
+        index = tuple(np.argwhere(wrong)[0].tolist())
+        place = f"{name}{list(index) if index else ''} is {values[index]:g}"
+        if not np.isfinite(values[index]):
+            raise ValueError(f"{place}, but must be finite. Replace or drop it.")
+        limits = "at least 0" if high == math.inf else f"from 0 to {high:g}"
+        raise ValueError(f"{place}, but must be {limits}. {hint}".rstrip())
+    return values

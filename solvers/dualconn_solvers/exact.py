@@ -1,0 +1,159 @@
+"""The exact method: branch and bound on the noise share, over an exact knapsack.
+
+For noise shares in a span [start, stop], every user's set lies within its set at `stop`, and the
+budget is at most 1 - start. The knapsack with those two bounds the whole span. The same knapsack
+with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proofs.
+"""
+
+import math
+
+from dualconn_solvers.admission import NARROWEST, find_feasible, push
+from dualconn_solvers.jit import Floats, Record, Records, entry, kernel
+from dualconn_solvers.knapsack import best_shares
+from dualconn_solvers.shares import (
+    all_feasible_shares,
+    allocate,
+    cost_of,
+    load,
+    noise_needed,
+    offloads_all,
+)
+
+_BEST_FIRST_SPANS = 64
+"""With more spans open than this the search goes depth first, which bounds its memory."""
+
+
+@kernel
+def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
+    """Remove the span to examine next. The caller lowers its count."""
+    chosen = count - 1
+    if count <= _BEST_FIRST_SPANS:
+        for place in range(count - 1):
+            if spans[place].bound > spans[chosen].bound:
+                chosen = place
+    span, last = spans[chosen], spans[count - 1]
+    taken = span.start, span.stop, span.bound, span.fresh
+    push(spans, chosen, last.start, last.stop, last.bound, last.fresh)
+    return taken
+
+
+@kernel
+def _split_point(start: float, stop: float, needed: float, best_noise: float) -> float:
+    """Where to cut a span. Any inner point is correct; these are the quick ones.
+
+    Optima lie at kinks, where a user just reaches an end of its range, and the noise share that
+    the relaxed shares need is such a kink. Below the best point so far the worth falls steeply,
+    so a cut close under it closes most of the span at once.
+    """
+    width = stop - start
+    if start + 0.001 * width < needed < stop - 0.01 * width:
+        return needed
+    if stop == best_noise:
+        return stop - width / 8
+    return start + width / 2
+
+
+@kernel
+def search(
+    users: Records,
+    items: Records,
+    spans: Records,
+    network: Record,
+    best_noise: float,
+    gap: float,
+    max_nodes: int,
+) -> tuple[float, float, int]:
+    """Improve on the lowest shares at `best_noise`, leaving the result in each user's `best`.
+
+    Gives its noise share, a bound on the worth of any allocation, and the nodes used.
+    """
+    all_feasible_shares(users, best_noise)
+    best = everything = 0.0
+    for user in users:
+        user.best = user.low
+        best += user.worth_low
+        everything += user.worth_full
+    # Cost is linear in worth, so a relative gap in cost is this margin in worth.
+    lowest_worth = everything * network.price_bs / (network.price_bs - network.price_ap)
+    margin = 0.9 * gap * (lowest_worth - best)
+    solid = users[0].ratio >= 1  # no set has a hole
+    unresolved, nodes = -math.inf, 0
+    count = push(spans, 0, 0.0, 1.0, everything, False)
+    while count > 0 and nodes < max_nodes:
+        start, stop, bound, fresh = pop(spans, count)
+        count -= 1
+        if bound <= best + margin:
+            continue
+        nodes += 1
+        lows, highs = all_feasible_shares(users, stop)
+        start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
+        if start > stop or lows > 1 - start:
+            continue
+        slack, limit = margin / 8, (max_nodes - nodes) // 4
+        floor = best + margin - 2 * slack
+        relaxed, ceiling, used = best_shares(users, items, 1 - start, floor, slack, limit)
+        nodes += used
+        if ceiling <= best + margin:
+            continue
+        needed = 0.0
+        if relaxed > floor:
+            for user in users:
+                needed = max(needed, noise_needed(user, user.found))
+        if fresh:
+            reached, _, used = best_shares(users, items, 1 - stop, best, slack, limit)
+            nodes += used
+            if reached > best:
+                best, best_noise = reached, stop
+                margin = 0.9 * gap * (lowest_worth - best)
+                for user in users:
+                    user.best = user.found
+        if ceiling <= best + margin:
+            continue
+        if stop - start < 4 * NARROWEST:
+            unresolved = max(unresolved, ceiling)
+            continue
+        # Without holes, each unit of budget given up costs at least one unit of worth.
+        top = min(stop, 1 - lows, start + ceiling - best - margin if solid else 1.0)
+        middle = _split_point(start, top, needed, best_noise)
+        above = ceiling - (middle - start) if solid else ceiling
+        count = push(spans, count, middle, top, above, top < stop)
+        count = push(spans, count, start, middle, ceiling, True)
+    for place in range(count):
+        unresolved = max(unresolved, spans[place].bound)
+    return best_noise, max(unresolved, best + margin), nodes
+
+
+@entry
+def exact_rows(
+    slots: Records,
+    networks: Records,
+    results: Records,
+    allocations: Floats,
+    gap: float,
+    max_nodes: int,
+    users: Records,
+    items: Records,
+    spans: Records,
+    start: int,
+    stop: int,
+) -> None:
+    for row in range(start, stop):
+        network, result = networks[row % len(networks)], results[row]
+        load(users, slots[row], network)
+        noise, bound = 0.0, math.inf
+        if offloads_all(users):
+            for user in users:
+                user.best = user.full
+        else:
+            noise, certain = find_feasible(users, items, spans)
+            if math.isnan(noise):
+                result.cost, result.certified = math.inf, certain
+                result.lower_bound = math.inf if certain else cost_of(users, network[0], math.inf)
+                continue
+            noise, bound, result.nodes = search(
+                users, items, spans, network[0], noise, gap, max_nodes
+            )
+        result.feasible = True
+        result.cost = allocate(users, slots[row], network[0], noise, allocations[row])
+        result.lower_bound = min(cost_of(users, network[0], bound), result.cost)
+        result.certified = result.cost - result.lower_bound <= gap * result.lower_bound

@@ -1,0 +1,227 @@
+"""The subproblem at a fixed noise share: the most worth within a budget of shares.
+
+Worth is strictly convex, so at an optimum at most one user, the *partial* one, is inside its
+interval. The others are at an end, which makes this a knapsack: raising a user from `low` to
+`high` is an item. docs/solvers.md proves the bounds and the dominance rule.
+"""
+
+import math
+
+from dualconn_solvers.jit import Records, kernel, record
+from dualconn_solvers.shares import worth
+
+ITEM = record(
+    "key"  # what items are sorted by: here the slope of the chord, gain / width
+    " low high width gain"
+    " room value",  # the search's state before it took this item
+    integers="user barred split",  # `split` is a stack of users confined to one side of a hole
+    flags="taken",
+)
+WHOLE, BELOW, ABOVE = 0, 1, 2
+
+
+@kernel
+def number(items: Records) -> None:
+    """Put the items in the users' order, so that no solve depends on the one before it."""
+    for i in range(len(items)):
+        items[i].user = i
+
+
+@kernel
+def sort(items: Records) -> None:
+    """Shell-sort `user` and `key` by falling key. Quick when the last order nearly holds."""
+    stride = 1
+    while stride < len(items) // 9:
+        stride = 3 * stride + 1
+    while stride > 0:
+        for start in range(stride, len(items)):
+            key, user, place = items[start].key, items[start].user, start
+            while place >= stride and items[place - stride].key < key:
+                before = items[place - stride]
+                items[place].key, items[place].user = before.key, before.user
+                place -= stride
+            items[place].key, items[place].user = key, user
+        stride //= 3
+
+
+@kernel
+def _span(user: Records) -> tuple[float, float, float, float]:
+    """The ends of the interval that a user is confined to, and their worths."""
+    if user.side == BELOW:
+        return user.low, user.hole_low, user.worth_low, worth(user.hole_low)
+    if user.side == ABOVE:
+        return user.hole_high, user.high, worth(user.hole_high), user.worth_high
+    return user.low, user.high, user.worth_low, user.worth_high
+
+
+@kernel
+def arrange(users: Records, items: Records) -> tuple[float, float]:
+    """List the items by falling slope. Gives the sums of the low ends and of their worths."""
+    for item in items:
+        low, high, worth_low, worth_high = _span(users[item.user])
+        item.key = max((worth_high - worth_low) / (high - low), 1.0) if high > low else 0.0
+    sort(items)
+    lows = value = 0.0
+    for item in items:
+        item.low, item.high, worth_low, worth_high = _span(users[item.user])
+        item.width, item.gain = item.high - item.low, worth_high - worth_low
+        lows += item.low
+        value += worth_low
+    return lows, value
+
+
+@kernel
+def chord_bound(items: Records, room: float, value: float) -> float:
+    """A convex function lies below its chord, and chords are best filled steepest first."""
+    for item in items:
+        if item.width > room:
+            return float(value + room * item.key)
+        room -= item.width
+        value += item.gain
+    return value
+
+
+@kernel
+def _leave_out(items: Records, depth: int) -> float:
+    """Keep an item at its low end, bar the later items that it dominates, and bound the rest.
+
+    If neither end of a later item is above this one's, any share that it gained would do at
+    least as well here. So it can stay at its low end too.
+    """
+    out = items[depth]
+    out.taken = False
+    room, bound = out.room, out.value + min(out.room, 0.0) * out.key
+    for place in range(depth + 1, len(items)):
+        item = items[place]
+        if item.barred < depth:
+            continue
+        if item.low <= out.low and item.high <= out.high:
+            item.barred = depth
+        else:
+            item.barred = len(items)
+            if room > 0:
+                bound += min(room, item.width) * item.key
+                room -= item.width
+    return float(bound)
+
+
+@kernel
+def _partial(items: Records, depth: int, excess: float) -> tuple[int, float]:
+    """The taken item that loses least by giving back `excess`, and a floor on the loss's slope."""
+    partial, slope = -1, math.inf
+    for place in range(depth):
+        item = items[place]
+        if item.taken and item.width >= excess:
+            slope = item.key
+            if partial < 0 or item.high <= items[partial].high:
+                partial = place
+    return partial, slope
+
+
+@kernel
+def _keep(users: Records, items: Records, depth: int, partial: int, excess: float) -> None:
+    for place in range(len(items)):
+        item = items[place]
+        share = item.high if place < depth and item.taken else item.low
+        users[item.user].trial = max(share - excess, item.low) if place == partial else share
+
+
+@kernel
+def pack(
+    users: Records, items: Records, room: float, value: float, best: float, slack: float, limit: int
+) -> tuple[float, int]:
+    """Search the arranged items, depth first, for shares worth more than `best`.
+
+    Gives the best worth, with its shares in `trial` if it rose, and the nodes used. Nothing beats
+    it by more than `slack`, unless the nodes exceed `limit`.
+    """
+    for item in items:
+        item.barred = len(items) if item.width > 0 else -1
+    depth = nodes = 0
+    while True:
+        # Take items until the budget is overdrawn so far that no partial user can mend it.
+        promising = True
+        while promising and depth < len(items):
+            item = items[depth]
+            item.taken = item.barred > depth
+            depth += 1
+            if not item.taken:
+                continue
+            item.room, item.value = room, value
+            room -= item.width
+            value += item.gain
+            if room < 0:
+                partial, slope = _partial(items, depth, -room)
+                bound = value + room * slope
+                if bound > best:
+                    reached = value - math.log1p(-room / (1 - items[partial].high))
+                    if reached > best:
+                        best = reached
+                        _keep(users, items, depth, partial, -room)
+                promising = bound > best + slack
+        if room >= 0 and value > best:
+            best = value
+            _keep(users, items, depth, -1, 0.0)
+
+        # Go back to the last taken item that is worth leaving out.
+        while True:
+            depth -= 1
+            if depth < 0:
+                return best, nodes
+            if items[depth].taken and _leave_out(items, depth) > best + slack:
+                break
+        nodes += 1
+        if nodes > limit:
+            return best, nodes
+        room, value = items[depth].room, items[depth].value
+        depth += 1
+
+
+@kernel
+def _in_hole(users: Records) -> int:
+    for i in range(len(users)):
+        if users[i].hole_low < users[i].trial < users[i].hole_high:
+            return i
+    return -1
+
+
+@kernel
+def best_shares(
+    users: Records, items: Records, budget: float, best: float, slack: float, limit: int
+) -> tuple[float, float, int]:
+    """Solve the subproblem on the users' current sets, looking only above `best`.
+
+    Gives the best worth (its shares are in `found` if it rose), a bound on any worth, and the
+    nodes used. Holes are ignored until a user lands in one; then each side is searched in turn.
+    """
+    for user in users:
+        user.side = WHOLE
+    depth = nodes = 0
+    chord = -math.inf
+    while True:
+        lows, value = arrange(users, items)
+        bound = chord_bound(items, budget - lows, value) if lows <= budget else -math.inf
+        chord = max(chord, bound)
+        stuck = -1
+        if bound > best + slack:
+            reached, used = pack(users, items, budget - lows, value, best, slack, limit - nodes)
+            nodes += used
+            if reached > best:
+                stuck = _in_hole(users)
+                if stuck < 0:
+                    best = reached
+                    for user in users:
+                        user.found = user.trial
+        if nodes > limit:
+            return best, chord, nodes
+        if stuck >= 0:
+            users[stuck].side, items[depth].split = BELOW, stuck
+            depth += 1
+        else:
+            while depth > 0 and users[items[depth - 1].split].side == ABOVE:
+                depth -= 1
+                users[items[depth].split].side = WHOLE
+            if depth == 0:
+                return best, min(chord, best + slack), nodes
+            users[items[depth - 1].split].side = ABOVE
+        nodes += 1

@@ -1,0 +1,127 @@
+"""`solve`, and the table of methods behind it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dualconn_solvers import admission, checks
+from dualconn_solvers.bound import bound_rows
+from dualconn_solvers.exact import exact_rows
+from dualconn_solvers.jit import Floats, Records
+from dualconn_solvers.problem import Problem, to_records
+from dualconn_solvers.shares import ALLOCATION, RESULT
+from dualconn_solvers.threads import run_rows, thread_count
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The answer to a Problem. For a batch, every field has a leading axis.
+
+    | `feasible` | `certified` | `status` |
+    | --- | --- | --- |
+    | true | true | `"optimal"`: `cost` is within the gap of `lower_bound` |
+    | true | false | `"feasible"`: from Cen or Dis, or the node limit was reached |
+    | false | true | `"infeasible"`: proved |
+    | false | false | `"not_found"`: no grid point was feasible, which proves nothing |
+
+    Without an allocation the cost is infinite, and the rates and powers are zero.
+    """
+
+    feasible: Any
+    cost: Any
+    """$/s."""
+    lower_bound: Any
+    """No feasible allocation costs less."""
+    certified: Any
+    rate_ap: Floats
+    rate_bs: Floats
+    power_ap: Floats
+    power_bs: Floats
+    nodes: Any
+    """The work done: the exact method's nodes, Cen's iterations or Dis's auction rounds."""
+
+    @property
+    def status(self) -> Any:
+        names = np.array([["not_found", "infeasible"], ["feasible", "optimal"]])
+        status = names[np.asarray(self.feasible, int), np.asarray(self.certified, int)]
+        return status if status.ndim else str(status)
+
+    def __getitem__(self, index: Any) -> "Solution":
+        if self.rate_ap.ndim == 1:
+            raise TypeError("This Solution is a single slot; only a batch can be indexed.")
+        parts = (getattr(self, field.name)[index] for field in fields(self))
+        return Solution(*(part if part.ndim else part.item() for part in parts))
+
+
+class _Method(NamedTuple):
+    rows: Callable[..., None]
+    options: dict[str, float]
+    """Defaults, in the order that the kernel takes them."""
+    workspace: Callable[[int], tuple[Any, ...]] = admission.workspace
+
+
+_METHODS = {
+    "exact": _Method(exact_rows, {"gap": 1e-6, "max_nodes": 1_000_000}),
+    "bound": _Method(bound_rows, {}),
+}
+_RANGES = {
+    "gap": (1e-10, 0.5),
+    "top_step": (1e-6, 1.0),
+    "sub_step": (1e-12, 1.0),
+    "tolerance": (1e-9, 0.5),
+}
+
+
+class Solver:
+    """A method with checked options, for callers that already hold kernel records."""
+
+    def __init__(self, method: str, threads: int | None = None, /, **options: float) -> None:
+        self.method, self.threads = method, thread_count(threads)
+        defaults = _METHODS[method].options
+        checks.keywords(f"The method {method!r}", options, defaults)
+        self.options = tuple(
+            checks.number(name, value, *_RANGES[name])
+            if name in _RANGES
+            else checks.integer(name, value, 1, 2**62)
+            for name, value in (defaults | options).items()
+        )
+
+    def run(self, slots: Records, networks: Records) -> tuple[Records, Floats]:
+        """A RESULT and the rows of ALLOCATION for each slot."""
+        method, (rows, users) = _METHODS[self.method], slots.shape
+        results, allocations = np.zeros(rows, RESULT), np.zeros((rows, len(ALLOCATION), users))
+        arguments = (slots, networks, results, allocations, *self.options)
+        run_rows(method.rows, arguments, lambda: method.workspace(users), self.threads)
+        return results, allocations
+
+
+def solve(
+    problem: Problem, method: str = "exact", *, threads: int | None = None, **options: float
+) -> Solution:
+    """The cheapest allocation for one slot, or for each slot of a batch.
+
+    Args:
+        problem: An infeasible one gives a Solution with `feasible` false.
+        method: `"exact"`, or the paper's `"cen"` or `"dis"`.
+        threads: For a batch; all cores by default. Any count gives the same bits.
+        **options: For `"exact"`, the relative `gap` (1e-6) and `max_nodes` (1,000,000).
+            For `"cen"`, the grid's `top_step` (0.005), the `tolerance` ε (1e-4) and `max_nodes`
+            (2,000 iterations at each grid point). For `"dis"`, `top_step` (0.005) and the
+            auction's `sub_step` (1e-4).
+    """
+    slots, networks = to_records(problem)
+    checks.choice("method", method, ("exact", "cen", "dis"))
+    results, allocations = Solver(method, threads, **options).run(slots, networks)
+    return solution_from(results, allocations, problem.batched)
+
+
+def solution_from(results: Records, allocations: Floats, batched: bool) -> Solution:
+    if batched:
+        cost, bound, nodes, feasible, certified = (results[n].copy() for n in results.dtype.names)
+        rate_ap, rate_bs, power_ap, power_bs = allocations.swapaxes(0, 1)
+    else:
+        cost, bound, nodes, feasible, certified = results.item()
+        rate_ap, rate_bs, power_ap, power_bs = allocations[0]
+    return Solution(feasible, cost, bound, certified, rate_ap, rate_bs, power_ap, power_bs, nodes)

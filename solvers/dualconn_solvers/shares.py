@@ -1,0 +1,249 @@
+"""The problem in share variables (the paper's section IV-C), one user at a time.
+
+A user's *share* ρ is its part of all the power that the AP receives, and the *noise share* ρ0 is
+the noise's part. A share carries W·worth(ρ)/ln 2 bit/s and takes AP power (nA/gA)·ρ/ρ0. So once
+ρ0 is fixed, each user has its own set of feasible shares, and only Σρ + ρ0 ≤ 1 couples them.
+A larger ρ0 lowers every AP power, so the sets only grow with it.
+"""
+
+import math
+
+from dualconn_solvers.jit import Record, Records, entry, kernel, record
+from dualconn_solvers.problem import GBIT
+
+LN2 = math.log(2)
+TINY_GAIN = 1e-40
+"""Stands in for a gain of zero: it carries nothing measurable, and keeps quotients finite."""
+_POWER_TOLERANCE = 1e-13
+
+USER = record(
+    # Fixed for a slot:
+    "noise_ap noise_bs"  # noise power over gain, W
+    " max_power_ap max_power_bs max_power"  # each radio's limit is at most the total
+    " ratio"  # W / B
+    " full rest"  # the share that carries the whole demand, and 1 minus it
+    " least"  # the share below which the BS cannot carry the remainder, (33)
+    " reach"  # the share per unit of ρ0 at full AP power
+    " settled"  # from this ρ0 up, all of [least, full] is feasible
+    " worth_least worth_full"
+    # The feasible shares at the current ρ0: [low, high] without (hole_low, hole_high).
+    " low high hole_low hole_high worth_low worth_high"
+    # Shares: the one being tried, the best at this ρ0, and the best of all.
+    " trial found best",
+    integers="side",  # the knapsack may confine a user to one side of its hole
+    flags="blocked",
+)
+ALLOCATION = ("rate_ap", "rate_bs", "power_ap", "power_bs")
+RESULT = record("cost lower_bound", integers="nodes", flags="feasible certified")
+
+
+@kernel
+def worth(share: float) -> float:
+    """The AP rate of a share, in units of W/ln 2. Convex, with slope at least 1."""
+    return -math.log1p(-share)
+
+
+@kernel
+def share_of(value: float) -> float:
+    """The inverse of `worth`."""
+    return -math.expm1(-value)
+
+
+@kernel
+def load_user(user: Record, slot: Record, network: Record) -> None:
+    user.noise_ap = network.bandwidth_ap * network.noise_density / max(slot.gain_ap, TINY_GAIN)
+    user.noise_bs = network.bandwidth_bs * network.noise_density / max(slot.gain_bs, TINY_GAIN)
+    user.max_power = network.max_power
+    user.max_power_ap = min(network.max_power_ap, network.max_power)
+    user.max_power_bs = min(network.max_power_bs, network.max_power)
+    user.ratio = network.bandwidth_ap / network.bandwidth_bs
+    user.reach = user.max_power_ap / user.noise_ap
+    user.worth_full = LN2 * slot.demand / network.bandwidth_ap
+    by_bs = math.log1p(user.max_power_bs / user.noise_bs) / user.ratio
+    user.worth_least = max(user.worth_full - by_bs, 0.0)
+    user.full = share_of(user.worth_full)
+    user.rest = 1 - user.full if user.full < 0.5 else math.exp(-user.worth_full)
+    user.least = share_of(user.worth_least) if user.worth_least > 0 else 0.0
+    # No share takes more than `full` does at the AP, nor more than `least` does at the BS.
+    # For W ≥ B the total is convex in the share, so it is enough that both ends fit.
+    heaviest = user.least if user.ratio >= 1 else user.full
+    spare = min(user.max_power_ap, user.max_power - power_bs(user, user.least))
+    user.settled = math.inf
+    if user.full == 0:
+        user.settled = 0.0
+    elif spare > 0:
+        user.settled = max(user.noise_ap * heaviest / spare, user.full / user.reach)
+
+
+@kernel
+def load(users: Records, slot: Records, network: Records) -> None:
+    for i in range(len(users)):
+        load_user(users[i], slot[i], network[i])
+
+
+@kernel
+def power_bs(user: Record, share: float) -> float:
+    """The BS power that carries what this share leaves, equation (9)."""
+    if user.rest < 1e-3:  # so large a demand that `full` is too near 1 to subtract from
+        return float(user.noise_bs * math.expm1(user.ratio * (user.worth_full - worth(share))))
+    left = (user.full - share) / user.rest
+    if user.ratio == 4:  # the paper's W/B: (1 + left)⁴ - 1 by products
+        square = left * (2 + left)
+        return float(user.noise_bs * square * (2 + square))
+    return float(user.noise_bs * math.expm1(user.ratio * math.log1p(max(left, -1.0))))
+
+
+@kernel
+def overdraft(user: Record, share: float, noise: float) -> float:
+    """Both radios' power less the total limit, (34). Convex for W ≥ B, concave for W < B."""
+    return float(user.noise_ap * share / noise + power_bs(user, share) - user.max_power)
+
+
+@kernel
+def noise_needed(user: Record, share: float) -> float:
+    """The least noise share at which a share in [least, full] is feasible."""
+    if share <= 0:
+        return 0.0
+    spare = min(user.max_power_ap, user.max_power - power_bs(user, share))
+    return user.noise_ap * share / spare if spare > 0 else math.inf
+
+
+@kernel
+def crossing(user: Record, noise: float, start: float, stop: float) -> float:
+    """The first zero of the overdraft on the way from `start` to `stop`, or NaN.
+
+    Start where a convex overdraft is positive, or where a concave one is negative. Every tangent
+    then meets zero before the curve does, so Newton's steps never pass the zero, and a step that
+    points backwards or beyond `stop` proves that there is none.
+    """
+    share, direction = start, math.copysign(1.0, stop - start)
+    side = 1.0 if user.ratio >= 1 else -1.0
+    for _ in range(200):
+        to_bs = power_bs(user, share)
+        excess = user.noise_ap * share / noise + to_bs - user.max_power
+        if excess * side <= _POWER_TOLERANCE * user.max_power:
+            break
+        slope = user.noise_ap / noise - user.ratio * (to_bs + user.noise_bs) / (1 - share)
+        step = -excess / slope
+        if abs(step) <= 4e-16 * share:
+            break
+        share += step
+        if not step * direction > 0 or (share - stop) * direction > 4e-16 * stop:
+            return math.nan
+    return min(share, stop) if direction > 0 else max(share, stop)
+
+
+@kernel
+def trim(user: Record, noise: float) -> bool:
+    """Cut from [low, high] the shares that break the total limit. False if none is left."""
+    low, high, tolerance = user.low, user.high, _POWER_TOLERANCE * user.max_power
+    low_fits = overdraft(user, low, noise) <= tolerance
+    high_fits = overdraft(user, high, noise) <= tolerance
+    if user.ratio >= 1:
+        if not low_fits:
+            user.low = crossing(user, noise, low, high)
+            if math.isnan(user.low):
+                return bool(high_fits and _collapse(user, high))
+        if not high_fits:
+            user.high = crossing(user, noise, high, user.low)
+            return not math.isnan(user.high) or _collapse(user, user.low)
+        return True
+    below = crossing(user, noise, low, high) if low_fits else math.nan
+    above = crossing(user, noise, high, low) if high_fits else math.nan
+    if low_fits and high_fits:
+        if below < above and overdraft(user, (below + above) / 2, noise) > 0:
+            user.hole_low, user.hole_high = below, above
+    elif low_fits and not math.isnan(below):
+        user.high = below
+    elif high_fits and not math.isnan(above):
+        user.low = above
+    return bool(low_fits or high_fits)
+
+
+@kernel
+def _collapse(user: Record, share: float) -> bool:
+    """Keep the one share known to fit, where rounding hid a zero right beside it."""
+    user.low = user.high = share
+    return True
+
+
+@kernel
+def feasible_shares(user: Record, noise: float) -> bool:
+    """Set the user's feasible shares at this noise share. False if it has none."""
+    user.low, user.high = user.least, user.full
+    user.worth_low, user.worth_high = user.worth_least, user.worth_full
+    user.hole_low = user.hole_high = math.inf
+    if noise >= user.settled:
+        return True
+    user.high = min(user.full, user.reach * noise)
+    if user.low > user.high or not trim(user, noise):
+        return False
+    if user.low != user.least:
+        user.worth_low = worth(user.low)
+    if user.high != user.full:
+        user.worth_high = worth(user.high)
+    return True
+
+
+@kernel
+def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
+    """Set every user's feasible shares, and sum their two ends. Infinite if a set is empty."""
+    lows = highs = 0.0
+    for user in users:
+        if not feasible_shares(user, noise):
+            return math.inf, math.inf
+        lows += user.low
+        highs += user.high
+    return lows, highs
+
+
+@kernel
+def offloads_all(users: Records) -> bool:
+    """Proposition 2: whether every user can have its full share."""
+    noise = 1.0
+    for user in users:
+        noise -= user.full
+    for user in users:  # noqa: SIM110 (Numba has no generator expressions)
+        if user.full > user.reach * noise:
+            return False
+    return noise > 0
+
+
+@kernel
+def cost_of(users: Records, network: Record, value: float) -> float:
+    """The cost in $/s when the shares' worths sum to `value`."""
+    total = 0.0
+    for user in users:
+        total += user.worth_full
+    spend = network.price_ap * total + (network.price_bs - network.price_ap) * max(total - value, 0)
+    return float(spend * network.bandwidth_ap / LN2 / GBIT)
+
+
+@kernel
+def allocate(users: Records, slot: Records, network: Record, noise: float, out: Records) -> float:
+    """Turn the `best` shares, feasible at `noise`, into the rows of ALLOCATION. Gives the cost."""
+    left = 1.0
+    for user in users:
+        left -= user.best
+    noise = max(noise, left)
+    spend = 0.0
+    for i in range(len(users)):
+        user, demand = users[i], slot[i].demand
+        rate_ap = rate_bs = to_bs = 0.0
+        to_ap = min(user.noise_ap * user.best / noise, user.max_power_ap)  # (15)
+        if user.best >= user.full:
+            rate_ap = demand
+        else:
+            rate_ap = min(network.bandwidth_ap * worth(user.best) / LN2, demand)
+            rate_bs = demand - rate_ap
+            to_bs = user.noise_bs * math.expm1(LN2 * rate_bs / network.bandwidth_bs)
+            to_bs = min(to_bs, user.max_power_bs, user.max_power - to_ap)  # only trims rounding
+        out[0, i], out[1, i], out[2, i], out[3, i] = rate_ap, rate_bs, to_ap, to_bs
+        spend += network.price_ap * rate_ap + network.price_bs * rate_bs
+    return spend / GBIT
+
+
+@entry
+def load_one(users: Records, slot: Records, network: Records) -> None:
+    """`load`, for Python."""
+    load(users, slot, network)
