@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dualconn_solvers.jit import Flags, Records, entry, kernel, record
+from dualconn_solvers.jit import Flags, Records, entry, kernel, record, routine
 from dualconn_solvers.knapsack import ITEM, number, sort
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.shares import USER, feasible_shares, load
@@ -59,7 +59,7 @@ def _shed(users: Records, items: Records, lows: float, budget: float) -> tuple[i
     return count, min(lows, budget)
 
 
-@kernel
+@routine
 def fewest_blocked(
     users: Records, items: Records, spans: Records, fewest: int
 ) -> tuple[int, float, bool]:

@@ -6,7 +6,7 @@ from dualconn_solvers.admission import push
 from dualconn_solvers.exact import pop
 from dualconn_solvers.jit import Floats, Records, entry, kernel
 from dualconn_solvers.knapsack import WHOLE, arrange, chord_bound, number
-from dualconn_solvers.shares import all_feasible_shares, cost_of, load, offloads_all
+from dualconn_solvers.shares import all_feasible_shares, cost_of, load, offloads_all, resolvable
 
 _SPLITS = 6
 """Part of what `reference="bound"` pays: changing it, or where spans are cut, needs a new env id."""
@@ -52,6 +52,8 @@ def bound_rows(
     for row in range(start, stop):
         network = networks[row % len(networks)]
         load(users, slots[row], network)
-        bound = math.inf if offloads_all(users) else worth_bound(users, items, spans)
+        bound = math.inf
+        if resolvable(users) and not offloads_all(users):
+            bound = worth_bound(users, items, spans)
         results[row].cost = math.inf
         results[row].lower_bound = cost_of(users, network[0], bound)

@@ -8,7 +8,7 @@ with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proof
 import math
 
 from dualconn_solvers.admission import NARROWEST, find_feasible, push
-from dualconn_solvers.jit import Floats, Record, Records, entry, kernel
+from dualconn_solvers.jit import Floats, Record, Records, entry, kernel, routine
 from dualconn_solvers.knapsack import best_shares
 from dualconn_solvers.shares import (
     all_feasible_shares,
@@ -17,6 +17,7 @@ from dualconn_solvers.shares import (
     load,
     noise_needed,
     offloads_all,
+    resolvable,
 )
 
 _BEST_FIRST_SPANS = 64
@@ -49,11 +50,11 @@ def _split_point(start: float, stop: float, needed: float, best_noise: float) ->
     if start + 0.001 * width < needed < stop - 0.01 * width:
         return needed
     if stop == best_noise:
-        return stop - width / 8
+        return stop - width / 5
     return start + width / 2
 
 
-@kernel
+@routine
 def search(
     users: Records,
     items: Records,
@@ -85,6 +86,12 @@ def search(
         if bound <= best + margin:
             continue
         nodes += 1
+        if stop == best_noise and not fresh and stop - start > 0.7 * margin + 4 * NARROWEST:
+            # A span that ends at the best point cannot be closed until it is this narrow.
+            middle = _split_point(start, stop, 0.0, best_noise)
+            count = push(spans, count, middle, stop, bound, False)
+            count = push(spans, count, start, middle, bound, True)
+            continue
         lows, highs = all_feasible_shares(users, stop)
         start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
         if start > stop or lows > 1 - start:
@@ -99,7 +106,7 @@ def search(
         if relaxed > floor:
             for user in users:
                 needed = max(needed, noise_needed(user, user.found))
-        if fresh:
+        if fresh and (not solid or ceiling - (stop - start) > best):
             reached, _, used = best_shares(users, items, 1 - stop, best, slack, limit)
             nodes += used
             if reached > best:
@@ -147,12 +154,15 @@ def exact_rows(
         else:
             noise, certain = find_feasible(users, items, spans)
             if math.isnan(noise):
+                certain = certain and resolvable(users)
                 result.cost, result.certified = math.inf, certain
                 result.lower_bound = math.inf if certain else cost_of(users, network[0], math.inf)
                 continue
             noise, bound, result.nodes = search(
                 users, items, spans, network[0], noise, gap, max_nodes
             )
+            if not resolvable(users):
+                bound = math.inf
         result.feasible = True
         result.cost = allocate(users, slots[row], network[0], noise, allocations[row])
         result.lower_bound = min(cost_of(users, network[0], bound), result.cost)

@@ -15,6 +15,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -34,8 +35,19 @@ def record(floats: str, integers: str = "", flags: str = "") -> np.dtype[np.void
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that only other kernels call. Python cannot call it."""
+    """Compile a function into the kernels that call it. Python cannot call it."""
+    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return cast(_Function, compiler(function))
+
+
+def routine(function: _Function) -> _Function:
+    """A `kernel` that is too large to copy into each caller."""
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def plain(function: _Function) -> _Function:
+    """Leave a function of scalars as Python, and let kernels call it too."""
+    return cast(_Function, register_jitable(error_model="numpy")(function))
 
 
 def entry(function: _Function) -> _Function:
@@ -56,7 +68,7 @@ def _digest(folder: Path) -> str:
     digest = hashlib.sha256()
     for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
         source = path.read_bytes()
-        if b"@kernel" in source or b"@entry" in source or b"record(" in source:
+        if any(mark in source for mark in (b"@kernel", b"@routine", b"@entry", b"record(")):
             digest.update(source)
     return digest.hexdigest()[:10]
 

@@ -7,14 +7,17 @@ interval. The others are at an end, which makes this a knapsack: raising a user 
 
 import math
 
-from dualconn_solvers.jit import Records, kernel, record
+from dualconn_solvers.jit import Record, Records, kernel, record, routine
 from dualconn_solvers.shares import worth
 
 ITEM = record(
     "key"  # what items are sorted by: here the slope of the chord, gain / width
     " low high width gain"
     " room value",  # the search's state before it took this item
-    integers="user barred split",  # `split` is a stack of users confined to one side of a hole
+    integers="user"
+    " barred"  # the place of the left-out item that dominates this one
+    " next_raised"  # the next place whose `low` is above 0
+    " split",  # a stack of the users confined to one side of a hole
     flags="taken",
 )
 WHOLE, BELOW, ABOVE = 0, 1, 2
@@ -27,17 +30,19 @@ def number(items: Records) -> None:
         items[i].user = i
 
 
-@kernel
+@routine
 def sort(items: Records) -> None:
-    """Shell-sort `user` and `key` by falling key. Quick when the last order nearly holds."""
+    """Shell-sort `user` and `key` by falling key, then by user. Quick if nearly sorted."""
     stride = 1
     while stride < len(items) // 9:
         stride = 3 * stride + 1
     while stride > 0:
         for start in range(stride, len(items)):
             key, user, place = items[start].key, items[start].user, start
-            while place >= stride and items[place - stride].key < key:
+            while place >= stride:
                 before = items[place - stride]
+                if before.key > key or (before.key == key and before.user < user):
+                    break
                 items[place].key, items[place].user = before.key, before.user
                 place -= stride
             items[place].key, items[place].user = key, user
@@ -54,7 +59,7 @@ def _span(user: Records) -> tuple[float, float, float, float]:
     return user.low, user.high, user.worth_low, user.worth_high
 
 
-@kernel
+@routine
 def arrange(users: Records, items: Records) -> tuple[float, float]:
     """List the items by falling slope. Gives the sums of the low ends and of their worths."""
     for item in items:
@@ -82,27 +87,39 @@ def chord_bound(items: Records, room: float, value: float) -> float:
 
 
 @kernel
-def _leave_out(items: Records, depth: int) -> float:
-    """Keep an item at its low end, bar the later items that it dominates, and bound the rest.
+def _dominates(item: Record, later: Record) -> bool:
+    """Whether any share that `later` gains would do at least as well in `item`.
 
-    If neither end of a later item is above this one's, any share that it gained would do at
-    least as well here. So it can stay at its low end too.
+    If so, `later` can stay at its low end whenever `item` does.
     """
+    return bool(later.low <= item.low and later.high <= item.high)
+
+
+@kernel
+def _bound_without(items: Records, depth: int) -> float:
+    """The chord bound once this item, and so all that it dominates, stay at their low ends."""
     out = items[depth]
-    out.taken = False
     room, bound = out.room, out.value + min(out.room, 0.0) * out.key
-    for place in range(depth + 1, len(items)):
+    place = depth
+    while room > 0:
+        # Among items that start at 0, a gentler chord means a lower top: all are dominated.
+        place = items[place].next_raised if out.low == 0 else place + 1
+        if place == len(items):
+            break
         item = items[place]
-        if item.barred < depth:
-            continue
-        if item.low <= out.low and item.high <= out.high:
-            item.barred = depth
-        else:
-            item.barred = len(items)
-            if room > 0:
-                bound += min(room, item.width) * item.key
-                room -= item.width
+        if item.barred >= depth and not _dominates(out, item):
+            bound += min(room, item.width) * item.key
+            room -= item.width
     return float(bound)
+
+
+@kernel
+def _leave_out(items: Records, depth: int) -> None:
+    """Bar what this item dominates, and lift the bars left by deeper, finished branches."""
+    items[depth].taken = False
+    for place in range(depth + 1, len(items)):
+        if items[place].barred >= depth:
+            items[place].barred = depth if _dominates(items[depth], items[place]) else len(items)
 
 
 @kernel
@@ -126,7 +143,7 @@ def _keep(users: Records, items: Records, depth: int, partial: int, excess: floa
         users[item.user].trial = max(share - excess, item.low) if place == partial else share
 
 
-@kernel
+@routine
 def pack(
     users: Records, items: Records, room: float, value: float, best: float, slack: float, limit: int
 ) -> tuple[float, int]:
@@ -135,8 +152,12 @@ def pack(
     Gives the best worth, with its shares in `trial` if it rose, and the nodes used. Nothing beats
     it by more than `slack`, unless the nodes exceed `limit`.
     """
-    for item in items:
-        item.barred = len(items) if item.width > 0 else -1
+    raised = len(items)
+    for place in range(len(items) - 1, -1, -1):
+        item = items[place]
+        item.barred, item.next_raised = len(items) if item.width > 0 else -1, raised
+        if item.low > 0:
+            raised = place
     depth = nodes = 0
     while True:
         # Take items until the budget is overdrawn so far that no partial user can mend it.
@@ -168,8 +189,9 @@ def pack(
             depth -= 1
             if depth < 0:
                 return best, nodes
-            if items[depth].taken and _leave_out(items, depth) > best + slack:
+            if items[depth].taken and _bound_without(items, depth) > best + slack:
                 break
+        _leave_out(items, depth)
         nodes += 1
         if nodes > limit:
             return best, nodes
@@ -185,7 +207,7 @@ def _in_hole(users: Records) -> int:
     return -1
 
 
-@kernel
+@routine
 def best_shares(
     users: Records, items: Records, budget: float, best: float, slack: float, limit: int
 ) -> tuple[float, float, int]:

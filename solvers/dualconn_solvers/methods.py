@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_solvers import admission, checks
+from dualconn_solvers import admission, cen, checks, dis, polyblock
 from dualconn_solvers.bound import bound_rows
 from dualconn_solvers.exact import exact_rows
 from dualconn_solvers.jit import Floats, Records
@@ -65,6 +65,10 @@ class _Method(NamedTuple):
 _METHODS = {
     "exact": _Method(exact_rows, {"gap": 1e-6, "max_nodes": 1_000_000}),
     "bound": _Method(bound_rows, {}),
+    "cen": _Method(
+        cen.cen_rows, {"top_step": 0.005, "tolerance": 1e-4, "max_nodes": 2_000}, polyblock.workspace
+    ),
+    "dis": _Method(dis.dis_rows, {"top_step": 0.005, "sub_step": 1e-4}),
 }
 _RANGES = {
     "gap": (1e-10, 0.5),
@@ -87,6 +91,14 @@ class Solver:
             else checks.integer(name, value, 1, 2**62)
             for name, value in (defaults | options).items()
         )
+
+    def check(self, networks: Records) -> None:
+        """Refuse networks that this method does not apply to."""
+        if self.method == "dis" and (networks["bandwidth_ap"] < networks["bandwidth_bs"]).any():
+            raise ValueError(
+                "Dis needs bandwidth_ap to be at least bandwidth_bs (the paper's Assumption 2). "
+                'Use Cen ("cen") or "exact" for a narrower AP.'
+            )
 
     def run(self, slots: Records, networks: Records) -> tuple[Records, Floats]:
         """A RESULT and the rows of ALLOCATION for each slot."""
@@ -113,8 +125,9 @@ def solve(
     """
     slots, networks = to_records(problem)
     checks.choice("method", method, ("exact", "cen", "dis"))
-    results, allocations = Solver(method, threads, **options).run(slots, networks)
-    return solution_from(results, allocations, problem.batched)
+    solver = Solver(method, threads, **options)
+    solver.check(networks)
+    return solution_from(*solver.run(slots, networks), problem.batched)
 
 
 def solution_from(results: Records, allocations: Floats, batched: bool) -> Solution:

@@ -8,7 +8,7 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 
 import math
 
-from dualconn_solvers.jit import Record, Records, entry, kernel, record
+from dualconn_solvers.jit import Record, Records, kernel, record, routine
 from dualconn_solvers.problem import GBIT
 
 LN2 = math.log(2)
@@ -24,6 +24,7 @@ USER = record(
     " full rest"  # the share that carries the whole demand, and 1 minus it
     " least"  # the share below which the BS cannot carry the remainder, (33)
     " reach"  # the share per unit of ρ0 at full AP power
+    " most"  # `full`, or if less the share at full AP power with the AP to itself
     " settled"  # from this ρ0 up, all of [least, full] is feasible
     " worth_least worth_full"
     # The feasible shares at the current ρ0: [low, high] without (hole_low, hole_high).
@@ -49,7 +50,7 @@ def share_of(value: float) -> float:
     return -math.expm1(-value)
 
 
-@kernel
+@routine
 def load_user(user: Record, slot: Record, network: Record) -> None:
     user.noise_ap = network.bandwidth_ap * network.noise_density / max(slot.gain_ap, TINY_GAIN)
     user.noise_bs = network.bandwidth_bs * network.noise_density / max(slot.gain_bs, TINY_GAIN)
@@ -64,6 +65,7 @@ def load_user(user: Record, slot: Record, network: Record) -> None:
     user.full = share_of(user.worth_full)
     user.rest = 1 - user.full if user.full < 0.5 else math.exp(-user.worth_full)
     user.least = share_of(user.worth_least) if user.worth_least > 0 else 0.0
+    user.most = min(user.full, user.reach / (1 + user.reach), 1 - 1e-15)
     # No share takes more than `full` does at the AP, nor more than `least` does at the BS.
     # For W ≥ B the total is convex in the share, so it is enough that both ends fit.
     heaviest = user.least if user.ratio >= 1 else user.full
@@ -71,11 +73,11 @@ def load_user(user: Record, slot: Record, network: Record) -> None:
     user.settled = math.inf
     if user.full == 0:
         user.settled = 0.0
-    elif spare > 0:
+    elif spare > 0 and user.most == user.full:
         user.settled = max(user.noise_ap * heaviest / spare, user.full / user.reach)
 
 
-@kernel
+@routine
 def load(users: Records, slot: Records, network: Records) -> None:
     for i in range(len(users)):
         load_user(users[i], slot[i], network[i])
@@ -84,7 +86,7 @@ def load(users: Records, slot: Records, network: Records) -> None:
 @kernel
 def power_bs(user: Record, share: float) -> float:
     """The BS power that carries what this share leaves, equation (9)."""
-    if user.rest < 1e-3:  # so large a demand that `full` is too near 1 to subtract from
+    if user.rest < 1e-30:  # a demand of over 100 bit/s per Hz, which would overflow below
         return float(user.noise_bs * math.expm1(user.ratio * (user.worth_full - worth(share))))
     left = (user.full - share) / user.rest
     if user.ratio == 4:  # the paper's W/B: (1 + left)⁴ - 1 by products
@@ -108,7 +110,7 @@ def noise_needed(user: Record, share: float) -> float:
     return user.noise_ap * share / spare if spare > 0 else math.inf
 
 
-@kernel
+@routine
 def crossing(user: Record, noise: float, start: float, stop: float) -> float:
     """The first zero of the overdraft on the way from `start` to `stop`, or NaN.
 
@@ -133,7 +135,7 @@ def crossing(user: Record, noise: float, start: float, stop: float) -> float:
     return min(share, stop) if direction > 0 else max(share, stop)
 
 
-@kernel
+@routine
 def trim(user: Record, noise: float) -> bool:
     """Cut from [low, high] the shares that break the total limit. False if none is left."""
     low, high, tolerance = user.low, user.high, _POWER_TOLERANCE * user.max_power
@@ -175,7 +177,7 @@ def feasible_shares(user: Record, noise: float) -> bool:
     user.hole_low = user.hole_high = math.inf
     if noise >= user.settled:
         return True
-    user.high = min(user.full, user.reach * noise)
+    user.high = min(user.most, user.reach * noise)
     if user.low > user.high or not trim(user, noise):
         return False
     if user.low != user.least:
@@ -185,7 +187,7 @@ def feasible_shares(user: Record, noise: float) -> bool:
     return True
 
 
-@kernel
+@routine
 def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
     """Set every user's feasible shares, and sum their two ends. Infinite if a set is empty."""
     lows = highs = 0.0
@@ -210,6 +212,15 @@ def offloads_all(users: Records) -> bool:
 
 
 @kernel
+def resolvable(users: Records) -> bool:
+    """False if a share could come so near 1 (an SINR above 100 dB) that rounding spoils bounds."""
+    for user in users:  # noqa: SIM110
+        if user.most > 1 - 1e-10:
+            return False
+    return True
+
+
+@kernel
 def cost_of(users: Records, network: Record, value: float) -> float:
     """The cost in $/s when the shares' worths sum to `value`."""
     total = 0.0
@@ -219,7 +230,7 @@ def cost_of(users: Records, network: Record, value: float) -> float:
     return float(spend * network.bandwidth_ap / LN2 / GBIT)
 
 
-@kernel
+@routine
 def allocate(users: Records, slot: Records, network: Record, noise: float, out: Records) -> float:
     """Turn the `best` shares, feasible at `noise`, into the rows of ALLOCATION. Gives the cost."""
     left = 1.0
@@ -237,13 +248,12 @@ def allocate(users: Records, slot: Records, network: Record, noise: float, out: 
             rate_ap = min(network.bandwidth_ap * worth(user.best) / LN2, demand)
             rate_bs = demand - rate_ap
             to_bs = user.noise_bs * math.expm1(LN2 * rate_bs / network.bandwidth_bs)
-            to_bs = min(to_bs, user.max_power_bs, user.max_power - to_ap)  # only trims rounding
+            # Rounding can overdraw a limit. Take the excess from the link that loses fewer bits.
+            to_bs = min(to_bs, user.max_power_bs)
+            if to_ap < user.ratio * user.best * (user.noise_bs + to_bs):
+                to_bs = min(to_bs, user.max_power - to_ap)
+            else:
+                to_ap = min(to_ap, user.max_power - to_bs)
         out[0, i], out[1, i], out[2, i], out[3, i] = rate_ap, rate_bs, to_ap, to_bs
         spend += network.price_ap * rate_ap + network.price_bs * rate_bs
     return spend / GBIT
-
-
-@entry
-def load_one(users: Records, slot: Records, network: Records) -> None:
-    """`load`, for Python."""
-    load(users, slot, network)

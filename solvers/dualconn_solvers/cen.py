@@ -1,0 +1,147 @@
+"""The paper's centralised algorithm Cen (section V): a polyblock method on a grid of ρ0.
+
+Cen-Sub minimises an increasing function V over G ∩ H, where G holds the power limits and H is
+Σρ ≥ 1 - ρ0. On H's boundary, where the optimum lies (Proposition 4), V is minus the sum of the
+shares' worths and G is each user's own set of feasible shares. Four things are added to the
+printed method, and docs/paper.md says why:
+
+- a point becomes the best solution only if it lies in G;
+- each vertex's box is reduced to the part that can hold a point of G on the boundary;
+- vertices are ranked and pruned by a bound on V over that part, which is far tighter than V at
+  the vertex;
+- the corner of the box at which that bound is met is tried beside the point x.
+"""
+
+import math
+
+from dualconn_solvers.grid import grid_point, grid_size, report
+from dualconn_solvers.jit import Floats, Records, entry, kernel, routine
+from dualconn_solvers.knapsack import number
+from dualconn_solvers.polyblock import FIRST, Polyblock, copy, corner, intersect, offer, select
+from dualconn_solvers.shares import all_feasible_shares, load
+
+
+@kernel
+def _accept(users: Records, value: float, best_value: float) -> float:
+    if value < best_value:
+        for user in users:
+            user.found = user.trial
+    return min(value, best_value)
+
+
+@routine
+def cen_sub(
+    users: Records,
+    items: Records,
+    block: Polyblock,
+    budget: float,
+    best_value: float,
+    tolerance: float,
+    max_iterations: int,
+) -> tuple[float, int]:
+    """Algorithm Cen-Sub on the users' current sets, looking only below `best_value`.
+
+    Gives the best value (its shares are in `found` if it fell) and the iterations. The comments
+    number the paper's lines. With an infinite tolerance it stops at the first point of G.
+    """
+    low, high = block.vertices[1], block.tops[1]
+    for i in range(len(users)):  # 1, reduced from the origin to the users' own ranges
+        low[i], high[i] = users[i].low, users[i].high
+    margin = tolerance / 10 if tolerance < math.inf else 0.0
+    end = offer(users, items, block, FIRST, budget, best_value - margin)
+    vertex, top = block.vertices[0], block.tops[0]
+    for iteration in range(max_iterations):  # 2
+        if end == FIRST:  # 14
+            return best_value, iteration
+        end = select(block, end)  # 3
+        if block.bounds[0] >= best_value - margin:
+            return best_value, iteration
+        best_value = _accept(users, corner(users, items, vertex, top, budget), best_value)
+        value, distance = intersect(users, vertex, top, budget)  # 4 and 5
+        best_value = _accept(users, value, best_value)  # 6 and 7
+        if distance < tolerance and value < math.inf:  # 9
+            return best_value, iteration + 1
+        for i in range(len(users)):  # 12: the vertex z + (x_i - z_i)·e_i
+            if users[i].trial > vertex[i]:
+                copy(block, 0, 1)
+                low[i] = users[i].trial
+                top[i] = users[i].trial  # later boxes leave out what this one covers
+                end = offer(users, items, block, end, budget, best_value - margin)  # 13
+    return best_value, max_iterations
+
+
+@kernel
+def cen_sub_fc(
+    users: Records, items: Records, block: Polyblock, noise: float, max_iterations: int
+) -> bool:
+    """Algorithm Cen-Sub-FC: whether G reaches H, that is, whether the value L of (P2) is 1 or more.
+
+    The users' ranges settle most cases. Holes can keep the shares from summing to 1 - ρ0, so the
+    polyblock then runs until it meets a point of G.
+    """
+    lows, highs = all_feasible_shares(users, noise)
+    if not lows <= 1 - noise <= highs:
+        return False
+    for user in users:
+        if user.hole_low < math.inf:
+            found, _ = cen_sub(users, items, block, 1 - noise, math.inf, math.inf, max_iterations)
+            return found < math.inf
+    return True
+
+
+@entry
+def cen_rows(
+    slots: Records,
+    networks: Records,
+    results: Records,
+    allocations: Floats,
+    top_step: float,
+    tolerance: float,
+    max_iterations: int,
+    users: Records,
+    items: Records,
+    vertices: Floats,
+    tops: Floats,
+    bounds: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Algorithm Cen for each row. The comments number its lines."""
+    block = Polyblock(vertices, tops, bounds)
+    for row in range(start, stop):
+        network = networks[row % len(networks)]
+        load(users, slots[row], network)
+        number(items)
+        best_value, best_noise = math.inf, math.nan  # 1
+        for index in range(grid_size(top_step)):  # 2 and 10
+            noise = grid_point(index, top_step)
+            if cen_sub_fc(users, items, block, noise, max_iterations):  # 3 and 4
+                value, iterations = cen_sub(  # 5
+                    users, items, block, 1 - noise, best_value, tolerance, max_iterations
+                )
+                results[row].nodes += iterations
+                if value < best_value:  # 6 and 7
+                    best_value, best_noise = value, noise
+                    for user in users:
+                        user.best = user.found
+        report(users, slots[row], network[0], best_noise, results[row], allocations[row])
+
+
+@entry
+def feasible_ratio(
+    slot: Records,
+    network: Records,
+    top_step: float,
+    users: Records,
+    items: Records,
+    vertices: Floats,
+    tops: Floats,
+    bounds: Floats,
+) -> float:
+    """The share of the grid that passes Cen-Sub-FC, as in the paper's Figure 5."""
+    load(users, slot, network)
+    number(items)
+    block, passed = Polyblock(vertices, tops, bounds), 0
+    for index in range(grid_size(top_step)):
+        passed += cen_sub_fc(users, items, block, grid_point(index, top_step), 2_000)
+    return passed / grid_size(top_step)

@@ -1,0 +1,143 @@
+"""The paper's distributed algorithm Dis (section VI): its mathematics, and its fast path.
+
+`protocol.py` runs the same mathematics as messages between a BS and its users.
+"""
+
+import math
+
+from dualconn_solvers.grid import grid_point, grid_size, report
+from dualconn_solvers.jit import Floats, Record, Records, entry, kernel, plain, routine
+from dualconn_solvers.knapsack import number, sort
+from dualconn_solvers.shares import LN2, load, overdraft
+
+
+@kernel
+def turning_point(user: Record, noise: float) -> float:
+    """Lemma 2: the share χ at which J, both radios' power, is least. 0 if (C3) holds."""
+    # The log of J's rising slope over its falling slope at 0. (C3) says that it is positive.
+    slopes = math.log(user.noise_ap / (noise * user.noise_bs * user.ratio))
+    slopes -= user.ratio * user.worth_full
+    if slopes > 0:
+        return 0.0
+    if user.ratio == 1:  # J is linear and falls throughout, and (36) would divide by zero
+        return 1.0
+    return -math.expm1(slopes / (user.ratio - 1))  # (36)
+
+
+@routine
+def _bisect(user: Record, noise: float, within: float, beyond: float) -> float:
+    """Where J meets the total limit, between a share within it and one beyond it."""
+    for _ in range(60):
+        middle = (within + beyond) / 2
+        if overdraft(user, middle, noise) <= 0:
+            within = middle
+        else:
+            beyond = middle
+    return within
+
+
+@kernel
+def power_interval(user: Record, noise: float) -> tuple[float, float]:
+    """Proposition 8's pair μ: the shares that keep within the total limit. (1, 0) is none.
+
+    Under (C3) J is least at 0, and with χ = 0 the five cases of (49) are the three of (40).
+    """
+    turn = turning_point(user, noise)
+    fits_at_0, fits_at_1 = overdraft(user, 0.0, noise) <= 0, overdraft(user, 1.0, noise) <= 0
+    if overdraft(user, turn, noise) > 0:
+        return 1.0, 0.0
+    if fits_at_0 and fits_at_1:
+        return 0.0, 1.0
+    if fits_at_0:
+        return 0.0, _bisect(user, noise, turn, 1.0)
+    if fits_at_1:
+        return _bisect(user, noise, turn, 0.0), 1.0
+    return _bisect(user, noise, turn, 0.0), _bisect(user, noise, turn, 1.0)
+
+
+@kernel
+def feasible_interval(user: Record, noise: float) -> tuple[float, float]:
+    """Proposition 8's interval M. It is empty if its low end is above its high end."""
+    low, high = user.least, min(user.full, user.reach * noise, 1 - noise)
+    # J is convex: if both ends keep within the limit then so does all between, and μ cannot bind.
+    if low > high or max(overdraft(user, low, noise), overdraft(user, high, noise)) <= 0:
+        return low, high
+    power_low, power_high = power_interval(user, noise)
+    return max(low, power_low), min(high, power_high)
+
+
+@plain
+def bid(share: float) -> float:
+    """Dis-Sub, line 3: the marginal fall in a user's disutility."""
+    return 1 / ((1 - share) * LN2)
+
+
+@plain
+def units(amount: float, sub_step: float) -> int:
+    """The whole steps of Δsub in an amount of share."""
+    return int(amount / sub_step)
+
+
+@plain
+def disutility(last_bid: float) -> float:
+    """Dis-Sub, line 9: a user's term of F_sub, in units of (πB - πA)·W."""
+    return math.log2(1 / (last_bid * LN2))
+
+
+@kernel
+def dis_sub(users: Records, items: Records, budget: int, sub_step: float) -> tuple[float, int]:
+    """The auction in closed form. Gives F_sub and the rounds, with the shares in `trial`.
+
+    A winner's bid only rises, so it keeps winning until its cap or the budget stops it. Users are
+    thus served in the order of their opening bids; the first user wins a tie.
+    """
+    number(items)
+    for item in items:
+        item.key = bid(users[item.user].low)
+    sort(items)
+    left = budget
+    for item in items:
+        user = users[item.user]
+        won = min(units(user.high - user.low, sub_step), left)
+        user.trial = user.low + won * sub_step
+        left -= won
+    value = 0.0
+    for user in users:
+        value += disutility(bid(user.trial))
+    return value, budget - left
+
+
+@entry
+def dis_rows(
+    slots: Records,
+    networks: Records,
+    results: Records,
+    allocations: Floats,
+    top_step: float,
+    sub_step: float,
+    users: Records,
+    items: Records,
+    spans: Records,
+    start: int,
+    stop: int,
+) -> None:
+    """Algorithm Dis for each row. The comments number its lines."""
+    for row in range(start, stop):
+        network = networks[row % len(networks)]
+        load(users, slots[row], network)
+        best_value, best_noise = math.inf, math.nan  # 1
+        for index in range(grid_size(top_step)):  # 2 and 11
+            noise = grid_point(index, top_step)
+            lows = highs = 0.0
+            for user in users:  # 3 and 4
+                user.low, user.high = feasible_interval(user, noise)
+                lows += user.low if user.low <= user.high else math.inf
+                highs += user.high
+            if lows <= 1 - noise <= highs:  # 5
+                value, rounds = dis_sub(users, items, units(1 - noise - lows, sub_step), sub_step)
+                results[row].nodes += rounds
+                if value < best_value:  # 7 and 8
+                    best_value, best_noise = value, noise
+                    for user in users:
+                        user.best = user.trial
+        report(users, slots[row], network[0], best_noise, results[row], allocations[row])

@@ -1,0 +1,31 @@
+"""What Cen and Dis share: the grid of noise shares, and how a search of it is reported."""
+
+import math
+
+from dualconn_solvers.jit import Floats, Record, Records, kernel, plain
+from dualconn_solvers.shares import allocate, cost_of
+
+
+@plain
+def grid_size(top_step: float) -> int:
+    """The number of multiples of Δtop in (0, 1]."""
+    return int(1 / top_step + 1e-9)
+
+
+@plain
+def grid_point(index: int, top_step: float) -> float:
+    return min((index + 1) * top_step, 1.0)
+
+
+@kernel
+def report(
+    users: Records, slot: Records, network: Record, noise: float, result: Record, out: Floats
+) -> None:
+    """Section V-C2: the allocation of the `best` shares, or none if `noise` is NaN.
+
+    A grid proves nothing about the points between, so the only bound is the cost of offloading
+    everything, and the result is never certified.
+    """
+    result.feasible = not math.isnan(noise)
+    result.cost = allocate(users, slot, network, noise, out) if result.feasible else math.inf
+    result.lower_bound = min(cost_of(users, network, math.inf), result.cost)

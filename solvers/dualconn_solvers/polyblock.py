@@ -1,0 +1,211 @@
+"""The boxes that Cen works on: how they are stored, reduced, bounded and cut."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_solvers import admission
+from dualconn_solvers.jit import Floats, Records, kernel, routine
+from dualconn_solvers.knapsack import chord_bound, sort
+from dualconn_solvers.shares import worth
+
+_STORED_SHARES = 2**16
+"""Vertices times users. When the store is full, the least promising vertex makes way."""
+_ROUNDING = 1e-14
+FIRST = 2
+
+
+class Polyblock(NamedTuple):
+    """The vertex set T. Row 0 is the vertex being cut, and row 1 the one being made."""
+
+    vertices: Floats
+    """Each box's lower corner z."""
+    tops: Floats
+    """Each box's upper corner o."""
+    bounds: Floats
+    """A lower bound on V in each box."""
+
+
+def workspace(n_users: int) -> tuple[Records, Records, Floats, Floats, Floats]:
+    users, items, _ = admission.workspace(n_users)
+    rows = min(max(_STORED_SHARES // n_users, 64), 2048)
+    return users, items, np.empty((rows, n_users)), np.empty((rows, n_users)), np.empty(rows)
+
+
+@kernel
+def copy(block: Polyblock, source: int, target: int) -> None:
+    for i in range(block.vertices.shape[1]):
+        block.vertices[target, i] = block.vertices[source, i]
+        block.tops[target, i] = block.tops[source, i]
+    block.bounds[target] = block.bounds[source]
+
+
+@kernel
+def _add(block: Polyblock, end: int) -> int:
+    """Store row 1 in T, which is the rows from FIRST up to `end`. Gives the new end."""
+    if end < len(block.bounds):
+        copy(block, 1, end)
+        return end + 1
+    worst = 1
+    for row in range(FIRST, end):
+        if block.bounds[row] > block.bounds[worst]:
+            worst = row
+    copy(block, 1, worst)
+    return end
+
+
+@kernel
+def select(block: Polyblock, end: int) -> int:
+    """Move the vertex with the least bound out of T to row 0."""
+    chosen = FIRST
+    for row in range(FIRST + 1, end):
+        if block.bounds[row] < block.bounds[chosen]:
+            chosen = row
+    copy(block, chosen, 0)
+    copy(block, end - 1, chosen)
+    return end - 1
+
+
+@routine
+def reduce_box(users: Records, low: Floats, high: Floats, budget: float) -> bool:
+    """Shrink a box around its points of G with Σρ = budget. False if it has none (line 13)."""
+    for _ in range(3):
+        room, surplus = budget, -budget
+        for i in range(len(users)):
+            room -= low[i]
+            surplus += high[i]
+        if min(room, surplus) < -_ROUNDING:
+            return False
+        hit_hole = False
+        for i in range(len(users)):
+            user, bottom, top = users[i], low[i], high[i]
+            low[i] = min(max(bottom, top - surplus), top)
+            high[i] = max(min(top, bottom + room), low[i])
+            if user.hole_low < low[i] < user.hole_high:
+                low[i], hit_hole = user.hole_high, True
+            if user.hole_low < high[i] < user.hole_high:
+                high[i], hit_hole = user.hole_low, True
+            if low[i] > high[i]:
+                return False
+        if not hit_hole:
+            break
+    return True
+
+
+@routine
+def chord_cut(
+    users: Records, items: Records, low: Floats, high: Floats, budget: float, target: float
+) -> float:
+    """Bound V in a box by chords, and cut off the parts where that bound is above `target`.
+
+    Let λ be the slope at which the budget runs out. Each unit that a steeper user gives up, or a
+    gentler one takes, lowers the chords' worth by at least its slope's distance from λ.
+    """
+    room, base = budget, 0.0
+    for item in items:
+        user, width = users[item.user], high[item.user] - low[item.user]
+        user.worth_low, user.worth_high = worth(low[item.user]), worth(high[item.user])
+        item.key = max((user.worth_high - user.worth_low) / width, 1.0) if width > 0 else 0.0
+        room -= low[item.user]
+        base += user.worth_low
+    sort(items)
+    left, marginal = room, 0.0
+    for item in items:
+        user = users[item.user]
+        item.width, item.gain = high[item.user] - low[item.user], user.worth_high - user.worth_low
+        marginal = item.key if left >= 0 and item.width > 0 else marginal
+        left -= item.width
+    bound = -chord_bound(items, max(room, 0.0), base)
+    for item in items:
+        if 0 < target - bound < item.width * abs(item.key - marginal):
+            reach = (target - bound) / abs(item.key - marginal)
+            if item.key > marginal:
+                low[item.user] = high[item.user] - reach
+            else:
+                high[item.user] = low[item.user] + reach
+    return bound
+
+
+@routine
+def majorisation(items: Records, low: Floats, high: Floats, budget: float) -> float:
+    """A lower bound on V in a box that is exact when users differ only in one end.
+
+    The k largest shares sum to at most the k largest tops, and to at most the budget less the
+    smallest bottoms of the rest. Pairing both in sorted order and filling from the largest meets
+    these limits for every k, so it majorises each point of the box, and worth is convex.
+    """
+    room, value = budget, 0.0
+    for item in items:
+        item.key = low[item.user]
+        room -= item.key
+    sort(items)
+    for item in items:
+        item.low, item.key = item.key, high[item.user]
+    sort(items)
+    for item in items:
+        raised = max(min(item.key - item.low, room), 0.0)
+        value -= worth(item.low + raised)
+        room -= raised
+    return value
+
+
+@routine
+def offer(
+    users: Records, items: Records, block: Polyblock, end: int, budget: float, target: float
+) -> int:
+    """Reduce and bound row 1's box, and add it to T if V could be below `target` there."""
+    low, high = block.vertices[1], block.tops[1]
+    bound = -math.inf
+    for _ in range(2):
+        if not reduce_box(users, low, high, budget):
+            return end
+        bound = max(bound, chord_cut(users, items, low, high, budget, target))
+        if bound >= target:
+            return end
+    if not reduce_box(users, low, high, budget):
+        return end
+    block.bounds[1] = max(bound, majorisation(items, low, high, budget))
+    return _add(block, end) if block.bounds[1] < target else end
+
+
+@routine
+def _trial_value(users: Records, budget: float) -> float:
+    """V at the `trial` shares, or infinity if they are outside G or off H's boundary."""
+    value = 0.0
+    for user in users:
+        value += math.inf if user.hole_low < user.trial < user.hole_high else -worth(user.trial)
+        budget -= user.trial
+    return value if abs(budget) <= _ROUNDING else math.inf
+
+
+@kernel
+def corner(users: Records, items: Records, low: Floats, high: Floats, budget: float) -> float:
+    """V where the chord bound is met, left in `trial`. Optima lie at such corners, and x never."""
+    chord_cut(users, items, low, high, budget, math.inf)
+    room = budget
+    for share in low:
+        room -= share
+    for item in items:
+        raised = max(min(item.width, room), 0.0)
+        users[item.user].trial = min(low[item.user] + raised, high[item.user])
+        room -= raised
+    return _trial_value(users, budget)
+
+
+@kernel
+def intersect(users: Records, low: Floats, high: Floats, budget: float) -> tuple[float, float]:
+    """The point x where the line from z to o meets H's boundary, left in `trial`.
+
+    That boundary is a plane, so no bisection is needed. Gives V there, and the distance from z.
+    """
+    room, span = budget, 0.0
+    for i in range(len(users)):
+        room -= low[i]
+        span += high[i] - low[i]
+    along = min(max(room / span, 0.0), 1.0) if span > 0 else 0.0
+    squares = 0.0
+    for i in range(len(users)):
+        users[i].trial = min(low[i] + along * (high[i] - low[i]), high[i])
+        squares += (users[i].trial - low[i]) ** 2
+    return _trial_value(users, budget), math.sqrt(squares)

@@ -1,0 +1,58 @@
+"""Distributed power control (the paper's section VI-E)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dualconn_solvers import checks
+from dualconn_solvers.jit import Floats
+from dualconn_solvers.problem import Problem, to_records
+
+
+class Trajectory(NamedTuple):
+    powers: Floats
+    """W, shaped `(steps + 1, users)`, from all zeros to the last iterate."""
+    converged: bool
+
+
+def foschini_miljanic(
+    problem: Problem,
+    rate_ap: ArrayLike,
+    *,
+    ceiling: ArrayLike | None = None,
+    tolerance: float = 1e-12,
+    max_steps: int = 200_000,
+) -> Trajectory:
+    """Let every user repeatedly set the AP power that would carry `rate_ap` if the others held.
+
+    A user needs only the interference that it measures, and never exceeds `ceiling` (by default
+    its limit). If no ceiling binds, the powers rise to equation (15). It stops when no power moves
+    by more than the relative `tolerance`. The error shrinks by about the noise share at each step,
+    so a crowded AP takes thousands.
+    """
+    to_records(problem)
+    if problem.batched:
+        raise ValueError("problem must be a single slot; index the batch with problem[i].")
+    tolerance = checks.number("tolerance", tolerance)
+    most = np.minimum(problem.max_power_ap, problem.max_power)
+    if ceiling is not None:
+        most = np.minimum(most, _per_user("ceiling", ceiling, problem))
+    target = np.expm1(np.log(2) * _per_user("rate_ap", rate_ap, problem) / problem.bandwidth_ap)
+    per_watt_heard = target / np.maximum(problem.gain_ap, 1e-100)
+    noise = problem.bandwidth_ap * problem.noise_density
+
+    powers, converged = [np.zeros(problem.n_users)], False
+    for _ in range(checks.integer("max_steps", max_steps)):
+        received = powers[-1] * problem.gain_ap
+        powers.append(np.minimum(per_watt_heard * (received.sum() - received + noise), most))
+        if converged := bool((abs(powers[-1] - powers[-2]) <= tolerance * powers[-1]).all()):
+            break
+    return Trajectory(np.array(powers), converged)
+
+
+def _per_user(name: str, value: ArrayLike, problem: Problem) -> Floats:
+    values = checks.amounts(name, value)
+    if values.shape not in ((), (problem.n_users,)):
+        raise ValueError(f"{name} has shape {values.shape}; give one value for each user.")
+    return values

@@ -1,0 +1,84 @@
+"""Moves AP rates to nearby ones that are feasible. It never looks at the cost."""
+
+import math
+
+from dualconn_solvers.admission import find_feasible
+from dualconn_solvers.jit import Flags, Floats, Record, Records, entry, kernel, routine
+from dualconn_solvers.shares import (
+    LN2,
+    all_feasible_shares,
+    allocate,
+    load,
+    noise_needed,
+    share_of,
+)
+
+_RUNGS = 32
+
+
+@kernel
+def share_below(user: Record, share: float) -> float:
+    """The largest feasible share up to this one, or else the lowest."""
+    share = max(min(share, user.high), user.low)
+    return float(user.hole_low if user.hole_low < share < user.hole_high else share)
+
+
+@routine
+def _fit(users: Records, noise: float, nearest: float) -> float:
+    """Clip the `trial` shares to their sets, then shrink them together to the budget.
+
+    If that moves them less than `nearest`, they become the `best`. Gives the lesser distance.
+    """
+    lows, _ = all_feasible_shares(users, noise)
+    if lows > 1 - noise:
+        return nearest
+    raised = 0.0
+    for user in users:
+        user.found = share_below(user, user.trial)
+        raised += user.found - user.low
+    distance = 0.0
+    for user in users:
+        if raised > 1 - noise - lows:
+            kept = (user.found - user.low) * (1 - noise - lows) / raised
+            user.found = share_below(user, user.low + kept)
+        distance += abs(user.found - user.trial)
+    if distance < nearest:
+        for user in users:
+            user.best = user.found
+    return min(distance, nearest)
+
+
+@entry
+def project_rows(
+    slots: Records,
+    networks: Records,
+    chosen: Flags,
+    allocations: Floats,
+    users: Records,
+    items: Records,
+    spans: Records,
+    start: int,
+    stop: int,
+) -> None:
+    """Replace each chosen row's allocation with a feasible one whose shares are near its own."""
+    for row in range(start, stop):
+        if not chosen[row]:
+            continue
+        network = networks[row % len(networks)]
+        load(users, slots[row], network)
+        own, needed = 1.0, 0.0
+        for i in range(len(users)):
+            user = users[i]
+            user.trial = share_of(LN2 * allocations[row, 0, i] / network[0].bandwidth_ap)
+            own -= user.trial
+            needed = max(needed, noise_needed(user, min(max(user.trial, user.least), user.most)))
+        # Try a noise share that is sure to work, the two that the shares suggest, and a ladder.
+        witness, _ = find_feasible(users, items, spans)
+        nearest, best_noise = math.inf, math.nan
+        for rung in range(-3, _RUNGS):
+            noise = (witness, own, needed)[rung + 3] if rung < 0 else 0.7 ** (rung + 1.0)
+            distance = _fit(users, noise, nearest) if 0 < noise <= 1 else nearest
+            if distance < nearest:
+                nearest, best_noise = distance, noise
+        if nearest < math.inf:
+            allocate(users, slots[row], network[0], best_noise, allocations[row])

@@ -1,0 +1,151 @@
+"""Dis as the paper describes it: messages between a BS and users who keep their data private.
+
+It gives the same shares as `solve(method="dis")`, one round of the auction at a time.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dualconn_solvers.dis import bid, disutility, feasible_interval, units
+from dualconn_solvers.grid import grid_point, grid_size, report
+from dualconn_solvers.jit import Floats, Records, entry
+from dualconn_solvers.methods import Solution, Solver, solution_from
+from dualconn_solvers.problem import Problem, from_records, to_records
+from dualconn_solvers.shares import ALLOCATION, RESULT, USER, load
+
+
+class User:
+    """A mobile user. Only intervals, bids and flags ever leave it."""
+
+    def __init__(self, own: Problem, sub_step: float) -> None:
+        """`own` is a Problem with this user alone."""
+        self.__slot, self.__network = (records[0] for records in to_records(own))
+        self.__sub_step = sub_step
+        self.__low, self.__cap, self.__won = 0.0, 0, 0
+        self.best_share = 0.0
+
+    @property
+    def __share(self) -> float:
+        return self.__low + self.__won * self.__sub_step
+
+    def report_interval(self, noise: float) -> tuple[float, float]:
+        """Dis, line 3, and Dis-Sub, line 1."""
+        low, high = _own_interval(np.empty(1, USER), self.__slot, self.__network, noise)
+        self.__low, self.__cap, self.__won = low, units(high - low, self.__sub_step), 0
+        return low, high
+
+    def submit_bid(self) -> tuple[float, bool]:
+        """Dis-Sub, line 3: the bid, and whether the user can take another unit."""
+        return bid(self.__share), self.__won < self.__cap
+
+    def take_unit(self) -> None:
+        """Dis-Sub, line 6."""
+        self.__won += 1
+
+    def keep_share(self) -> None:
+        """Dis, line 8."""
+        self.best_share = self.__share
+
+
+class BaseStation:
+    """Runs the search and the auctions, and counts the traffic that they cause.
+
+    A broadcast is one message, as is each report, bid and grant.
+    """
+
+    def __init__(self, users: list[User], top_step: float, sub_step: float) -> None:
+        self._users, self._top_step, self._sub_step = users, top_step, sub_step
+        self.rounds = self.messages = 0
+
+    def search(self) -> float:
+        """Algorithm Dis. Gives the best noise share, or NaN if no grid point is feasible."""
+        best_value, best_noise = math.inf, math.nan  # 1
+        for index in range(grid_size(self._top_step)):  # 2 and 11
+            noise = grid_point(index, self._top_step)
+            intervals = [user.report_interval(noise) for user in self._users]  # 3 and 4
+            self.messages += 1 + len(intervals)
+            lows = highs = 0.0
+            for low, high in intervals:
+                lows += low if low <= high else math.inf
+                highs += high
+            if lows <= 1 - noise <= highs:  # 5
+                value = self.auction(units(1 - noise - lows, self._sub_step))  # 6
+                if value < best_value:  # 7 and 8
+                    best_value, best_noise = value, noise
+                    self.messages += 1
+                    for user in self._users:
+                        user.keep_share()
+        return best_noise
+
+    def auction(self, budget: int) -> float:
+        """Algorithm Dis-Sub, for a budget in units of Δsub. Gives F_sub."""
+        while True:
+            bids = [user.submit_bid() for user in self._users]  # 3 and 4
+            self.messages += len(bids)
+            offers = [amount * able for amount, able in bids]
+            if budget == 0 or max(offers) == 0:  # 2
+                break
+            self._users[offers.index(max(offers))].take_unit()  # 5 and 6
+            budget -= 1  # 7
+            self.rounds += 1
+            self.messages += 1
+        value = 0.0
+        for amount, _ in bids:  # 9
+            value += disutility(amount)
+        return value
+
+
+@dataclass(frozen=True)
+class Transcript:
+    solution: Solution
+    rounds: int
+    """Units auctioned, over all grid points."""
+    messages: int
+
+
+def run_protocol(problem: Problem, **options: float) -> Transcript:
+    """Run Dis on one slot, message by message. It takes `top_step` and `sub_step`."""
+    slots, networks = to_records(problem)
+    if problem.batched:
+        raise ValueError("problem must be a single slot; index the batch with problem[i].")
+    solver = Solver("dis", 1, **options)
+    solver.check(networks)
+    top_step, sub_step = solver.options
+    users = [
+        User(from_records(slots[0, [i]], networks[0, [i]]), sub_step)
+        for i in range(problem.n_users)
+    ]
+    station = BaseStation(users, top_step, sub_step)
+    noise = station.search()
+
+    results, allocations = np.zeros(1, RESULT), np.zeros((1, len(ALLOCATION), len(users)))
+    results["nodes"] = station.rounds
+    shares = np.array([user.best_share for user in users])
+    _report(np.empty(len(users), USER), slots, networks, shares, noise, results, allocations)
+    return Transcript(solution_from(results, allocations, False), station.rounds, station.messages)
+
+
+@entry
+def _own_interval(
+    users: Records, slot: Records, network: Records, noise: float
+) -> tuple[float, float]:
+    load(users, slot, network)
+    return feasible_interval(users[0], noise)
+
+
+@entry
+def _report(
+    users: Records,
+    slots: Records,
+    networks: Records,
+    shares: Floats,
+    noise: float,
+    results: Records,
+    allocations: Floats,
+) -> None:
+    load(users, slots[0], networks[0])
+    for i in range(len(users)):
+        users[i].best = shares[i]
+    report(users, slots[0], networks[0, 0], noise, results[0], allocations[0])
