@@ -1,0 +1,51 @@
+"""Environments for dual-connectivity offloading. Importing this registers `DualConn-v0`."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from dualconn_env.config import load_settings
+from dualconn_env.dataset import Dataset
+from dualconn_env.env import DualConnEnv
+from dualconn_env.fixed import FixedNetwork
+from dualconn_env.scenario import Scenario
+from dualconn_env.trace import Trace
+from dualconn_env.trace_files import read_trace
+from dualconn_env.vector import DualConnVectorEnv
+from dualconn_env.walking import WalkingUsers
+from dualconn_env.wrappers import DiscreteOffloading
+
+if TYPE_CHECKING:
+    from dualconn_env.parallel import DualConnParallelEnv
+
+__all__ = [
+    "Dataset",
+    "DiscreteOffloading",
+    "DualConnEnv",
+    "DualConnVectorEnv",
+    "FixedNetwork",
+    "Scenario",
+    "Trace",
+    "WalkingUsers",
+    "load_settings",
+    "parallel_env",
+    "read_trace",
+]
+
+
+def parallel_env(**settings: Any) -> "DualConnParallelEnv":
+    """A PettingZoo environment with one agent for each user.
+
+    It takes the arguments of `DualConnEnv`, and `reward="team"` or `"own"`.
+    """
+    from dualconn_env.parallel import DualConnParallelEnv
+
+    return DualConnParallelEnv(**settings)
+
+
+if "DualConn-v0" not in gymnasium.registry:
+    gymnasium.register(
+        "DualConn-v0",
+        entry_point="dualconn_env.env:DualConnEnv",
+        vector_entry_point="dualconn_env.vector:DualConnVectorEnv",
+    )

@@ -1,0 +1,140 @@
+"""Environment settings as plain data: read from a TOML file, and written into runs and datasets."""
+
+import hashlib
+import inspect
+import tomllib
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dualconn_env.dataset import Dataset
+from dualconn_env.files import PathLike, existing
+from dualconn_env.fixed import PAPER_NETWORKS, FixedNetwork
+from dualconn_env.scenario import Scenario
+from dualconn_env.settings import NAMES, Settings, checked_settings, resolve_scenario
+from dualconn_env.text import decode
+from dualconn_env.trace import Trace
+from dualconn_env.trace_files import TRACE_SETTINGS, read_trace
+from dualconn_env.walking import WalkingUsers
+from dualconn_solvers import checks
+
+_MAX_BYTES = 10_000_000
+_WALKING = [setting.name for setting in fields(WalkingUsers)]
+_FIXED = [setting.name for setting in fields(FixedNetwork)]
+_TRACE = [name for name in inspect.signature(read_trace).parameters if name != "settings"]
+_KEYS = {
+    "walking": _WALKING,
+    "fixed": _FIXED,
+    "trace": [*_TRACE, *TRACE_SETTINGS, "digest"],
+    "dataset": ["path", "digest"],
+    **dict.fromkeys(PAPER_NETWORKS, _FIXED),
+}
+_REQUIRED = {"fixed": ("gain_ap", "gain_bs", "demand"), "trace": ("path",), "dataset": ("path",)}
+
+
+def load_settings(path: PathLike) -> dict[str, Any]:
+    """Keyword arguments for any of the environments, from a TOML file.
+
+    Top-level keys are the environment's arguments. The table `[scenario]` has a `kind` and that
+    kind's arguments. Paths are relative to the file.
+    """
+    file = existing(path)
+    if file.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{file} is over {_MAX_BYTES:,} bytes, too large for a scenario file.")
+    try:
+        return settings_from(tomllib.loads(decode(file)), file.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{file} is not valid TOML: {error}.") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{file}: {error}") from None
+
+
+def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The inverse of `describe`."""
+    for key in data:
+        if key not in NAMES and any(key in keys for keys in _KEYS.values()):
+            raise ValueError(f"the key {key!r} belongs under [scenario].")
+    _check_keys(data, NAMES, "")
+    settings, scenario = dict(data), data.get("scenario")
+    if isinstance(scenario, dict):
+        if "n_users" in data and scenario.get("kind", "walking") == "walking":
+            scenario = {"n_users": data["n_users"]} | scenario
+        settings["scenario"] = _scenario_from(dict(scenario), folder)
+    elif isinstance(scenario, str) and Path(scenario).suffix:
+        settings["scenario"] = resolve_scenario(folder / scenario)
+    checked_settings(settings)
+    return settings
+
+
+def _scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
+    if table.get("kind") == "custom":
+        raise ValueError(
+            f"the scenario was the Python object {table.get('type')}, which no file can rebuild. "
+            "Pass it again from Python."
+        )
+    if "kind" not in table and (owners := [k for k in _REQUIRED if _REQUIRED[k][0] in table]):
+        raise ValueError(f"[scenario] needs a kind, such as kind = {owners[-1]!r}.")
+    kind = checks.choice("[scenario] kind", table.pop("kind", "walking"), _KEYS)
+    for key in table:
+        if key in NAMES and key not in _KEYS[kind]:
+            raise ValueError(f"the key {key!r} belongs above [scenario].")
+    _check_keys(table, [*_KEYS[kind], "kind"], f" in a {kind!r} [scenario]")
+    if missing := [key for key in _REQUIRED.get(kind, ()) if key not in table]:
+        raise ValueError(f"a {kind!r} [scenario] needs {', '.join(missing)}.")
+    if kind in PAPER_NETWORKS:
+        return replace(PAPER_NETWORKS[kind], **table)
+    if kind in ("walking", "fixed"):
+        return WalkingUsers(**table) if kind == "walking" else FixedNetwork(**table)
+    path, digest = folder / str(table.pop("path")), table.pop("digest", None)
+    recording = read_trace(path, **table) if kind == "trace" else Dataset.load(path)
+    if digest not in (None, _digest(recording)):
+        raise ValueError(f"{path} has changed since these settings were saved.")
+    return recording
+
+
+def _check_keys(table: dict[str, Any], known: Any, where: str) -> None:
+    for key in table:
+        if key not in known:
+            raise ValueError(f"there is no key {key!r}{where}. {checks.suggest(key, known)}")
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    """Everything that decides what a seed yields and an action earns, ready for JSON."""
+    skipped = ("threads", "render_mode", "scenario")
+    described = {name: _plain(getattr(settings, name)) for name in NAMES if name not in skipped}
+    return described | {"scenario": _describe_scenario(settings.scenario)}
+
+
+def _describe_scenario(scenario: Scenario) -> dict[str, Any]:
+    for kind, known in (("walking", WalkingUsers), ("fixed", FixedNetwork)):
+        if type(scenario) is known:
+            return {"kind": kind} | {key: _plain(getattr(scenario, key)) for key in _KEYS[kind]}
+    if isinstance(scenario, Trace | Dataset) and scenario.source:
+        return {key: _plain(value) for key, value in scenario.source.items()} | {
+            "digest": _digest(scenario)
+        }
+    return {"kind": "custom", "type": type(scenario).__qualname__, "digest": _digest(scenario)}
+
+
+def _digest(scenario: Scenario) -> str:
+    """A fingerprint of a recording's slots, or of a first draw from any other scenario."""
+    if isinstance(scenario, Dataset):
+        parts = [scenario.gain_ap, scenario.gain_bs, scenario.demand, scenario.network]
+    else:
+        rng = np.random.default_rng(0)
+        problem = scenario.problem if isinstance(scenario, Trace) else scenario.draw(rng, 2)
+        parts = list(problem.__getstate__())
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(np.ascontiguousarray(part).view(np.uint8).data)
+    return digest.hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

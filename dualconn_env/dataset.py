@@ -1,0 +1,124 @@
+"""Presolved episodes, and the file that holds them."""
+
+import csv
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from dualconn_env.files import PathLike, atomic, load_archive, save_archive
+from dualconn_solvers import Problem
+from dualconn_solvers.jit import Flags, Floats, Records
+from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS, to_records
+from dualconn_solvers.shares import ALLOCATION
+
+FORMAT, VERSION = "dualconn dataset", 1
+PER_USER = (*SLOT_FIELDS, "admitted", *ALLOCATION)
+PER_SLOT = ("cost", "lower_bound", "certified")
+BOOLEAN = ("admitted", "certified")
+_BLOCK_VALUES = 200_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """Episodes with their optima. As a scenario, it needs no solving at run time.
+
+    Arrays are shaped `(episodes, horizon, users)`, or `(episodes, horizon)` from `cost` on.
+    `demand` is as drawn; the optimum is for `demand * admitted`. `header` holds the seed, the
+    scenario's parameters, and under `"network"` the other arguments of each slot's Problem.
+    """
+
+    header: dict[str, Any]
+    gain_ap: Floats
+    gain_bs: Floats
+    demand: Floats
+    admitted: Flags
+    rate_ap: Floats
+    rate_bs: Floats
+    power_ap: Floats
+    power_bs: Floats
+    cost: Floats
+    lower_bound: Floats
+    certified: Flags
+    source: dict[str, Any] | None = None
+    """Where it was loaded from, as a `[scenario]` table."""
+    network: Records = field(init=False)
+
+    def __post_init__(self) -> None:
+        shape = self.gain_ap.shape
+        if len(shape) != 3 or 0 in shape:
+            raise ValueError(f"gain_ap has shape {shape}, not (episodes, horizon, users)")
+        for name, values in self._arrays().items():
+            wanted = (shape if name in PER_USER else shape[:2], bool if name in BOOLEAN else float)
+            if (values.shape, values.dtype) != wanted:
+                raise ValueError(f"{name} has the wrong shape or type")
+            highest = 1 if name.startswith("gain") else np.finfo(float).max
+            if not 0 <= values.min() <= values.max() <= highest:
+                raise ValueError(f"{name} has values that are out of range or not finite")
+            values.flags.writeable = False
+        if set(self.header.get("network", ())) != set(NETWORK_FIELDS):
+            raise ValueError("the header lacks some of the network's parameters")
+        object.__setattr__(self, "network", to_records(self.episode(0, 1))[1][0])
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        header, arrays = load_archive(path, FORMAT, VERSION)
+        try:
+            source = {"kind": "dataset", "path": str(Path(path).resolve())}
+            return cls(
+                header, **{name: arrays[name] for name in PER_USER + PER_SLOT}, source=source
+            )
+        except KeyError as error:
+            raise ValueError(f"{path} is damaged: it has no {error}. Make it again.") from None
+        except (ValueError, TypeError, AttributeError) as error:
+            raise ValueError(f"{path} is damaged: {error}. Make it again.") from None
+
+    def save(self, path: PathLike) -> None:
+        save_archive(path, self.header | {"format": FORMAT, "version": VERSION}, self._arrays())
+
+    def to_csv(self, path: PathLike) -> None:
+        """One row for each user and slot. Numbers keep every digit."""
+        with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(("episode", "slot", "user", *PER_USER, *PER_SLOT))
+            writer.writerows(self._rows())
+
+    @property
+    def n_users(self) -> int:
+        return int(self.gain_ap.shape[2])
+
+    @property
+    def max_horizon(self) -> int:
+        return int(self.gain_ap.shape[1])
+
+    def n_episodes(self, slots: int = 1) -> int:
+        return len(self.gain_ap)
+
+    def episode(self, index: int, slots: int | None = None) -> Problem:
+        """An episode's first slots, with the demands as drawn."""
+        values = (getattr(self, name)[index, :slots] for name in SLOT_FIELDS)
+        return Problem(*values, **self.header["network"])
+
+    def pick(self, rng: np.random.Generator) -> int:
+        return int(rng.random() * len(self.gain_ap))
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+        return self.episode(self.pick(rng), slots)
+
+    def __repr__(self) -> str:
+        return "Dataset({} episodes, {} slots each, {} users)".format(*self.gain_ap.shape)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it is immutable and large, and Gymnasium copies an environment's arguments
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in PER_USER + PER_SLOT}
+
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
+        for start in range(0, self.gain_ap.size, _BLOCK_VALUES):
+            flat = np.arange(start, min(start + _BLOCK_VALUES, self.gain_ap.size))
+            index = np.unravel_index(flat, self.gain_ap.shape)
+            columns = [values[index[: values.ndim]] for values in self._arrays().values()]
+            yield from zip(*((column * 1).tolist() for column in (*index, *columns)), strict=True)

@@ -1,0 +1,117 @@
+"""A Scene as a picture."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from dualconn_env.viewer import Scene
+
+AP, BS, SHORT, QUIET = "#0072b2", "#e69f00", "#d62728", "#9a9a9a"
+_SIZE, _DPI = (9.6, 6.4), 100
+_LABELLED_USERS = 16
+
+
+class Canvas:
+    def __init__(self, window: bool) -> None:
+        self._window = window
+        if window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure("dualconn", _SIZE, _DPI, clear=True)
+        else:
+            self._figure = Figure(_SIZE, _DPI)
+            FigureCanvasAgg(self._figure)
+        margins = {"left": 0.075, "right": 0.98, "top": 0.88, "bottom": 0.08}
+        self._axes = self._figure.subplots(2, 2, gridspec_kw=margins | {"hspace": 0.42}).flatten()
+
+    def draw(self, scene: Scene) -> None:
+        self._figure.suptitle(scene.title, color=SHORT if scene.short.any() else "black")
+        for axes, panel in zip(self._axes, (_map, _traffic, _scores, _powers), strict=True):
+            axes.clear()
+            axes.spines[["top", "right"]].set_visible(False)
+            panel(axes, scene)
+
+    def pixels(self) -> NDArray[np.uint8]:
+        canvas = self._figure.canvas
+        assert isinstance(canvas, FigureCanvasAgg)
+        canvas.draw()  # type: ignore[no-untyped-call]
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+
+    def pause(self, seconds: float) -> None:
+        canvas = self._figure.canvas
+        canvas.draw()
+        if canvas.required_interactive_framework:  # without a display there is nothing to wait for
+            self._figure.show()
+            canvas.start_event_loop(seconds)
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+
+
+def _map(axes: Axes, scene: Scene) -> None:
+    problem = scene.problem
+    if scene.layout is None:
+        x, y = (10 * np.log10(np.maximum(g, 1e-20)) for g in (problem.gain_ap, problem.gain_bs))
+        axes.set(title="Users, by gain", xlabel="to the AP (dB)", ylabel="to the BS (dB)")
+    else:
+        (x, y), (ap_x, ap_y) = scene.layout.users[scene.slot].T, scene.layout.ap
+        offloaded = scene.allocation[0] / np.maximum(problem.demand, 1)
+        for i in np.flatnonzero(offloaded)[:200]:
+            axes.plot([x[i], ap_x], [y[i], ap_y], color=AP, lw=2.5 * offloaded[i], alpha=0.5)
+        axes.plot(ap_x, ap_y, "^", color=AP, ms=13)
+        axes.annotate("AP", (ap_x, ap_y), (-7, 10), textcoords="offset points", color=AP)
+        everywhere = np.vstack([scene.layout.users.reshape(-1, 2), [ap_x, ap_y]])
+        (left, bottom), (right, top) = everywhere.min(0) - 4, everywhere.max(0) + 4
+        axes.set(title="Map (the BS is at the origin)", xlabel="x (m)", ylabel="y (m)")
+        axes.set(xlim=(left, right), ylim=(bottom, top))
+    colours = np.where(scene.short, SHORT, np.where(problem.demand > 0, "black", QUIET))
+    axes.scatter(x, y, c=colours.tolist(), zorder=3)
+    for i in range(problem.n_users if problem.n_users <= _LABELLED_USERS else 0):
+        axes.annotate(str(i), (x[i], y[i]), (-11, 3), textcoords="offset points", fontsize=9)
+
+
+def _traffic(axes: Axes, scene: Scene) -> None:
+    users, demand = np.arange(scene.problem.n_users), scene.problem.demand / 1e6
+    to_ap, to_bs = scene.allocation[:2] / 1e6
+    axes.bar(users - 0.2, to_ap, 0.38, color=AP, label="AP")
+    axes.bar(users - 0.2, to_bs, 0.38, to_ap, color=BS, label="BS")
+    missing = (demand - to_ap - to_bs) * scene.short
+    axes.bar(users - 0.2, missing, 0.38, to_ap + to_bs, color=SHORT, label="unserved")
+    axes.plot(users[scene.short] - 0.2, demand[scene.short] * 1.06, "v", color=SHORT)
+    best = scene.optimum.rate_ap / 1e6
+    axes.bar(users + 0.2, best, 0.38, color=AP, alpha=0.45)
+    axes.bar(users + 0.2, demand - best, 0.38, best, color=BS, alpha=0.45)
+    _by_user(axes, scene, "Traffic: policy, and optimum (pale)", "Mbit/s", demand.max())
+
+
+def _powers(axes: Axes, scene: Scene) -> None:
+    problem, users = scene.problem, np.arange(scene.problem.n_users)
+    to_ap, to_bs = scene.allocation[2:]
+    for offset, used, limit, colour, label in (
+        (-0.27, to_ap, problem.max_power_ap, AP, "AP"),
+        (0.0, to_bs, problem.max_power_bs, BS, "BS"),
+        (0.27, to_ap + to_bs, problem.max_power, QUIET, "total"),
+    ):
+        axes.bar(users + offset, used, 0.25, color=colour, label=label)
+        axes.hlines(limit, users + offset - 0.13, users + offset + 0.13, "black", lw=1)
+    _by_user(axes, scene, "Powers, under their limits", "W", problem.max_power.max())
+
+
+def _by_user(axes: Axes, scene: Scene, title: str, unit: str, tallest: float) -> None:
+    axes.set(title=title, xlabel="user", ylabel=unit, ylim=(0, 1.3 * tallest or 1))
+    axes.set_xlim(-0.6, scene.problem.n_users - 0.4)
+    axes.xaxis.set_major_locator(MaxNLocator(_LABELLED_USERS, integer=True, min_n_ticks=1))
+    axes.legend(loc="upper center", ncols=3, frameon=False, borderpad=0)
+
+
+def _scores(axes: Axes, scene: Scene) -> None:
+    axes.axhline(1, color=QUIET, ls="--", lw=1)
+    axes.plot(np.arange(1, len(scene.scores) + 1), scene.scores, ".-", color="black", lw=1)
+    axes.set(title="Score (1 is the reference)", xlabel="slot")
+    axes.set(xlim=(0, scene.horizon + 1), ylim=(-0.04, 1.08))

@@ -1,0 +1,97 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+
+from dualconn_env.core import Core
+from dualconn_env.info import infos
+from dualconn_env.inverse import Action
+from dualconn_env.observation import Observation
+from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED
+from dualconn_env.settings import RENDER_MODES
+from dualconn_env.streams import checked_seed
+from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
+from dualconn_solvers import Problem, Solution
+
+
+class DualConnEnv(gymnasium.Env[Observation, Action]):
+    """Uplink traffic offloading with dual connectivity, paid against each slot's optimum.
+
+    ## Description
+    Users split their traffic between a dear base station (BS) and a cheap access point (AP),
+    where they interfere. One step is one slot. Actions do not change later slots, so `gamma=0`
+    is right.
+
+    ## Action Space
+    `Box(-1, 1)`, which reshapes to `(users, k)`. In the default mode each user has an offload
+    fraction, a ceiling on its AP power and one on its BS power.
+
+    ## Observation Space
+    `Box(-10, 10)`, which reshapes to `(users, 8)`: both SNRs, the demand, the part of it that
+    must be offloaded, both power limits, and the ratios of the bandwidths and of the prices.
+
+    ## Rewards
+    `optimal cost / cost - 2 * (mean unserved share) - (share of users who are short)`. Report
+    `info["score"]`, which is the ratio if no one is short and otherwise 0.
+
+    ## Starting State
+    The scenario draws the whole episode. `options={"problem": p}` plays `p` in every slot
+    instead, and `options={"episode": i}` picks an episode of a dataset or a trace.
+
+    ## Episode End
+    Truncated after `horizon` slots. Terminated only under `on_violation="terminate"`.
+
+    ## Arguments
+    - `scenario`: `"default"`, `"paper-4"`, `"paper-8"`, `"paper-12"`, `"paper-8-narrow"`, a
+      dataset's path, or a `Scenario`.
+    - `n_users` (8) and `horizon` (50): by default a scenario's or a dataset's own.
+    - `action`: `"joint"`, `"open_loop"`, `"fraction"` or `"power"`.
+    - `on_violation`: `"penalty"`, `"repair"` or `"terminate"`.
+    - `reference`: `"exact"`, `"cen"`, `"dis"` or `"bound"`, with `solver_options` for it.
+    - `unserved_weight` (2) and `short_weight` (1): the reward's two penalties.
+    - `threads`: for solving a batch; all cores by default.
+    - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
+
+    def __init__(self, **settings: Any) -> None:
+        self._core = Core(1, settings)
+        self._viewer = Viewer(self._core)
+        self.observation_space = self._core.observation_space
+        self.action_space = self._core.action_space
+        self.render_mode = self._core.settings.render_mode
+
+    @property
+    def problem(self) -> Problem:
+        """The slot that the next action will be played on, after admission."""
+        return self._core.problem(batched=False)
+
+    def action_for(self, solution: Solution) -> Action:
+        """The action that realises a solution of `problem`."""
+        return self._core.action_for(solution, batched=False)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        self._core.episodes.check(options)  # before seeding, so that a refusal changes nothing
+        super().reset(seed=None if seed is None else checked_seed(seed))
+        self._core.generators[0] = self.np_random
+        self._core.begin([0], options=options)
+        self._viewer.show()
+        return self._core.observe()[0], {}
+
+    def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        core = self._core
+        outcome = core.step(core.checked_actions(action, batched=False))
+        self._viewer.show()
+        flags = outcome.flags
+        reward, ends = outcome.totals.item(REWARD), (flags.item(TERMINATED), flags.item(TRUNCATED))
+        return core.observe()[0], reward, *ends, infos(outcome)[0]
+
+    def render(self) -> Any:
+        return self._viewer.render(0)
+
+    def close(self) -> None:
+        self._viewer.close()

@@ -1,0 +1,87 @@
+"""What an allocation costs, scores and earns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_env.actions import RATE_AP, RATE_BS
+from dualconn_solvers.jit import Flags, Floats, Record, Records, entry, kernel
+from dualconn_solvers.problem import GBIT
+
+TOLERANCE = 1e-6
+"""A user is short when more than this part of its demand goes unserved."""
+
+TOTALS = ("reward", "cost", "optimal_cost", "score", "violation")
+FLAGS = ("feasible", "certified", "fallback", "repaired", "terminated", "truncated")
+REWARD, COST, OPTIMAL_COST, SCORE, VIOLATION = range(len(TOTALS))
+FEASIBLE, CERTIFIED, FALLBACK, REPAIRED, TERMINATED, TRUNCATED = range(len(FLAGS))
+
+
+class Outcome(NamedTuple):
+    """One step of every environment in a batch. All arrays are new at each step."""
+
+    totals: Floats
+    """Shaped `(TOTALS, envs)`."""
+    flags: Flags
+    """Shaped `(FLAGS, envs)`."""
+    allocations: Floats
+    """Shaped `(envs, ALLOCATION, users)`."""
+    unserved: Floats
+    admitted: Flags
+
+
+def is_short(slots: Records, allocations: Floats) -> Flags:
+    """Whether each row leaves anyone short."""
+    unserved = slots["demand"] - allocations[:, RATE_AP] - allocations[:, RATE_BS]
+    return np.asarray((unserved > TOLERANCE * slots["demand"]).any(axis=1))
+
+
+@kernel
+def _bill(
+    slot: Records, network: Record, allocation: Floats, unserved: Floats
+) -> tuple[float, float, float, bool]:
+    """The cost, the mean unserved share, the share of users short, and whether all was served."""
+    spend = shares = short = 0.0
+    whole = True
+    for i in range(len(slot)):
+        demand, rate_ap = slot[i].demand, allocation[RATE_AP, i]
+        spend += network.price_ap * rate_ap + network.price_bs * (demand - rate_ap)
+        unserved[i] = max(demand - rate_ap - allocation[RATE_BS, i], 0.0)
+        whole = whole and unserved[i] == 0
+        if unserved[i] > TOLERANCE * demand:
+            shares += unserved[i] / demand
+            short += 1
+    return spend / GBIT, shares / len(slot), short / len(slot), whole
+
+
+@entry
+def settle(
+    slots: Records,
+    networks: Records,
+    references: Records,
+    allocations: Floats,
+    on_grid: bool,
+    unserved_weight: float,
+    short_weight: float,
+    totals: Floats,
+    flags: Flags,
+    unserved: Floats,
+) -> None:
+    """Pay each row against its solver's result. `on_grid` says that Cen or Dis was asked."""
+    for row in range(len(slots)):
+        cost, violation, short, whole = _bill(
+            slots[row], networks[row, 0], allocations[row], unserved[row]
+        )
+        result = references[row]
+        beatable = on_grid and result.feasible and not result.certified
+        reference = result.cost if result.certified or beatable else result.lower_bound
+        ratio = reference / cost if cost > 0 else 1.0
+        # Only an allocation that really is feasible may show that it beat the reference.
+        if not (short == 0 if beatable else whole and result.certified):
+            ratio = min(ratio, 1.0)
+        totals[REWARD, row] = ratio - unserved_weight * violation - short_weight * short
+        totals[COST, row], totals[OPTIMAL_COST, row] = cost, reference
+        totals[SCORE, row] = ratio if short == 0 else 0.0
+        totals[VIOLATION, row] = violation
+        flags[FEASIBLE, row], flags[CERTIFIED, row] = short == 0, result.certified
+        flags[FALLBACK, row] = on_grid and not beatable

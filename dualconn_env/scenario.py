@@ -1,0 +1,88 @@
+"""What a scenario is, and what the built-in ones share."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from dualconn_solvers import Problem, checks
+from dualconn_solvers.jit import Floats, Records
+from dualconn_solvers.problem import NETWORK_FIELDS, SLOT, from_records, to_records
+
+_DEFAULT = Problem([1.0], [1.0], 0.0)
+
+
+@runtime_checkable
+class Scenario(Protocol):
+    """Anything that draws episodes. The environment handles admission and solving."""
+
+    @property
+    def n_users(self) -> int: ...
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+        """One episode, as a batch of shape `(slots, n_users)`. Take all chance from `rng`."""
+        ...
+
+
+@runtime_checkable
+class Recording(Scenario, Protocol):
+    """A scenario with a finite store of slots, which an evaluation plays once each."""
+
+    @property
+    def max_horizon(self) -> int: ...
+
+    def n_episodes(self, slots: int) -> int: ...
+
+    def episode(self, index: int, slots: int) -> Problem: ...
+
+
+class Layout(NamedTuple):
+    """Positions in metres, for drawing. The BS is at the origin."""
+
+    ap: tuple[float, float]
+    users: Floats
+    """Shaped `(slots, users, 2)`."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """The limits, bands and prices of a scenario: the same arguments as Problem's."""
+
+    max_power_ap: Any = _DEFAULT.max_power_ap.item()
+    max_power_bs: Any = _DEFAULT.max_power_bs.item()
+    max_power: Any = _DEFAULT.max_power.item()
+    bandwidth_ap: float = _DEFAULT.bandwidth_ap
+    bandwidth_bs: float = _DEFAULT.bandwidth_bs
+    noise_density: float = _DEFAULT.noise_density
+    price_ap: float = _DEFAULT.price_ap
+    price_bs: float = _DEFAULT.price_bs
+
+    def _check(self, gain_ap: Any, gain_bs: Any, demand: Any) -> Problem:
+        """Validate the network with these slots, and remember it for `_problem`."""
+        settings = {name: getattr(self, name) for name in NETWORK_FIELDS}
+        problem = Problem(gain_ap, gain_bs, demand, **settings)
+        self.__dict__["_network"] = to_records(problem)[1][0]
+        return problem
+
+    @property
+    def network(self) -> Records:
+        return self.__dict__["_network"]
+
+    def _problem(self, gain_ap: Any, gain_bs: Any, demand: Any, slots: int) -> Problem:
+        """An episode of values that are valid by construction."""
+        table = np.empty((slots, len(self.network)), SLOT)
+        table["gain_ap"], table["gain_bs"], table["demand"] = gain_ap, gain_bs, demand
+        return from_records(table, self.network)
+
+
+def checked_range(name: str, value: Any) -> tuple[float, float]:
+    """A number, or a (low, high) pair, as a pair."""
+    ends = checks.amounts(name, value)
+    if ends.shape not in ((), (2,)) or ends.flat[0] > ends.flat[-1]:
+        raise ValueError(f"{name} must be a number or a pair (low, high), not {value!r}.")
+    return float(ends.flat[0]), float(ends.flat[-1])
+
+
+def default_demand(n_users: int) -> tuple[float, float]:
+    """The range of each user's demand that loads the default network at any size."""
+    return 16e6 / n_users, 64e6 / n_users

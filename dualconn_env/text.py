@@ -1,0 +1,126 @@
+"""Text files as people save them: any common encoding, separator and decimal mark."""
+
+import codecs
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = ",;\t| "
+_HEADER_WITHIN = 50
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def decode(file: Path, encoding: str | None = None) -> str:
+    """The file's text. Without a byte-order mark, what is not Unicode is read as Windows-1252.
+
+    Digits and ASCII names are the same in every code page, so a wrong guess can only make a
+    column's name go unrecognised, which is reported.
+    """
+    data = file.read_bytes()
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2000].count(0) > len(data[:2000]) / 4:
+        encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        if encoding:
+            raise ValueError(
+                f"{file} is not valid {encoding} ({error}). Save it as UTF-8."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ValueError(f"{file} is not a text file. Save it as CSV in UTF-8.")
+    return re.sub("\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def key(name: str) -> str:
+    """A name as it is compared: letter case, and spaces against underscores, do not count."""
+    return re.sub(r"[\s_]+", "_", name.strip().casefold())
+
+
+class Table(NamedTuple):
+    names: list[str]
+    rows: Iterator[tuple[int, list[str]]]
+    """The line number and cells of each row that is not blank."""
+    separator: str
+
+
+def read_table(file: Path, encoding: str | None, is_header: Callable[[list[str]], bool]) -> Table:
+    """The table under the first row that `is_header`, or else under the widest early row."""
+    text = decode(file, encoding)
+    widest = Table([], iter(()), ",")
+    for separator in _SEPARATORS:
+        rows = _rows(file, text, separator)
+        try:
+            for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
+                if is_header(cells):
+                    return Table(cells, rows, separator)
+                if separator != " " and len(cells) > len(widest.names):
+                    widest = Table(cells, iter(()), separator)
+        except ValueError:  # the quoting makes no sense with this separator
+            continue
+    return widest
+
+
+def _rows(file: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(f"{file}, line {reader.line_num}: {error}. Check its quotes.") from None
+
+
+class Numbers:
+    """Reads one file's numbers, and insists that they agree on the decimal mark."""
+
+    def __init__(self, decimal: str | None, separator: str) -> None:
+        self._decimal = decimal
+        self._separator = separator
+        self._doubts: dict[str, str] = {}
+
+    def parse(self, cell: str, where: Callable[[], str]) -> float:
+        plain = cell.replace("\u2212", "-")
+        mark = "," if "," in plain else "." if "." in plain else None
+        plain = plain.replace(",", ".")
+        if not NUMBER.fullmatch(plain) or math.isinf(value := float(plain)):
+            raise ValueError(
+                f"{where()}: {cell!r:.40} is not a plain, finite number. Correct it, or if it "
+                "marks a gap, list it in gaps."
+            )
+        if mark and mark != self._decimal:
+            if self._decimal:
+                raise ValueError(
+                    f"{where()}: {cell!r} has {mark!r}, but the decimal mark is "
+                    f"{self._decimal!r}. Use one mark, and no thousands separators."
+                )
+            if _GROUPED.fullmatch(cell):
+                self._doubts[mark] = f"{where()}: {cell!r}"
+            else:
+                self._decimal = mark
+        return value
+
+    def finish(self) -> None:
+        """Refuse values such as 1,234 unless the file or the caller settled their meaning."""
+        usual = self._decimal or ("." if self._separator != ";" else None)
+        for mark, place in self._doubts.items():
+            if mark != usual:
+                raise ValueError(
+                    f"{place} could have a decimal mark or a thousands separator. Pass "
+                    f"decimal={mark!r} if it is the first; otherwise remove the separators."
+                )

@@ -1,0 +1,119 @@
+"""The native vector environment behind `gym.make_vec`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from dualconn_env.core import Core
+from dualconn_env.env import DualConnEnv
+from dualconn_env.info import vector_info
+from dualconn_env.inverse import Action
+from dualconn_env.observation import Observation
+from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED
+from dualconn_env.streams import checked_seed
+from dualconn_env.viewer import Viewer
+from dualconn_solvers import Problem, Solution, checks
+
+
+class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
+    """Many `DualConnEnv`s stepped by one kernel. Environment i is seeded `seed + i`.
+
+    It takes their arguments, and any `autoreset_mode`.
+    """
+
+    metadata = DualConnEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._core = core = Core(num_envs, settings)
+        self._viewer = Viewer(core)
+        self.num_envs, self.render_mode = core.n_envs, core.settings.render_mode
+        self.single_observation_space = core.observation_space
+        self.single_action_space = core.action_space
+        self.observation_space = batch_space(core.observation_space, core.n_envs)
+        self.action_space = batch_space(core.action_space, core.n_envs)
+
+    @property
+    def problem(self) -> Problem:
+        """The batch of slots that the next actions will be played on."""
+        return self._core.problem(batched=True)
+
+    def action_for(self, solution: Solution) -> Action:
+        """The actions that realise a solution of `problem`."""
+        return self._core.action_for(solution, batched=True)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"options['reset_mask'] must be {self.num_envs} booleans.")
+        if not (self._core.started or mask.all()):
+            raise ResetNeeded("Reset every environment once before using options['reset_mask'].")
+        envs = np.flatnonzero(mask).tolist()
+        seeds: list[int | None] | None = None
+        if isinstance(seed, Sequence | np.ndarray):
+            if len(seed) != self.num_envs:
+                raise ValueError(f"seed has {len(seed)} entries for {self.num_envs} environments.")
+            seeds = [seed[env] for env in envs]
+        elif seed is not None:
+            first = checked_seed(seed)
+            seeds = [first + env for env in envs]
+            super().reset(seed=first)
+        if envs:
+            self._core.begin(envs, seeds, options)
+        self._viewer.show()
+        return self._core.observe(), {}
+
+    def step(self, actions: Action) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+        core, mode = self._core, self.autoreset_mode
+        actions_checked, running = core.checked_actions(actions, batched=True), ~core.finished
+        if mode is AutoresetMode.DISABLED and not running.all():
+            raise ResetNeeded(
+                f"Environments {np.flatnonzero(~running).tolist()} have finished. "
+                "Reset them with options={'reset_mask': ...}."
+            )
+        outcome = core.step(actions_checked)
+        self._viewer.show()
+        restart = ~running if mode is AutoresetMode.NEXT_STEP else core.finished.copy()
+        if mode is AutoresetMode.SAME_STEP and restart.any():
+            final = np.full(self.num_envs, None, object)
+            for env, observation in zip(
+                np.flatnonzero(restart), core.observe()[restart], strict=True
+            ):
+                final[env] = observation
+            info = vector_info(outcome, ~restart) | {
+                "final_obs": final,
+                "_final_obs": restart,
+                "final_info": vector_info(outcome, restart),
+                "_final_info": restart.copy(),
+            }
+        else:
+            info = vector_info(outcome, running)
+        if mode is not AutoresetMode.DISABLED and restart.any():
+            core.begin(np.flatnonzero(restart).tolist())
+        flags = outcome.flags
+        return core.observe(), outcome.totals[REWARD], flags[TERMINATED], flags[TRUNCATED], info
+
+    def render(self) -> Any:
+        frames = tuple(self._viewer.render(env) for env in range(self.num_envs))
+        return None if frames[0] is None else frames
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._viewer.close()

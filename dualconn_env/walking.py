@@ -1,0 +1,166 @@
+"""The default scenario: users who walk in a disc, under correlated fading."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dualconn_env.scenario import Layout, Network, checked_range, default_demand
+from dualconn_solvers import Problem, checks
+from dualconn_solvers.jit import Floats, entry
+
+_LIGHT_SPEED = 299_792_458.0
+_NOT_NEGATIVE = ("radius", "max_speed", "rician_k")
+_POSITIVE = ("path_loss_exponent", "carrier_frequency", "slot_duration", "shadowing_distance")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WalkingUsers(Network):
+    """Users start uniformly in a disc and walk straight, turning back at its edge.
+
+    A link's gain is its fading power over `distance ** path_loss_exponent`, with distances under
+    1 m counted as 1 m. The fading amplitude follows h' = r·h + noise with r = J0(2π·f_d·T).
+    The arguments of Problem from `max_power_ap` on are accepted too.
+    """
+
+    n_users: int = 8
+    demand: float | tuple[float, float] | None = None
+    """bit/s, uniform in this range for each user and slot. By default 16/n to 64/n Mbit/s."""
+    ap_position: tuple[float, float] = (350.0, 0.0)
+    """m. The BS is at the origin."""
+    centre: tuple[float, float] = (320.0, 0.0)
+    radius: float = 20.0
+    path_loss_exponent: float = 3.0
+    carrier_frequency: float = 2e9
+    """Hz."""
+    slot_duration: float = 0.02
+    """s."""
+    max_speed: float = 2.5
+    """m/s. Each user's speed is uniform up to this, and lasts for the episode."""
+    rician_k: float = 0.0
+    """Line-of-sight power over scattered power, linear. 0 is Rayleigh fading."""
+    shadowing_db: float = 0.0
+    """The standard deviation of each link's log-normal shadowing."""
+    shadowing_distance: float = 10.0
+    """m. Shadowing's correlation falls to 1/e over this much walking."""
+    idle_probability: float = 0.0
+    """The chance that an active user is idle in the next slot."""
+    return_probability: float = 0.2
+    """The chance that an idle user is active in the next slot."""
+
+    def __post_init__(self) -> None:
+        checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
+        for name in _NOT_NEGATIVE + _POSITIVE:
+            checks.number(name, getattr(self, name), high=1e15, positive=name in _POSITIVE)
+        checks.number("shadowing_db", self.shadowing_db, high=100)
+        checks.number("idle_probability", self.idle_probability, high=1)
+        checks.number("return_probability", self.return_probability, high=1, positive=True)
+        for name in ("ap_position", "centre"):
+            point = checks.array(name, getattr(self, name))
+            if point.shape != (2,) or not np.isfinite(point).all():
+                raise ValueError(f"{name} must be two finite numbers (x, y), in metres.")
+            object.__setattr__(self, name, tuple(point.tolist()))
+        if self.demand is not None:
+            object.__setattr__(self, "demand", checked_range("demand", self.demand))
+        self._check(np.ones(self.n_users), np.ones(self.n_users), self._demand_range[1])
+
+    @property
+    def _demand_range(self) -> tuple[float, float]:
+        return self.demand if isinstance(self.demand, tuple) else default_demand(self.n_users)
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+        return self.draw_with_layout(rng, slots)[0]
+
+    def draw_with_layout(self, rng: np.random.Generator, slots: int) -> tuple[Problem, Layout]:
+        # The order of these draws is part of what a seed yields. Options draw after the rest,
+        # and only when they are on.
+        from scipy.special import j0
+
+        n = self.n_users
+        start = rng.random((4, n))
+        scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
+        demand = rng.uniform(*self._demand_range, (slots, n))
+
+        stride = start[3] * (self.max_speed * self.slot_duration)
+        positions = np.empty((slots, n, 2))
+        _walk(start, stride, float(self.radius), *self.centre, positions)
+        _correlate(scatter, j0(stride * (2 * math.pi * self.carrier_frequency / _LIGHT_SPEED)))
+        gains = np.empty((slots, 2, n))
+        _gains(
+            positions,
+            scatter,
+            *self.ap_position,
+            float(self.path_loss_exponent),
+            float(self.rician_k),
+            gains,
+        )
+        if self.shadowing_db:
+            shadow = rng.standard_normal((slots, 2, n))
+            _correlate(shadow, np.exp(-stride / self.shadowing_distance))
+            gains = np.minimum(gains * 10 ** (self.shadowing_db * shadow / 10), 1.0)
+        if self.idle_probability:
+            chances = float(self.idle_probability), float(self.return_probability)
+            _silence(demand, rng.random((slots, n)), *chances)
+        problem = self._problem(gains[:, 0], gains[:, 1], demand, slots)
+        return problem, Layout(self.ap_position, positions)
+
+
+@entry
+def _walk(
+    start: Floats, stride: Floats, radius: float, centre_x: float, centre_y: float, out: Floats
+) -> None:
+    for i in range(len(stride)):
+        distance, bearing = radius * math.sqrt(start[0, i]), 2 * math.pi * start[1, i]
+        x, y = distance * math.cos(bearing), distance * math.sin(bearing)
+        heading = 2 * math.pi * start[2, i]
+        dx, dy = stride[i] * math.cos(heading), stride[i] * math.sin(heading)
+        for slot in range(len(out)):
+            out[slot, i, 0], out[slot, i, 1] = centre_x + x, centre_y + y
+            if (x + dx) ** 2 + (y + dy) ** 2 <= radius**2:
+                x, y = x + dx, y + dy
+            else:  # turning straight back keeps the positions uniform in the disc
+                dx, dy = -dx, -dy
+
+
+@entry
+def _correlate(noise: Floats, correlation: Floats) -> None:
+    """Turn white noise `(slots, series, users)` into stationary series of the same variance."""
+    for i in range(len(correlation)):
+        kept, fresh = correlation[i], math.sqrt(1 - correlation[i] ** 2)
+        for slot in range(1, len(noise)):
+            for k in range(noise.shape[1]):
+                noise[slot, k, i] = kept * noise[slot - 1, k, i] + fresh * noise[slot, k, i]
+
+
+@entry
+def _gains(
+    positions: Floats,
+    scatter: Floats,
+    ap_x: float,
+    ap_y: float,
+    exponent: float,
+    rician_k: float,
+    out: Floats,
+) -> None:
+    direct, diffuse = math.sqrt(rician_k / (rician_k + 1)), math.sqrt(0.5 / (rician_k + 1))
+    for slot in range(len(out)):
+        for link, (x, y) in enumerate(((ap_x, ap_y), (0.0, 0.0))):
+            for i in range(out.shape[2]):
+                square = (positions[slot, i, 0] - x) ** 2 + (positions[slot, i, 1] - y) ** 2
+                square = max(square, 1.0)
+                loss = square * math.sqrt(square) if exponent == 3 else square ** (exponent / 2)
+                real = direct + diffuse * scatter[slot, 2 * link, i]
+                imaginary = diffuse * scatter[slot, 2 * link + 1, i]
+                out[slot, link, i] = min((real**2 + imaginary**2) / loss, 1.0)
+
+
+@entry
+def _silence(demand: Floats, chance: Floats, go_idle: float, come_back: float) -> None:
+    """Zero the demand of idle users: a two-state Markov chain, started in its steady state."""
+    for i in range(demand.shape[1]):
+        idle_next = go_idle / (go_idle + come_back)
+        for slot in range(len(demand)):
+            idle = chance[slot, i] < idle_next
+            idle_next = 1 - come_back if idle else go_idle
+            if idle:
+                demand[slot, i] = 0.0
