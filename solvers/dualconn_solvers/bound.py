@@ -32,7 +32,9 @@ def worth_bound(users: Records, items: Records, spans: Records) -> float:
     for _ in range(_SPLITS):
         start, stop, _, _ = pop(spans, count)
         middle = math.sqrt(start * stop) if start > 0 else stop / 32
-        count = push(spans, count - 1, start, middle, _span_bound(users, items, start, middle), False)
+        count = push(
+            spans, count - 1, start, middle, _span_bound(users, items, start, middle), False
+        )
         count = push(spans, count, middle, stop, _span_bound(users, items, middle, stop), False)
     return pop(spans, count)[2]
 

@@ -66,7 +66,9 @@ _METHODS = {
     "exact": _Method(exact_rows, {"gap": 1e-6, "max_nodes": 1_000_000}),
     "bound": _Method(bound_rows, {}),
     "cen": _Method(
-        cen.cen_rows, {"top_step": 0.005, "tolerance": 1e-4, "max_nodes": 2_000}, polyblock.workspace
+        cen.cen_rows,
+        {"top_step": 0.005, "tolerance": 1e-4, "max_nodes": 2_000},
+        polyblock.workspace,
     ),
     "dis": _Method(dis.dis_rows, {"top_step": 0.005, "sub_step": 1e-4}),
 }

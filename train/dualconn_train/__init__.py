@@ -1,0 +1,42 @@
+"""Learners, saved policies, dataset making and the `dualconn` command.
+
+Only learning needs torch, and it is imported on first use.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from dualconn_train.datasets import make_dataset
+from dualconn_train.extras import require
+from dualconn_train.loading import load_policy
+from dualconn_train.training import train
+
+if TYPE_CHECKING:
+    from dualconn_train.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy
+    from dualconn_train.vec_env import DualConnVecEnv
+
+__all__ = [
+    "SharedPPOPolicy",
+    "SharedSACPolicy",
+    "SharedTD3Policy",
+    "load_policy",
+    "make_dataset",
+    "make_vec_env",
+    "train",
+]
+
+
+def make_vec_env(n_envs: int = 1, **env_kwargs: Any) -> "DualConnVecEnv":
+    """A native Stable-Baselines3 `VecEnv`. It takes the arguments of `gym.make("DualConn-v0")`."""
+    require("train")
+    from dualconn_train.vec_env import DualConnVecEnv
+
+    return DualConnVecEnv(n_envs, **env_kwargs)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require("train")
+    from dualconn_train import shared_policies
+
+    return getattr(shared_policies, name)

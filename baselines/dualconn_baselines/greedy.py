@@ -1,0 +1,89 @@
+"""A greedy rule: give the AP to whoever offloads most for the share it takes."""
+
+import math
+
+import numpy as np
+
+from dualconn_solvers import admission
+from dualconn_solvers.admission import find_feasible
+from dualconn_solvers.jit import Floats, Records, entry, kernel, routine
+from dualconn_solvers.projection import share_below
+from dualconn_solvers.shares import (
+    ALLOCATION,
+    all_feasible_shares,
+    allocate,
+    load,
+    noise_needed,
+    worth,
+)
+
+_RUNGS = 24
+
+
+def greedy(slot: Records, network: Records) -> Floats:
+    """A feasible allocation for a feasible slot."""
+    out = np.zeros((len(ALLOCATION), len(slot)))
+    _greedy(slot, network, *admission.workspace(len(slot)), out)
+    return out
+
+
+@routine
+def _fill(users: Records, noise: float, best: float) -> float:
+    """From everyone's lowest share, keep raising the user who gains most per unit of share.
+
+    If the result is worth more than `best`, it becomes the `best`. Gives the greater worth.
+    """
+    room = 1 - noise - all_feasible_shares(users, noise)[0]
+    if not room >= 0:
+        return best
+    value = 0.0
+    for user in users:
+        user.trial = user.low
+        value += user.worth_low
+    while room > 1e-15:
+        chosen, steepest, target = -1, 0.0, 0.0
+        for i in range(len(users)):
+            user = users[i]
+            share = share_below(user, user.low + room)
+            if user.trial == user.low < share:
+                reached = user.worth_high if share == user.high else worth(share)
+                slope = (reached - user.worth_low) / (share - user.low)
+                if slope > steepest:
+                    chosen, steepest, target = i, slope, share
+        if chosen < 0:
+            break
+        users[chosen].trial = target
+        room -= target - users[chosen].low
+        value += steepest * (target - users[chosen].low)
+    if value > best:
+        for user in users:
+            user.best = user.trial
+    return max(value, best)
+
+
+@kernel
+def _candidate(users: Records, index: int) -> float:
+    """Noise shares at which a user just reaches an end of its range, and then a ladder."""
+    if index >= 2 * len(users):
+        return float(0.75 ** (index - 2 * len(users) + 1.0))
+    user = users[index // 2]
+    return noise_needed(user, user.most if index % 2 else user.least) * (1 + 1e-12)
+
+
+@entry
+def _greedy(
+    slot: Records, network: Records, users: Records, items: Records, spans: Records, out: Floats
+) -> None:
+    load(users, slot, network)
+    best_noise, _ = find_feasible(users, items, spans)
+    best = _fill(users, best_noise, -math.inf)
+    tries = 2 * len(users) + _RUNGS
+    for index in range(tries + 12):
+        # The last tries look on either side of the best so far, in halving steps.
+        step = (
+            0.2 * (-1) ** (index - tries) / 2 ** ((index - tries) // 2) if index >= tries else 0.0
+        )
+        noise = _candidate(users, index) if index < tries else best_noise * (1 + step)
+        if 0 < noise < 1 and (value := _fill(users, noise, best)) > best:
+            best, best_noise = value, noise
+    allocate(users, slot, network[0], best_noise, out)

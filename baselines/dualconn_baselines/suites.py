@@ -1,0 +1,22 @@
+"""Named suites. `evaluate(policy, **SUITES[name])` plays a suite's fixed test slots."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+from dualconn_env import WalkingUsers
+from dualconn_env.fixed import PAPER_NETWORKS
+
+_SCENARIOS = {
+    "default": WalkingUsers(),
+    "users-4": WalkingUsers(n_users=4),
+    "users-16": WalkingUsers(n_users=16),
+    "users-32": WalkingUsers(n_users=32),
+    "narrow": WalkingUsers(bandwidth_ap=4e6, demand=(0.5e6, 2.5e6)),
+    "light": WalkingUsers(demand=(1e6, 5e6)),
+    "heavy": WalkingUsers(demand=(4e6, 10e6)),
+    **PAPER_NETWORKS,
+}
+SUITES: Mapping[str, dict[str, Any]] = MappingProxyType(
+    {name: {"scenario": scenario} for name, scenario in _SCENARIOS.items()}
+)

@@ -1,0 +1,129 @@
+"""Draws and solves episodes into a dataset, in parts that survive an interruption."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dualconn_env import Dataset
+from dualconn_env.config import describe
+from dualconn_env.dataset import PER_SLOT, PER_USER
+from dualconn_env.episodes import checked_draw
+from dualconn_env.files import PathLike
+from dualconn_env.scenario import Recording
+from dualconn_env.settings import Settings, checked_settings
+from dualconn_env.streams import Purpose, checked_seed, stream
+from dualconn_solvers import checks
+from dualconn_solvers.admission import admit_records
+from dualconn_solvers.methods import Solver
+from dualconn_solvers.problem import SLOT_FIELDS, network_of, to_records
+from dualconn_solvers.shares import ALLOCATION
+from dualconn_train import jobs
+
+_PART_VALUES = 100_000
+
+
+def make_dataset(
+    out: PathLike,
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **env_kwargs: Any,
+) -> Dataset:
+    """Write a dataset to the new file `out`. Repeating an interrupted call resumes it.
+
+    Args:
+        episodes: 1,000 by default. A trace is cut into consecutive episodes, by default all.
+        seed: Episode i depends only on this and i, however the work is shared out.
+        workers, scheduler: Local cores to use, or a Dask scheduler's address.
+        progress: Called with the episodes done and their total.
+        **env_kwargs: As for `gym.make`; `scenario`, `n_users` and `horizon` matter here.
+    """
+    path, settings = Path(out), checked_settings(env_kwargs)
+    if path.exists():
+        raise FileExistsError(f"{path} exists, and is not overwritten. Choose another name.")
+    values = settings.horizon * settings.n_users
+    most = checks.MAX_VALUES // values
+    if isinstance(settings.scenario, Recording):
+        most = min(most, settings.scenario.n_episodes(settings.horizon))
+        episodes = most if episodes is None else episodes
+    episodes = checks.integer("episodes", 1000 if episodes is None else episodes, 1, most)
+    options = settings.solver_options if settings.reference == "exact" else {}
+    solver = Solver("exact", 1, **options)
+    header = {
+        "seed": checked_seed(seed),
+        "scenario": describe(settings)["scenario"],
+        "solver": dict(zip(("gap", "max_nodes"), solver.options, strict=True)),
+        "made_by": f"dualconn {version('dualconn')}",
+    }
+    job = header | {"episodes": episodes, "horizon": settings.horizon}
+    parts = jobs.Parts(path.with_name(path.name + ".parts"), job)
+    size = max(1, _PART_VALUES // values)
+    spans = {
+        parts.folder / f"{start}.npz": range(start, min(start + size, episodes))
+        for start in range(0, episodes, size)
+    }
+    tasks = {
+        file: partial(_solve_part, settings, solver, header, span)
+        for file, span in spans.items()
+        if not file.exists()
+    }
+    done = episodes - sum(len(spans[file]) for file in tasks)
+    for file, part in jobs.run(tasks, workers, scheduler, in_threads=True):
+        part.save(file)
+        done += len(spans[file])
+        if progress:
+            progress(done, episodes)
+    dataset = _joined(spans, episodes)
+    dataset.save(path)
+    parts.remove()
+    return replace(dataset, source={"kind": "dataset", "path": str(path.resolve())})
+
+
+def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span: range) -> Dataset:
+    scenario, horizon = settings.scenario, settings.horizon
+    problems = [
+        scenario.episode(index, horizon)
+        if isinstance(scenario, Recording)
+        else checked_draw(scenario, stream(Purpose.DATASET, header["seed"], index), horizon)
+        for index in span
+    ]
+    slots, networks = (
+        np.concatenate(part) for part in zip(*map(to_records, problems), strict=True)
+    )
+    _require_one_network(bool((networks == networks[0]).all()))
+    arrays = {name: slots[name].copy() for name in SLOT_FIELDS}
+    arrays["admitted"] = admit_records(slots, networks[:1], 1)
+    slots["demand"] *= arrays["admitted"]
+    results, allocations = solver.run(slots, networks[:1])
+    arrays |= {name: allocations[:, row] for row, name in enumerate(ALLOCATION)}
+    arrays |= {name: results[name] for name in PER_SLOT}
+    shaped = {name: x.reshape(len(span), horizon, *x.shape[1:]) for name, x in arrays.items()}
+    return Dataset(header | {"network": network_of(problems[0])}, **shaped)
+
+
+def _joined(spans: dict[Path, range], episodes: int) -> Dataset:
+    """One part is in memory at a time, beside the whole."""
+    first = Dataset.load(next(iter(spans)))
+    arrays = {
+        name: np.empty((episodes, *getattr(first, name).shape[1:]), getattr(first, name).dtype)
+        for name in PER_USER + PER_SLOT
+    }
+    for file, span in spans.items():
+        part = Dataset.load(file)
+        _require_one_network(part.header == first.header)
+        for name, whole in arrays.items():
+            whole[span.start : span.stop] = getattr(part, name)
+    return Dataset(first.header, **arrays)
+
+
+def _require_one_network(same: bool) -> None:
+    if not same:
+        raise ValueError("A dataset needs a scenario with the same limits and prices throughout.")

@@ -1,0 +1,151 @@
+"""Learning from the exact solver's labels. The result ends in the fixed step of `proposals`."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from dualconn_env import WalkingUsers
+from dualconn_env.core import Core
+from dualconn_env.observation import FEATURES, observe
+from dualconn_env.settings import checked_settings
+from dualconn_env.streams import training_seed
+from dualconn_solvers.jit import Floats, Records, entry
+from dualconn_solvers.methods import Solver
+from dualconn_solvers.shares import LN2, USER, feasible_shares, load, noise_needed, share_of
+from dualconn_train.networks import SharedTrunk, export
+from dualconn_train.policy import Policy
+from dualconn_train.proposals import OUTPUTS, TYPICAL_NOISE
+
+_QUANTILES = (0.3, 0.7, 0.95)
+"""The proposals aim at these quantiles of the optimal noise share. Too low costs more."""
+_MIXED_USERS = (3, 6, 8, 8, 12, 24)
+_ROUND = 16
+"""Batches that are drawn and labelled together."""
+
+
+class Imitation:
+    def __init__(
+        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, checkpoint: Path | None
+    ) -> None:
+        self._recipe, self._settings = (
+            recipe,
+            settings | {"reference": "exact", "solver_options": {}},
+        )
+        torch.manual_seed(training_seed(seed, 0))
+        trunk = SharedTrunk(len(FEATURES), recipe["width"], recipe["depth"])
+        self._network = nn.Sequential(trunk, nn.Linear(recipe["width"], OUTPUTS))
+        self._optimiser = torch.optim.Adam(self._network.parameters(), fused=True)
+        self.steps = 0
+        self.history: list[dict[str, float]] = []
+        if checkpoint:
+            saved = torch.load(checkpoint, weights_only=True)
+            self._network.load_state_dict(saved["network"])
+            self._optimiser.load_state_dict(saved["optimiser"])
+            self.steps, self.history = saved["steps"], saved["history"]
+        self._rng = np.random.default_rng(training_seed(seed, self.steps))
+
+    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
+        batches, total, logs = self._batches(), self._recipe["steps"], {}
+        while self.steps < total:
+            after_update(logs)
+            batch = next(batches)
+            loss = _loss(self._network(batch[0]), *batch[1:])
+            self._optimiser.param_groups[0]["lr"] = self._recipe["learning_rate"] * (
+                min(50 * self.steps / total + 0.02, 1 - self.steps / total)
+            )
+            self._optimiser.zero_grad()
+            torch.autograd.backward(loss)
+            nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
+            self._optimiser.step()
+            self.steps, logs = self.steps + len(batch[0]), {"train/loss": loss.item()}
+
+    def save(self, path: Path) -> None:
+        state = {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
+        torch.save(state | {"steps": self.steps, "history": self.history}, path)
+
+    def policy(self) -> Policy:
+        return Policy("proposals", "joint", export(self._network))
+
+    def _batches(self) -> Iterator[list[Tensor]]:
+        """Fresh slots for ever. A batch has one number of users, and sizes take turns."""
+        base = checked_settings(self._settings).scenario
+        while True:
+            scenarios: list[Any] = [base]
+            if self._recipe["mixed"] and isinstance(base, WalkingUsers):
+                scenarios = [_Varied(replace(base, n_users=users)) for users in _MIXED_USERS]
+            rounds = [self._labelled(scenario) for scenario in scenarios]
+            for turn in range(_ROUND):
+                yield from ([part[turn::_ROUND] for part in parts] for parts in rounds)
+
+    def _labelled(self, scenario: Any) -> list[Tensor]:
+        count = _ROUND * self._recipe["batch_size"]
+        settings = self._settings | {"scenario": scenario, "n_users": None}
+        horizon = checked_settings(settings).horizon
+        core = Core(math.ceil(count / horizon), settings)
+        core.generators = [self._rng] * core.n_envs
+        core.begin(range(core.n_envs))
+        users = scenario.n_users
+        slots = core.episodes.table.reshape(-1, users)[:count]
+        networks = np.tile(core.episodes.networks, (horizon, 1))[:count]
+        seen = np.empty((count, users * len(FEATURES)), np.float32)
+        observe(slots, networks, seen)
+        allocations = Solver("exact", core.solver.threads, gap=1e-4).run(slots, networks)[1]
+        raised, weights, noise = np.empty((count, users)), np.empty((count, users)), np.empty(count)
+        _label(slots, networks, allocations, np.empty(users, USER), raised, weights, noise)
+        order = self._rng.permutation(count)
+        return [torch.tensor(x[order], dtype=torch.float32) for x in (seen, raised, weights, noise)]
+
+
+class _Varied:
+    """A scenario whose load and AP bandwidth change between episodes."""
+
+    def __init__(self, base: WalkingUsers) -> None:
+        self._base, self.n_users = base, base.n_users
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Any:
+        problem = self._base.draw(rng, slots)
+        if rng.random() < 0.6:
+            return problem
+        band = 2 ** rng.uniform(-3, 1) if rng.random() < 0.5 else 1.0
+        demand = problem.demand * rng.uniform(0.5, 1.5) * band**0.7
+        if rng.random() < 0.3:
+            demand = demand[:, :1].repeat(self.n_users, axis=1)
+        return replace(problem, demand=demand, bandwidth_ap=problem.bandwidth_ap * band)
+
+
+def _loss(outputs: Tensor, raised: Tensor, weights: Tensor, noise: Tensor) -> Tensor:
+    order = nn.functional.binary_cross_entropy_with_logits(outputs[..., 0], raised, weights)
+    miss, levels = noise[:, None] - outputs[..., 1:].amax(1), torch.tensor(_QUANTILES)
+    return order + torch.maximum(levels * miss, (levels - 1) * miss).mean()
+
+
+@entry
+def _label(
+    slots: Records,
+    networks: Records,
+    allocations: Floats,
+    users: Records,
+    raised: Floats,
+    weights: Floats,
+    log_noise: Floats,
+) -> None:
+    """How far up its feasible range each optimal share is, and the noise share that they need."""
+    for row in range(len(slots)):
+        load(users, slots[row], networks[row])
+        noise = 1e-6
+        for i in range(len(users)):
+            share = share_of(LN2 * allocations[row, 0, i] / networks[row, 0].bandwidth_ap)
+            users[i].best = min(max(share, users[i].least), users[i].most)
+            noise = max(noise, min(noise_needed(users[i], users[i].best), 1.0))
+        log_noise[row] = math.log(noise / TYPICAL_NOISE)
+        for i in range(len(users)):
+            user = users[i]
+            width = user.high - user.low if feasible_shares(user, noise * (1 + 1e-9)) else 0.0
+            raised[row, i] = min(max((user.best - user.low) / width, 0), 1) if width > 0 else 0.0
+            weights[row, i] = width * len(users)

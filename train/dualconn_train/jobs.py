@@ -1,0 +1,111 @@
+"""Runs independent tasks on this machine's cores or on a Dask cluster, with the same results."""
+
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent import futures
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dualconn_env.files import write_text
+from dualconn_solvers.threads import thread_count
+from dualconn_train.extras import require
+
+Key = TypeVar("Key", bound=Hashable)
+Tasks = Mapping[Key, Callable[[], Any]]
+
+
+def run(
+    tasks: Tasks[Key], workers: int | None, scheduler: str | None, in_threads: bool = False
+) -> Iterator[tuple[Key, Any]]:
+    """Each task's key and result, as it finishes.
+
+    Args:
+        workers: How many run at once on this machine; one for each core by default.
+        scheduler: The address of a Dask scheduler to use instead.
+        in_threads: The tasks spend their time outside the GIL, so they need no processes.
+    """
+    count = min(thread_count(workers, "workers"), len(tasks))
+    if scheduler is not None:
+        yield from _on_cluster(tasks, scheduler)
+    elif count <= 1:
+        yield from ((key, task()) for key, task in tasks.items())
+    else:
+        yield from _on_cores(tasks, count, in_threads)
+
+
+def _on_cores(tasks: Tasks[Key], count: int, in_threads: bool) -> Iterator[tuple[Key, Any]]:
+    context = multiprocessing.get_context("spawn")
+    stop, alive = context.Pipe(duplex=False)
+    pool: futures.Executor = (
+        futures.ThreadPoolExecutor(count)
+        if in_threads
+        else futures.ProcessPoolExecutor(count, context, _serve_while_open, (stop,))
+    )
+    try:
+        pending = {pool.submit(task): key for key, task in tasks.items()}
+        for future in futures.as_completed(pending):
+            yield pending.pop(future), future.result()
+        pool.shutdown()
+    except futures.BrokenExecutor:
+        raise ChildProcessError(
+            "A worker process died, perhaps for lack of memory. Finished parts are kept: "
+            "resume with fewer workers."
+        ) from None
+    finally:
+        alive.close()
+        pool.shutdown(cancel_futures=True)
+        stop.close()
+
+
+def _serve_while_open(stop: Any) -> None:
+    """Make a worker leave Ctrl-C to its parent, and end when the parent stops or is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        stop.poll(None)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(tasks: Tasks[Key], address: str) -> Iterator[tuple[Key, Any]]:
+    require("cluster")
+    import distributed
+
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {address!r} ({error}). Check the address."
+        ) from None
+    with client:
+        pending = {client.submit(partial(task), pure=False): key for key, task in tasks.items()}
+        for future in dask.as_completed(list(pending), loop=client.loop):
+            yield pending.pop(future), future.result()
+            future.release()
+
+
+class Parts:
+    """A folder of a job's finished parts, which lets the same job resume and no other."""
+
+    def __init__(self, folder: Path, job: dict[str, Any]) -> None:
+        self.folder, manifest = folder, folder / "job.json"
+        text = json.dumps(job, indent=2, sort_keys=True)
+        if manifest.is_file() and manifest.read_text(encoding="utf-8") == text:
+            return
+        if folder.exists() and any(not file.name.startswith(".") for file in folder.iterdir()):
+            raise FileExistsError(
+                f"{folder} holds the parts of a different, unfinished job. Repeat that job's "
+                "command to finish it, delete the folder, or choose another output."
+            )
+        write_text(manifest, text)
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder)

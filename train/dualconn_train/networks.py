@@ -1,0 +1,61 @@
+"""A permutation-equivariant network, and the export of any of ours to plain arrays."""
+
+from collections.abc import Iterable, Iterator
+
+import torch
+from torch import Tensor, nn
+
+from dualconn_train.policy import Layer, Weights
+
+
+class Mix(nn.Module):
+    """Each user's state moves by a function of itself and of the mean and maximum over users."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.own = nn.Linear(width, width)
+        self.pooled = nn.Linear(2 * width, width, bias=False)
+
+    def forward(self, states: Tensor) -> Tensor:
+        summary = torch.cat([states.mean(-2, keepdim=True), states.amax(-2, keepdim=True)], -1)
+        return states + torch.relu(self.own(states) + self.pooled(summary))
+
+
+class SharedTrunk(nn.Sequential):
+    """From `(batch, users * features)` to `(batch, users, width)`, for any number of users."""
+
+    def __init__(self, features: int, width: int, depth: int) -> None:
+        mixes = (Mix(width) for _ in range(depth))
+        super().__init__(
+            nn.Unflatten(1, (-1, features)), nn.Linear(features, width), nn.ReLU(), *mixes
+        )
+
+
+class MeanOverUsers(nn.Module):
+    def forward(self, values: Tensor) -> Tensor:
+        return values.mean(-2)
+
+
+def export(*modules: nn.Module) -> list[Layer]:
+    """The layers of modules that run one after another, for NumPy."""
+    layers: list[Layer] = []
+    for module in _flattened(modules):
+        if isinstance(module, nn.Linear):
+            layers.append(Layer(_array(module.weight), _array(module.bias), None, "none"))
+        elif isinstance(module, Mix):
+            own, pooled = module.own, _array(module.pooled.weight)
+            layers.append(Layer(_array(own.weight), _array(own.bias), pooled, "relu"))
+        elif isinstance(module, nn.ReLU | nn.Tanh):
+            layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
+        elif not isinstance(module, nn.Flatten | nn.Unflatten | nn.Identity):
+            raise TypeError(f"A {type(module).__name__} cannot be saved as plain arrays.")
+    return layers
+
+
+def _flattened(modules: Iterable[nn.Module]) -> Iterator[nn.Module]:
+    for module in modules:
+        yield from _flattened(module) if isinstance(module, nn.Sequential) else [module]
+
+
+def _array(parameter: Tensor) -> Weights:
+    return parameter.detach().cpu().numpy().T.copy()

@@ -1,0 +1,126 @@
+"""Trained policies as plain arrays: they load without pickle and run without torch."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dualconn_env.actions import MODES
+from dualconn_env.files import PathLike, load_archive, save_archive
+from dualconn_env.observation import FEATURES
+from dualconn_solvers import checks
+from dualconn_train import proposals
+
+FORMAT, VERSION = "dualconn policy", 1
+Weights = NDArray[np.float32]
+KINDS = ("mlp", "shared", "agent", "proposals")
+
+
+class Layer(NamedTuple):
+    weight: Weights
+    bias: Weights
+    pooled: Weights | None
+    """With these weights on the users' mean and maximum, the layer is a `networks.Mix`."""
+    activation: str
+
+    def __call__(self, states: Weights) -> Weights:
+        out = states @ self.weight + self.bias
+        if self.pooled is not None:
+            mean = states.sum(-2, keepdims=True) / np.float32(states.shape[-2])
+            out += np.concatenate([mean, states.max(-2, keepdims=True)], -1) @ self.pooled
+        if self.activation != "none":
+            out = np.tanh(out) if self.activation == "tanh" else np.maximum(out, 0)
+        return out if self.pooled is None else states + out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy:
+    """A deterministic policy with Stable-Baselines3's `predict`.
+
+    | `kind` | Reads | Gives |
+    | --- | --- | --- |
+    | `"mlp"` | the observation at one number of users | the action |
+    | `"shared"` | the observation at any number of users | the action |
+    | `"agent"` | one agent's observation in `parallel_env` | that agent's action |
+    | `"proposals"` | the observation at any number of users | a feasible action |
+    """
+
+    kind: str
+    action_mode: str
+    layers: list[Layer]
+
+    @property
+    def per_agent(self) -> bool:
+        return self.kind == "agent"
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Weights, None]:
+        """The action for one observation, or for each row of a batch."""
+        seen = self._checked(observation)
+        by_user = self.kind in ("shared", "proposals")
+        states = features = (
+            seen.reshape(-1, seen.shape[-1] // len(FEATURES), len(FEATURES)) if by_user else seen
+        )
+        for layer in self.layers:
+            states = layer(states)
+        if self.kind == "proposals":
+            states = proposals.decide(features, states)
+        return np.minimum(np.maximum(states, -1), 1).reshape(*seen.shape[:-1], -1), None
+
+    def save(self, path: PathLike) -> None:
+        header = {"format": FORMAT, "version": VERSION, "kind": self.kind}
+        details = {"action": self.action_mode, "activations": [x.activation for x in self.layers]}
+        arrays = {
+            f"{name}_{i}": values
+            for i, layer in enumerate(self.layers)
+            for name, values in zip(("weight", "bias", "pooled"), layer, strict=False)
+            if values is not None
+        }
+        save_archive(path, header | details, arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        header, arrays = load_archive(path, FORMAT, VERSION)
+        try:
+            layers = [
+                Layer(
+                    arrays[f"weight_{i}"],
+                    arrays[f"bias_{i}"],
+                    arrays.get(f"pooled_{i}"),
+                    checks.choice("activation", activation, ("none", "relu", "tanh")),
+                )
+                for i, activation in enumerate(header["activations"])
+            ]
+            kind = checks.choice("kind", header["kind"], KINDS)
+            policy = cls(kind, checks.choice("action", header["action"], MODES), layers)
+            policy.predict(np.zeros(len(layers[0].weight)))
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise ValueError(f"{path} is damaged: {error!r}. Copy or train it again.") from None
+        return policy
+
+    def __repr__(self) -> str:
+        return f"Policy(kind={self.kind!r}, action_mode={self.action_mode!r})"
+
+    def _checked(self, observation: Any) -> Weights:
+        seen, size = np.array(observation, np.float32, order="C"), len(self.layers[0].weight)
+        if self.kind in ("mlp", "agent"):
+            fits, need = seen.shape[-1:] == (size,), f"{size} values"
+            need += (
+                f" ({size // len(FEATURES)} users)" if self.kind == "mlp" else " from parallel_env"
+            )
+        else:
+            fits, need = (
+                seen.ndim > 0 and seen.shape[-1] % size == 0,
+                f"{size} values for each user",
+            )
+        if not fits or not seen.size:
+            raise ValueError(f"observation has shape {seen.shape}, but this policy needs {need}.")
+        if not np.isfinite(seen).all():
+            raise ValueError("observation must be finite.")
+        return seen

@@ -1,0 +1,131 @@
+"""Stable-Baselines3's learners, set up from a recipe."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from torch import nn
+
+from dualconn_env.streams import training_seed
+from dualconn_train import shared_policies
+from dualconn_train.networks import export
+from dualconn_train.policy import Policy
+from dualconn_train.vec_env import AgentsVecEnv, DualConnVecEnv
+
+_CLASSES: dict[str, Any] = {"ppo": PPO, "ippo": PPO, "sac": SAC, "td3": TD3}
+_SHARED = {
+    "ppo": shared_policies.SharedPPOPolicy,
+    "sac": shared_policies.SharedSACPolicy,
+    "td3": shared_policies.SharedTD3Policy,
+}
+_WARM_UP = 10_000
+"""Slots that an off-policy learner collects before it learns, at the start and after a resume."""
+
+
+class Reinforcement:
+    def __init__(
+        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, checkpoint: Path | None
+    ) -> None:
+        self._recipe, self._algorithm = recipe, recipe["algorithm"]
+        adapter = AgentsVecEnv if self._algorithm == "ippo" else DualConnVecEnv
+        env = adapter(recipe["n_envs"], **settings)
+        self._rows_per_slot = env.num_envs // recipe["n_envs"]
+        self._action = settings.get("action", "joint")
+        if checkpoint:
+            self.model = _CLASSES[self._algorithm].load(checkpoint, env, device="cpu")
+        else:
+            self.model = _build(recipe, env, training_seed(seed, 0) % 2**32)
+            self.model.history = []
+        self.history: list[dict[str, float]] = self.model.history
+        if checkpoint:
+            self.model.set_random_seed(training_seed(seed, self.steps) % 2**32)
+        env.seed(training_seed(seed, self.steps))
+        self.model.set_logger(Logger(None, []))
+
+    @property
+    def steps(self) -> int:
+        return int(self.model.num_timesteps) // self._rows_per_slot
+
+    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
+        left = (self._recipe["steps"] - self.steps) * self._rows_per_slot
+        if left > 0:
+            hooks = _Hooks(after_update, self._recipe.get("gradient_steps"))
+            self.model.learn(left, hooks, log_interval=None, reset_num_timesteps=False)
+
+    def save(self, path: Path) -> None:
+        with path.open("wb") as file:
+            self.model.save(file)
+
+    def policy(self) -> Policy:
+        net = self.model.policy
+        if self._algorithm == "sac":
+            layers = export(net.actor.latent_pi, net.actor.mu, nn.Tanh())
+        elif self._algorithm == "td3":
+            layers = export(net.actor.mu)
+        else:
+            layers = export(net.mlp_extractor.policy_net, net.action_net)
+        kind = "agent" if self._algorithm == "ippo" else self._recipe["network"]
+        return Policy(kind, self._action, layers)
+
+
+def _build(recipe: dict[str, Any], env: DualConnVecEnv, seed: int) -> Any:
+    algorithm, width, depth = recipe["algorithm"], recipe["width"], recipe["depth"]
+    policy: Any = "MlpPolicy"
+    shape: dict[str, Any] = {"net_arch": [width] * depth, "activation_fn": nn.ReLU}
+    if recipe["network"] == "shared":
+        policy, shape = _SHARED[algorithm], {"width": width, "depth": depth}
+    shape["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if "n_epochs" in recipe else 1e-8}
+    options: dict[str, Any] = {
+        "gamma": 0.0,  # actions do not change later slots
+        "learning_rate": _Falling(recipe["learning_rate"]),
+        "batch_size": recipe["batch_size"],
+    }
+    if "n_epochs" in recipe:
+        shape["log_std_init"] = recipe["log_std_init"]
+        options |= {"n_steps": recipe["n_steps"], "n_epochs": recipe["n_epochs"]}
+    else:
+        shape["n_critics"] = 1  # the second guards against bootstrapping, and there is none
+        options |= {"buffer_size": recipe["buffer_size"], "learning_starts": _WARM_UP}
+        if algorithm == "sac":
+            options["ent_coef"] = recipe["entropy"]
+        else:
+            still = np.zeros(env.action_space.shape or ())
+            options["action_noise"] = NormalActionNoise(still, still + recipe["noise"])
+    return _CLASSES[algorithm](policy, env, policy_kwargs=shape, seed=seed, device="cpu", **options)
+
+
+class _Falling:
+    """A learning rate that falls linearly to zero."""
+
+    def __init__(self, start: float) -> None:
+        self.start = start
+
+    def __call__(self, progress_remaining: float) -> float:
+        return self.start * max(progress_remaining, 0.0)
+
+
+class _Hooks(BaseCallback):
+    def __init__(
+        self, after_update: Callable[[dict[str, float]], None], gradient_steps: int | None
+    ) -> None:
+        super().__init__()
+        self._after_update, self._gradient_steps = after_update, gradient_steps
+
+    def _on_rollout_start(self) -> None:
+        model: Any = self.model
+        if self._gradient_steps:
+            warm = self.n_calls * model.n_envs >= _WARM_UP
+            model.gradient_steps = self._gradient_steps if warm else 0
+        self._after_update(dict(model.logger.name_to_value))
+
+    def _on_step(self) -> bool:
+        # With gamma = 0 the value after a time limit counts for nothing, yet PPO would compute it
+        # one environment at a time.
+        for row in np.flatnonzero(self.locals["dones"]):
+            self.locals["infos"][row]["TimeLimit.truncated"] = False
+        return True

@@ -1,0 +1,98 @@
+"""A run's folder: its configuration, logs, checkpoint, policy and learning curve."""
+
+import csv
+import io
+import itertools
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from dualconn_env.files import atomic, checked_header, write_text
+
+FORMAT, VERSION = "dualconn run", 1
+CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.zip", "policy.npz"
+PROGRESS, CURVE = "progress.csv", "learning_curve.png"
+_PACKAGES = ("dualconn", "numpy", "numba", "gymnasium", "stable-baselines3", "torch")
+
+
+def unused_folder(stem: Path) -> Path:
+    """Make and return `stem`, or else `stem-2`, `stem-3`, ..."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    for count in itertools.count(1):
+        folder = stem if count == 1 else stem.with_name(f"{stem.name}-{count}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+    raise AssertionError("unreachable")
+
+
+def refuse_occupied(folder: Path) -> None:
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise FileExistsError(
+            f"{folder} is in use, and runs are never overwritten. Choose another folder, or "
+            f"continue it with: dualconn train --resume {folder}"
+        )
+
+
+def create(folder: Path, config: dict[str, Any]) -> None:
+    refuse_occupied(folder)
+    versions = {name: version(name) for name in _PACKAGES}
+    header = {"format": FORMAT, "version": VERSION, **config, "versions": versions}
+    write_text(folder / CONFIG, json.dumps(header, indent=2) + "\n")
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    file = folder / CONFIG
+    if not file.is_file():
+        raise FileNotFoundError(f"{folder} is not a run: it has no {CONFIG}.")
+    try:
+        config = checked_header(file, json.loads(file.read_bytes()), FORMAT, VERSION)
+    except (json.JSONDecodeError, UnicodeError) as error:
+        raise ValueError(f"{file} is damaged: {error}.") from None
+    if missing := [key for key in ("seed", "recipe", "env") if key not in config]:
+        raise ValueError(f"{file} is damaged: it has no {missing[0]!r}.")
+    return config
+
+
+def members(folder: Path) -> list[Path]:
+    """The folder if it is a run, and otherwise the runs of several seeds directly inside it."""
+    if (folder / CONFIG).is_file():
+        return [folder]
+    found = sorted(file.parent for file in folder.glob(f"seed-*/{CONFIG}"))
+    if not found:
+        raise FileNotFoundError(f"{folder} holds no run: no {CONFIG}, and no seed-*/{CONFIG}.")
+    return found
+
+
+def steps_done(folder: Path) -> int:
+    """How far a run had come at its last checkpoint."""
+    if not (folder / PROGRESS).is_file():
+        return 0
+    rows = list(csv.DictReader((folder / PROGRESS).read_text().splitlines()))
+    return int(rows[-1]["steps"]) if rows else 0
+
+
+def write_progress(folder: Path, history: list[dict[str, float]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in history for key in row)))
+    writer.writeheader()
+    writer.writerows(history)
+    write_text(folder / PROGRESS, text.getvalue())
+
+
+def draw_curve(folder: Path, history: list[dict[str, float]], title: str, reference: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((7, 4), 130, layout="constrained")
+    axes, steps = figure.subplots(), [row["steps"] for row in history]
+    top = "certified optimum" if reference == "exact" else f"reference ({reference})"
+    axes.axhline(1, color="black", ls="--", lw=1, label=top)
+    axes.plot(steps, [row["score"] for row in history], lw=2, label="score")
+    axes.plot(steps, [row["feasible_rate"] for row in history], lw=1, label="feasible rate")
+    axes.set(title=title, xlabel="slots trained on", ylabel="on validation slots", ylim=(0, 1.05))
+    axes.legend(loc="lower right")
+    with atomic(folder / CURVE) as draft:
+        figure.savefig(draft)

@@ -1,0 +1,172 @@
+"""Trains a learner into a run's folder, and picks an interrupted run up again."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from dualconn_env import WalkingUsers, local
+from dualconn_env.config import describe
+from dualconn_env.core import Core
+from dualconn_env.files import PathLike, atomic
+from dualconn_env.reward import FEASIBLE
+from dualconn_env.settings import checked_settings
+from dualconn_env.streams import Purpose, checked_seed, stream
+from dualconn_solvers import checks
+from dualconn_train import runs
+from dualconn_train.extras import require
+from dualconn_train.policy import Policy
+from dualconn_train.recipes import recipe
+
+_CHECKPOINTS = 40
+_VALIDATION_EPISODES = 40
+
+
+class Learner(Protocol):
+    history: list[dict[str, float]]
+    """Saved with the checkpoint, so the two always agree."""
+
+    @property
+    def steps(self) -> int: ...
+
+    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None: ...
+
+    def save(self, path: Path) -> None: ...
+
+    def policy(self) -> Policy: ...
+
+
+def train(
+    out: PathLike,
+    algorithm: str = "ppo",
+    *,
+    network: str | None = None,
+    seed: int = 0,
+    steps: int | None = None,
+    tuning: dict[str, Any] | None = None,
+    resume: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    **env_kwargs: Any,
+) -> Policy:
+    """Train a policy into the new folder `out`, and return it.
+
+    Args:
+        algorithm: `"ppo"`, `"sac"`, `"td3"`, `"ippo"` (one PPO policy shared by separate agents)
+            or `"imitation"` (from the solver's labels).
+        network: `"mlp"` or `"shared"`. By default the recipe's own.
+        steps: Slots to train on. By default the recipe's.
+        tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`.
+        resume: Continue the run in `out` from its last checkpoint. The other arguments must be
+            those that it began with.
+        progress: Called with the steps done and their total.
+        **env_kwargs: As for `gym.make`. `threads` also sets torch's, and is 1 by default, which
+            makes a seed give the same policy however many runs share the machine.
+    """
+    folder = Path(out)
+    config, settings = plan(algorithm, network, seed, steps, tuning, env_kwargs)
+    if not (resume and (folder / runs.CONFIG).exists()):
+        runs.create(folder, config)
+    saved = runs.read_config(folder)
+    if changed := [key for key in config if json.loads(json.dumps(config[key])) != saved[key]]:
+        raise ValueError(f"{folder} began with another {changed[0]}; see its {runs.CONFIG}.")
+
+    import torch
+
+    from dualconn_train.imitation import Imitation
+    from dualconn_train.reinforcement import Reinforcement
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(settings["threads"])
+    try:
+        checkpoint = folder / runs.CHECKPOINT if (folder / runs.CHECKPOINT).exists() else None
+        kind = Imitation if algorithm == "imitation" else Reinforcement
+        learner = kind(config["recipe"], settings, seed, checkpoint)
+        _supervise(learner, folder, config, settings, progress)
+    finally:
+        torch.set_num_threads(threads)
+    return learner.policy()
+
+
+def plan(
+    algorithm: str,
+    network: str | None,
+    seed: int,
+    steps: int | None,
+    tuning: dict[str, Any] | None,
+    env_kwargs: dict[str, Any],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A run's configuration and its environment's settings, checked before anything is written."""
+    require("train")
+    chosen = recipe(
+        algorithm, network, (tuning or {}) | ({} if steps is None else {"steps": steps})
+    )
+    checked = checked_settings(env_kwargs)
+    settings = env_kwargs | {"scenario": checked.scenario, "threads": checked.threads or 1}
+    Core(chosen.get("n_envs", 1), settings, "n_envs")
+    if algorithm == "imitation":
+        checks.choice("For imitation, action", checked.action, ("joint",))
+        if chosen["mixed"] and type(checked.scenario) is not WalkingUsers:
+            raise ValueError("mixed=true varies the walking users' scenario, and fits no other.")
+    return {"seed": checked_seed(seed), "recipe": chosen, "env": describe(checked)}, settings
+
+
+def _supervise(
+    learner: Learner,
+    folder: Path,
+    config: dict[str, Any],
+    settings: dict[str, Any],
+    progress: Callable[[int, int], None] | None,
+) -> None:
+    """Let the learner run, validating and saving it at even intervals of steps."""
+    from torch.utils.tensorboard import SummaryWriter
+
+    history, total = learner.history, config["recipe"]["steps"]
+    began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
+    purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
+    board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)  # type: ignore[no-untyped-call]
+    latest: dict[str, float] = {}
+
+    def checkpoint() -> None:
+        policy = learner.policy()
+        if not history or history[-1]["steps"] < learner.steps:
+            row = validate(policy, settings) | {key: float(latest[key]) for key in latest}
+            for key, value in row.items():
+                board.add_scalar(key, value, learner.steps)
+            board.flush()
+            history.append({"steps": learner.steps, "seconds": time.perf_counter() - began, **row})
+            with atomic(folder / runs.CHECKPOINT) as draft:
+                learner.save(draft)
+        policy.save(folder / runs.POLICY)
+        runs.write_progress(folder, history)
+
+    def after_update(logs: dict[str, float]) -> None:
+        latest.update(logs)
+        if progress:
+            progress(learner.steps, total)
+        if not history or learner.steps >= history[-1]["steps"] + max(total / _CHECKPOINTS, 2000):
+            checkpoint()
+
+    try:
+        learner.learn(after_update)
+        checkpoint()
+    finally:
+        board.close()
+        title = "{algorithm}, {network} network".format(**config["recipe"])
+        runs.draw_curve(folder, history, title, config["env"]["reference"])
+
+
+def validate(policy: Policy, settings: dict[str, Any]) -> dict[str, float]:
+    """The score on the first validation episodes, all played at once."""
+    playing_on = {"on_violation": "penalty"} if settings.get("on_violation") == "terminate" else {}
+    core = Core(_VALIDATION_EPISODES, settings | playing_on)
+    core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(core.n_envs)]
+    core.begin(range(core.n_envs))
+    feasible = []
+    while not core.finished.all():
+        actions = policy.predict(local.observe(core) if policy.per_agent else core.observe())[0]
+        outcome = core.step(core.checked_actions(actions.reshape(core.n_envs, -1), batched=True))
+        feasible.append(outcome.flags[FEASIBLE])
+    return {"score": float(core.scores.mean()), "feasible_rate": float(np.mean(feasible))}

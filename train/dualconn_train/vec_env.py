@@ -1,0 +1,131 @@
+"""Stable-Baselines3's `VecEnv`, on the batched core."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from dualconn_env import DualConnEnv, local
+from dualconn_env.core import Core
+from dualconn_env.info import infos
+from dualconn_env.inverse import Action
+from dualconn_env.observation import Observation
+from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED, Outcome
+from dualconn_env.viewer import Viewer
+from dualconn_solvers import Problem, Solution
+
+
+class DualConnVecEnv(VecEnv):
+    """Environment i is seeded `seed + i`, and a finished one restarts in the same step."""
+
+    def __init__(self, n_envs: int, **settings: Any) -> None:
+        self._core = core = Core(n_envs, settings, "n_envs")
+        self._viewer = Viewer(core)
+        self.render_mode = core.settings.render_mode
+        super().__init__(*self._sizes())
+        self.metadata = dict(DualConnEnv.metadata)
+
+    @property
+    def problem(self) -> Problem:
+        """The batch of slots that the next actions will be played on."""
+        return self._core.problem(batched=True)
+
+    def action_for(self, solution: Solution) -> Action:
+        """The actions that realise a solution of `problem`."""
+        return self._core.action_for(solution, batched=True)
+
+    def reset(self) -> Observation:
+        envs = range(self._core.n_envs)
+        if any(self._options):
+            for env in envs:
+                self._core.begin([env], [self._seeds[env]], self._options[env])
+        else:
+            self._core.begin(envs, self._seeds[: len(envs)])
+        self._reset_seeds()
+        self._reset_options()
+        return self._observe()
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        core = self._core
+        outcome = core.step(core.checked_actions(self._actions, batched=True))
+        self._viewer.show()
+        each = self.num_envs // core.n_envs
+        details, dones = self._infos(outcome), core.finished.repeat(each)
+        for detail in details:
+            detail["TimeLimit.truncated"] = False
+        if dones.any():
+            last = self._observe()
+            timed_out = (
+                (outcome.flags[TRUNCATED] & ~outcome.flags[TERMINATED]).repeat(each).tolist()
+            )
+            for row in np.flatnonzero(dones).tolist():
+                details[row]["terminal_observation"] = last[row]
+                details[row]["TimeLimit.truncated"] = timed_out[row]
+            core.begin(np.flatnonzero(core.finished).tolist())
+        rewards = outcome.totals[REWARD].astype(np.float32).repeat(each)
+        return self._observe(), rewards, dones, details
+
+    def get_images(self) -> list[Any]:
+        return [self._viewer.render(env) for env in range(self._core.n_envs)]
+
+    def close(self) -> None:
+        self._viewer.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        rows = self._get_indices(indices) if hasattr(self, "num_envs") else [0]
+        value = getattr(self, attr_name)
+        return [value[row] if attr_name == "problem" else value for row in rows]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._refuse_subset(indices)
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        raise AttributeError(
+            f"There are no separate environments to call {method_name!r} on. Use this VecEnv's "
+            "own problem and action_for, which cover the whole batch."
+        )
+
+    def env_is_wrapped(
+        self,
+        wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
+        indices: VecEnvIndices = None,
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _refuse_subset(self, indices: VecEnvIndices) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError("indices must cover every environment: they share their attributes.")
+
+    def _sizes(self) -> tuple[int, Box, Box]:
+        return self._core.n_envs, self._core.observation_space, self._core.action_space
+
+    def _observe(self) -> Observation:
+        return self._core.observe()
+
+    def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
+        return infos(outcome)
+
+
+class AgentsVecEnv(DualConnVecEnv):
+    """`parallel_env` for one shared policy: each user of each network is a row, paid as a team."""
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = np.reshape(actions, (self._core.n_envs, -1))
+
+    def _sizes(self) -> tuple[int, Box, Box]:
+        rows = self._core.n_envs * self._core.settings.n_users
+        return rows, local.local_space(), Box(-1, 1, (self._core.mode.width,), np.float32)
+
+    def _observe(self) -> Observation:
+        return local.observe(self._core).reshape(self.num_envs, -1)
+
+    def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.num_envs)]
