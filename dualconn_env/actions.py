@@ -105,7 +105,7 @@ def _serve_rest(slot: Records, network: Records, out: Floats) -> None:
 
 
 @kernel
-def _carry(slot: Records, network: Records, action: Floats, mode: int, out: Floats) -> None:
+def carry_slot(slot: Records, network: Records, action: Floats, mode: int, out: Floats) -> None:
     for i in range(len(slot)):
         fraction = to_ap = to_bs = 1.0
         if mode == JOINT:
@@ -142,11 +142,7 @@ def _carry(slot: Records, network: Records, action: Floats, mode: int, out: Floa
 
 
 @entry
-def carry(slots: Records, networks: Records, actions: Floats, mode: int, out: Floats) -> bool:
-    """Fill in each row's allocation. False if an action is not finite."""
+def carry(slots: Records, networks: Records, actions: Floats, mode: int, out: Floats) -> None:
+    """Fill in each row's allocation."""
     for row in range(len(slots)):
-        for value in actions[row]:
-            if not math.isfinite(value):
-                return False
-        _carry(slots[row], networks[row], actions[row], mode, out[row])
-    return True
+        carry_slot(slots[row], networks[row], actions[row], mode, out[row])

@@ -88,7 +88,7 @@ class DualConnEnv(gymnasium.Env[Observation, Action]):
         self._viewer.show()
         flags = outcome.flags
         reward, ends = outcome.totals.item(REWARD), (flags.item(TERMINATED), flags.item(TRUNCATED))
-        return core.observe()[0], reward, *ends, infos(outcome)[0]
+        return outcome.observations[0], reward, *ends, infos(outcome)[0]
 
     def render(self) -> Any:
         return self._viewer.render(0)

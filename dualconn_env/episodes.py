@@ -1,10 +1,10 @@
-"""The slots of a batch's running episodes.
+"""Fills a batch's state with episodes, and with the reference's result for their slots.
 
 An episode is drawn and admitted whole when it begins, so no action can change what a seed yields.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,38 +12,41 @@ from numpy.typing import NDArray
 from dualconn_env.dataset import Dataset
 from dualconn_env.scenario import Layout, Network, Recording, Scenario
 from dualconn_env.settings import Settings
+from dualconn_env.stepping import State
 from dualconn_env.walking import WalkingUsers
 from dualconn_solvers import Problem, admit, checks
 from dualconn_solvers.admission import admit_records
-from dualconn_solvers.jit import Records
+from dualconn_solvers.jit import Flags, Floats, Records, entry
 from dualconn_solvers.methods import Solver
-from dualconn_solvers.problem import NETWORK, SLOT, to_records
-from dualconn_solvers.shares import RESULT
+from dualconn_solvers.problem import to_records
+from dualconn_solvers.threads import run_rows
 
 RESET_OPTIONS = ("problem", "episode")
+_MOST_SOLVED_AHEAD = 100_000
 Index = NDArray[np.intp]
 
 
 class Episodes:
-    def __init__(self, settings: Settings, n_envs: int, solver: Solver, count_name: str) -> None:
-        shape = (settings.horizon, n_envs, settings.n_users)
-        if (size := settings.horizon * n_envs * settings.n_users) > checks.MAX_VALUES:
+    def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
+        if (size := n_envs * settings.horizon * settings.n_users) > checks.MAX_VALUES:
             raise ValueError(
-                f"horizon × {count_name} × n_users is {size:,} and the limit is "
+                f"{count_name} × horizon × n_users is {size:,} and the limit is "
                 f"{checks.MAX_VALUES:,}. Lower one of them."
             )
-        self.scenario, self.solver = settings.scenario, solver
+        self.scenario, self.horizon = settings.scenario, settings.horizon
+        self.solver = Solver(settings.reference, settings.threads, **settings.solver_options)
         if isinstance(self.scenario, Network | Dataset):
-            solver.check(self.scenario.network)
-        self.table = np.zeros(shape, SLOT)
-        self.admitted = np.zeros(shape, bool)
-        self.networks = np.zeros(shape[1:], NETWORK)
+            self.solver.check(self.scenario.network)
+        self.state = State.empty(n_envs, settings.horizon, settings.n_users)
         self.layouts: dict[int, Layout] = {}
         self._keep_layouts = settings.render_mode is not None
-        self._presolved = isinstance(self.scenario, Dataset) and solver.method == "exact"
-        self._references = np.zeros(shape[:2] if self._presolved else 0, RESULT)
-        self._overridden: set[int] = set()
-        self._envs = np.arange(n_envs)
+        self._presolved = isinstance(self.scenario, Dataset) and settings.reference == "exact"
+        # Solving an episode as it begins is quickest, unless most of it may never be played.
+        self.solved_ahead = self._presolved or (
+            settings.reference in ("exact", "bound")
+            and settings.on_violation != "terminate"
+            and settings.horizon * settings.n_users <= _MOST_SOLVED_AHEAD
+        )
 
     def check(self, options: dict[str, Any] | None) -> None:
         """Refuse bad reset options."""
@@ -54,10 +57,10 @@ class Episodes:
         if "episode" in options:
             if not isinstance(self.scenario, Recording) or "problem" in options:
                 raise ValueError("options['episode'] needs a dataset or a trace, and no problem.")
-            last = self.scenario.n_episodes(len(self.table)) - 1
+            last = self.scenario.n_episodes(self.horizon) - 1
             checks.integer("options['episode']", options["episode"], 0, last)
             return
-        problem, users = options["problem"], self.table.shape[2]
+        problem, users = options["problem"], self.scenario.n_users
         self.solver.check(to_records(problem)[1])
         if problem.gain_ap.shape != (users,):
             raise ValueError(
@@ -70,55 +73,117 @@ class Episodes:
                 "Lower their demand; at 0 the others can be served."
             )
 
-    def fill(
+    def begin(
         self, envs: Index, generators: Sequence[np.random.Generator], options: dict[str, Any]
     ) -> None:
-        horizon, scenario = len(self.table), self.scenario
+        state = self.state
+        state.finished[envs] = True  # and they stay so if the scenario fails
         if "problem" in options:
             slots, networks = to_records(options["problem"])
-            self.table[:, envs], self.networks[envs], self.admitted[:, envs] = slots, networks, True
-            self._overridden.update(envs.tolist())
+            state.table[envs], state.networks[envs], state.admitted[envs] = slots, networks, True
+            if self.solved_ahead:
+                state.references[envs] = self.solver.run(slots, networks)[0]
             self.layouts = {env: at for env, at in self.layouts.items() if env not in envs}
+        elif self._presolved:
+            self._copy(envs, generators, options.get("episode"))
+        else:
+
+            def draw(start: int, stop: int) -> None:
+                for env, rng in zip(envs[start:stop].tolist(), generators[start:stop], strict=True):
+                    self._draw(env, rng, options.get("episode"))
+
+            threads = self.solver.threads
+            inner = threads if len(envs) == 1 else 1
+            run_rows(self._admit_and_solve, (envs, inner), tuple, threads, draw)
+        state.slots[envs] = state.table[envs, 0]
+        state.played[envs], state.finished[envs] = 0, False
+
+    def solve_current(self) -> None:
+        """The reference for the slots about to be played. Cen and Dis fall back to the optimum."""
+        state = self.state
+        envs = np.flatnonzero(~state.finished)
+        slots, networks = state.slots[envs], state.networks[envs]
+        results = self.solver.run(slots, networks)[0]
+        if self.solver.method in ("cen", "dis") and (missed := ~results["feasible"]).any():
+            exact = Solver("exact", self.solver.threads).run(slots[missed], networks[missed])[0]
+            exact["feasible"] &= exact["certified"]  # or it would pass for a point of the grid
+            results[missed] = exact
+        state.references[envs, state.played[envs]] = results
+
+    def _draw(self, env: int, rng: np.random.Generator, index: int | None) -> None:
+        scenario, state = self.scenario, self.state
+        if type(scenario) is WalkingUsers:
+            layout = scenario.draw_into(rng, state.table[env])
+            _floats(state.networks)[env] = _floats(scenario.network)
+            if self._keep_layouts:
+                self.layouts[env] = layout
             return
-        self._overridden.difference_update(envs.tolist())
-        if isinstance(scenario, Dataset):
-            chosen = [options.get("episode", scenario.pick(rng)) for rng in generators]
-            self._copy(scenario, np.asarray(chosen), envs)
-            return
-        table = np.empty((horizon, len(envs), self.table.shape[2]), SLOT)
-        networks = np.empty(table.shape[1:], NETWORK)
-        for place, rng in enumerate(generators):
-            if isinstance(scenario, Recording) and "episode" in options:
-                problem = scenario.episode(options["episode"], horizon)
-            elif self._keep_layouts and type(scenario) is WalkingUsers:
-                problem, self.layouts[envs[place]] = scenario.draw_with_layout(rng, horizon)
-            else:
-                problem = checked_draw(scenario, rng, horizon)
-            table[:, place], networks[place] = problem.__getstate__()
-        self.solver.check(networks)
-        flat = table.reshape(-1, table.shape[2])  # row r belongs to networks[r % len(envs)]
-        admitted = admit_records(flat, networks, self.solver.threads).reshape(table.shape)
-        table["demand"] *= admitted
-        self.table[:, envs], self.networks[envs], self.admitted[:, envs] = table, networks, admitted
+        if index is not None and isinstance(scenario, Recording):
+            problem = scenario.episode(index, self.horizon)
+        else:
+            problem = checked_draw(scenario, rng, self.horizon)
+        state.table[env], state.networks[env] = to_records(problem)
+        self.solver.check(state.networks[env])
 
-    def _copy(self, data: Dataset, chosen: Index, envs: Index) -> None:
-        def rows(values: Any) -> Any:
-            return values[chosen, : len(self.table)].swapaxes(0, 1)
+    def _admit_and_solve(self, all_envs: Index, threads: int, start: int, stop: int) -> None:
+        state, envs = self.state, all_envs[start:stop]
+        slots = state.table.take(envs, axis=0).reshape(-1, state.table.shape[2])
+        networks = state.networks.take(envs, axis=0)
+        state.admitted[envs] = True
+        if self.solved_ahead:  # solving shows which few slots need admission control
+            results = self.solver.run(slots, networks, threads)[0]
+            doubtful = np.flatnonzero(~results["feasible"])
+        else:
+            doubtful = np.flatnonzero(~admit_records(slots, networks, threads).all(axis=1))
+        if len(doubtful):
+            episode, slot = np.divmod(doubtful, self.horizon)
+            slots, networks = slots[doubtful], networks[episode]
+            admitted = state.admitted[envs[episode], slot] = admit_records(slots, networks, threads)
+            slots["demand"] *= admitted
+            state.table[envs[episode], slot] = slots
+            if self.solved_ahead:
+                results[doubtful] = self.solver.run(slots, networks, threads)[0]
+        if self.solved_ahead:
+            state.references[envs] = results.reshape(len(envs), -1)
 
-        admitted = self.admitted[:, envs] = rows(data.admitted)
-        self.table["gain_ap"][:, envs] = rows(data.gain_ap)
-        self.table["gain_bs"][:, envs] = rows(data.gain_bs)
-        self.table["demand"][:, envs] = rows(data.demand) * admitted
-        self.networks[envs] = data.network
-        if self._presolved:
-            for name in ("cost", "lower_bound", "certified"):
-                self._references[name][:, envs] = rows(getattr(data, name))
+    def _copy(self, envs: Index, generators: Sequence[Any], index: int | None) -> None:
+        data, state = self.scenario, self.state
+        assert isinstance(data, Dataset)
+        chosen = np.array([data.pick(rng) if index is None else index for rng in generators])
+        slots, results = (data.gain_ap, data.gain_bs, data.demand), (data.cost, data.lower_bound)
+        _copy_episodes(*slots, data.admitted, *results, data.certified, chosen, envs, state)
+        state.networks[envs] = data.network
 
-    def stored_references(self, played: NDArray[np.int64]) -> Records:
-        """Each environment's result from its dataset, or None if the slots need solving."""
-        if not self._presolved or self._overridden:
-            return None
-        return self._references.take(played * len(played) + self._envs, mode="clip")
+
+def _floats(records: Records) -> Floats:
+    """NumPy copies plain numbers much faster than records."""
+    return cast(Floats, records.view(np.float64))
+
+
+@entry
+def _copy_episodes(
+    gain_ap: Floats,
+    gain_bs: Floats,
+    demand: Floats,
+    admitted: Flags,
+    cost: Floats,
+    lower_bound: Floats,
+    certified: Flags,
+    chosen: Index,
+    envs: Index,
+    state: State,
+) -> None:
+    for place in range(len(envs)):
+        source, env = chosen[place], envs[place]
+        for slot in range(state.table.shape[1]):
+            result = state.references[env, slot]
+            result.cost, result.lower_bound = cost[source, slot], lower_bound[source, slot]
+            result.certified = certified[source, slot]
+            for i in range(state.table.shape[2]):
+                user, served = state.table[env, slot, i], admitted[source, slot, i]
+                user.gain_ap, user.gain_bs = gain_ap[source, slot, i], gain_bs[source, slot, i]
+                user.demand = demand[source, slot, i] if served else 0.0
+                state.admitted[env, slot, i] = served
 
 
 def checked_draw(scenario: Scenario, rng: np.random.Generator, slots: int) -> Problem:

@@ -13,7 +13,7 @@ KEYS = (*TOTALS[1:], *FLAGS[:TERMINATED], *ALLOCATION, "unserved", "admitted")
 
 def infos(outcome: Outcome) -> list[dict[str, Any]]:
     """A dict for each environment, with Python scalars."""
-    totals, flags, allocations, unserved, admitted = outcome
+    totals, flags, allocations, unserved, admitted, _ = outcome
     return [
         {
             "cost": cost,
@@ -42,7 +42,7 @@ def vector_info(outcome: Outcome, mask: Flags) -> dict[str, Any]:
     """Gymnasium's dict of arrays, each with its `_key` mask. Zero outside `mask`."""
     if not mask.any():
         return {}
-    totals, flags, allocations, unserved, admitted = outcome
+    totals, flags, allocations, unserved, admitted, _ = outcome
     columns = [*totals[1:], *flags[:TERMINATED], *allocations.swapaxes(0, 1), unserved, admitted]
     if not mask.all():
         columns = [(column.T * mask).T for column in columns]

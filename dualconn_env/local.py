@@ -22,16 +22,16 @@ def observe(core: Core) -> Observation:
     The AP measures all three itself: log10 of its received power over its noise, halved; the
     bit/s per Hz that it carried; and the share of the users that it heard.
     """
-    envs, users = core.slots.shape
+    envs, users = core.state.slots.shape
     out = np.zeros((envs, users, len(FEATURES) + len(BROADCAST)), np.float32)
     out[..., : len(FEATURES)] = core.observe().reshape(envs, users, -1)
     if core.last is not None:
-        network, allocations = core.episodes.networks[:, 0], core.last.allocations
+        network, allocations = core.state.networks[:, 0], core.last.allocations
         received = (allocations[:, POWER_AP] * _last_slots(core)["gain_ap"]).sum(axis=1)
         rise = np.log10(1 + received / (network["bandwidth_ap"] * network["noise_density"]))
         throughput = allocations[:, RATE_AP].sum(axis=1) / network["bandwidth_ap"]
         broadcast = np.stack([rise / 2, throughput, (allocations[:, RATE_AP] > 0).mean(axis=1)], 1)
-        broadcast[core.played == 0] = 0
+        broadcast[core.state.played == 0] = 0
         out[..., len(FEATURES) :] = np.minimum(broadcast, LIMIT)[:, None]
     return out
 
@@ -42,7 +42,7 @@ def own_rewards(core: Core) -> Floats:
     One user has no optimum of its own, so its ratio is against offloading its whole demand.
     """
     assert core.last is not None
-    demand, networks = _last_slots(core)["demand"], core.episodes.networks
+    demand, networks = _last_slots(core)["demand"], core.state.networks
     rate_ap, unserved = core.last.allocations[:, RATE_AP], core.last.unserved
     cost = networks["price_ap"] * rate_ap + networks["price_bs"] * (demand - rate_ap)
     ratio = np.divide(networks["price_ap"] * demand, cost, np.ones_like(cost), where=cost > 0)
@@ -53,4 +53,4 @@ def own_rewards(core: Core) -> Floats:
 
 
 def _last_slots(core: Core) -> Records:
-    return core.episodes.table[core.played - 1, np.arange(core.n_envs)]
+    return core.state.table[np.arange(core.n_envs), core.state.played - 1]

@@ -1,12 +1,12 @@
 """What the agent sees: the problem, as ratios near unit size."""
 
 import math
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from dualconn_env.actions import capacity
 from dualconn_solvers.jit import Records, entry, kernel
 from dualconn_solvers.problem import NETWORK, SLOT
 
@@ -23,12 +23,13 @@ FEATURES = (
     "price_ratio",
 )
 LIMIT = 10.0
+_WIDTH = len(FEATURES)
 _TYPICAL_SNR_AP = 2.5
 _TYPICAL_DEMAND = 1.5
 _LOG10_E, _LOG2_E = math.log10(math.e), math.log2(math.e)
 
 
-def observation_space(n_users: int) -> Box:
+def observation_space(n_users: int) -> Any:
     return Box(-LIMIT, LIMIT, (n_users * len(FEATURES),), np.float32)
 
 
@@ -37,31 +38,35 @@ def _clip(value: float) -> float:
     return min(max(value, -LIMIT), LIMIT)
 
 
+@kernel
+def observe_slot(slot: Records, network: Records, out: Observation) -> None:
+    n, shared = len(slot), network[0]
+    wide, narrow = shared.bandwidth_ap, shared.bandwidth_bs
+    noise_ap, noise_bs = wide * shared.noise_density, narrow * shared.noise_density
+    bands, prices = _clip(_LOG10_E * math.log(wide / narrow)), shared.price_ap / shared.price_bs
+    for i in range(n):
+        user, limits = slot[i], network[i]
+        total = limits.max_power
+        to_ap, to_bs = min(limits.max_power_ap, total), min(limits.max_power_bs, total)
+        by_bs = narrow * _LOG2_E * math.log(1 + to_bs * user.gain_bs / noise_bs)
+        features = (
+            _clip(_LOG10_E * math.log(total * user.gain_ap / noise_ap) - _TYPICAL_SNR_AP),
+            _clip(_LOG10_E * math.log(total * user.gain_bs / noise_bs)),
+            _clip(_LOG2_E * math.log(1 + n * user.demand / wide) - _TYPICAL_DEMAND),
+            max(1 - by_bs / user.demand, -1.0) if user.demand > 0 else -1.0,
+            to_ap / total if total > 0 else 0.0,
+            to_bs / total if total > 0 else 0.0,
+            bands,
+            prices,
+        )
+        for k in range(_WIDTH):
+            out[i * _WIDTH + k] = features[k]
+
+
 @entry
 def observe(slots: Records, networks: Records, out: Observation) -> None:
-    n = slots.shape[1]
     for row in range(len(slots)):
-        shared = networks[row, 0]
-        wide, narrow = shared.bandwidth_ap, shared.bandwidth_bs
-        noise_ap, noise_bs = wide * shared.noise_density, narrow * shared.noise_density
-        bands, prices = _clip(math.log10(wide / narrow)), shared.price_ap / shared.price_bs
-        for i in range(n):
-            user, limits = slots[row, i], networks[row, i]
-            total = limits.max_power
-            to_ap, to_bs = min(limits.max_power_ap, total), min(limits.max_power_bs, total)
-            by_bs = capacity(narrow, to_bs * user.gain_bs, noise_bs)
-            features = (
-                _clip(_LOG10_E * math.log(total * user.gain_ap / noise_ap) - _TYPICAL_SNR_AP),
-                _clip(_LOG10_E * math.log(total * user.gain_bs / noise_bs)),
-                _clip(_LOG2_E * math.log(1 + n * user.demand / wide) - _TYPICAL_DEMAND),
-                max(1 - by_bs / user.demand, -1.0) if user.demand > 0 else -1.0,
-                to_ap / total if total > 0 else 0.0,
-                to_bs / total if total > 0 else 0.0,
-                bands,
-                prices,
-            )
-            for k in range(len(features)):
-                out[row, i * len(features) + k] = features[k]
+        observe_slot(slots[row], networks[row], out[row])
 
 
 @entry

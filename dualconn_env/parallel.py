@@ -76,7 +76,7 @@ class DualConnParallelEnv(ParallelEnv):  # type: ignore[misc]
         core, agents = self._core, self.possible_agents
         outcome = core.step(core.checked_actions(self._joint(actions), batched=False))
         self._viewer.show()
-        if core.finished[0]:
+        if core.state.finished[0]:
             self.agents = []
         team = [outcome.totals.item(REWARD)] * len(agents)
         info = infos(outcome)[0]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_env.actions import RATE_AP, RATE_BS
-from dualconn_solvers.jit import Flags, Floats, Record, Records, entry, kernel
+from dualconn_env.observation import Observation
+from dualconn_solvers.jit import Flags, Floats, Record, Records, kernel
 from dualconn_solvers.problem import GBIT
 
 TOLERANCE = 1e-6
@@ -15,6 +16,17 @@ TOTALS = ("reward", "cost", "optimal_cost", "score", "violation")
 FLAGS = ("feasible", "certified", "fallback", "repaired", "terminated", "truncated")
 REWARD, COST, OPTIMAL_COST, SCORE, VIOLATION = range(len(TOTALS))
 FEASIBLE, CERTIFIED, FALLBACK, REPAIRED, TERMINATED, TRUNCATED = range(len(FLAGS))
+
+
+class Rules(NamedTuple):
+    """The settings that a step needs."""
+
+    mode: int
+    on_grid: bool
+    """The reference is Cen or Dis."""
+    terminate: bool
+    unserved_weight: float
+    short_weight: float
 
 
 class Outcome(NamedTuple):
@@ -28,6 +40,8 @@ class Outcome(NamedTuple):
     """Shaped `(envs, ALLOCATION, users)`."""
     unserved: Floats
     admitted: Flags
+    observations: Observation
+    """Of the next slots."""
 
 
 def is_short(slots: Records, allocations: Floats) -> Flags:
@@ -54,34 +68,23 @@ def _bill(
     return spend / GBIT, shares / len(slot), short / len(slot), whole
 
 
-@entry
+@kernel
 def settle(
-    slots: Records,
-    networks: Records,
-    references: Records,
-    allocations: Floats,
-    on_grid: bool,
-    unserved_weight: float,
-    short_weight: float,
-    totals: Floats,
-    flags: Flags,
-    unserved: Floats,
+    slot: Records, network: Record, result: Record, rules: Rules, outcome: Outcome, env: int
 ) -> None:
-    """Pay each row against its solver's result. `on_grid` says that Cen or Dis was asked."""
-    for row in range(len(slots)):
-        cost, violation, short, whole = _bill(
-            slots[row], networks[row, 0], allocations[row], unserved[row]
-        )
-        result = references[row]
-        beatable = on_grid and result.feasible and not result.certified
-        reference = result.cost if result.certified or beatable else result.lower_bound
-        ratio = reference / cost if cost > 0 else 1.0
-        # Only an allocation that really is feasible may show that it beat the reference.
-        if not (short == 0 if beatable else whole and result.certified):
-            ratio = min(ratio, 1.0)
-        totals[REWARD, row] = ratio - unserved_weight * violation - short_weight * short
-        totals[COST, row], totals[OPTIMAL_COST, row] = cost, reference
-        totals[SCORE, row] = ratio if short == 0 else 0.0
-        totals[VIOLATION, row] = violation
-        flags[FEASIBLE, row], flags[CERTIFIED, row] = short == 0, result.certified
-        flags[FALLBACK, row] = on_grid and not beatable
+    """Pay one environment's allocation against its reference's result."""
+    cost, violation, short, whole = _bill(
+        slot, network, outcome.allocations[env], outcome.unserved[env]
+    )
+    beatable = rules.on_grid and result.feasible and not result.certified
+    reference = result.cost if result.certified or beatable else result.lower_bound
+    ratio = reference / cost if cost > 0 else 1.0
+    # Only an allocation that really is feasible may show that it beat the reference.
+    if not (short == 0 if beatable else whole and result.certified):
+        ratio = min(ratio, 1.0)
+    totals, flags = outcome.totals, outcome.flags
+    totals[REWARD, env] = ratio - rules.unserved_weight * violation - rules.short_weight * short
+    totals[COST, env], totals[OPTIMAL_COST, env] = cost, reference
+    totals[SCORE, env], totals[VIOLATION, env] = ratio if short == 0 else 0.0, violation
+    flags[FEASIBLE, env], flags[CERTIFIED, env] = short == 0, result.certified
+    flags[FALLBACK, env] = rules.on_grid and not beatable

@@ -7,9 +7,10 @@ import numpy as np
 
 from dualconn_solvers import Problem, checks
 from dualconn_solvers.jit import Floats, Records
-from dualconn_solvers.problem import NETWORK_FIELDS, SLOT, from_records, to_records
+from dualconn_solvers.problem import LIMIT_FIELDS, NETWORK_FIELDS, SLOT, from_records, to_records
 
 _DEFAULT = Problem([1.0], [1.0], 0.0)
+_MAX_AP, _MAX_BS, _MAX_TOTAL = (getattr(_DEFAULT, name).item() for name in LIMIT_FIELDS)
 
 
 @runtime_checkable
@@ -48,9 +49,9 @@ class Layout(NamedTuple):
 class Network:
     """The limits, bands and prices of a scenario: the same arguments as Problem's."""
 
-    max_power_ap: Any = _DEFAULT.max_power_ap.item()
-    max_power_bs: Any = _DEFAULT.max_power_bs.item()
-    max_power: Any = _DEFAULT.max_power.item()
+    max_power_ap: Any = _MAX_AP
+    max_power_bs: Any = _MAX_BS
+    max_power: Any = _MAX_TOTAL
     bandwidth_ap: float = _DEFAULT.bandwidth_ap
     bandwidth_bs: float = _DEFAULT.bandwidth_bs
     noise_density: float = _DEFAULT.noise_density

@@ -50,7 +50,11 @@ def checked_settings(given: dict[str, Any]) -> Settings:
     if horizon is None:
         horizon = longest if isinstance(scenario, Dataset) else min(DEFAULT_HORIZON, longest)
     horizon = checks.integer("horizon", horizon, 1, longest)
-    resolved = {"scenario": scenario, "n_users": int(scenario.n_users), "horizon": horizon}
+    resolved: dict[str, Any] = {
+        "scenario": scenario,
+        "n_users": int(scenario.n_users),
+        "horizon": horizon,
+    }
     settings = Settings(**(given | resolved))
     checks.choice("action", settings.action, MODES)
     checks.choice("on_violation", settings.on_violation, ("penalty", "repair", "terminate"))

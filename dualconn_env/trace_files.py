@@ -10,8 +10,8 @@ import numpy as np
 from dualconn_env import columns as reading
 from dualconn_env.columns import LABELS, VALUES, Columns, Gaps, Wanted
 from dualconn_env.files import PathLike, existing
-from dualconn_env.trace_layouts import arranged, cut
 from dualconn_env.trace import Trace
+from dualconn_env.trace_layouts import arranged, cut
 from dualconn_solvers import checks
 from dualconn_solvers.jit import Floats
 from dualconn_solvers.problem import NETWORK_FIELDS
@@ -84,7 +84,7 @@ def read_trace(
     notes: list[str] = []
     drive_test = "user" not in found.labels and table.shape[1] == 1
     table = arranged(file, found, table, on_repeat, on_gap == "error", notes)
-    missing = np.isnan(table).any(axis=2)
+    missing: Any = np.isnan(table).any(axis=2)
     dropped = int(missing.any(axis=1).sum()) if on_gap == "drop" else 0
     if on_gap == "drop":
         table = table[~missing.any(axis=1)]
@@ -109,7 +109,7 @@ def read_trace(
     notes = list(trace.notes)
     if missing.any():
         notes.append(f"Users are idle in {missing.sum():,} gaps.")
-    changes = {"dropped": dropped, "notes": tuple(notes), "source": source}
+    changes: dict[str, Any] = {"dropped": dropped, "notes": tuple(notes), "source": source}
     return replace(trace, demand=trace.demand * ~missing, **changes)
 
 

@@ -83,7 +83,7 @@ class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
 
     def step(self, actions: Action) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
         core, mode = self._core, self.autoreset_mode
-        actions_checked, running = core.checked_actions(actions, batched=True), ~core.finished
+        actions_checked, running = core.checked_actions(actions, batched=True), ~core.state.finished
         if mode is AutoresetMode.DISABLED and not running.all():
             raise ResetNeeded(
                 f"Environments {np.flatnonzero(~running).tolist()} have finished. "
@@ -91,13 +91,11 @@ class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
             )
         outcome = core.step(actions_checked)
         self._viewer.show()
-        restart = ~running if mode is AutoresetMode.NEXT_STEP else core.finished.copy()
+        restart = ~running if mode is AutoresetMode.NEXT_STEP else core.state.finished.copy()
         if mode is AutoresetMode.SAME_STEP and restart.any():
             final = np.full(self.num_envs, None, object)
-            for env, observation in zip(
-                np.flatnonzero(restart), core.observe()[restart], strict=True
-            ):
-                final[env] = observation
+            for env in np.flatnonzero(restart):
+                final[env] = outcome.observations[env]
             info = vector_info(outcome, ~restart) | {
                 "final_obs": final,
                 "_final_obs": restart,
@@ -106,10 +104,11 @@ class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
             }
         else:
             info = vector_info(outcome, running)
+        observations, flags = outcome.observations, outcome.flags
         if mode is not AutoresetMode.DISABLED and restart.any():
             core.begin(np.flatnonzero(restart).tolist())
-        flags = outcome.flags
-        return core.observe(), outcome.totals[REWARD], flags[TERMINATED], flags[TRUNCATED], info
+            observations = core.observe()
+        return observations, outcome.totals[REWARD], flags[TERMINATED], flags[TRUNCATED], info
 
     def render(self) -> Any:
         frames = tuple(self._viewer.render(env) for env in range(self.num_envs))

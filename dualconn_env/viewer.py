@@ -80,12 +80,12 @@ class Viewer:
         return self._canvas
 
     def _scene(self, env: int) -> Scene:
-        core, episodes = self._core, self._core.episodes
+        core, state = self._core, self._core.state
         if not core.started:
             raise ResetNeeded("There is nothing to show yet. Call reset() first.")
-        played = int(core.played[env])
+        played = int(core.state.played[env])
         slot = max(played - 1, 0)
-        problem = from_records(episodes.table[slot, env].copy(), episodes.networks[env].copy())
+        problem = from_records(state.table[env, slot].copy(), state.networks[env].copy())
         allocation, short = np.zeros((4, problem.n_users)), np.zeros(problem.n_users, bool)
         if played and core.last is not None:
             allocation = core.last.allocations[env]
@@ -97,9 +97,9 @@ class Viewer:
             solve(problem, max_nodes=_NODES),
             allocation,
             short,
-            episodes.admitted[slot, env],
-            core.scores[:played, env],
-            episodes.layouts.get(env),
+            state.admitted[env, slot],
+            state.scores[env, :played],
+            core.episodes.layouts.get(env),
         )
 
 

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dualconn_env.scenario import Layout, Network, checked_range, default_demand
 from dualconn_solvers import Problem, checks
-from dualconn_solvers.jit import Floats, entry
+from dualconn_solvers.jit import Floats, Records, entry, kernel
+from dualconn_solvers.problem import SLOT, from_records
 
 _LIGHT_SPEED = 299_792_458.0
 _NOT_NEGATIVE = ("radius", "max_speed", "rician_k")
@@ -62,67 +64,72 @@ class WalkingUsers(Network):
             object.__setattr__(self, name, tuple(point.tolist()))
         if self.demand is not None:
             object.__setattr__(self, "demand", checked_range("demand", self.demand))
-        self._check(np.ones(self.n_users), np.ones(self.n_users), self._demand_range[1])
-
-    @property
-    def _demand_range(self) -> tuple[float, float]:
-        return self.demand if isinstance(self.demand, tuple) else default_demand(self.n_users)
+        demand = self.demand if isinstance(self.demand, tuple) else default_demand(self.n_users)
+        self._check(np.ones(self.n_users), np.ones(self.n_users), demand[1])
+        rest = (self.radius, self.path_loss_exponent, self.rician_k)
+        self.__dict__["_shape"] = _Shape(
+            *map(float, self.ap_position + self.centre + demand + rest)
+        )
 
     def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        return self.draw_with_layout(rng, slots)[0]
+        table = np.empty((slots, self.n_users), SLOT)
+        self.draw_into(rng, table)
+        return from_records(table, self.network)
 
-    def draw_with_layout(self, rng: np.random.Generator, slots: int) -> tuple[Problem, Layout]:
-        # The order of these draws is part of what a seed yields. Options draw after the rest,
-        # and only when they are on.
+    def draw_into(self, rng: np.random.Generator, table: Records) -> Layout:
+        """Draw an episode into records shaped `(slots, users)`, and say where the users were."""
         from scipy.special import j0
 
-        n = self.n_users
-        start = rng.random((4, n))
+        # The order of these draws is part of what a seed yields. Options draw after the rest,
+        # and only when they are on.
+        slots, n = table.shape
+        chance = rng.random((4 + slots, n))  # how each user starts, and then the demands
         scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
-        demand = rng.uniform(*self._demand_range, (slots, n))
-
-        stride = start[3] * (self.max_speed * self.slot_duration)
-        positions = np.empty((slots, n, 2))
-        _walk(start, stride, float(self.radius), *self.centre, positions)
-        _correlate(scatter, j0(stride * (2 * math.pi * self.carrier_frequency / _LIGHT_SPEED)))
-        gains = np.empty((slots, 2, n))
-        _gains(
-            positions,
-            scatter,
-            *self.ap_position,
-            float(self.path_loss_exponent),
-            float(self.rician_k),
-            gains,
-        )
+        stride = chance[3] * (self.max_speed * self.slot_duration)
+        correlation = j0(stride * (2 * math.pi * self.carrier_frequency / _LIGHT_SPEED))
+        positions, values = np.empty((slots, n, 2)), table.view(np.float64).reshape(slots, n, 3)
+        _draw(chance, scatter, stride, correlation, self.__dict__["_shape"], positions, values)
         if self.shadowing_db:
             shadow = rng.standard_normal((slots, 2, n))
-            _correlate(shadow, np.exp(-stride / self.shadowing_distance))
-            gains = np.minimum(gains * 10 ** (self.shadowing_db * shadow / 10), 1.0)
+            _shadow(
+                shadow, np.exp(-stride / self.shadowing_distance), 1.0 * self.shadowing_db, values
+            )
         if self.idle_probability:
             chances = float(self.idle_probability), float(self.return_probability)
-            _silence(demand, rng.random((slots, n)), *chances)
-        problem = self._problem(gains[:, 0], gains[:, 1], demand, slots)
-        return problem, Layout(self.ap_position, positions)
+            _silence(table["demand"], rng.random((slots, n)), *chances)
+        return Layout(self.ap_position, positions)
 
 
-@entry
-def _walk(
-    start: Floats, stride: Floats, radius: float, centre_x: float, centre_y: float, out: Floats
-) -> None:
+class _Shape(NamedTuple):
+    """The scenario's numbers, for the kernels."""
+
+    ap_x: float
+    ap_y: float
+    centre_x: float
+    centre_y: float
+    least_demand: float
+    most_demand: float
+    radius: float
+    exponent: float
+    rician_k: float
+
+
+@kernel
+def _walk(start: Floats, stride: Floats, shape: _Shape, out: Floats) -> None:
     for i in range(len(stride)):
-        distance, bearing = radius * math.sqrt(start[0, i]), 2 * math.pi * start[1, i]
+        distance, bearing = shape.radius * math.sqrt(start[0, i]), 2 * math.pi * start[1, i]
         x, y = distance * math.cos(bearing), distance * math.sin(bearing)
         heading = 2 * math.pi * start[2, i]
         dx, dy = stride[i] * math.cos(heading), stride[i] * math.sin(heading)
         for slot in range(len(out)):
-            out[slot, i, 0], out[slot, i, 1] = centre_x + x, centre_y + y
-            if (x + dx) ** 2 + (y + dy) ** 2 <= radius**2:
+            out[slot, i, 0], out[slot, i, 1] = shape.centre_x + x, shape.centre_y + y
+            if (x + dx) ** 2 + (y + dy) ** 2 <= shape.radius**2:
                 x, y = x + dx, y + dy
             else:  # turning straight back keeps the positions uniform in the disc
                 dx, dy = -dx, -dy
 
 
-@entry
+@kernel
 def _correlate(noise: Floats, correlation: Floats) -> None:
     """Turn white noise `(slots, series, users)` into stationary series of the same variance."""
     for i in range(len(correlation)):
@@ -133,25 +140,40 @@ def _correlate(noise: Floats, correlation: Floats) -> None:
 
 
 @entry
-def _gains(
-    positions: Floats,
+def _draw(
+    chance: Floats,
     scatter: Floats,
-    ap_x: float,
-    ap_y: float,
-    exponent: float,
-    rician_k: float,
+    stride: Floats,
+    correlation: Floats,
+    shape: _Shape,
+    positions: Floats,
     out: Floats,
 ) -> None:
-    direct, diffuse = math.sqrt(rician_k / (rician_k + 1)), math.sqrt(0.5 / (rician_k + 1))
+    """Fill `out` with each slot's and user's gain to the AP, gain to the BS and demand."""
+    _walk(chance, stride, shape, positions)
+    _correlate(scatter, correlation)
+    direct = math.sqrt(shape.rician_k / (shape.rician_k + 1))
+    diffuse = math.sqrt(0.5 / (shape.rician_k + 1))
     for slot in range(len(out)):
-        for link, (x, y) in enumerate(((ap_x, ap_y), (0.0, 0.0))):
-            for i in range(out.shape[2]):
-                square = (positions[slot, i, 0] - x) ** 2 + (positions[slot, i, 1] - y) ** 2
-                square = max(square, 1.0)
-                loss = square * math.sqrt(square) if exponent == 3 else square ** (exponent / 2)
+        for i in range(out.shape[1]):
+            x, y = positions[slot, i, 0], positions[slot, i, 1]
+            for link in range(2):
+                square = x**2 + y**2 if link else (x - shape.ap_x) ** 2 + (y - shape.ap_y) ** 2
+                distance = math.sqrt(max(square, 1.0))
+                loss = distance**3 if shape.exponent == 3 else distance**shape.exponent
                 real = direct + diffuse * scatter[slot, 2 * link, i]
                 imaginary = diffuse * scatter[slot, 2 * link + 1, i]
-                out[slot, link, i] = min((real**2 + imaginary**2) / loss, 1.0)
+                out[slot, i, link] = min((real**2 + imaginary**2) / loss, 1.0)
+            spread = shape.most_demand - shape.least_demand
+            out[slot, i, 2] = shape.least_demand + spread * chance[4 + slot, i]
+
+
+@entry
+def _shadow(noise: Floats, correlation: Floats, decibels: float, out: Floats) -> None:
+    _correlate(noise, correlation)
+    for slot, link, i in np.ndindex(noise.shape):
+        shadowed = out[slot, i, link] * 10 ** (decibels * noise[slot, link, i] / 10)
+        out[slot, i, link] = min(shadowed, 1.0)
 
 
 @entry

@@ -103,7 +103,7 @@ def evaluate(
         totals, feasible = core.last.totals[:, 0], core.last.flags[reward.FEASIBLE, 0]
         score, cost, optimal = (totals[i] for i in (reward.SCORE, reward.COST, reward.OPTIMAL_COST))
         table[:, slot] = score, feasible, cost, optimal, seconds
-        if progress and core.finished[0]:
+        if progress and core.state.finished[0]:
             progress((slot + 1) // horizon, episodes)
     scores, feasible, costs, optimal_costs, times = table.reshape(5, episodes, horizon)
     times[0, 0] = np.median(times)  # the first call loads or compiles code
@@ -118,8 +118,8 @@ def play(policy: Any, core: Core, episodes: int, seed: int, split: str) -> Itera
     for episode in range(episodes):
         core.generators[0] = stream(purpose, seed, episode)
         core.begin([0], options={"episode": episode} if recorded else None)
-        while not core.finished[0]:
-            seen, slot = look(), int(core.played[0])
+        while not core.state.finished[0]:
+            seen, slot = look(), int(core.state.played[0])
             try:
                 began = time.perf_counter()
                 action = decide(seen)

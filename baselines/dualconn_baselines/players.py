@@ -68,7 +68,7 @@ def _predictor(policy: Any, core: Core) -> Callable[[Any], Any]:
 
     def act(observation: Any) -> Any:
         nonlocal state
-        memory = {"state": state, "episode_start": core.played == 0} if recurrent else {}
+        memory = {"state": state, "episode_start": core.state.played == 0} if recurrent else {}
         result = policy.predict(observation, **fixed, **memory)
         if isinstance(result, tuple) and len(result) == 2:
             result, state = result

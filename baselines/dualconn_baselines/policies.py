@@ -23,9 +23,9 @@ def _by_solver(method: str, core: Core, rng: np.random.Generator) -> Decide:
     solver = Solver(method, 1)
 
     def decide() -> Any:
-        if core.played[0] == 0:
-            solver.check(core.episodes.networks)
-        return core.realise(solver.run(core.slots, core.episodes.networks)[1])[0]
+        if core.state.played[0] == 0:
+            solver.check(core.state.networks)
+        return core.realise(solver.run(core.state.slots, core.state.networks)[1])[0]
 
     return decide
 
@@ -33,7 +33,7 @@ def _by_solver(method: str, core: Core, rng: np.random.Generator) -> Decide:
 def _by_rule(
     rule: Callable[[Records, Records], Floats], core: Core, rng: np.random.Generator
 ) -> Decide:
-    return lambda: core.realise(rule(core.slots[0], core.episodes.networks[0])[None])[0]
+    return lambda: core.realise(rule(core.state.slots[0], core.state.networks[0])[None])[0]
 
 
 def _by_fraction(fraction: float, core: Core, rng: np.random.Generator) -> Decide:
@@ -46,7 +46,7 @@ def _by_fraction(fraction: float, core: Core, rng: np.random.Generator) -> Decid
 
     def decide() -> Any:
         allocations = np.empty((1, len(ALLOCATION), users))
-        carry(core.slots, core.episodes.networks, scheduled, FRACTION, allocations)
+        carry(core.state.slots, core.state.networks, scheduled, FRACTION, allocations)
         return core.realise(allocations)[0]
 
     return decide

@@ -7,7 +7,7 @@ import numpy as np
 from dualconn_solvers.jit import Flags, Records, entry, kernel, record, routine
 from dualconn_solvers.knapsack import ITEM, number, sort
 from dualconn_solvers.problem import Problem, to_records
-from dualconn_solvers.shares import USER, feasible_shares, load
+from dualconn_solvers.shares import USER, block_of, feasible_shares, load
 from dualconn_solvers.threads import run_rows, thread_count
 
 SPAN = record("start stop bound", flags="fresh")
@@ -111,7 +111,7 @@ def admit_rows(
     stop: int,
 ) -> None:
     for row in range(start, stop):
-        load(users, slots[row], networks[row % len(networks)])
+        load(users, slots[row], networks[block_of(row, slots, networks)])
         blocked, witness, _ = fewest_blocked(users, items, spans, 1)
         if blocked:
             blocked, witness, _ = fewest_blocked(users, items, spans, len(users) + 1)

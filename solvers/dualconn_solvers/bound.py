@@ -2,40 +2,48 @@
 
 import math
 
-from dualconn_solvers.admission import push
+from dualconn_solvers.admission import NARROWEST, find_feasible, push
 from dualconn_solvers.exact import pop
 from dualconn_solvers.jit import Floats, Records, entry, kernel
-from dualconn_solvers.knapsack import WHOLE, arrange, chord_bound, number
-from dualconn_solvers.shares import all_feasible_shares, cost_of, load, offloads_all, resolvable
+from dualconn_solvers.knapsack import WHOLE, arrange, chord_bound
+from dualconn_solvers.shares import (
+    all_feasible_shares,
+    block_of,
+    cost_of,
+    load,
+    offloads_all,
+    resolvable,
+)
 
-_SPLITS = 6
-"""Part of what `reference="bound"` pays: changing it, or where spans are cut, needs a new env id."""
+_CUTS = 5
+"""Part of what `reference="bound"` pays. Changing it, or where cuts fall, needs a new env id."""
 
 
 @kernel
-def _span_bound(users: Records, items: Records, start: float, stop: float) -> float:
-    """The chord bound with the sets at the span's top and the budget at its bottom."""
+def _bound_below(users: Records, items: Records, start: float, stop: float) -> tuple[float, float]:
+    """A span's true start, and its chord bound: the sets at its top, the budget at its bottom."""
     lows, highs = all_feasible_shares(users, stop)
-    if lows > 1 - start or highs + stop < 1 - 1e-12:
-        return -math.inf
+    start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
+    if start > stop or lows > 1 - start:
+        return stop, -math.inf
     lows, value = arrange(users, items)
-    return chord_bound(items, 1 - start - lows, value)
+    return start, chord_bound(items, 1 - start - lows, value)
 
 
 @kernel
 def worth_bound(users: Records, items: Records, spans: Records) -> float:
-    """Cut the span with the highest bound a few times. The spans always cover (0, 1]."""
-    number(items)
+    """Cut the span with the highest bound a few times. The spans cover every feasible point."""
     for user in users:
         user.side = WHOLE
-    count = push(spans, 0, 0.0, 1.0, math.inf, False)
-    for _ in range(_SPLITS):
-        start, stop, _, _ = pop(spans, count)
-        middle = math.sqrt(start * stop) if start > 0 else stop / 32
-        count = push(
-            spans, count - 1, start, middle, _span_bound(users, items, start, middle), False
-        )
-        count = push(spans, count, middle, stop, _span_bound(users, items, middle, stop), False)
+    start, bound = _bound_below(users, items, 0.0, 1.0)
+    count = push(spans, 0, start, 1.0, bound, False)
+    for _ in range(_CUTS):
+        start, stop, bound, _ = pop(spans, count)
+        middle = math.sqrt(max(start, stop / 1024) * stop)
+        # Each unit of budget given up costs the chords at least one unit of worth.
+        count = push(spans, count - 1, middle, stop, bound - (middle - start), False)
+        start, bound = _bound_below(users, items, start, middle)
+        count = push(spans, count, start, middle, bound, False)
     return pop(spans, count)[2]
 
 
@@ -51,11 +59,12 @@ def bound_rows(
     start: int,
     stop: int,
 ) -> None:
+    """Gives no allocation, so a `feasible` row's cost is infinite."""
     for row in range(start, stop):
-        network = networks[row % len(networks)]
+        network, result = networks[block_of(row, slots, networks)], results[row]
         load(users, slots[row], network)
+        result.feasible = not math.isnan(find_feasible(users, items, spans)[0])
         bound = math.inf
-        if resolvable(users) and not offloads_all(users):
+        if result.feasible and resolvable(users) and not offloads_all(users):
             bound = worth_bound(users, items, spans)
-        results[row].cost = math.inf
-        results[row].lower_bound = cost_of(users, network[0], bound)
+        result.cost, result.lower_bound = math.inf, cost_of(users, network[0], bound)

@@ -18,7 +18,7 @@ from dualconn_solvers.grid import grid_point, grid_size, report
 from dualconn_solvers.jit import Floats, Records, entry, kernel, routine
 from dualconn_solvers.knapsack import number
 from dualconn_solvers.polyblock import FIRST, Polyblock, copy, corner, intersect, offer, select
-from dualconn_solvers.shares import all_feasible_shares, load
+from dualconn_solvers.shares import all_feasible_shares, block_of, load
 
 
 @kernel
@@ -109,7 +109,7 @@ def cen_rows(
     """Algorithm Cen for each row. The comments number its lines."""
     block = Polyblock(vertices, tops, bounds)
     for row in range(start, stop):
-        network = networks[row % len(networks)]
+        network = networks[block_of(row, slots, networks)]
         load(users, slots[row], network)
         number(items)
         best_value, best_noise = math.inf, math.nan  # 1

@@ -8,7 +8,7 @@ import math
 from dualconn_solvers.grid import grid_point, grid_size, report
 from dualconn_solvers.jit import Floats, Record, Records, entry, kernel, plain, routine
 from dualconn_solvers.knapsack import number, sort
-from dualconn_solvers.shares import LN2, load, overdraft
+from dualconn_solvers.shares import LN2, block_of, load, overdraft
 
 
 @kernel
@@ -123,7 +123,7 @@ def dis_rows(
 ) -> None:
     """Algorithm Dis for each row. The comments number its lines."""
     for row in range(start, stop):
-        network = networks[row % len(networks)]
+        network = networks[block_of(row, slots, networks)]
         load(users, slots[row], network)
         best_value, best_noise = math.inf, math.nan  # 1
         for index in range(grid_size(top_step)):  # 2 and 11

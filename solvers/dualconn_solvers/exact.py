@@ -13,6 +13,7 @@ from dualconn_solvers.knapsack import best_shares
 from dualconn_solvers.shares import (
     all_feasible_shares,
     allocate,
+    block_of,
     cost_of,
     load,
     noise_needed,
@@ -145,7 +146,7 @@ def exact_rows(
     stop: int,
 ) -> None:
     for row in range(start, stop):
-        network, result = networks[row % len(networks)], results[row]
+        network, result = networks[block_of(row, slots, networks)], results[row]
         load(users, slots[row], network)
         noise, bound = 0.0, math.inf
         if offloads_all(users):

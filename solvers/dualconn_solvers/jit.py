@@ -63,6 +63,16 @@ def entry(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
+def unchecked(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """An `entry`'s machine code for these arguments' types, without Numba's check on each call.
+
+    That check costs more than a small step does. Any other types would corrupt memory.
+    """
+    if numba.config.DISABLE_JIT:
+        return cast(Callable[..., Any], function)
+    return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, arguments))))
+
+
 @cache
 def _digest(folder: Path) -> str:
     digest = hashlib.sha256()

@@ -102,12 +102,14 @@ class Solver:
                 'Use Cen ("cen") or "exact" for a narrower AP.'
             )
 
-    def run(self, slots: Records, networks: Records) -> tuple[Records, Floats]:
+    def run(
+        self, slots: Records, networks: Records, threads: int | None = None
+    ) -> tuple[Records, Floats]:
         """A RESULT and the rows of ALLOCATION for each slot."""
         method, (rows, users) = _METHODS[self.method], slots.shape
         results, allocations = np.zeros(rows, RESULT), np.zeros((rows, len(ALLOCATION), users))
         arguments = (slots, networks, results, allocations, *self.options)
-        run_rows(method.rows, arguments, lambda: method.workspace(users), self.threads)
+        run_rows(method.rows, arguments, lambda: method.workspace(users), threads or self.threads)
         return results, allocations
 
 

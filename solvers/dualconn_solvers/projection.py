@@ -8,6 +8,7 @@ from dualconn_solvers.shares import (
     LN2,
     all_feasible_shares,
     allocate,
+    block_of,
     load,
     noise_needed,
     share_of,
@@ -64,7 +65,7 @@ def project_rows(
     for row in range(start, stop):
         if not chosen[row]:
             continue
-        network = networks[row % len(networks)]
+        network = networks[block_of(row, slots, networks)]
         load(users, slots[row], network)
         own, needed = 1.0, 0.0
         for i in range(len(users)):

@@ -77,6 +77,12 @@ def load_user(user: Record, slot: Record, network: Record) -> None:
         user.settled = max(user.noise_ap * heaviest / spare, user.full / user.reach)
 
 
+@kernel
+def block_of(row: int, slots: Records, networks: Records) -> int:
+    """Each network serves an equal block of consecutive slots: all, an episode, or just one."""
+    return row * len(networks) // len(slots)
+
+
 @routine
 def load(users: Records, slot: Records, network: Records) -> None:
     for i in range(len(users)):
@@ -205,7 +211,7 @@ def offloads_all(users: Records) -> bool:
     noise = 1.0
     for user in users:
         noise -= user.full
-    for user in users:  # noqa: SIM110 (Numba has no generator expressions)
+    for user in users:
         if user.full > user.reach * noise:
             return False
     return noise > 0

@@ -27,14 +27,17 @@ def run_rows(
     arguments: tuple[Any, ...],
     workspace: Callable[[], tuple[Any, ...]],
     threads: int,
+    prepare: Callable[[int, int], None] = lambda start, stop: None,
 ) -> None:
     """Call `function(*arguments, *workspace(), start, stop)` to cover the first argument's rows.
 
     Rows are independent, so how they are shared out cannot change a result. The clock only sizes
     the calls: Python sees Ctrl-C between them. No thread outlives the batch, so a fork is safe.
+    `prepare(start, stop)` comes before each call, in row order and never twice at once.
     """
     rows, scratch = len(arguments[0]), workspace()
     if rows == 1:
+        prepare(0, 1)
         function(*arguments, *scratch, 0, 1)
         return
     lock, done = threading.Lock(), 0
@@ -46,8 +49,9 @@ def run_rows(
             with lock:
                 start = done
                 stop = done = min(start + min(size, max((rows - start) // sharers, 8)), rows)
-            if start >= rows:
-                return per_row
+                if start >= rows:
+                    return per_row
+                prepare(start, stop)
             began = time.perf_counter()
             function(*arguments, *scratch, start, stop)
             per_row = (time.perf_counter() - began) / (stop - start) + 1e-9

@@ -6,7 +6,7 @@ Only learning needs torch, and it is imported on first use.
 from typing import TYPE_CHECKING, Any
 
 from dualconn_train.datasets import make_dataset
-from dualconn_train.extras import require
+from dualconn_train.errors import require
 from dualconn_train.loading import load_policy
 from dualconn_train.training import train
 

@@ -105,14 +105,16 @@ def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span
     results, allocations = solver.run(slots, networks[:1])
     arrays |= {name: allocations[:, row] for row, name in enumerate(ALLOCATION)}
     arrays |= {name: results[name] for name in PER_SLOT}
-    shaped = {name: x.reshape(len(span), horizon, *x.shape[1:]) for name, x in arrays.items()}
+    shaped: dict[str, Any] = {
+        name: x.reshape(len(span), horizon, *x.shape[1:]) for name, x in arrays.items()
+    }
     return Dataset(header | {"network": network_of(problems[0])}, **shaped)
 
 
 def _joined(spans: dict[Path, range], episodes: int) -> Dataset:
     """One part is in memory at a time, beside the whole."""
     first = Dataset.load(next(iter(spans)))
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.empty((episodes, *getattr(first, name).shape[1:]), getattr(first, name).dtype)
         for name in PER_USER + PER_SLOT
     }

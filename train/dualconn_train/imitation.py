@@ -35,7 +35,7 @@ class Imitation:
     ) -> None:
         self._recipe, self._settings = (
             recipe,
-            settings | {"reference": "exact", "solver_options": {}},
+            settings | {"reference": "bound", "solver_options": {}},
         )
         torch.manual_seed(training_seed(seed, 0))
         trunk = SharedTrunk(len(FEATURES), recipe["width"], recipe["depth"])
@@ -51,7 +51,8 @@ class Imitation:
         self._rng = np.random.default_rng(training_seed(seed, self.steps))
 
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
-        batches, total, logs = self._batches(), self._recipe["steps"], {}
+        batches, total = self._batches(), self._recipe["steps"]
+        logs: dict[str, float] = {}
         while self.steps < total:
             after_update(logs)
             batch = next(batches)
@@ -91,11 +92,11 @@ class Imitation:
         core.generators = [self._rng] * core.n_envs
         core.begin(range(core.n_envs))
         users = scenario.n_users
-        slots = core.episodes.table.reshape(-1, users)[:count]
-        networks = np.tile(core.episodes.networks, (horizon, 1))[:count]
+        slots = core.state.table.reshape(-1, users)[:count]
+        networks = core.state.networks.repeat(horizon, axis=0)[:count]
         seen = np.empty((count, users * len(FEATURES)), np.float32)
         observe(slots, networks, seen)
-        allocations = Solver("exact", core.solver.threads, gap=1e-4).run(slots, networks)[1]
+        allocations = Solver("exact", settings["threads"], gap=1e-4).run(slots, networks)[1]
         raised, weights, noise = np.empty((count, users)), np.empty((count, users)), np.empty(count)
         _label(slots, networks, allocations, np.empty(users, USER), raised, weights, noise)
         order = self._rng.permutation(count)

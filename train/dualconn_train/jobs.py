@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from dualconn_env.files import write_text
 from dualconn_solvers.threads import thread_count
-from dualconn_train.extras import require
+from dualconn_train.errors import require
 
 Key = TypeVar("Key", bound=Hashable)
 Tasks = Mapping[Key, Callable[[], Any]]

@@ -15,7 +15,7 @@ from dualconn_baselines import BASELINES
 from dualconn_env.files import PathLike
 from dualconn_solvers import checks
 from dualconn_train import runs
-from dualconn_train.extras import require
+from dualconn_train.errors import require
 from dualconn_train.policy import Layer, Policy, Weights
 
 PRETRAINED = Path(__file__).with_name("pretrained.npz")
@@ -53,19 +53,19 @@ def load_policy(name_or_path: PathLike) -> Any:
     return _stable_baselines(path) if path.suffix.lower() == ".zip" else Policy.load(path)
 
 
-def resolve(spec: str) -> Any:
-    """A policy as the command line names it: also a baseline, or `module:callable`."""
-    if spec in BASELINES:
-        return spec
-    if spec in NAMES or Path(spec).exists() or Path(f"{spec}.zip").exists():
-        return load_policy(spec)
+def resolve(spec: str, base: Path = Path()) -> Any:
+    """A policy as a command run in `base` names it: also a baseline, or `module:callable`."""
+    if spec in BASELINES + NAMES:
+        return spec if spec in BASELINES else load_policy(spec)
+    if (base / spec).exists() or (base / f"{spec}.zip").exists():
+        return load_policy(base / spec)
     module, colon, attribute = spec.rpartition(":")
     if not colon:
         raise ValueError(
             f"There is no policy, run or file {spec!r}. {checks.suggest(spec, BASELINES + NAMES)}"
         )
-    source = Path(module)
-    folder, name = (source.parent, source.stem) if source.suffix == ".py" else (Path(), module)
+    source = base / module
+    folder, name = (source.parent, source.stem) if module.endswith(".py") else (base, module)
     if (place := os.fspath(folder.resolve())) not in sys.path:
         sys.path.insert(0, place)
     try:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dualconn_env.observation import decode
 from dualconn_solvers import admission
 from dualconn_solvers.admission import find_feasible
-from dualconn_solvers.jit import Floats, Records, entry, routine
+from dualconn_solvers.jit import Records, entry, routine
 from dualconn_solvers.knapsack import number, sort
 from dualconn_solvers.projection import share_below
 from dualconn_solvers.shares import all_feasible_shares, load, worth
@@ -54,7 +54,7 @@ def _fill(users: Records, items: Records, noise: float, best: float) -> float:
 def _decide(
     slots: Records,
     networks: Records,
-    outputs: Floats,
+    outputs: NDArray[np.float32],
     users: Records,
     items: Records,
     spans: Records,

@@ -49,7 +49,7 @@ class Reinforcement:
 
     @property
     def steps(self) -> int:
-        return int(self.model.num_timesteps) // self._rows_per_slot
+        return int(self.model.num_timesteps // self._rows_per_slot)
 
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
         left = (self._recipe["steps"] - self.steps) * self._rows_per_slot

@@ -1,13 +1,14 @@
 """A run's folder: its configuration, logs, checkpoint, policy and learning curve."""
 
 import csv
-import io
 import itertools
 import json
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from dualconn_baselines.tables import csv_text
 from dualconn_env.files import atomic, checked_header, write_text
 
 FORMAT, VERSION = "dualconn run", 1
@@ -16,17 +17,24 @@ PROGRESS, CURVE = "progress.csv", "learning_curve.png"
 _PACKAGES = ("dualconn", "numpy", "numba", "gymnasium", "stable-baselines3", "torch")
 
 
+def first_free(path: Path, taken: Callable[[Path], bool]) -> Path:
+    """`path`, or else `path-2`, `path-3`, ..."""
+    others = (path.with_stem(f"{path.stem}-{count}") for count in itertools.count(2))
+    return next(free for free in itertools.chain([path], others) if not taken(free))
+
+
 def unused_folder(stem: Path) -> Path:
-    """Make and return `stem`, or else `stem-2`, `stem-3`, ..."""
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    for count in itertools.count(1):
-        folder = stem if count == 1 else stem.with_name(f"{stem.name}-{count}")
+    """Make a new folder. Making it is the test, so two commands never get the same one."""
+
+    def taken(folder: Path) -> bool:
         try:
             folder.mkdir()
         except FileExistsError:
-            continue
-        return folder
-    raise AssertionError("unreachable")
+            return True
+        return False
+
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    return first_free(stem, taken)
 
 
 def refuse_occupied(folder: Path) -> None:
@@ -67,20 +75,16 @@ def members(folder: Path) -> list[Path]:
     return found
 
 
-def steps_done(folder: Path) -> int:
-    """How far a run had come at its last checkpoint."""
+def last_progress(folder: Path) -> dict[str, float]:
+    """The log's row for the last checkpoint, which is empty before the first."""
     if not (folder / PROGRESS).is_file():
-        return 0
-    rows = list(csv.DictReader((folder / PROGRESS).read_text().splitlines()))
-    return int(rows[-1]["steps"]) if rows else 0
+        return {}
+    *_, last = csv.DictReader((folder / PROGRESS).read_text().splitlines())
+    return {key: float(last[key]) for key in ("steps", "seconds", "score", "feasible_rate")}
 
 
 def write_progress(folder: Path, history: list[dict[str, float]]) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in history for key in row)))
-    writer.writeheader()
-    writer.writerows(history)
-    write_text(folder / PROGRESS, text.getvalue())
+    write_text(folder / PROGRESS, csv_text(history))
 
 
 def draw_curve(folder: Path, history: list[dict[str, float]], title: str, reference: str) -> None:

@@ -17,7 +17,7 @@ from dualconn_env.settings import checked_settings
 from dualconn_env.streams import Purpose, checked_seed, stream
 from dualconn_solvers import checks
 from dualconn_train import runs
-from dualconn_train.extras import require
+from dualconn_train.errors import require
 from dualconn_train.policy import Policy
 from dualconn_train.recipes import recipe
 
@@ -72,7 +72,18 @@ def train(
     saved = runs.read_config(folder)
     if changed := [key for key in config if json.loads(json.dumps(config[key])) != saved[key]]:
         raise ValueError(f"{folder} began with another {changed[0]}; see its {runs.CONFIG}.")
+    return carry_on(folder, config, settings, progress)
 
+
+def carry_on(
+    folder: Path,
+    config: dict[str, Any],
+    settings: dict[str, Any],
+    progress: Callable[[int, int], None] | None = None,
+) -> Policy:
+    """Train a run that has been created, from its checkpoint if it has one."""
+    require("train")
+    runs.read_config(folder)  # on a cluster, this shows that the worker sees the same disk
     import torch
 
     from dualconn_train.imitation import Imitation
@@ -82,8 +93,8 @@ def train(
     torch.set_num_threads(settings["threads"])
     try:
         checkpoint = folder / runs.CHECKPOINT if (folder / runs.CHECKPOINT).exists() else None
-        kind = Imitation if algorithm == "imitation" else Reinforcement
-        learner = kind(config["recipe"], settings, seed, checkpoint)
+        kind = Imitation if config["recipe"]["algorithm"] == "imitation" else Reinforcement
+        learner = kind(config["recipe"], settings, config["seed"], checkpoint)
         _supervise(learner, folder, config, settings, progress)
     finally:
         torch.set_num_threads(threads)
@@ -126,7 +137,7 @@ def _supervise(
     history, total = learner.history, config["recipe"]["steps"]
     began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
     purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
-    board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)  # type: ignore[no-untyped-call]
+    board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
     latest: dict[str, float] = {}
 
     def checkpoint() -> None:
@@ -165,8 +176,8 @@ def validate(policy: Policy, settings: dict[str, Any]) -> dict[str, float]:
     core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(core.n_envs)]
     core.begin(range(core.n_envs))
     feasible = []
-    while not core.finished.all():
+    while not core.state.finished.all():
         actions = policy.predict(local.observe(core) if policy.per_agent else core.observe())[0]
         outcome = core.step(core.checked_actions(actions.reshape(core.n_envs, -1), batched=True))
         feasible.append(outcome.flags[FEASIBLE])
-    return {"score": float(core.scores.mean()), "feasible_rate": float(np.mean(feasible))}
+    return {"score": float(core.state.scores.mean()), "feasible_rate": float(np.mean(feasible))}

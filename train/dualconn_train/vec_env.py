@@ -55,20 +55,21 @@ class DualConnVecEnv(VecEnv):
         outcome = core.step(core.checked_actions(self._actions, batched=True))
         self._viewer.show()
         each = self.num_envs // core.n_envs
-        details, dones = self._infos(outcome), core.finished.repeat(each)
+        details, dones = self._infos(outcome), core.state.finished.repeat(each)
         for detail in details:
             detail["TimeLimit.truncated"] = False
+        seen = self._observe(outcome)
         if dones.any():
-            last = self._observe()
             timed_out = (
                 (outcome.flags[TRUNCATED] & ~outcome.flags[TERMINATED]).repeat(each).tolist()
             )
             for row in np.flatnonzero(dones).tolist():
-                details[row]["terminal_observation"] = last[row]
+                details[row]["terminal_observation"] = seen[row]
                 details[row]["TimeLimit.truncated"] = timed_out[row]
-            core.begin(np.flatnonzero(core.finished).tolist())
+            core.begin(np.flatnonzero(core.state.finished).tolist())
+            seen = self._observe()
         rewards = outcome.totals[REWARD].astype(np.float32).repeat(each)
-        return self._observe(), rewards, dones, details
+        return seen, rewards, dones, details
 
     def get_images(self) -> list[Any]:
         return [self._viewer.render(env) for env in range(self._core.n_envs)]
@@ -107,8 +108,8 @@ class DualConnVecEnv(VecEnv):
     def _sizes(self) -> tuple[int, Box, Box]:
         return self._core.n_envs, self._core.observation_space, self._core.action_space
 
-    def _observe(self) -> Observation:
-        return self._core.observe()
+    def _observe(self, outcome: Outcome | None = None) -> Observation:
+        return outcome.observations if outcome else self._core.observe()
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
         return infos(outcome)
@@ -124,7 +125,7 @@ class AgentsVecEnv(DualConnVecEnv):
         rows = self._core.n_envs * self._core.settings.n_users
         return rows, local.local_space(), Box(-1, 1, (self._core.mode.width,), np.float32)
 
-    def _observe(self) -> Observation:
+    def _observe(self, outcome: Outcome | None = None) -> Observation:
         return local.observe(self._core).reshape(self.num_envs, -1)
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:

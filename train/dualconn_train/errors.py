@@ -1,4 +1,4 @@
-"""Says which extra a feature needs."""
+"""Errors as a user should read them."""
 
 from importlib.util import find_spec
 
@@ -16,3 +16,10 @@ def require(extra: str) -> None:
                 f"This needs {module}, from dualconn's {extra!r} extra. "
                 f'In the project\'s folder, run: pip install ".[{extra}]"'
             )
+
+
+def explain(error: BaseException) -> str:
+    """An error and its notes on one line. Ours speak for themselves; others need their type."""
+    plain = isinstance(error, ValueError | TypeError | OSError | MissingExtraError)
+    text = str(error) if plain else f"{type(error).__name__}: {error}"
+    return " ".join([text, *getattr(error, "__notes__", ())])

@@ -1,0 +1,66 @@
+"""Tables as Markdown, LaTeX and CSV. A name stays plain text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+Rows = Sequence[Sequence[str]]
+"""The header, and then the body."""
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "µ": r"$\mu$",
+    "\n": " ",
+} | {mark: "\\" + mark for mark in "&%$#_{}"}
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_|<>\[\]&~$#])", r"\\\1", " ".join(text.split()))
+
+
+def markdown(rows: Rows, text_columns: int = 1) -> str:
+    """Columns after the first `text_columns` hold numbers, and are set to the right."""
+    lines = ["| " + " | ".join(map(markdown_text, row)) + " |" for row in rows]
+    rules = ("---" if i < text_columns else "---:" for i in range(len(rows[0])))
+    return "\n".join([lines[0], "| " + " | ".join(rules) + " |", *lines[1:], ""])
+
+
+def latex(rows: Rows, text_columns: int = 1) -> str:
+    """A `tabular` for the booktabs package."""
+    lines = [
+        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in rows
+    ]
+    columns = "l" * text_columns + "r" * (len(rows[0]) - text_columns)
+    top = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", lines[0], r"\midrule"]
+    return "\n".join([*top, *lines[1:], r"\bottomrule", r"\end{tabular}", ""])
+
+
+def csv_text(records: Sequence[dict[str, Any]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(value: Any) -> Any:
+        formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return "'" + value if formula else value
+
+    text = io.StringIO()
+    names = list(dict.fromkeys(name for record in records for name in record))
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: inert(value) for name, value in row.items()} for row in records)
+    return text.getvalue()
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
+    value = seconds * scale
+    return f"{value:.0f} {unit}" if value >= 10 else f"{value:.1f} {unit}"

@@ -1,0 +1,44 @@
+"""The `dualconn` command."""
+
+import os
+import sys
+import warnings
+
+import typer
+
+from dualconn_train.cli import learning, scoring, solving
+from dualconn_train.cli.output import complain
+from dualconn_train.errors import MissingExtraError, explain
+
+app = typer.Typer(
+    help="Traffic offloading with dual connectivity, scored against a certified optimum.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    learning.demo,
+    solving.solve,
+    learning.train,
+    scoring.evaluate,
+    scoring.benchmark,
+    scoring.play,
+    solving.dataset,
+    solving.export,
+    solving.reproduce,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """A user's mistake ends in one line. Set DUALCONN_TRACEBACK=1 to see where it arose."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    try:
+        app()
+    except Exception as error:
+        expected = isinstance(error, ValueError | TypeError | OSError | MissingExtraError)
+        if os.environ.get("DUALCONN_TRACEBACK") or not (expected or hasattr(error, "__notes__")):
+            raise
+        complain(f"Error: {explain(error)}")
+        sys.exit(1)

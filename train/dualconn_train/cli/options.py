@@ -1,0 +1,151 @@
+"""The options that commands share, and how they become an environment's settings."""
+
+import functools
+import inspect
+import tomllib
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from dualconn_baselines import SUITES
+from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
+from dualconn_env.settings import resolve_scenario
+from dualconn_solvers import checks
+from dualconn_train.cli.output import complain
+
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Seed = Annotated[int, Option(help="Chooses the slots.")]
+Episodes = Annotated[int, Option(help="Episodes to play.")]
+Split = Annotated[str, Option(help="test, or validation for tuning.")]
+Workers = Annotated[int | None, Option(help="Local cores to use. [default: all]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+POLICY_HELP = (
+    "A baseline (optimal, slsqp, greedy, cen, dis, zero, fixed, full, random), pretrained, "
+    "untrained, a run's folder, a Stable-Baselines3 .zip, or module:callable."
+)
+_Text = str | None
+_Texts = list[str] | None
+
+
+@dataclass
+class World:
+    """The options that say what is played. Each overrides a scenario file."""
+
+    scenario: Annotated[
+        _Text, Option(help="A suite's name, a TOML scenario file, a dataset, or a trace.")
+    ] = None
+    n_users: Annotated[int | None, Option(help="Users; also what a drive test is cut into.")] = None
+    horizon: Annotated[int | None, Option(help="Slots in an episode.")] = None
+    action: Annotated[_Text, Option(help="joint, open_loop, fraction or power.")] = None
+    on_violation: Annotated[_Text, Option(help="penalty, repair or terminate.")] = None
+    reference: Annotated[_Text, Option(help="exact, cen, dis or bound.")] = None
+    threads: Annotated[int | None, Option(help="Threads within one task.")] = None
+    unit: Annotated[_Text, Option(help="Trace: its gains are linear, dB or dBm.")] = None
+    reference_power_dbm: Annotated[
+        _Text, Option(help="Trace in dBm: the power sent, or AP,BS for two.")
+    ] = None
+    demand_unit: Annotated[_Text, Option(help="Trace: bit/s, kbit/s, Mbit/s or Gbit/s.")] = None
+    column: Annotated[
+        _Texts, Option(metavar="ROLE=NAME", help="Trace: a column's name. Repeatable.")
+    ] = None
+    gap_marker: Annotated[_Texts, Option(help="Trace: marks a missing value. Repeatable.")] = None
+    trace_option: Annotated[
+        _Texts, Option(metavar="KEY=VALUE", help="Trace: any other argument of read_trace.")
+    ] = None
+
+    def given(self) -> list[str]:
+        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
+
+    def settings(self) -> dict[str, Any]:
+        name, reading = self.scenario or "default", self._reading()
+        path = Path(name)
+        if name in SUITES or path.suffix.lower() == ".toml" or not (reading or _is_trace(path)):
+            if reading:
+                raise ValueError(f"Trace options need --scenario to be a trace, not {name}.")
+            settings = _named(name)
+        else:
+            settings = {"scenario": read_trace(path, n_users=self.n_users, **reading)}
+        flags = ("n_users", "horizon", "action", "on_violation", "reference", "threads")
+        settings |= {flag: getattr(self, flag) for flag in flags if flag in self.given()}
+        scenario = settings.get("scenario")
+        if isinstance(scenario, WalkingUsers) and self.n_users is not None:
+            settings["scenario"] = replace(scenario, n_users=self.n_users)
+        if isinstance(scenario, Trace):
+            complain(f"{name}: {scenario.report()}")
+        return settings
+
+    def _reading(self) -> dict[str, Any]:
+        powers = self.reference_power_dbm
+        reading = {
+            "unit": self.unit,
+            "reference_power_dbm": powers and numbers("--reference-power-dbm", powers),
+            "demand_unit": self.demand_unit,
+            "columns": self.column and pairs("--column", self.column, str),
+            "gaps": self.gap_marker,
+        }
+        given = {key: value for key, value in reading.items() if value}
+        return given | pairs("--trace-option", self.trace_option)
+
+
+def _named(name: str) -> dict[str, Any]:
+    if name in SUITES:
+        return dict(SUITES[name])
+    if Path(name).suffix.lower() == ".toml":
+        return load_settings(name)
+    if not Path(name).suffix and not Path(name).exists():
+        checks.choice("--scenario", name, SUITES)
+    return {"scenario": resolve_scenario(name)}
+
+
+def _is_trace(path: Path) -> bool:
+    if zipfile.is_zipfile(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                return "header.npy" not in archive.namelist()
+        except zipfile.BadZipFile:
+            return False
+    return path.suffix.lower() in (".csv", ".tsv", ".txt", ".mat")
+
+
+def with_world(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command all of World's options in place of its argument `world`."""
+    shared = inspect.signature(World).parameters
+
+    @functools.wraps(command)
+    def wrapped(**given: Any) -> None:
+        command(world=World(**{name: given.pop(name) for name in shared}), **given)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "world"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapped
+
+
+def numbers(flag: str, text: str, kind: Callable[[str], Any] = float) -> list[Any]:
+    try:
+        return [kind(part) for part in text.replace(",", " ").split() or [text]]
+    except ValueError:
+        raise ValueError(f"{flag} needs numbers separated by commas, not {text!r}.") from None
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def pairs(flag: str, texts: _Texts, read: Callable[[str], Any] = _value) -> dict[str, Any]:
+    """KEY=VALUE options. A value is read as in TOML, or else as text."""
+    found = {}
+    for text in texts or ():
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise ValueError(f"{flag} needs the form KEY=VALUE, not {text!r}.")
+        found[key.strip()] = read(value)
+    return found

@@ -1,0 +1,227 @@
+"""The commands that solve: `solve`, `dataset`, `export` and `reproduce`."""
+
+import json
+from collections import Counter
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import dualconn_solvers
+from dualconn_baselines.tables import csv_text
+from dualconn_env import Dataset, Trace
+from dualconn_env.episodes import checked_draw
+from dualconn_env.files import existing, write_text
+from dualconn_env.settings import checked_settings
+from dualconn_env.streams import checked_seed
+from dualconn_env.text import decode
+from dualconn_solvers import Problem, Solution, checks
+from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
+from dualconn_solvers.shares import ALLOCATION
+from dualconn_train.cli.options import (
+    Json,
+    Scheduler,
+    Seed,
+    Workers,
+    World,
+    numbers,
+    pairs,
+    with_world,
+)
+from dualconn_train.cli.output import complain, progress_bar, show_json, show_table
+from dualconn_train.datasets import make_dataset
+
+_BLOCK = 2000
+_VERDICTS = {
+    "infeasible": "Infeasible: no allocation meets every demand (proved).",
+    "not_found": "No feasible point was found, which does not prove that there is none.",
+}
+
+
+@with_world
+def solve(
+    world: World,
+    file: Annotated[
+        str | None, Argument(help="Problem's arguments as JSON, or anything that --scenario takes.")
+    ] = None,
+    gain_ap: Annotated[str | None, Option(help="Linear gains, separated by commas.")] = None,
+    gain_bs: Annotated[str | None, Option(help="Linear gains, separated by commas.")] = None,
+    demand: Annotated[str | None, Option(help="bit/s: one value, or one for each user.")] = None,
+    method: Annotated[str, Option(help="exact, cen or dis.")] = "exact",
+    option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="For the method, as in gap=1e-4.")
+    ] = None,
+    admit: Annotated[
+        bool, Option("--admit", help="Block users where a slot is infeasible.")
+    ] = False,
+    seed: Seed = 0,
+    out: Annotated[Path | None, Option(help="Write every allocation to this new CSV file.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Solve one slot, or every slot of a trace or a dataset.
+
+    Any other scenario gives one drawn slot, or --horizon of them.
+    """
+    if out is not None:
+        _refuse_existing(out)
+    given = {"gain_ap": gain_ap, "gain_bs": gain_bs, "demand": demand}
+    values = {k: numbers("--" + k.replace("_", "-"), v) for k, v in given.items() if v is not None}
+    if len(values.get("demand", ())) == 1:
+        values["demand"] = values["demand"][0]
+    problem = _problem(world, file, values, seed)
+    admitted = dualconn_solvers.admit(problem, threads=world.threads)
+    if admit:
+        problem = replace(problem, demand=problem.demand * admitted)
+    solution = _solved(problem, method, world.threads, pairs("--option", option))
+    if out is not None:
+        write_text(out, csv_text(_records(problem, solution)))
+    if as_json:
+        blocked = {"admitted": admitted} if admit else {}
+        show_json({"status": solution.status} | asdict(solution) | blocked)
+    elif problem.batched:
+        counts = ", ".join(f"{n:,} {status}" for status, n in Counter(solution.status).items())
+        print(f"{len(solution.cost):,} slots: {counts}.")
+        if solution.feasible.any():
+            print(f"Mean cost where feasible: {solution.cost[solution.feasible].mean():.6g} $/s.")
+    else:
+        _show_slot(problem, solution, np.flatnonzero(~admitted).tolist())
+
+
+def _problem(world: World, file: str | None, values: dict[str, Any], seed: int) -> Problem:
+    if file is not None and world.scenario is not None:
+        raise ValueError("Give either a file or --scenario, not both.")
+    if file is not None and Path(file).suffix.lower() == ".json":
+        try:
+            given = json.loads(decode(existing(file)))
+            if not isinstance(given, dict):
+                raise ValueError("it must hold one object, with Problem's arguments.")
+            checks.keywords("Problem", given, SLOT_FIELDS + NETWORK_FIELDS)
+            return Problem(**given | values)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{file}: {error}") from None
+    if "gain_ap" in values or "gain_bs" in values:
+        if len(values) < len(SLOT_FIELDS):
+            raise ValueError("--gain-ap, --gain-bs and --demand go together. Give all three.")
+        world = replace(world, n_users=len(values["gain_ap"]))
+    settings = checked_settings(replace(world, scenario=file or world.scenario).settings())
+    scenario = settings.scenario
+    if isinstance(scenario, Trace):
+        problem = scenario.problem
+    elif isinstance(scenario, Dataset):
+        slots = (getattr(scenario, name).reshape(-1, scenario.n_users) for name in SLOT_FIELDS)
+        problem = Problem(*slots, **scenario.header["network"])
+    else:
+        rng = np.random.default_rng(checked_seed(seed))
+        problem = checked_draw(scenario, rng, settings.horizon)
+        problem = problem if world.horizon else problem[0]
+    return replace(problem, **values)
+
+
+def _solved(problem: Problem, method: str, threads: int | None, options: Any) -> Solution:
+    if not problem.batched:
+        return dualconn_solvers.solve(problem, method, **options)
+    rows, parts = len(problem.demand), []
+    with progress_bar("Solving") as progress:
+        for start in range(0, rows, _BLOCK):
+            block = problem[start : start + _BLOCK]
+            parts.append(asdict(dualconn_solvers.solve(block, method, threads=threads, **options)))
+            if rows > _BLOCK:
+                progress(min(start + _BLOCK, rows), rows)
+    return Solution(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def _records(problem: Problem, solution: Solution) -> list[dict[str, Any]]:
+    columns = {name: np.atleast_2d(getattr(solution, name)).tolist() for name in ALLOCATION}
+    demands = np.atleast_2d(problem.demand).tolist()
+    per_slot = zip(
+        np.atleast_1d(solution.status), np.atleast_1d(solution.cost).tolist(), strict=True
+    )
+    return [
+        {"slot": slot, "user": user, "demand": demands[slot][user]}
+        | {name: column[slot][user] for name, column in columns.items()}
+        | {"status": str(status), "cost": cost if np.isfinite(cost) else None}
+        for slot, (status, cost) in enumerate(per_slot)
+        for user in range(problem.n_users)
+    ]
+
+
+def _show_slot(problem: Problem, solution: Solution, blocked: list[int]) -> None:
+    if not solution.feasible:
+        print(_VERDICTS[solution.status])
+        if blocked:
+            print(f"Without users {blocked} it is feasible: pass --admit.")
+        return
+    rates = np.array([problem.demand, solution.rate_ap, solution.rate_bs]).T / 1e6
+    rows = [("User", "Demand (Mbit/s)", "To AP", "To BS", "AP power (W)", "BS power (W)")] + [
+        (str(i), *(f"{x:.3f}" for x in rates[i]), f"{to_ap:.4g}", f"{to_bs:.4g}")
+        for i, (to_ap, to_bs) in enumerate(zip(solution.power_ap, solution.power_bs, strict=True))
+    ]
+    title = f"Cost {solution.cost:.7g} $/s ({solution.status}; bound {solution.lower_bound:.7g})."
+    show_table(rows, title + (f" Blocked users: {blocked}." if blocked else ""))
+
+
+@with_world
+def dataset(
+    world: World,
+    out: Annotated[Path, Argument(help="The new .npz file.")],
+    episodes: Annotated[int | None, Option(help="[default: 1,000, or all of a trace]")] = None,
+    seed: Seed = 0,
+    csv: Annotated[Path | None, Option(help="Export to this new CSV file too.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Draw and solve episodes into a file. Repeat an interrupted command to resume it."""
+    if out.suffix.lower() != ".npz":
+        raise ValueError(f"{out}: a dataset's name ends in .npz. For CSV, add --csv FILE.")
+    if csv is not None:
+        _refuse_existing(csv)
+    settings = world.settings()
+    with progress_bar("Solving") as progress:
+        data = make_dataset(
+            out, episodes, seed, workers=workers, scheduler=scheduler, progress=progress, **settings
+        )
+    if csv is not None:
+        data.to_csv(csv)
+    facts = {
+        "path": str(out),
+        "episodes": data.n_episodes(),
+        "horizon": data.max_horizon,
+        "n_users": data.n_users,
+        "needed_admission": int((~data.admitted).any(axis=2).sum()),
+        "uncertified": int((~data.certified).sum()),
+    }
+    summary = (
+        "Wrote {path}: {episodes:,} episodes of {horizon:,} slots and {n_users} users. "
+        "{needed_admission:,} slots needed admission control; {uncertified:,} are uncertified."
+    )
+    show_json(facts) if as_json else print(summary.format(**facts))
+
+
+def export(
+    dataset: Annotated[Path, Argument(help="A file from `dualconn dataset`.")],
+    csv: Annotated[Path, Argument(help="The new CSV file.")],
+) -> None:
+    """Export a dataset to CSV, one row for each user and slot."""
+    _refuse_existing(csv)
+    Dataset.load(dataset).to_csv(csv)
+    complain(f"Wrote {csv}.")
+
+
+def reproduce(
+    out: Annotated[Path, Option(help="The folder to write into.")] = Path("results/paper"),
+    as_json: Json = False,
+) -> None:
+    """Remake the paper's Tables I to IV and Figures 4 to 9, beside the certified optimum."""
+    from dualconn_train.reproduce import reproduce_paper
+
+    with progress_bar("Reproducing") as progress:
+        tables = reproduce_paper(out, progress)
+    show_json(tables) if as_json else print(f"Wrote Tables I to IV and Figures 4 to 9 to {out}.")
+
+
+def _refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise FileExistsError(f"{path} exists, and is not overwritten. Choose another name.")
