@@ -1,5 +1,6 @@
 """From a file's columns to a Trace: layouts, units, repeats and gaps."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -76,7 +77,7 @@ def read_trace(
         values["demand"] = _demand(file, found, demand_unit)
     elif demand_unit is not None:
         raise ValueError(f"demand_unit is given, but {file} has no demand column. Check columns.")
-    table = _stacked(file, found, values)
+    table = _stacked(file, found, values, columns or {})
     if on_gap == "error" and np.isnan(table).any():
         row = int(np.isnan(table).any(axis=(1, 2)).argmax())
         raise ValueError(f"{file}, {found.place(row)}: a value is missing, and on_gap is 'error'.")
@@ -188,12 +189,19 @@ def _refuse(file: Path, found: Columns, role: str, wrong: Any, fault: str) -> No
         raise ValueError(f"{file}, {place}: {values[row, column]:g} {fault}")
 
 
-def _stacked(file: Path, found: Columns, values: dict[str, Floats]) -> Floats:
+def _stacked(file: Path, found: Columns, values: dict[str, Floats], named: Wanted) -> Floats:
     """Shaped `(rows, columns, roles)`. One demand column serves every user."""
     widths = {role: part.shape[1] for role, part in values.items()}
     users = widths["gain_ap"]
     if widths["gain_bs"] != users or widths.get("demand", 1) not in (1, users):
         raise ValueError(f"{file} needs as many columns for each role, but has {widths}.")
+    numbered = [
+        [re.findall(r"\d+", name)[-1:] for name in found.values[role].names]
+        for role in values
+        if widths[role] == users > 1 and role not in named
+    ]
+    if any(numbers != numbered[0] for numbers in numbered if all(numbers) and all(numbered[0])):
+        raise ValueError(f"{file}: the roles' columns are not numbered for the same users.")
     if users > 1 and "user" in found.labels:
         raise ValueError(f"{file} has a user column, and also a column for each user. Keep one.")
     if users > checks.MAX_USERS:

@@ -63,4 +63,4 @@ def csv_text(records: Sequence[dict[str, Any]]) -> str:
 def duration(seconds: float) -> str:
     scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
     value = seconds * scale
-    return f"{value:.0f} {unit}" if value >= 10 else f"{value:.1f} {unit}"
+    return f"{value:.{0 if value >= 10 else 1 if value >= 1 else 2}f} {unit}"

@@ -44,7 +44,7 @@ def run_rows(
 
     def work(scratch: tuple[Any, ...], size: int, until: int, sharers: int) -> float:
         nonlocal done
-        per_row = 0.0
+        per_row = 1e-9
         while True:
             with lock:
                 start = done

@@ -22,6 +22,7 @@ from dualconn_solvers.admission import admit_records
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import SLOT_FIELDS, network_of, to_records
 from dualconn_solvers.shares import ALLOCATION
+from dualconn_solvers.threads import thread_count
 from dualconn_train import jobs
 
 _PART_VALUES = 100_000
@@ -49,6 +50,7 @@ def make_dataset(
     path, settings = Path(out), checked_settings(env_kwargs)
     if path.exists():
         raise FileExistsError(f"{path} exists, and is not overwritten. Choose another name.")
+    workers = thread_count(workers, "workers")
     values = settings.horizon * settings.n_users
     most = checks.MAX_VALUES // values
     if isinstance(settings.scenario, Recording):

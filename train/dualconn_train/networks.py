@@ -17,7 +17,7 @@ class Mix(nn.Module):
         self.pooled = nn.Linear(2 * width, width, bias=False)
 
     def forward(self, states: Tensor) -> Tensor:
-        summary = torch.cat([states.mean(-2, keepdim=True), states.amax(-2, keepdim=True)], -1)
+        summary = torch.cat([states.mean(-2, keepdim=True), states.max(-2, keepdim=True)[0]], -1)
         return states + torch.relu(self.own(states) + self.pooled(summary))
 
 

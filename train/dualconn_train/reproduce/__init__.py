@@ -18,6 +18,7 @@ def reproduce_paper(out: Path, progress: Callable[[int, int], None]) -> dict[str
         page = formats.markdown(tables.side_by_side(table, records))
         write_text(out / f"{name}.md", f"{table.caption}\n\n{page}")
         progress(done, steps)
+    write_text(out / "convergence.md", formats.markdown(tables.convergence()))
     for done, (name, draw) in enumerate(figures.FIGURES.items(), len(found) + 1):
         with atomic(out / f"{name}.png") as draft:
             draw().savefig(draft)

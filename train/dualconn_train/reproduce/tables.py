@@ -116,3 +116,25 @@ def side_by_side(table: Table, found: list[dict[str, Any]]) -> Rows:
             row += [printed.split()[column]] + ([f"{cell['ours']:.5f}"] if cell["top_step"] else [])
         rows.append(row)
     return rows
+
+
+def convergence() -> Rows:
+    """How far above the optimum Cen and Dis are over the tables' cases, as the grid shrinks."""
+    problems = [
+        PAPER_NETWORKS[table.network].problem(demand * 1e6)
+        for table in list(TABLES.values())[:3]
+        for demand in table.demands
+    ]
+    rows = [["Top step", "Cen, mean", "Cen, worst", "Dis, mean", "Dis, worst"]]
+    for step in (0.005, 0.001, 0.0002, 0.00005):
+        rows.append([f"{step:.5f}".rstrip("0")])
+        for method, options in (("cen", {}), ("dis", {"sub_step": step / 50})):
+            gaps = [
+                solve(problem, method, threads=1, top_step=step, **options).cost
+                / solve(problem).cost
+                - 1
+                for problem in problems
+                if method == "cen" or problem.bandwidth_ap >= problem.bandwidth_bs
+            ]
+            rows[-1] += [f"{sum(gaps) / len(gaps):.3%}", f"{max(gaps):.3%}"]
+    return rows

@@ -1,0 +1,42 @@
+"""Prints the tables of docs/performance.md. Name sections to run only those."""
+
+import os
+import platform
+import re
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import limits
+import solving
+import stepping
+from dualconn_baselines.tables import markdown
+
+SECTIONS = (
+    solving.exact,
+    stepping.environments,
+    stepping.training,
+    solving.paper,
+    solving.scale,
+    limits.limits,
+)
+
+
+def hardware():
+    listing = Path("/proc/cpuinfo")
+    named = listing.exists() and re.search(r"model name\s*: (.*)", listing.read_text())
+    processor = named[1] if named else platform.machine()
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "gymnasium"))
+    return f"{os.cpu_count()} cores of {processor}; Python {platform.python_version()}, {packages}."
+
+
+if __name__ == "__main__":
+    print(hardware())
+    for section in SECTIONS:
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            print(f"\n### {section.__doc__}\n")
+            try:
+                table = markdown(list(section()), 2 if section is stepping.environments else 1)
+            except ImportError as error:
+                table = f'Skipped: {error}. Run: pip install ".[bench]"\n'
+            print(table, end="", flush=True)

@@ -1,0 +1,135 @@
+"""The solvers against SCIP, and at scale."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from dualconn_baselines.tables import duration
+from dualconn_solvers import Problem, solve
+from dualconn_solvers.methods import Solver
+from dualconn_solvers.problem import to_records
+from timing import default_slots, in_turn, peak_bytes, seconds, verdict
+
+SCIP_SECONDS = 30
+
+
+def scip(problem):
+    """SCIP's cost and time. One that it cannot finish counts only the time limit."""
+    from scip_model import solve_with_scip
+
+    began = time.perf_counter()
+    try:
+        cost = solve_with_scip(problem, gap=1e-6, seconds=SCIP_SECONDS)
+    except TimeoutError:
+        cost = None
+    return cost, time.perf_counter() - began
+
+
+def each_time(problems):
+    """One call of `solve` for each slot, Python's part included; the quicker of two tries."""
+    calls = [partial(solve, problems[i]) for i in range(len(problems.demand))]
+    return np.min([[seconds(call) for call in calls] for _ in range(2)], axis=0)
+
+
+def exact():
+    """Exact solve against SCIP, one thread"""
+    yield (
+        "Users",
+        "Slots",
+        "Certified",
+        "Mean",
+        "Alone: mean",
+        "99th",
+        "Worst",
+        "SCIP mean",
+        "SCIP worst",
+        "Ratio",
+        "Target",
+        "Met",
+    )
+    for users, count, for_scip, target in (
+        (8, 20_000, 100, 3000),
+        (16, 10_000, 40, 500),
+        (32, 5000, 25, 300),
+        (64, 2000, 15, 20),
+    ):
+        problems = default_slots(count, users)
+        found, theirs, ours = solve(problems), [], []
+        for i in range(for_scip):
+            cost, taken = scip(problems[i])
+            assert cost is None or abs(cost / found.cost[i] - 1) < 1e-4, "SCIP disagrees"
+            theirs.append(taken)
+            if i % (for_scip // 5) == 0:
+                ours.append(seconds(partial(solve, problems, threads=1)) / count)
+        alone = each_time(problems)
+        times = (
+            np.mean(ours),
+            alone.mean(),
+            np.percentile(alone, 99),
+            alone.max(),
+            np.mean(theirs),
+            max(theirs),
+        )
+        yield (
+            str(users),
+            f"{count:,}",
+            f"{found.certified.sum():,}",
+            *map(duration, times),
+            *verdict(np.mean(theirs) / np.mean(ours), target),
+        )
+
+
+def paper():
+    """Cen and Dis against SCIP, over the paper's cases"""
+    from plain import PAPER_CASES
+
+    problems = [Problem(**case["problem"]) for case in PAPER_CASES]
+    theirs = np.array([scip(problem)[1] for problem in problems])
+    yield "Method", "Cases", "Mean", "SCIP mean", "Ratio", "Target", "Met"
+    for method, target in ("cen", 1), ("dis", 500):
+        used = [
+            i for i, p in enumerate(problems) if method == "cen" or p.bandwidth_ap >= p.bandwidth_bs
+        ]
+        ours = in_turn(
+            *(partial(seconds, partial(solve, problems[i], method)) for i in used)
+        ).mean()
+        yield (
+            method.title(),
+            str(len(used)),
+            duration(ours),
+            duration(theirs[used].mean()),
+            *verdict(theirs[used].mean() / ours, target),
+        )
+
+
+def scale():
+    """Time for a slot on one thread, and peak memory of one solve"""
+    sizes = {
+        "exact": (2, 4, 8, 16, 32, 64, 128),
+        "bound": (8, 32, 125, 250, 500, 1000),
+        "cen": (8, 12, 32),
+        "dis": (8, 12, 32),
+    }
+    yield "Method", "Users", "Mean", "For each user", "Memory (kB)", "Certified"
+    for method, counts in sizes.items():
+        for users in counts:
+            slots, network = to_records(default_slots(100 if method == "cen" else 1000, users))
+            solver = Solver(method, 1)
+            mean = in_turn(partial(seconds, partial(solver.run, slots, network)), rounds=2)[
+                0
+            ] / len(slots)
+            memory = peak_bytes(partial(solver.run, slots[:1], network))
+            certified = (
+                f"{solver.run(slots, network)[0]['certified'].mean():.1%}"
+                if method == "exact"
+                else ""
+            )
+            yield (
+                method,
+                f"{users:,}",
+                duration(mean),
+                duration(mean / users),
+                f"{memory / 1e3:,.0f}",
+                certified,
+            )

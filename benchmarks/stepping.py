@@ -1,0 +1,124 @@
+"""The environments against their peers."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import gymnasium as gym
+
+from dualconn_baselines.tables import duration
+from dualconn_solvers import solve
+from dualconn_train import make_dataset
+from timing import default_slots, in_turn, seconds, verdict
+
+ENVS = 1024
+
+
+def single(name, steps):
+    """Measures seconds for a step, resets included. Actions are drawn beforehand."""
+    env = gym.make(name)
+    env.reset(seed=0)
+    actions = [env.action_space.sample() for _ in range(steps)]
+
+    def run():
+        for action in actions:
+            if any(env.step(action)[2:4]):
+                env.reset()
+
+    return lambda: seconds(run) / steps
+
+
+def vector(name, **settings):
+    """Measures seconds for one environment's step, over whole episodes.
+
+    Our steps that only reset take time, but are not counted.
+    """
+    env = gym.make_vec(name, ENVS, "vector_entry_point", **settings)
+    env.reset(seed=0)
+    actions, calls = [env.action_space.sample() for _ in range(51)], 204
+    counted = 200 if name == "DualConn-v0" else calls
+
+    def run():
+        for call in range(calls):
+            env.step(actions[call % 51])
+
+    return lambda: seconds(run) / counted / ENVS
+
+
+def environments():
+    """Steps against peers, and two threads against one"""
+    import mobile_env  # noqa: F401
+
+    with tempfile.TemporaryDirectory() as folder:
+        data = make_dataset(Path(folder) / "d.npz", 4000)
+    ours, pendulum = single("DualConn-v0", 10_000), single("Pendulum-v1", 20_000)
+    batch = default_slots(50_000)
+    one, two = (partial(solve, batch, threads=threads) for threads in (1, 2))
+    yield "What", "Against", "Time", "Their time", "Ratio", "Target", "Met"
+    for what, against, mine, theirs, target in (
+        ("gym.make", "mobile-small-central-v0", ours, single("mobile-small-central-v0", 300), 20),
+        ("gym.make", "Pendulum-v1 (the goal)", ours, pendulum, 1),
+        ("make_vec, exact", "Pendulum-v1", vector("DualConn-v0"), pendulum, 0.5),
+        ("make_vec, bound", "Pendulum-v1", vector("DualConn-v0", reference="bound"), pendulum, 5),
+        (
+            "make_vec, dataset",
+            "vector CartPole-v1",
+            vector("DualConn-v0", scenario=data),
+            vector("CartPole-v1"),
+            0.125,
+        ),
+        (
+            "Batch solve, two threads",
+            "one thread",
+            lambda: seconds(two) / 50_000,
+            lambda: seconds(one) / 50_000,
+            1.8,
+        ),
+    ):
+        time, their_time = in_turn(mine, theirs)
+        yield (
+            what,
+            against,
+            duration(time),
+            duration(their_time),
+            *verdict(their_time / time, target),
+        )
+
+
+def training():
+    """The environment's share of PPO's time, on a dataset"""
+    import torch
+    from stable_baselines3 import PPO
+
+    from dualconn_train import make_vec_env
+    from dualconn_train.recipes import recipe
+    from dualconn_train.reinforcement import Reinforcement
+
+    with tempfile.TemporaryDirectory() as folder:
+        data = make_dataset(Path(folder) / "d.npz", 4000)
+    torch.set_num_threads(1)
+    yield "PPO", "Envs", "Total time", "Share (%)", "Target", "Met"
+    for name, model in (
+        ("Stock, with gamma=0", PPO("MlpPolicy", make_vec_env(16, scenario=data), gamma=0)),
+        (
+            "The MLP recipe",
+            Reinforcement(recipe("ppo", "mlp", {}), {"scenario": data}, 0, None).model,
+        ),
+    ):
+        env, inside = model.get_env(), []
+        env.reset()
+        env.step(env.action_space.sample()[None].repeat(env.num_envs, 0))
+        env.step = partial(_timed, env.step, inside)
+        total = seconds(partial(model.learn, 65_000 if env.num_envs == 16 else 300_000))
+        yield (
+            name,
+            str(env.num_envs),
+            duration(total),
+            *verdict(100 * sum(inside) / total, 15, at_most=True),
+        )
+
+
+def _timed(step, log, actions):
+    result = []
+    log.append(seconds(lambda: result.append(step(actions))))
+    return result[0]

@@ -1,0 +1,197 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from dualconn_baselines import evaluate
+from dualconn_env import Dataset, DualConnEnv, WalkingUsers
+from dualconn_env.dataset import PER_SLOT, PER_USER
+from dualconn_solvers import Problem, Solution, solve
+from dualconn_solvers.methods import Solver
+from dualconn_train import make_dataset
+from plain import DATA, assert_valid
+
+CROWDED = WalkingUsers(n_users=3, demand=(8e6, 25e6), price_ap=3)
+
+
+def assert_equal(one, other):
+    assert one.header == other.header
+    for name in PER_USER + PER_SLOT:
+        np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
+
+
+@pytest.fixture
+def file(tmp_path):
+    make_dataset(tmp_path / "d.npz", 6, seed=3, scenario=CROWDED, horizon=5)
+    return tmp_path / "d.npz"
+
+
+@pytest.mark.parametrize("saved", [False, True], ids=["new", "version 1"])
+def test_plain_numpy_reads_valid_optima(file, saved):
+    file = DATA / "dataset_v1.npz" if saved else file
+    with np.load(file, allow_pickle=False) as data:
+        header = json.loads(str(data["header"]))
+        assert (header["seed"], header["scenario"]["price_ap"]) == (3, 3)
+        assert not data["admitted"].all()
+        for at in np.ndindex(6, 5):
+            demand = data["demand"][at] * data["admitted"][at]
+            problem = Problem(data["gain_ap"][at], data["gain_bs"][at], demand, **header["network"])
+            stored = {name: data[name][at] for name in (*PER_USER[4:], *PER_SLOT)}
+            assert_valid(problem, Solution(feasible=True, nodes=0, **stored))
+            assert stored["cost"] == pytest.approx(solve(problem).cost, rel=1e-6)
+    assert evaluate("optimal", scenario=file).scores == pytest.approx(np.ones((6, 5)), abs=1e-5)
+
+
+def test_a_dataset_plays_as_its_slots_would_with_no_solving(file, monkeypatch):
+    class Replay:
+        n_users, draw = 3, Dataset.load(file).draw
+
+    def run(scenario):
+        env = gym.make_vec("DualConn-v0", 4, scenario=scenario, horizon=4)
+        return env.reset(seed=0), [env.step(np.full((4, 9), 0.6)) for _ in range(20)]
+
+    live = run(Replay())
+    monkeypatch.delattr(Solver, "run")
+    np.testing.assert_equal(run(str(file)), live)
+
+
+def test_other_references_and_a_given_problem(file):
+    data = Dataset.load(file)
+    env = DualConnEnv(scenario=data, reference="bound")
+    env.reset(options={"episode": 2})
+    assert env.problem.gain_ap.tolist() == data.gain_ap[2, 0].tolist()
+    assert env.step(np.ones(9))[4]["optimal_cost"] < data.cost[2, 0]
+    env, problem = DualConnEnv(scenario=data), Problem([1e-5] * 3, [1e-8] * 3, 1e6)
+    env.reset(options={"problem": problem})
+    assert env.step(np.ones(9))[4]["optimal_cost"] == pytest.approx(0.006)
+    with pytest.raises(ValueError, match="horizon"):
+        DualConnEnv(scenario=data, horizon=6)
+
+
+def test_csv_keeps_every_digit(cli, file):
+    cli("export", file, "d.csv")
+    data, rows = (
+        Dataset.load(file),
+        list(csv.DictReader(file.with_suffix(".csv").read_text().splitlines())),
+    )
+    assert len(rows) == 90
+    for row in rows:
+        at = tuple(int(row[key]) for key in ("episode", "slot", "user"))
+        for name in PER_USER + PER_SLOT:
+            assert float(row[name]) == getattr(data, name)[at if name in PER_USER else at[:2]]
+
+
+def test_bad_files_are_refused_by_name(file, tmp_path):
+    with np.load(file) as archive:
+        arrays = dict(archive)
+    newer = json.dumps(json.loads(str(arrays["header"])) | {"version": 2})
+    whole, bad = file.read_bytes(), tmp_path / "bad.npz"
+    for write, message in [
+        (lambda: bad.write_bytes(whole[: len(whole) // 2]), "truncated"),
+        (lambda: bad.write_bytes(b""), "truncated"),
+        (lambda: bad.write_bytes(whole[:3000] + b"12345678" + whole[3008:]), "damaged"),
+        (lambda: np.savez(bad, x=np.ones(3)), "not a dualconn dataset"),
+        (lambda: np.savez(bad, header=np.array([{}])), "not a dualconn dataset"),
+        (lambda: np.savez(bad, **arrays | {"header": newer}), "version 2.*Upgrade"),
+        (lambda: np.savez(bad, **arrays | {"cost": arrays["cost"][:2]}), "cost"),
+        (lambda: np.savez(bad, **arrays | {"demand": arrays["demand"] * np.nan}), "demand"),
+        (lambda: np.savez(bad, header=arrays["header"]), "no 'gain_ap'"),
+    ]:
+        write()
+        with pytest.raises(ValueError, match=f"bad.npz.*{message}"):
+            DualConnEnv(scenario=bad)
+    with pytest.raises(FileExistsError):
+        make_dataset(file, 1)
+
+
+EPISODES = 3000
+COMMAND = [sys.executable, "-m", "dualconn_train", "dataset", "--episodes", str(EPISODES)]
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return make_dataset(tmp_path_factory.mktemp("data") / "d.npz", EPISODES, workers=1)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def started(stack, command):
+    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+    stack.callback(process.kill)
+    return process
+
+
+def test_a_killed_job_resumes_to_the_same_data(tmp_path, expected):
+    out = tmp_path / "d.npz"
+    with ExitStack() as stack:
+        started(stack, [*COMMAND, out])
+        wait_for(lambda: len(list(tmp_path.glob("d.npz.parts/[0-9]*"))) >= 2)
+    kept = len(list(tmp_path.glob("d.npz.parts/[0-9]*")))
+    assert not out.exists()
+    with pytest.raises(FileExistsError, match="different"):
+        make_dataset(out, EPISODES, seed=1)
+    done = []
+    make_dataset(out, EPISODES, progress=lambda *counts: done.append(counts))
+    assert len(done) == 12 - kept
+    assert_equal(Dataset.load(out), expected)
+    assert list(tmp_path.iterdir()) == [out]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two worker processes, all on 127.0.0.1 with no dashboard."""
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with ExitStack() as stack:
+        scheduler = distributed.LocalCluster(
+            n_workers=0, scheduler_kwargs={"dashboard": False}, silence_logs=50, **local
+        )
+        address = stack.enter_context(scheduler).scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads=1"]
+        command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
+        command += ["--no-nanny", f"--local-directory={tmp_path}"]
+        workers = [started(stack, command) for _ in range(2)]
+        wait_for(lambda: len(scheduler.scheduler.workers) == 2)
+        yield address, workers
+
+
+def test_a_cluster_that_loses_a_worker_makes_the_same_data(cluster, tmp_path, expected):
+    address, workers = cluster
+    make_dataset(
+        tmp_path / "d.npz", EPISODES, scheduler=address, progress=lambda *_: workers[0].kill()
+    )
+    assert workers[0].wait() < 0
+    assert_equal(Dataset.load(tmp_path / "d.npz"), expected)
+
+
+def test_training_and_benchmarks_are_the_same_everywhere(cluster, cli, tmp_path):
+    pytest.importorskip("torch")
+    found = []
+    for i, where in enumerate([("--workers", 1), ("--workers", 2), ("--scheduler", cluster[0])]):
+        cli(
+            "train",
+            "--seeds",
+            "0,1",
+            "--steps",
+            2048,
+            "--tune",
+            "n_envs=32",
+            "--out",
+            f"r{i}",
+            *where,
+        )
+        printed = cli("benchmark", f"ppo=r{i}+repair", "random", "--episodes", 3, "--json", *where)
+        found.append([row | {"decision_time": 0} for row in json.loads(printed.out)["results"]])
+    assert found[0] == found[1] == found[2]
+    assert found[0][0]["training_seeds"] == 2

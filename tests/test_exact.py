@@ -1,0 +1,166 @@
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+
+from dualconn_solvers import Problem, admit, links, solve
+from dualconn_solvers.methods import Solver
+from dualconn_solvers.problem import to_records
+from plain import CASES, assert_valid, cheapest_on_grid, problem_with_holes, random_problem
+from scip_model import solve_with_scip
+
+
+def quick_bound(problem):
+    return Solver("bound").run(*to_records(problem))[0]["lower_bound"][0]
+
+
+def admitted(problem):
+    return dataclasses.replace(problem, demand=problem.demand * admit(problem))
+
+
+@pytest.mark.parametrize("case", CASES, ids=[f"{i}-{c['kind']}" for i, c in enumerate(CASES)])
+def test_known_optima(case):
+    problem, optimum = Problem(**case["problem"]), case["optimal_cost"]
+    solution = solve(problem)
+    assert solution.certified
+    assert solution.feasible == (optimum is not None) == admit(problem).all()
+    if optimum is None:
+        assert solution.status == "infeasible"
+        return
+    assert_valid(problem, solution)
+    assert solution.cost == pytest.approx(optimum, rel=4e-6)
+    assert solution.cost <= solution.lower_bound * (1 + 1e-6)
+    assert 0.8 * optimum <= quick_bound(problem) <= solution.cost * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("family", [random_problem, problem_with_holes])
+@pytest.mark.parametrize("seed", range(40))
+def test_against_scip(family, seed):
+    rng = np.random.default_rng(seed)
+    problem = family(rng, int(rng.integers(1, 8)))
+    solution, optimum = solve(problem), solve_with_scip(problem, tolerance=1e-7)
+    assert solution.certified
+    assert solution.feasible == (optimum is not None)
+    if solution.feasible:
+        assert_valid(problem, solution)
+        assert solution.cost == pytest.approx(optimum, rel=4e-6)
+
+
+def extreme_problem(rng, n):
+    """Twelve orders of magnitude, with dead links, dead radios and idle users."""
+
+    def spread(low, high):
+        return 10 ** rng.uniform(low, high, n) * (rng.random(n) > 0.1)
+
+    return Problem(
+        spread(-12, 0),
+        spread(-16, -2),
+        spread(3.1, 7.7),
+        bandwidth_ap=10 ** rng.uniform(5.5, 8.5),
+        bandwidth_bs=10 ** rng.uniform(5, 7.5),
+        max_power_ap=spread(-3, 1),
+        max_power_bs=spread(-3, 1),
+        max_power=10 ** rng.uniform(-2, 1, n),
+    )
+
+
+@pytest.mark.parametrize("family", [random_problem, problem_with_holes, extreme_problem])
+def test_no_grid_of_powers_beats_a_bound(family):
+    rng = np.random.default_rng(1)
+    for _ in range(300):
+        problem = family(rng, 2)
+        solution, cheapest = solve(problem), cheapest_on_grid(problem)
+        assert max(solution.lower_bound, quick_bound(problem)) <= cheapest * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("family", [random_problem, problem_with_holes, extreme_problem])
+@pytest.mark.parametrize("users", [1, 3, 8, 24])
+def test_answers_are_valid_and_ignore_the_users_order(family, users):
+    rng = np.random.default_rng(users)
+    for _ in range(40):
+        problem, order = admitted(family(rng, users)), rng.permutation(users)
+        solution = solve(problem)
+        assert_valid(problem, solution)
+        assert solution.certified
+        assert quick_bound(problem) <= solution.cost * (1 + 1e-12)
+        per_user = {k: v[order] for k, v in dataclasses.asdict(problem).items() if np.ndim(v)}
+        shuffled = solve(dataclasses.replace(problem, **per_user))
+        assert shuffled.cost == pytest.approx(solution.cost, rel=1e-6)
+
+
+def test_a_demand_of_many_bits_per_hertz_still_offloads():
+    problem = Problem([1e-6, 1e-8], [1e-5, 2e-4], [1e4, 27e6], bandwidth_ap=4e5, bandwidth_bs=2e6)
+    assert solve(problem).cost <= cheapest_on_grid(problem) < 10 * 27e6 / 1e9
+
+
+def test_an_sinr_beyond_floating_point_is_not_certified():
+    problem = Problem([1.0], [1.0], 2e9, noise_density=1e-30, bandwidth_bs=5e7)
+    solution = solve(problem)
+    assert not solution.certified
+    assert solution.lower_bound == pytest.approx(2 * 2e9 / 1e9)
+
+
+def test_nobody_has_demand():
+    solution = solve(Problem([1e-5, 1e-5], [1e-8, 1e-8], 0))
+    assert (solution.status, solution.cost, solution.power_ap.sum()) == ("optimal", 0, 0)
+
+
+def test_gap_and_node_limit_keep_the_bound_true():
+    rng, uncertified = np.random.default_rng(2), 0
+    for _ in range(60):
+        problem = admitted(random_problem(rng, 10))
+        best = solve(problem, gap=1e-8)
+        assert best.certified
+        for options in ({"gap": 1e-2}, {"max_nodes": 1}, {"max_nodes": 6}, {"max_nodes": 30}):
+            rough = solve(problem, **options)
+            assert_valid(problem, rough)
+            assert rough.lower_bound <= best.cost <= rough.cost * (1 + 1e-8)
+            assert rough.certified == (
+                rough.cost <= rough.lower_bound * (1 + options.get("gap", 1e-6))
+            )
+            uncertified += not rough.certified
+    assert uncertified > 50
+
+
+@pytest.mark.parametrize("method", ["exact", "cen", "dis"])
+def test_a_batch_is_its_rows_bit_for_bit_on_any_threads(method):
+    batch = random_problem(np.random.default_rng(3), 6, 20e6, batch=(400,))
+    one = solve(batch, method, threads=1)
+    assert one.feasible.any()
+    for threads in (2, 7):
+        np.testing.assert_equal(vars(solve(batch, method, threads=threads)), vars(one))
+    for row in range(0, 400, 40):
+        np.testing.assert_equal(vars(solve(batch[row], method)), vars(one[row]))
+
+
+def test_admission_blocks_the_fewest_users():
+    rng, most = np.random.default_rng(4), 0
+    for _ in range(60):
+        problem = random_problem(rng, 6)
+        problem = dataclasses.replace(problem, demand=problem.demand * 2.5)
+        keep = admit(problem)
+        assert solve(admitted(problem)).feasible
+        subsets = np.array(list(itertools.product([0, 1], repeat=6)))
+        gains = {name: np.tile(getattr(problem, name), (64, 1)) for name in ("gain_ap", "gain_bs")}
+        feasible = solve(
+            dataclasses.replace(problem, demand=problem.demand * subsets, **gains)
+        ).feasible
+        assert keep.sum() == subsets[feasible].sum(axis=1).max()
+        most = max(most, 6 - keep.sum())
+    assert most >= 3
+
+
+def test_proposition_2_and_footnote_5():
+    rng, offloaded = np.random.default_rng(5), 0
+    for _ in range(200):
+        problem = random_problem(rng, 4)
+        problem = dataclasses.replace(problem, demand=problem.demand * rng.uniform(0.2, 1))
+        solution = solve(problem)
+        assert links.can_offload_all(problem) == (solution.feasible and not solution.rate_bs.any())
+        offloaded += links.can_offload_all(problem)
+        safe = problem.demand * links.fits_bs_alone(problem)
+        assert solve(dataclasses.replace(problem, demand=safe, max_power_ap=0)).feasible
+        if (safe != problem.demand).any():
+            assert not solve(dataclasses.replace(problem, max_power_ap=0)).feasible
+    assert 20 < offloaded < 180
