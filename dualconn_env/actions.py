@@ -1,10 +1,9 @@
 """From an action to rates and powers, in each action mode. Power limits always hold."""
 
-import math
 from typing import NamedTuple
 
 from dualconn_solvers.jit import Floats, Record, Records, entry, kernel
-from dualconn_solvers.shares import LN2, share_of
+from dualconn_solvers.shares import LN2, expm1, log1p, share_of
 
 JOINT, OPEN_LOOP, FRACTION, POWER = range(4)
 RATE_AP, RATE_BS, POWER_AP, POWER_BS = range(4)
@@ -42,7 +41,7 @@ def logarithmic(entry: float) -> float:
 @kernel
 def capacity(bandwidth: float, signal: float, noise: float) -> float:
     """Equations (1) and (2)."""
-    return bandwidth * math.log1p(signal / noise) / LN2
+    return bandwidth * log1p(signal / noise) * (1 / LN2)
 
 
 @kernel
@@ -55,7 +54,7 @@ def _close_loop(slot: Records, network: Record, out: Floats) -> None:
     noise = network.bandwidth_ap * network.noise_density
     shares, total = out[RATE_BS], noise  # that row is free until the BS is served
     for i in range(len(slot)):
-        shares[i] = share_of(LN2 * out[RATE_AP, i] / network.bandwidth_ap)
+        shares[i] = share_of(out[RATE_AP, i] * (LN2 / network.bandwidth_ap))
         total += out[POWER_AP, i] * slot[i].gain_ap
     while True:
         fixed, unshared = noise, 1.0
@@ -98,7 +97,7 @@ def _serve_rest(slot: Records, network: Records, out: Floats) -> None:
     for i in range(len(slot)):
         rest = slot[i].demand - out[RATE_AP, i]
         ceiling = min(out[POWER_BS, i], network[i].max_power - out[POWER_AP, i])
-        power = noise * math.expm1(LN2 * rest / bandwidth) / slot[i].gain_bs if rest > 0 else 0.0
+        power = noise * expm1(rest * (LN2 / bandwidth)) / slot[i].gain_bs if rest > 0 else 0.0
         if power > ceiling:
             power, rest = ceiling, min(rest, capacity(bandwidth, ceiling * slot[i].gain_bs, noise))
         out[RATE_BS, i], out[POWER_BS, i] = rest, power

@@ -17,7 +17,7 @@ from dualconn_env.episodes import Episodes
 from dualconn_env.observation import FEATURES, Observation, observation_space, observe
 from dualconn_env.reward import Outcome
 from dualconn_env.settings import MAX_ENVS, checked_settings
-from dualconn_env.stepping import play
+from dualconn_env.stepping import all_finite, play
 from dualconn_env.streams import checked_seed
 from dualconn_solvers import Problem, Solution, admission, checks
 from dualconn_solvers.jit import Floats, unchecked
@@ -42,11 +42,12 @@ class Core:
         self._rules = reward.Rules(
             self.mode.code,
             settings.reference in ("cen", "dis"),
+            settings.on_violation == "repair",
             settings.on_violation == "terminate",
             float(settings.unserved_weight),
             float(settings.short_weight),
         )
-        self._play: Callable[..., bool] | None = None
+        self._play: Callable[..., None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_play": None}
@@ -85,17 +86,13 @@ class Core:
             np.empty((envs, users), bool),
             np.empty((envs, users * len(FEATURES)), np.float32),
         )
-        carried = self.settings.on_violation == "repair" and bool(np.isfinite(actions).all())
-        if carried:
+        if self._rules.repair:
             self._carry_and_repair(actions, outcome)
         if not self.episodes.solved_ahead:
             self.episodes.solve_current()
-        arguments = (self.state, self._rules, actions, carried, outcome)
+        arguments = (self.state, self._rules, actions, outcome)
         self._play = self._play or unchecked(play, *arguments)
-        if not self._play(*arguments):
-            row, column = np.argwhere(~np.isfinite(actions))[0]
-            place = f"{row}, {column}" if envs > 1 else f"{column}"
-            raise ValueError(f"action[{place}] is {actions[row, column]}; it must be finite.")
+        self._play(*arguments)
         self.last = outcome
         return outcome
 
@@ -111,7 +108,7 @@ class Core:
         """A float64 copy with a row for each environment."""
         if not self.started or (not batched and self.state.finished[0]):
             raise ResetNeeded("No episode is running. Call reset() before step().")
-        if not (isinstance(action, np.ndarray) and action.dtype.kind == "f"):
+        if not (type(action) is np.ndarray and action.dtype.kind == "f"):
             action = checks.array("action", action)
         width = self.settings.n_users * self.mode.width
         shape = (self.n_envs, width) if batched else (width,)
@@ -120,7 +117,11 @@ class Core:
                 f"action has shape {action.shape}, but {self.settings.n_users} users in the "
                 f"{self.settings.action!r} mode need shape {shape}."
             )
-        return np.array(action, np.float64, order="C", ndmin=2)
+        actions = np.array(action, np.float64, order="C", ndmin=2)
+        if not all_finite(actions):
+            place = np.argwhere(~np.isfinite(action))[0].tolist()
+            raise ValueError(f"action{place} is {action[*place]}; it must be finite.")
+        return actions
 
     def problem(self, batched: bool) -> Problem:
         if not self.started:

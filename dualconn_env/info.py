@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from dualconn_env.reward import FLAGS, TERMINATED, TOTALS, Outcome
 from dualconn_solvers.jit import Flags
 from dualconn_solvers.shares import ALLOCATION
 
 KEYS = (*TOTALS[1:], *FLAGS[:TERMINATED], *ALLOCATION, "unserved", "admitted")
+_MASKS = tuple("_" + key for key in KEYS)
 
 
 def infos(outcome: Outcome) -> list[dict[str, Any]]:
@@ -47,5 +46,5 @@ def vector_info(outcome: Outcome, mask: Flags) -> dict[str, Any]:
     if not mask.all():
         columns = [(column.T * mask).T for column in columns]
     info = dict(zip(KEYS, columns, strict=True))
-    info.update(zip(("_" + key for key in KEYS), np.tile(mask, (len(KEYS), 1)), strict=True))
+    info.update(zip(_MASKS, mask[None].repeat(len(KEYS), axis=0), strict=True))
     return info

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dualconn_solvers.jit import Records, entry, kernel
 from dualconn_solvers.problem import NETWORK, SLOT
+from dualconn_solvers.shares import LN2
 
 Observation = NDArray[np.float32]
 
@@ -34,6 +35,22 @@ def observation_space(n_users: int) -> Any:
 
 
 @kernel
+def _log(value: float) -> float:
+    """The natural log to 1e-9, which is ample for float32. The C library's took a quarter of a step.
+
+    With value = m·2^e and m near 1, it is e·ln 2 + 2·artanh((m - 1)/(m + 1)). 0 gives -709.
+    """
+    bits = np.float64(value).view(np.int64) & 0x7FFFFFFFFFFFFFFF
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # the bits of 1/√2
+    near_1 = np.int64(bits - (exponent << 52)).view(np.float64)
+    z = (near_1 - 1) / (near_1 + 1)
+    s = z * z
+    return float(
+        exponent * LN2 + 2 * z * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9)))))
+    )
+
+
+@kernel
 def _clip(value: float) -> float:
     return min(max(value, -LIMIT), LIMIT)
 
@@ -42,17 +59,20 @@ def _clip(value: float) -> float:
 def observe_slot(slot: Records, network: Records, out: Observation) -> None:
     n, shared = len(slot), network[0]
     wide, narrow = shared.bandwidth_ap, shared.bandwidth_bs
-    noise_ap, noise_bs = wide * shared.noise_density, narrow * shared.noise_density
-    bands, prices = _clip(_LOG10_E * math.log(wide / narrow)), shared.price_ap / shared.price_bs
+    per_noise_ap, per_noise_bs = (
+        1 / (wide * shared.noise_density),
+        1 / (narrow * shared.noise_density),
+    )
+    bands, prices = _clip(_LOG10_E * _log(wide / narrow)), shared.price_ap / shared.price_bs
     for i in range(n):
         user, limits = slot[i], network[i]
         total = limits.max_power
         to_ap, to_bs = min(limits.max_power_ap, total), min(limits.max_power_bs, total)
-        by_bs = narrow * _LOG2_E * math.log(1 + to_bs * user.gain_bs / noise_bs)
+        by_bs = narrow * _LOG2_E * _log(1 + to_bs * user.gain_bs * per_noise_bs)
         features = (
-            _clip(_LOG10_E * math.log(total * user.gain_ap / noise_ap) - _TYPICAL_SNR_AP),
-            _clip(_LOG10_E * math.log(total * user.gain_bs / noise_bs)),
-            _clip(_LOG2_E * math.log(1 + n * user.demand / wide) - _TYPICAL_DEMAND),
+            _clip(_LOG10_E * _log(total * user.gain_ap * per_noise_ap) - _TYPICAL_SNR_AP),
+            _clip(_LOG10_E * _log(total * user.gain_bs * per_noise_bs)),
+            _clip(_LOG2_E * _log(1 + user.demand * (n / wide)) - _TYPICAL_DEMAND),
             max(1 - by_bs / user.demand, -1.0) if user.demand > 0 else -1.0,
             to_ap / total if total > 0 else 0.0,
             to_bs / total if total > 0 else 0.0,

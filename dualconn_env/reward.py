@@ -24,6 +24,7 @@ class Rules(NamedTuple):
     mode: int
     on_grid: bool
     """The reference is Cen or Dis."""
+    repair: bool
     terminate: bool
     unserved_weight: float
     short_weight: float

@@ -57,26 +57,34 @@ def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
 
 
 @entry
-def play(state: State, rules: Rules, actions: Floats, carried: bool, outcome: Outcome) -> bool:
-    """Fill in the outcome, whose flags start false. A finished environment reports zeros.
-
-    With `carried`, the outcome already holds the allocations. Gives False, and changes nothing,
-    if an action is not finite.
-    """
+def all_finite(actions: Floats) -> bool:
     finite = True
     for value in actions.flat:
         finite &= math.isfinite(value)
-    if not finite:
-        return False
+    return finite
+
+
+@entry
+def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
+    """Fill in the outcome, whose flags start false. A finished environment reports zeros.
+
+    Each stage has its own loop, so that the reads from the episodes' tables overlap.
+    """
+    slots, networks = state.slots, state.networks
     for env in range(len(actions)):
-        slot, network = state.slots[env], state.networks[env]
         if state.finished[env]:
             outcome.totals[:, env], outcome.flags[:, env] = 0.0, False
             outcome.allocations[env], outcome.unserved[env], outcome.admitted[env] = 0.0, 0.0, False
-        else:
-            if not carried:
-                carry_slot(slot, network, actions[env], rules.mode, outcome.allocations[env])
-            settle(slot, network[0], state.references[env, state.played[env]], rules, outcome, env)
+        elif not rules.repair:  # or the outcome already holds the allocation
+            carry_slot(
+                slots[env], networks[env], actions[env], rules.mode, outcome.allocations[env]
+            )
+    for env in range(len(actions)):
+        if not state.finished[env]:
+            reference = state.references[env, state.played[env]]
+            settle(slots[env], networks[env, 0], reference, rules, outcome, env)
+    for env in range(len(actions)):
+        if not state.finished[env]:
             _advance(state, rules, outcome, env)
-        observe_slot(slot, network, outcome.observations[env])
-    return True
+    for env in range(len(actions)):
+        observe_slot(slots[env], networks[env], outcome.observations[env])

@@ -12,7 +12,7 @@ GAINS = ("--gain-ap", "1e-5,2e-5", "--gain-bs", "1e-8,2e-8")
 def test_solve_a_file(cli, tmp_path, case):
     (tmp_path / "p.json").write_text(json.dumps(case["problem"]), encoding="utf-16")
     found = json.loads(cli("solve", "p.json", "--json").out)
-    assert found["cost"] == pytest.approx(case["optimal_cost"], rel=4e-6)
+    assert found["cost"] == (case["optimal_cost"] and pytest.approx(case["optimal_cost"], rel=4e-6))
     assert ("Infeasible" in cli("solve", "p.json").out) != found["feasible"]
     assert "(optimal" in cli("solve", "p.json", "--admit").out
 

@@ -90,7 +90,7 @@ def test_the_cache_is_used_and_notices_a_change_in_another_file(run_python, copy
     first, second = run_python(code), run_python(code)
     assert "compiling" in first.stderr and "compiling" not in second.stderr
     file = copy / "dualconn_solvers/shares.py"
-    file.write_text(file.read_text().replace("-math.log1p(-share)", "-10 * math.log1p(-share)"))
+    file.write_text(file.read_text().replace("-log1p(-share)", "-10 * log1p(-share)"))
     assert (second.stdout, run_python(code).stdout) == ("0.693\n", "6.931\n")
 
 

@@ -28,14 +28,15 @@ def greedy(slot: Records, network: Records) -> Floats:
 
 
 @routine
-def _fill(users: Records, noise: float, best: float) -> float:
+def _try(users: Records, noise: float, best: float, best_noise: float) -> tuple[float, float]:
     """From everyone's lowest share, keep raising the user who gains most per unit of share.
 
-    If the result is worth more than `best`, it becomes the `best`. Gives the greater worth.
+    If the result is worth more than `best`, it becomes the `best`. Gives the greater worth, and
+    its noise share.
     """
     room = 1 - noise - all_feasible_shares(users, noise)[0]
-    if not room >= 0:
-        return best
+    if not (noise > 0 and room >= 0):
+        return best, best_noise
     value = 0.0
     for user in users:
         user.trial = user.low
@@ -58,7 +59,8 @@ def _fill(users: Records, noise: float, best: float) -> float:
     if value > best:
         for user in users:
             user.best = user.trial
-    return max(value, best)
+        return value, noise
+    return best, best_noise
 
 
 @kernel
@@ -76,14 +78,10 @@ def _greedy(
 ) -> None:
     load(users, slot, network)
     best_noise, _ = find_feasible(users, items, spans)
-    best = _fill(users, best_noise, -math.inf)
-    tries = 2 * len(users) + _RUNGS
-    for index in range(tries + 12):
-        # The last tries look on either side of the best so far, in halving steps.
-        step = (
-            0.2 * (-1) ** (index - tries) / 2 ** ((index - tries) // 2) if index >= tries else 0.0
-        )
-        noise = _candidate(users, index) if index < tries else best_noise * (1 + step)
-        if 0 < noise < 1 and (value := _fill(users, noise, best)) > best:
-            best, best_noise = value, noise
+    best, _ = _try(users, best_noise, -math.inf, best_noise)
+    for index in range(2 * len(users) + _RUNGS):
+        best, best_noise = _try(users, _candidate(users, index), best, best_noise)
+    for halvings in range(6):  # look on either side of the best so far
+        for step in (0.2, -0.2):
+            best, best_noise = _try(users, best_noise * (1 + step / 2**halvings), best, best_noise)
     allocate(users, slot, network[0], best_noise, out)

@@ -8,7 +8,7 @@ interval. The others are at an end, which makes this a knapsack: raising a user 
 import math
 
 from dualconn_solvers.jit import Record, Records, kernel, record, routine
-from dualconn_solvers.shares import worth
+from dualconn_solvers.shares import log1p, worth
 
 ITEM = record(
     "key"  # what items are sorted by: here the slope of the chord, gain / width
@@ -175,7 +175,7 @@ def pack(
                 partial, slope = _partial(items, depth, -room)
                 bound = value + room * slope
                 if bound > best:
-                    reached = value - math.log1p(-room / (1 - items[partial].high))
+                    reached = value - log1p(-room / (1 - items[partial].high))
                     if reached > best:
                         best = reached
                         _keep(users, items, depth, partial, -room)

@@ -39,15 +39,27 @@ RESULT = record("cost lower_bound", integers="nodes", flags="feasible certified"
 
 
 @kernel
+def log1p(x: float) -> float:
+    """The C library's `log1p` is several times slower than its `log`, and only needed near 0."""
+    return math.log1p(x) if abs(x) < 1e-3 else math.log(1 + x)
+
+
+@kernel
+def expm1(x: float) -> float:
+    """Likewise. Both are good to 3e-13 of their value."""
+    return math.expm1(x) if abs(x) < 1e-3 else math.exp(x) - 1
+
+
+@kernel
 def worth(share: float) -> float:
     """The AP rate of a share, in units of W/ln 2. Convex, with slope at least 1."""
-    return -math.log1p(-share)
+    return -log1p(-share)
 
 
 @kernel
 def share_of(value: float) -> float:
     """The inverse of `worth`."""
-    return -math.expm1(-value)
+    return -expm1(-value)
 
 
 @routine
@@ -60,11 +72,11 @@ def load_user(user: Record, slot: Record, network: Record) -> None:
     user.ratio = network.bandwidth_ap / network.bandwidth_bs
     user.reach = user.max_power_ap / user.noise_ap
     user.worth_full = LN2 * slot.demand / network.bandwidth_ap
-    by_bs = math.log1p(user.max_power_bs / user.noise_bs) / user.ratio
+    by_bs = log1p(user.max_power_bs / user.noise_bs) / user.ratio
     user.worth_least = max(user.worth_full - by_bs, 0.0)
     user.full = share_of(user.worth_full)
     user.rest = 1 - user.full if user.full < 0.5 else math.exp(-user.worth_full)
-    user.least = share_of(user.worth_least) if user.worth_least > 0 else 0.0
+    user.least = min(share_of(user.worth_least), user.full) if user.worth_least > 0 else 0.0
     user.most = min(user.full, user.reach / (1 + user.reach), 1 - 1e-15)
     # No share takes more than `full` does at the AP, nor more than `least` does at the BS.
     # For W ≥ B the total is convex in the share, so it is enough that both ends fit.
@@ -93,12 +105,12 @@ def load(users: Records, slot: Records, network: Records) -> None:
 def power_bs(user: Record, share: float) -> float:
     """The BS power that carries what this share leaves, equation (9)."""
     if user.rest < 1e-30:  # a demand of over 100 bit/s per Hz, which would overflow below
-        return float(user.noise_bs * math.expm1(user.ratio * (user.worth_full - worth(share))))
+        return float(user.noise_bs * expm1(user.ratio * (user.worth_full - worth(share))))
     left = (user.full - share) / user.rest
     if user.ratio == 4:  # the paper's W/B: (1 + left)⁴ - 1 by products
         square = left * (2 + left)
         return float(user.noise_bs * square * (2 + square))
-    return float(user.noise_bs * math.expm1(user.ratio * math.log1p(max(left, -1.0))))
+    return float(user.noise_bs * expm1(user.ratio * log1p(max(left, -1.0))))
 
 
 @kernel
@@ -253,7 +265,7 @@ def allocate(users: Records, slot: Records, network: Record, noise: float, out: 
         else:
             rate_ap = min(network.bandwidth_ap * worth(user.best) / LN2, demand)
             rate_bs = demand - rate_ap
-            to_bs = user.noise_bs * math.expm1(LN2 * rate_bs / network.bandwidth_bs)
+            to_bs = user.noise_bs * expm1(LN2 * rate_bs / network.bandwidth_bs)
             # Rounding can overdraw a limit. Take the excess from the link that loses fewer bits.
             to_bs = min(to_bs, user.max_power_bs)
             if to_ap < user.ratio * user.best * (user.noise_bs + to_bs):

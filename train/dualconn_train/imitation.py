@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,11 @@ _ROUND = 16
 
 class Imitation:
     def __init__(
-        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, checkpoint: Path | None
+        self,
+        recipe: dict[str, Any],
+        settings: dict[str, Any],
+        seed: int,
+        saved: dict[str, Any] | None,
     ) -> None:
         self._recipe, self._settings = (
             recipe,
@@ -42,12 +45,10 @@ class Imitation:
         self._network = nn.Sequential(trunk, nn.Linear(recipe["width"], OUTPUTS))
         self._optimiser = torch.optim.Adam(self._network.parameters(), fused=True)
         self.steps = 0
-        self.history: list[dict[str, float]] = []
-        if checkpoint:
-            saved = torch.load(checkpoint, weights_only=True)
-            self._network.load_state_dict(saved["network"])
-            self._optimiser.load_state_dict(saved["optimiser"])
-            self.steps, self.history = saved["steps"], saved["history"]
+        if saved:
+            self._network.load_state_dict(saved["state"]["network"])
+            self._optimiser.load_state_dict(saved["state"]["optimiser"])
+            self.steps = saved["steps"]
         self._rng = np.random.default_rng(training_seed(seed, self.steps))
 
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
@@ -66,9 +67,8 @@ class Imitation:
             self._optimiser.step()
             self.steps, logs = self.steps + len(batch[0]), {"train/loss": loss.item()}
 
-    def save(self, path: Path) -> None:
-        state = {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
-        torch.save(state | {"steps": self.steps, "history": self.history}, path)
+    def state(self) -> Any:
+        return {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
 
     def policy(self) -> Policy:
         return Policy("proposals", "joint", export(self._network))

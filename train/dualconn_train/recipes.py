@@ -4,47 +4,48 @@ from typing import Any
 
 from dualconn_solvers import checks
 
-_PPO = {"n_envs": 256, "n_steps": 32, "batch_size": 1024, "n_epochs": 4, "log_std_init": -1.0}
-_OFF_POLICY = {"n_envs": 64, "batch_size": 256, "gradient_steps": 2, "buffer_size": 200_000}
+_PPO = {
+    "n_envs": 256,
+    "n_steps": 32,
+    "batch_size": 512,
+    "log_std_init": -1.0,
+    "depth": 2,
+    # One short user costs the reward an eighth but the score everything, so training leans harder.
+    "short_weight": 4.0,
+}
+_OFF_POLICY = {
+    "steps": 400_000,
+    "n_envs": 64,
+    "batch_size": 256,
+    "gradient_steps": 2,
+    "buffer_size": 200_000,
+    "depth": 2,
+    "short_weight": 2.0,
+}
+_SAC = _OFF_POLICY | {"entropy": 0.001}
+# At SAC's learning rate, TD3's actor saturates at all or nothing before its critic has learned.
+_TD3 = _OFF_POLICY | {"steps": 600_000, "learning_rate": 5e-4, "noise": 0.2}
 
 RECIPES: dict[str, dict[str, dict[str, Any]]] = {
     "ppo": {
-        "mlp": _PPO | {"steps": 3_000_000, "learning_rate": 1e-3, "width": 128, "depth": 2},
-        "shared": _PPO | {"steps": 3_000_000, "learning_rate": 2e-3, "width": 48, "depth": 2},
+        "mlp": _PPO | {"steps": 3_000_000, "learning_rate": 1e-3, "n_epochs": 2, "width": 128},
+        "shared": _PPO
+        | {"steps": 2_600_000, "learning_rate": 2e-3, "n_epochs": 3, "width": 48}
+        | {"log_std_init": -0.5, "short_weight": 3.0},
     },
     "sac": {
-        "shared": _OFF_POLICY
-        | {"steps": 400_000, "learning_rate": 2e-3, "width": 48, "depth": 2, "entropy": 0.001},
-        "mlp": _OFF_POLICY
-        | {"steps": 600_000, "learning_rate": 1e-3, "width": 256, "depth": 2, "entropy": 0.001},
+        "shared": _SAC | {"learning_rate": 2e-3, "width": 48},
+        "mlp": _SAC | {"learning_rate": 1e-3, "width": 256},
     },
-    "td3": {
-        "shared": _OFF_POLICY
-        | {"steps": 400_000, "learning_rate": 2e-3, "width": 48, "depth": 2, "noise": 0.2},
-        "mlp": _OFF_POLICY
-        | {"steps": 600_000, "learning_rate": 1e-3, "width": 256, "depth": 2, "noise": 0.2},
-    },
+    "td3": {"shared": _TD3 | {"width": 48}, "mlp": _TD3 | {"width": 256}},
     "ippo": {
         "mlp": _PPO
-        | {
-            "steps": 1_000_000,
-            "n_envs": 128,
-            "n_steps": 16,
-            "batch_size": 2048,
-            "learning_rate": 2e-3,
-            "width": 64,
-            "depth": 2,
-        },
+        | {"steps": 1_200_000, "learning_rate": 2e-3, "n_epochs": 4, "width": 64}
+        | {"n_envs": 128, "n_steps": 16, "batch_size": 2048},
     },
     "imitation": {
-        "shared": {
-            "steps": 4_000_000,
-            "batch_size": 256,
-            "learning_rate": 3e-3,
-            "width": 64,
-            "depth": 3,
-            "mixed": False,
-        },
+        "shared": {"steps": 4_000_000, "learning_rate": 3e-3, "batch_size": 256}
+        | {"width": 64, "depth": 3, "mixed": False},
     },
 }
 """By learner and network; a learner's first network is its default. `steps` counts slots."""

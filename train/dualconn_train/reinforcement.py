@@ -1,7 +1,6 @@
 """Stable-Baselines3's learners, set up from a recipe."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,22 +28,23 @@ _WARM_UP = 10_000
 
 class Reinforcement:
     def __init__(
-        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, checkpoint: Path | None
+        self,
+        recipe: dict[str, Any],
+        settings: dict[str, Any],
+        seed: int,
+        saved: dict[str, Any] | None,
     ) -> None:
         self._recipe, self._algorithm = recipe, recipe["algorithm"]
         adapter = AgentsVecEnv if self._algorithm == "ippo" else DualConnVecEnv
         env = adapter(recipe["n_envs"], **settings)
         self._rows_per_slot = env.num_envs // recipe["n_envs"]
         self._action = settings.get("action", "joint")
-        if checkpoint:
-            self.model = _CLASSES[self._algorithm].load(checkpoint, env, device="cpu")
-        else:
-            self.model = _build(recipe, env, training_seed(seed, 0) % 2**32)
-            self.model.history = []
-        self.history: list[dict[str, float]] = self.model.history
-        if checkpoint:
-            self.model.set_random_seed(training_seed(seed, self.steps) % 2**32)
-        env.seed(training_seed(seed, self.steps))
+        start = training_seed(seed, saved["steps"] if saved else 0)
+        self.model = _build(recipe, env, start % 2**32)
+        if saved:
+            self.model.set_parameters(saved["state"], device="cpu")
+            self.model.num_timesteps = saved["steps"] * self._rows_per_slot
+        env.seed(start)
         self.model.set_logger(Logger(None, []))
 
     @property
@@ -57,9 +57,8 @@ class Reinforcement:
             hooks = _Hooks(after_update, self._recipe.get("gradient_steps"))
             self.model.learn(left, hooks, log_interval=None, reset_num_timesteps=False)
 
-    def save(self, path: Path) -> None:
-        with path.open("wb") as file:
-            self.model.save(file)
+    def state(self) -> Any:
+        return self.model.get_parameters()
 
     def policy(self) -> Policy:
         net = self.model.policy

@@ -12,7 +12,7 @@ from dualconn_baselines.tables import csv_text
 from dualconn_env.files import atomic, checked_header, write_text
 
 FORMAT, VERSION = "dualconn run", 1
-CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.zip", "policy.npz"
+CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"
 PROGRESS, CURVE = "progress.csv", "learning_curve.png"
 _PACKAGES = ("dualconn", "numpy", "numba", "gymnasium", "stable-baselines3", "torch")
 
@@ -73,6 +73,24 @@ def members(folder: Path) -> list[Path]:
     if not found:
         raise FileNotFoundError(f"{folder} holds no run: no {CONFIG}, and no seed-*/{CONFIG}.")
     return found
+
+
+def save_checkpoint(folder: Path, steps: int, state: Any, history: list[dict[str, float]]) -> None:
+    """The log is saved with the weights, so the two always agree."""
+    import torch
+
+    with atomic(folder / CHECKPOINT) as draft, draft.open("wb") as file:
+        torch.save({"steps": steps, "state": state, "history": history}, file)
+
+
+def load_checkpoint(folder: Path) -> dict[str, Any] | None:
+    import torch
+
+    file = folder / CHECKPOINT
+    try:
+        return dict(torch.load(file, weights_only=True)) if file.exists() else None
+    except Exception as error:  # torch has many errors for a damaged file
+        raise ValueError(f"{file} is damaged ({error!r:.80}). Delete it to start over.") from None
 
 
 def last_progress(folder: Path) -> dict[str, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from dualconn_env import WalkingUsers, local
 from dualconn_env.config import describe
 from dualconn_env.core import Core
-from dualconn_env.files import PathLike, atomic
+from dualconn_env.files import PathLike
 from dualconn_env.reward import FEASIBLE
 from dualconn_env.settings import checked_settings
 from dualconn_env.streams import Purpose, checked_seed, stream
@@ -26,15 +26,12 @@ _VALIDATION_EPISODES = 40
 
 
 class Learner(Protocol):
-    history: list[dict[str, float]]
-    """Saved with the checkpoint, so the two always agree."""
-
     @property
     def steps(self) -> int: ...
 
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None: ...
 
-    def save(self, path: Path) -> None: ...
+    def state(self) -> Any: ...
 
     def policy(self) -> Policy: ...
 
@@ -92,10 +89,10 @@ def carry_on(
     threads = torch.get_num_threads()
     torch.set_num_threads(settings["threads"])
     try:
-        checkpoint = folder / runs.CHECKPOINT if (folder / runs.CHECKPOINT).exists() else None
+        saved = runs.load_checkpoint(folder)
         kind = Imitation if config["recipe"]["algorithm"] == "imitation" else Reinforcement
-        learner = kind(config["recipe"], settings, config["seed"], checkpoint)
-        _supervise(learner, folder, config, settings, progress)
+        learner = kind(config["recipe"], settings, config["seed"], saved)
+        _supervise(learner, saved["history"] if saved else [], folder, config, settings, progress)
     finally:
         torch.set_num_threads(threads)
     return learner.policy()
@@ -114,6 +111,8 @@ def plan(
     chosen = recipe(
         algorithm, network, (tuning or {}) | ({} if steps is None else {"steps": steps})
     )
+    if "short_weight" in chosen:  # the recipe's gives way to the caller's
+        env_kwargs = {"short_weight": chosen.pop("short_weight")} | env_kwargs
     checked = checked_settings(env_kwargs)
     settings = env_kwargs | {"scenario": checked.scenario, "threads": checked.threads or 1}
     Core(chosen.get("n_envs", 1), settings, "n_envs")
@@ -126,6 +125,7 @@ def plan(
 
 def _supervise(
     learner: Learner,
+    history: list[dict[str, float]],
     folder: Path,
     config: dict[str, Any],
     settings: dict[str, Any],
@@ -134,7 +134,7 @@ def _supervise(
     """Let the learner run, validating and saving it at even intervals of steps."""
     from torch.utils.tensorboard import SummaryWriter
 
-    history, total = learner.history, config["recipe"]["steps"]
+    total = config["recipe"]["steps"]
     began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
     purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
     board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
@@ -148,8 +148,7 @@ def _supervise(
                 board.add_scalar(key, value, learner.steps)
             board.flush()
             history.append({"steps": learner.steps, "seconds": time.perf_counter() - began, **row})
-            with atomic(folder / runs.CHECKPOINT) as draft:
-                learner.save(draft)
+            runs.save_checkpoint(folder, learner.steps, learner.state(), history)
         policy.save(folder / runs.POLICY)
         runs.write_progress(folder, history)
 
