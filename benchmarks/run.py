@@ -18,6 +18,7 @@ SECTIONS = (
     stepping.training,
     solving.paper,
     solving.scale,
+    solving.decisions,
     limits.limits,
 )
 

@@ -133,3 +133,18 @@ def scale():
                 f"{memory / 1e3:,.0f}",
                 certified,
             )
+
+
+def decisions():
+    """Time for one decision, from slot to action, on one thread"""
+    from dualconn_baselines import evaluate
+    from dualconn_train import load_policy
+
+    policies = {"optimal": "optimal", "pretrained": load_policy("pretrained"), "greedy": "greedy"}
+    yield "Users", *policies, "optimal / pretrained"
+    for users in (4, 8, 16, 24, 32, 48, 64, 128):
+        play = partial(evaluate, episodes=40, horizon=10, n_users=users, threads=1)
+        times = in_turn(
+            *(lambda p=p, play=play: play(p).decision_time for p in policies.values()), rounds=3
+        )
+        yield str(users), *map(duration, times), f"{times[0] / times[1]:.2f}"

@@ -44,7 +44,9 @@ def load_settings(path: PathLike) -> dict[str, Any]:
     if file.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{file} is over {_MAX_BYTES:,} bytes, too large for a scenario file.")
     try:
-        return settings_from(tomllib.loads(decode(file)), file.parent)
+        if not (data := tomllib.loads(decode(file))):
+            raise ValueError("it is empty. Add a setting, or leave the file out for the defaults.")
+        return settings_from(data, file.parent)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{file} is not valid TOML: {error}.") from None
     except (TypeError, ValueError) as error:

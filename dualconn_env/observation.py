@@ -36,7 +36,7 @@ def observation_space(n_users: int) -> Any:
 
 @kernel
 def _log(value: float) -> float:
-    """The natural log to 1e-9, which is ample for float32. The C library's took a quarter of a step.
+    """The natural log to 1e-9, which is ample for float32, and far quicker than the C one.
 
     With value = m·2^e and m near 1, it is e·ln 2 + 2·artanh((m - 1)/(m + 1)). 0 gives -709.
     """

@@ -62,6 +62,8 @@ class Table(NamedTuple):
 def read_table(file: Path, encoding: str | None, is_header: Callable[[list[str]], bool]) -> Table:
     """The table under the first row that `is_header`, or else under the widest early row."""
     text = decode(file, encoding)
+    if not text.strip():
+        raise ValueError(f"{file} is empty. Export it again.")
     widest = Table([], iter(()), ",")
     for separator in _SEPARATORS:
         rows = _rows(file, text, separator)

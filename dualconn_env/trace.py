@@ -27,8 +27,9 @@ class Trace(Network):
     """Without `demand`, one is drawn for each user and slot, once, uniformly from this range of
     bit/s. By default it is 16/n to 64/n Mbit/s."""
     demand_seed: int = 0
+    read: int | None = None
     dropped: int = 0
-    """How many slots of the source were left out for having gaps."""
+    """How many slots the source had, and how many of them were left out for having gaps."""
     notes: tuple[str, ...] = ()
     """Anything else that was done to the source, for `report`."""
     source: dict[str, Any] | None = None
@@ -82,7 +83,7 @@ class Trace(Network):
 
     def report(self) -> str:
         counts = (
-            f"{self.max_horizon + self.dropped:,} slots read, {self.dropped:,} dropped for gaps, "
+            f"{self.read or self.max_horizon:,} slots read, {self.dropped:,} dropped for gaps, "
             f"{self.max_horizon:,} kept, of which {self.needing_admission():,} need admission "
             f"control; {self.n_users} users."
         )

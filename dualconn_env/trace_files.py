@@ -87,14 +87,16 @@ def read_trace(
     table = arranged(file, found, table, on_repeat, on_gap == "error", notes)
     missing: Any = np.isnan(table).any(axis=2)
     dropped = int(missing.any(axis=1).sum()) if on_gap == "drop" else 0
+    read = len(table)
     if on_gap == "drop":
         table = table[~missing.any(axis=1)]
     if drive_test:
-        table = cut(file, table, n_users, dropped, notes)
-        dropped = 0
+        table = cut(file, table, n_users, notes)
     elif n_users not in (None, table.shape[1]):
         raise ValueError(f"n_users={n_users}, but {file} has {table.shape[1]}. Leave it out.")
     table = table[_stretch(part, len(table))]
+    if tuple(part) != (0, 1):
+        notes.append(f"Only the part from {part[0]:g} to {part[1]:g} is kept.")
     if not len(table):
         raise ValueError(
             f"{file} has no whole slot left. Check gaps and part, or use on_gap='idle'."
@@ -110,7 +112,12 @@ def read_trace(
     notes = list(trace.notes)
     if missing.any():
         notes.append(f"Users are idle in {missing.sum():,} gaps.")
-    changes: dict[str, Any] = {"dropped": dropped, "notes": tuple(notes), "source": source}
+    changes: dict[str, Any] = {
+        "read": read,
+        "dropped": dropped,
+        "notes": tuple(notes),
+        "source": source,
+    }
     return replace(trace, demand=trace.demand * ~missing, **changes)
 
 

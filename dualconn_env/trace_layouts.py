@@ -56,20 +56,23 @@ def _ranks(file: Path, found: Columns, role: str) -> Any:
     if "" in labels:
         raise ValueError(f"{file}, {found.place(labels.index(''))}: the {role} is missing.")
     distinct = {label: str(label).replace(",", ".") for label in dict.fromkeys(labels)}
-    keys: dict[Any, Any]
-    if all(NUMBER.fullmatch(word) for word in distinct.values()):
-        keys = {label: Decimal(word) for label, word in distinct.items()}
-    elif role == "user" or all(_ISO_DATE.fullmatch(word) for word in distinct.values()):
-        keys = {
-            label: word if role == "slot" else natural(word) for label, word in distinct.items()
-        }
+    keys: dict[Any, Any] = {label: place for place, label in enumerate(distinct)}
+    for form, key in ((NUMBER, Decimal), (_ISO_DATE, str)):
+        odd = [label for label, word in distinct.items() if not form.fullmatch(word)]
+        if not odd:
+            keys = {label: key(word) for label, word in distinct.items()}
+            break
+        if role == "slot" and len(odd) < len(distinct) / 2:
+            place = found.place(labels.index(odd[0]))
+            raise ValueError(f"{file}, {place}: the slot {odd[0]!r} is unlike the others. Mend it.")
     else:
-        keys = {label: place for place, label in enumerate(distinct)}
+        if role == "user":
+            keys = {label: natural(word) for label, word in distinct.items()}
     ranks = {key: rank for rank, key in enumerate(sorted(set(keys.values())))}
     return np.array([ranks[keys[label]] for label in labels])
 
 
-def cut(file: Path, table: Floats, n_users: int | None, dropped: int, notes: list[str]) -> Floats:
+def cut(file: Path, table: Floats, n_users: int | None, notes: list[str]) -> Floats:
     """A drive test as equal consecutive stretches, one for each user."""
     if n_users is None:
         raise ValueError(
@@ -77,8 +80,5 @@ def cut(file: Path, table: Floats, n_users: int | None, dropped: int, notes: lis
             "that many users. For one row per user and slot, name the 'user' in columns."
         )
     slots, spare = divmod(len(table), n_users)
-    notes.append(
-        f"The drive test's {len(table) + dropped:,} rows were cut into users, less {dropped:,} "
-        f"dropped for gaps and {spare:,} left over."
-    )
+    notes.append(f"The drive test was cut into {n_users} stretches, with {spare} slots left over.")
     return table[: slots * n_users, 0].reshape(n_users, slots, table.shape[2]).swapaxes(0, 1)

@@ -172,7 +172,7 @@ def _draw(
 def _shadow(noise: Floats, correlation: Floats, decibels: float, out: Floats) -> None:
     _correlate(noise, correlation)
     for slot, link, i in np.ndindex(noise.shape):
-        shadowed = out[slot, i, link] * 10 ** (decibels * noise[slot, link, i] / 10)
+        shadowed = float(out[slot, i, link] * 10 ** (decibels * noise[slot, link, i] / 10))
         out[slot, i, link] = min(shadowed, 1.0)
 
 

@@ -193,7 +193,8 @@ def test_a_stopped_command_resumes(cli, tmp_path, how):
 
 def test_version_1_files_still_open(cli, tmp_path):
     run = shutil.copytree(DATA / "run_v1", tmp_path / "run")
-    action = load_policy(run).predict(np.linspace(-1, 1, 16))[0]
+    with pytest.warns(UserWarning, match="of 6,144 steps"):
+        action = load_policy(run).predict(np.linspace(-1, 1, 16))[0]
     np.testing.assert_allclose(
         action, json.loads((DATA / "run_v1_action.json").read_text()), atol=1e-6
     )

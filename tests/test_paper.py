@@ -1,7 +1,6 @@
 """Cen, Dis, power control, and the paper's results."""
 
 import csv
-import dataclasses
 
 import numpy as np
 import pytest
@@ -117,11 +116,13 @@ def test_dis_refuses_a_narrow_ap():
 def test_proposition_8_against_a_scan():
     rng, shapes = np.random.default_rng(7), set()
     share = np.linspace(0, 1, 20_001)
-    for _ in range(3000):
-        p = dataclasses.replace(
-            random_problem(rng, 1, rng.choice([5e6, 7e6, 20e6])), max_power=0.15
-        )
-        noise = 10 ** rng.uniform(-2.5, -0.1)
+    for _ in range(400):
+        wide, demand = rng.choice([5e6, 7e6, 20e6]), rng.uniform(2e6, 15e6)
+        noise = 10 ** rng.uniform(-2.5, -0.3)
+        # Gains at which either radio alone would need about the total limit.
+        gain_ap = wide * 1e-15 * (1 - 2 ** (-demand / wide)) / noise / rng.uniform(0.05, 0.3)
+        gain_bs = 5e6 * 1e-15 * (2 ** (demand / 5e6) - 1) / rng.uniform(0.05, 0.3)
+        p = Problem([gain_ap], [gain_bs], demand, bandwidth_ap=wide, max_power=0.15)
         low, high = User(p, 1e-4).report_interval(noise)
         to_ap = p.bandwidth_ap * 1e-15 / p.gain_ap * share / noise
         growth = 2 ** (p.demand / 5e6) * (1 - share) ** (p.bandwidth_ap / 5e6)

@@ -133,6 +133,7 @@ def test_a_description_rebuilds_the_scenario(scenario, tmp_path):
         ("[scenario]\nkind = 'trace'", "needs path"),
         ("[scenario]\npath = 'x.csv'", "needs a kind"),
         ("[scenario]\nradius = 'far'", "radius"),
+        ("# nothing", "is empty"),
         ("horizon = ", "not valid TOML"),
     ],
 )

@@ -171,7 +171,11 @@ def test_a_drive_test_in_rsrp(tmp_path, arguments, rsrp):
     trace = read(tmp_path, DRIVE, **RSRP | arguments)
     np.testing.assert_allclose(10 * np.log10(trace.gain_bs), rsrp)
     np.testing.assert_allclose(10 * np.log10(trace.gain_ap), np.add(rsrp, 40))
-    assert "dropped for gaps" in trace.report() and "No demand was given" in trace.report()
+    assert trace.read > trace.dropped >= 2
+    assert (
+        f"{trace.dropped} dropped for gaps" in trace.report()
+        and "No demand was given" in trace.report()
+    )
 
 
 def test_gaps_can_be_idle_users_and_zero_demand_is_no_gap(tmp_path):
@@ -202,7 +206,8 @@ def test_gaps_can_be_idle_users_and_zero_demand_is_no_gap(tmp_path):
         ("gain_ap;gain_bs;demand\n-40;-70;1.500", UNITS, "thousands"),
         ('gain_ap,gain_bs,demand\n-40.5,-70,"1,500"', UNITS, "thousands"),
         ("gain_ap,gain_bs\n", {}, "no rows"),
-        ("", {}, "no column"),
+        ("", {}, "is empty"),
+        ("slot,gain_ap,gain_bs\n1,-40,-70\n2,-40,-70\nTotal,-80,-140", {}, "line 4.*total"),
     ],
 )
 def test_doubt_is_refused_with_its_cause(tmp_path, text, arguments, message):

@@ -96,7 +96,7 @@ class Imitation:
         networks = core.state.networks.repeat(horizon, axis=0)[:count]
         seen = np.empty((count, users * len(FEATURES)), np.float32)
         observe(slots, networks, seen)
-        allocations = Solver("exact", settings["threads"], gap=1e-4).run(slots, networks)[1]
+        allocations = Solver("exact", core.settings.threads, gap=1e-4).run(slots, networks)[1]
         raised, weights, noise = np.empty((count, users)), np.empty((count, users)), np.empty(count)
         _label(slots, networks, allocations, np.empty(users, USER), raised, weights, noise)
         order = self._rng.permutation(count)

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import warnings
 import zipfile
 from dataclasses import replace
 from functools import reduce
@@ -38,11 +39,13 @@ def load_policy(name_or_path: PathLike) -> Any:
         first, *others = runs.members(path)
         if others:
             raise ValueError(f"{path} holds several runs. Choose one, such as {first}.")
-        runs.read_config(first)
+        planned = runs.read_config(first)["recipe"]["steps"]
         if not (first / runs.POLICY).exists():
             raise FileNotFoundError(
                 f"{first} has no policy yet. Run: dualconn train --resume {first}"
             )
+        if (done := runs.last_progress(first).get("steps", planned)) < planned:
+            warnings.warn(f"{first} has trained {done:,.0f} of {planned:,} steps.", stacklevel=2)
         return Policy.load(first / runs.POLICY)
     if not path.exists() and Path(f"{path}.zip").is_file():  # as in model.save("name")
         path = Path(f"{path}.zip")

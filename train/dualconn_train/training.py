@@ -1,6 +1,7 @@
 """Trains a learner into a run's folder, and picks an interrupted run up again."""
 
 import json
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +24,8 @@ from dualconn_train.recipes import recipe
 
 _CHECKPOINTS = 40
 _VALIDATION_EPISODES = 40
+_ONE_RUN_AT_A_TIME = threading.Lock()
+"""The learners draw from global generators, which a Dask worker's threads would share."""
 
 
 class Learner(Protocol):
@@ -86,15 +89,18 @@ def carry_on(
     from dualconn_train.imitation import Imitation
     from dualconn_train.reinforcement import Reinforcement
 
-    threads = torch.get_num_threads()
-    torch.set_num_threads(settings["threads"])
-    try:
-        saved = runs.load_checkpoint(folder)
-        kind = Imitation if config["recipe"]["algorithm"] == "imitation" else Reinforcement
-        learner = kind(config["recipe"], settings, config["seed"], saved)
-        _supervise(learner, saved["history"] if saved else [], folder, config, settings, progress)
-    finally:
-        torch.set_num_threads(threads)
+    with _ONE_RUN_AT_A_TIME:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(settings["threads"])
+        try:
+            saved = runs.load_checkpoint(folder)
+            kind = Imitation if config["recipe"]["algorithm"] == "imitation" else Reinforcement
+            learner = kind(config["recipe"], settings, config["seed"], saved)
+            _supervise(
+                learner, saved["history"] if saved else [], folder, config, settings, progress
+            )
+        finally:
+            torch.set_num_threads(threads)
     return learner.policy()
 
 

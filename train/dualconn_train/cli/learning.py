@@ -27,7 +27,7 @@ from dualconn_train.cli.output import complain, progress_bar, show_json, show_ta
 from dualconn_train.loading import load_policy
 from dualconn_train.recipes import RECIPES
 
-_DEMO_STEPS = 1_500_000
+_DEMO_STEPS = 600_000
 _DEMO_SUITES = {
     "default": "Unseen slots of the default scenario",
     "paper-8": "The paper's 8-user network, with its printed gains",

@@ -35,7 +35,7 @@ def _sweep(name: str) -> tuple[Floats, Problem]:
 
 
 def topologies() -> Figure:
-    figure, axes = _grid(1, 2, (10, 4.2), "Figure 4. Random topologies (the BS is at the origin)")
+    figure, axes = _grid(1, 2, (10, 4.8), "Figure 4. Random topologies (the BS is at the origin)")
     for plot, users in zip(axes, (8, 12), strict=True):
         scenario = WalkingUsers(n_users=users)
         layout = scenario.draw_into(np.random.default_rng(users), np.empty((1, users), SLOT))
