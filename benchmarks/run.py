@@ -18,6 +18,7 @@ SECTIONS = (
     stepping.training,
     solving.paper,
     solving.scale,
+    solving.tightness,
     solving.decisions,
     limits.limits,
 )

@@ -3,6 +3,7 @@
 import time
 from functools import partial
 
+import gymnasium as gym
 import numpy as np
 
 from dualconn_baselines.tables import duration
@@ -133,6 +134,17 @@ def scale():
                 f"{memory / 1e3:,.0f}",
                 certified,
             )
+
+
+def tightness():
+    """The quick bound as a share of the optimum, over 5,000 slots"""
+    yield "Users", "Mean", "Lowest"
+    for users in (8, 64):
+        env = gym.make_vec("DualConn-v0", 5000, n_users=users, horizon=1, reference="bound")
+        env.reset(seed=0)
+        optimum = solve(env.problem).cost
+        share = env.step(env.action_space.sample())[4]["optimal_cost"] / optimum
+        yield str(users), f"{share.mean():.3f}", f"{share.min():.3f}"
 
 
 def decisions():

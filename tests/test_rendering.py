@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from dualconn_env import parallel_env
+from dualconn_env import FixedNetwork, parallel_env
 from dualconn_solvers import solve
 
 RED = (0xD6, 0x27, 0x28)
@@ -27,7 +27,8 @@ def test_pictures_show_who_is_short_and_change_nothing(settings):
 
 
 def test_text():
-    env = parallel_env(n_users=2, render_mode="ansi")
+    network = FixedNetwork(gain_ap=[1e-5, 1e-5], gain_bs=[3e-8, 3e-8], demand=2e6)
+    env = parallel_env(scenario=network, render_mode="ansi")
     env.reset(seed=0)
     assert "no action yet" in env.render()
     env.step({"user_0": [-1, -1, -1], "user_1": [1, 1, 1]})
