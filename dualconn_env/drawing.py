@@ -114,4 +114,5 @@ def _scores(axes: Axes, scene: Scene) -> None:
     axes.axhline(1, color=QUIET, ls="--", lw=1)
     axes.plot(np.arange(1, len(scene.scores) + 1), scene.scores, ".-", color="black", lw=1)
     axes.set(title="Score (1 is the reference)", xlabel="slot")
+    axes.locator_params(axis="x", integer=True)
     axes.set(xlim=(0, scene.horizon + 1), ylim=(-0.04, 1.08))
