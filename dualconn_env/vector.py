@@ -115,4 +115,6 @@ class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
         return None if frames[0] is None else frames
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._viewer.close()
+        # Gymnasium 1.1 closes on deletion, even when __init__ refused its arguments.
+        if hasattr(self, "_viewer"):
+            self._viewer.close()
