@@ -38,7 +38,7 @@ def test_the_readmes_stock_ppo_learns():
         rewards.append(reward)
         if over:
             observation = env.reset()[0]
-    assert np.mean(rewards) > 0.6  # an untrained one earns about 0.2
+    assert np.mean(rewards) > 0.6  # an untrained one earns about 0
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES[1:] if python_of(p)], ids=lambda p: p.name)
