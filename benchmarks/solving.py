@@ -3,7 +3,6 @@
 import time
 from functools import partial
 
-import gymnasium as gym
 import numpy as np
 
 from dualconn_baselines.tables import duration
@@ -140,10 +139,9 @@ def tightness():
     """The quick bound as a share of the optimum, over 5,000 slots"""
     yield "Users", "Mean", "Lowest"
     for users in (8, 64):
-        env = gym.make_vec("DualConn-v0", 5000, n_users=users, horizon=1, reference="bound")
-        env.reset(seed=0)
-        optimum = solve(env.problem).cost
-        share = env.step(env.action_space.sample())[4]["optimal_cost"] / optimum
+        problems = default_slots(5000, users)
+        bound = Solver("bound").run(*to_records(problems))[0]["lower_bound"]
+        share = bound / solve(problems).cost
         yield str(users), f"{share.mean():.3f}", f"{share.min():.3f}"
 
 
