@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.dataset import Dataset
-from dualconn_env.files import PathLike, existing
+from dualconn_env.files import existing
 from dualconn_env.fixed import PAPER_NETWORKS, FixedNetwork
+from dualconn_env.outputs import PathLike
 from dualconn_env.scenario import Scenario
 from dualconn_env.settings import NAMES, Settings, checked_settings, resolve_scenario
 from dualconn_env.text import decode

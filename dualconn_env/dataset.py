@@ -8,7 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dualconn_env.files import PathLike, atomic, load_archive, save_archive
+from dualconn_env.files import load_archive, save_archive
+from dualconn_env.outputs import PathLike, atomic
 from dualconn_solvers import Problem
 from dualconn_solvers.jit import Flags, Floats, Records
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS, to_records

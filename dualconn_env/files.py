@@ -1,37 +1,13 @@
-"""Writing files whole or not at all, and reading NumPy archives without running code."""
+"""NumPy archives with a versioned header, which load without running code."""
 
 import json
-import os
-import uuid
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-PathLike: TypeAlias = str | os.PathLike[str]
-
-
-@contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """A path to write to, which replaces `path` only if the block succeeds."""
-    target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write_text(path: PathLike, text: str) -> None:
-    with atomic(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="")
+from dualconn_env.outputs import PathLike, atomic
 
 
 def existing(path: PathLike) -> Path:

@@ -10,7 +10,8 @@ import numpy as np
 
 from dualconn_env import columns as reading
 from dualconn_env.columns import LABELS, VALUES, Columns, Gaps, Wanted
-from dualconn_env.files import PathLike, existing
+from dualconn_env.files import existing
+from dualconn_env.outputs import PathLike
 from dualconn_env.trace import Trace
 from dualconn_env.trace_layouts import arranged, cut
 from dualconn_solvers import checks

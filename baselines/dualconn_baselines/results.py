@@ -10,7 +10,7 @@ import numpy as np
 from dualconn_baselines import tables
 from dualconn_baselines.evaluation import Report
 from dualconn_baselines.statistics import Summary, pooled, summarise
-from dualconn_env.files import atomic, write_text
+from dualconn_env.outputs import atomic, write_text
 
 FORMAT, VERSION = "dualconn results", 1
 _HEADER = ("Policy", "Score (95% CI)", "IQM (95% CI)", "Feasible", "Cost gap", "Worst 1%", "Time")

@@ -13,7 +13,7 @@ from dualconn_env import Dataset
 from dualconn_env.config import describe
 from dualconn_env.dataset import PER_SLOT, PER_USER
 from dualconn_env.episodes import checked_draw
-from dualconn_env.files import PathLike
+from dualconn_env.outputs import PathLike
 from dualconn_env.scenario import Recording
 from dualconn_env.settings import Settings, checked_settings
 from dualconn_env.streams import Purpose, checked_seed, stream

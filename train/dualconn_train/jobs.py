@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dualconn_env.files import write_text
+from dualconn_env.outputs import write_text
 from dualconn_solvers.threads import thread_count
 from dualconn_train.errors import require
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_baselines import BASELINES
-from dualconn_env.files import PathLike
+from dualconn_env.outputs import PathLike
 from dualconn_solvers import checks
 from dualconn_train import runs
 from dualconn_train.errors import require

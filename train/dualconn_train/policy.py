@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_env.actions import MODES
-from dualconn_env.files import PathLike, load_archive, save_archive
+from dualconn_env.files import load_archive, save_archive
 from dualconn_env.observation import FEATURES
+from dualconn_env.outputs import PathLike
 from dualconn_solvers import checks
 from dualconn_train import proposals
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines.tables import csv_text
-from dualconn_env.files import atomic, checked_header, write_text
+from dualconn_env.files import checked_header
+from dualconn_env.outputs import atomic, write_text
 
 FORMAT, VERSION = "dualconn run", 1
 CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"

@@ -12,7 +12,7 @@ import numpy as np
 from dualconn_env import WalkingUsers, local
 from dualconn_env.config import describe
 from dualconn_env.core import Core
-from dualconn_env.files import PathLike
+from dualconn_env.outputs import PathLike
 from dualconn_env.reward import FEASIBLE
 from dualconn_env.settings import checked_settings
 from dualconn_env.streams import Purpose, checked_seed, stream

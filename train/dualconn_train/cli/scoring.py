@@ -12,7 +12,7 @@ import dualconn_baselines
 from dualconn_baselines import BASELINES, SUITES, evaluation, results
 from dualconn_baselines.players import settings_for
 from dualconn_env.core import Core
-from dualconn_env.files import atomic
+from dualconn_env.outputs import atomic
 from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_solvers import checks
 from dualconn_train import benchmark as benchmarking

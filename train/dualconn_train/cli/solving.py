@@ -13,7 +13,8 @@ import dualconn_solvers
 from dualconn_baselines.tables import csv_text
 from dualconn_env import Dataset, Trace
 from dualconn_env.episodes import checked_draw
-from dualconn_env.files import existing, write_text
+from dualconn_env.files import existing
+from dualconn_env.outputs import write_text
 from dualconn_env.settings import checked_settings
 from dualconn_env.streams import checked_seed
 from dualconn_env.text import decode

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines import tables as formats
-from dualconn_env.files import atomic, write_text
+from dualconn_env.outputs import atomic, write_text
 from dualconn_train.reproduce import figures, tables
 
 
