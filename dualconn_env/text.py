@@ -3,11 +3,13 @@
 import codecs
 import csv
 import io
+import json
 import math
 import re
+import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +20,10 @@ _MARKS = (
 )
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 50
+_MAX_JSON, _MAX_TOML, _MAX_DEPTH = 100_000_000, 10_000_000, 32
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_MAX_DEPTH}}}", re.MULTILINE)
+_TOO_DEEP = f"it is nested more than {_MAX_DEPTH} levels deep"
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -45,6 +51,50 @@ def decode(file: Path, encoding: str | None = None) -> str:
     if "\0" in text:
         raise ValueError(f"{file} is not a text file. Save it as CSV in UTF-8.")
     return re.sub("\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_json(file: Path) -> Any:
+    """The value in a JSON file. Any fault in it is a one-line ValueError that names the file."""
+    if (size := file.stat().st_size) > _MAX_JSON:
+        raise ValueError(f"{file} holds {size:,} bytes and the limit for JSON is {_MAX_JSON:,}.")
+    text = decode(file)
+    try:
+        return _shallow(json.loads(text, object_pairs_hook=_without_repeats))
+    except (RecursionError, ValueError) as error:
+        cause = _TOO_DEEP if isinstance(error, RecursionError) else error
+        raise ValueError(f"{file} is not valid JSON: {cause}.") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """The table in a TOML text. Any fault in it is a one-line ValueError."""
+    if len(text) > _MAX_TOML:
+        raise ValueError(f"the TOML has {len(text):,} characters and the limit is {_MAX_TOML:,}.")
+    try:
+        if _DEEP_KEY.search(text):  # tomllib needs quadratic time and memory for a.b.c...
+            raise ValueError(_TOO_DEEP)
+        return dict(_shallow(tomllib.loads(text)))
+    except (RecursionError, ValueError) as error:
+        cause = _TOO_DEEP if isinstance(error, RecursionError) else error
+        raise ValueError(f"not valid TOML: {cause}.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in found:
+            raise ValueError(f"the key {name!r:.40} appears twice")
+        found[name] = value
+    return found
+
+
+def _shallow(value: Any) -> Any:
+    """Refuse nesting that the parser survived but that later code might not."""
+    level = [[value]]
+    for _ in range(_MAX_DEPTH + 1):
+        items = (x for part in level for x in (part.values() if isinstance(part, dict) else part))
+        if not (level := [item for item in items if isinstance(item, list | dict)]):
+            return value
+    raise ValueError(_TOO_DEEP)
 
 
 def key(name: str) -> str:

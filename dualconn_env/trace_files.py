@@ -1,6 +1,7 @@
 """From a file's columns to a Trace: layouts, units, repeats and gaps."""
 
 import re
+import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,7 @@ from dualconn_solvers.jit import Floats
 from dualconn_solvers.problem import NETWORK_FIELDS
 
 TRACE_SETTINGS = ("demand", "demand_range", "demand_seed", *NETWORK_FIELDS)
+_SUFFIXES = ".csv .tsv .txt .dat .gz .bz2 .xz .zip .xlsx .xlsm .xls .ods .npy .mat .h5".split()
 _UNITS = ("linear", "db", "dbm")
 _DEMAND_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
 
@@ -120,6 +122,18 @@ def read_trace(
         "source": source,
     }
     return replace(trace, demand=trace.demand * ~missing, **changes)
+
+
+def is_trace(path: Path) -> bool:
+    """Whether a path is for `read_trace`, and is not a dataset, a settings file or a name."""
+    suffix = path.suffix.lower()
+    if suffix in (".toml", ".json") or not path.is_file():
+        return suffix in _SUFFIXES
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "header.npy" not in archive.namelist()
+    except Exception:  # it is no archive, or a damaged one, which is most likely a dataset
+        return suffix != ".npz"
 
 
 def _checked_columns(columns: Wanted | None) -> Wanted:
