@@ -108,3 +108,12 @@ def test_kernels_are_serial_exact_and_free_of_the_gil():
     for function in (exact.exact_rows, exact.search, shares.worth):
         options = function.targetoptions
         assert options["nogil"] and not options.get("fastmath") and not options.get("parallel")
+
+
+def test_other_peoples_functions_compile_whatever_their_module():
+    import numba
+
+    names = {}
+    exec("def double(x): return 2 * x", names)  # as sympy.lambdify makes them
+    names["double"].__module__ = None
+    assert numba.njit(names["double"])(21) == 42

@@ -89,7 +89,8 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("dualconn_"):
+        module = getattr(started.data["dispatcher"], "__module__", None)  # anyone's function
+        if not self.said and str(module).startswith("dualconn_"):
             self.said = True
             logging.getLogger("dualconn").warning(
                 "dualconn: compiling with Numba, which takes some seconds. "
