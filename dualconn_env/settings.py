@@ -50,6 +50,11 @@ def checked_settings(given: dict[str, Any]) -> Settings:
     if horizon is None:
         horizon = longest if isinstance(scenario, Dataset) else min(DEFAULT_HORIZON, longest)
     horizon = checks.integer("horizon", horizon, 1, longest)
+    if horizon * scenario.n_users > checks.MAX_VALUES:
+        raise ValueError(
+            f"horizon × n_users is {horizon * scenario.n_users:,} and the limit is "
+            f"{checks.MAX_VALUES:,}. Lower one of them."
+        )
     resolved: dict[str, Any] = {
         "scenario": scenario,
         "n_users": int(scenario.n_users),
