@@ -95,7 +95,7 @@ class Episodes:
             threads = self.solver.threads
             inner = threads if len(envs) == 1 else 1
             run_rows(self._admit_and_solve, (envs, inner), tuple, threads, draw)
-        state.slots[envs] = state.table[envs, 0]
+        state.slots[envs] = state.after_admission(envs, 0)
         state.played[envs], state.finished[envs] = 0, False
 
     def solve_current(self) -> None:
@@ -139,9 +139,8 @@ class Episodes:
             episode, slot = np.divmod(doubtful, self.horizon)
             slots, networks = slots[doubtful], networks[episode]
             admitted = state.admitted[envs[episode], slot] = admit_records(slots, networks, threads)
-            slots["demand"] *= admitted
-            state.table[envs[episode], slot] = slots
             if self.solved_ahead:
+                slots["demand"] *= admitted
                 results[doubtful] = self.solver.run(slots, networks, threads)[0]
         if self.solved_ahead:
             state.references[envs] = results.reshape(len(envs), -1)
@@ -180,10 +179,10 @@ def _copy_episodes(
             result.cost, result.lower_bound = cost[source, slot], lower_bound[source, slot]
             result.certified = certified[source, slot]
             for i in range(state.table.shape[2]):
-                user, served = state.table[env, slot, i], admitted[source, slot, i]
+                user = state.table[env, slot, i]
                 user.gain_ap, user.gain_bs = gain_ap[source, slot, i], gain_bs[source, slot, i]
-                user.demand = demand[source, slot, i] if served else 0.0
-                state.admitted[env, slot, i] = served
+                user.demand = demand[source, slot, i]
+                state.admitted[env, slot, i] = admitted[source, slot, i]
 
 
 def checked_draw(scenario: Scenario, rng: np.random.Generator, slots: int) -> Problem:

@@ -53,4 +53,4 @@ def own_rewards(core: Core) -> Floats:
 
 
 def _last_slots(core: Core) -> Records:
-    return core.state.table[np.arange(core.n_envs), core.state.played - 1]
+    return core.state.after_admission(np.arange(core.n_envs), core.state.played - 1)

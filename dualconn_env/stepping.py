@@ -1,7 +1,7 @@
 """One step of a batch, as one kernel."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,14 +18,14 @@ class State(NamedTuple):
     """Every array's first axis is the environment."""
 
     table: Records
-    """The episode's slots, after admission: `(envs, horizon, users)`."""
+    """The episode's slots, as drawn: `(envs, horizon, users)`."""
     admitted: Flags
     references: Records
     """The reference's result for each slot."""
     scores: Floats
     networks: Records
     slots: Records
-    """The slot that the next action will be played on."""
+    """The slot that the next action will be played on, after admission."""
     played: NDArray[np.int64]
     finished: Flags
 
@@ -42,6 +42,12 @@ class State(NamedTuple):
             np.ones(envs, bool),
         )
 
+    def after_admission(self, *index: Any) -> Records:
+        """A copy of `table[index]` in which blocked users are idle."""
+        slots = self.table[index].copy()
+        slots["demand"] *= self.admitted[index]
+        return slots
+
 
 @kernel
 def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
@@ -54,6 +60,7 @@ def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
     for i in range(state.slots.shape[1]):
         outcome.admitted[env, i] = state.admitted[env, now, i]
         state.slots[env, i] = state.table[env, min(now + 1, last), i]
+        state.slots[env, i].demand *= state.admitted[env, min(now + 1, last), i]
 
 
 @entry

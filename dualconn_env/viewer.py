@@ -85,7 +85,7 @@ class Viewer:
             raise ResetNeeded("There is nothing to show yet. Call reset() first.")
         played = int(core.state.played[env])
         slot = max(played - 1, 0)
-        problem = from_records(state.table[env, slot].copy(), state.networks[env].copy())
+        problem = from_records(state.after_admission(env, slot), state.networks[env].copy())
         allocation, short = np.zeros((4, problem.n_users)), np.zeros(problem.n_users, bool)
         if played and core.last is not None:
             allocation = core.last.allocations[env]

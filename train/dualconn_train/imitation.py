@@ -92,7 +92,7 @@ class Imitation:
         core.generators = [self._rng] * core.n_envs
         core.begin(range(core.n_envs))
         users = scenario.n_users
-        slots = core.state.table.reshape(-1, users)[:count]
+        slots = core.state.after_admission().reshape(-1, users)[:count]
         networks = core.state.networks.repeat(horizon, axis=0)[:count]
         seen = np.empty((count, users * len(FEATURES)), np.float32)
         observe(slots, networks, seen)
