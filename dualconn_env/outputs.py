@@ -1,30 +1,175 @@
-"""Writing files whole or not at all."""
+"""The one way to write: claim a file or a folder, and then replace files whole or not at all."""
 
+import hashlib
+import itertools
+import json
 import os
+import re
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+LOCK, LEDGER = ".dualconn.lock", ".dualconn.json"
+"""In a claimed folder: the lock, and the digest of each file that we wrote there."""
+_DRAFT = re.compile(r"\.[0-9a-f]{8}\.(.+)")
+_GUARDS: dict[Path, Callable[[Path], None]] = {}
+"""For each claimed file, what must accept a draft before it takes the file's place."""
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Say which path a failed write was for, as the system's error for a full disk does not."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:  # ours, or the lock's
+            raise
+        mend = "Check the path, its permissions and the free space on its disk."
+        raise type(error)(f"{path} cannot be written: {error.strerror}. {mend}") from None
 
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """A path to write to, which replaces `path` only if the block succeeds."""
     target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with naming(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            if guard := _GUARDS.get(_real(target)):
+                guard(draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def claim_file(path: Path) -> Iterator[Path]:
+    """Hold the name of a new file. As it must be new, it is never one of the command's inputs."""
+
+    def refuse_existing(_: object = None) -> None:
+        if os.path.lexists(path):
+            raise FileExistsError(f"{path} exists, and is not overwritten. Choose another name.")
+
+    refuse_existing()
+    if _real(path) in _GUARDS:
+        raise FileExistsError(f"{path} is named for two outputs. Give each its own name.")
+    with _holding(path, path.with_name(f".{path.name}.lock"), {path: refuse_existing}):
+        refuse_existing()
+        yield path
+
+
+@contextmanager
+def claim_folder(folder: Path, names: Collection[str], shared: bool = True) -> Iterator[Path]:
+    """Hold a folder, to write the files with these names.
+
+    A `shared` folder may hold the user's files too. There a file is replaced only if it is, byte
+    for byte, what we last wrote under that name.
+    """
+    if folder.is_file():
+        raise FileExistsError(f"{folder} is a file, and a folder is needed. Choose another name.")
+
+    def refuse_foreign(name: str) -> None:
+        file = folder / name
+        if os.path.lexists(file) and _digest(file) not in _ledger(folder).get(name, ()):
+            raise FileExistsError(
+                f"{file} was not written by dualconn, or was changed since, and is not "
+                "overwritten. Move it, or choose another folder."
+            )
+
+    def guard(draft: Path) -> None:
+        if shared:
+            refuse_foreign(name := _DRAFT.sub(r"\1", draft.name))
+            vouch_for(folder, {name: draft})
+
+    with _holding(folder, folder / LOCK, dict.fromkeys((folder / n for n in names), guard)):
+        for name in names if shared else ():
+            refuse_foreign(name)
+        yield folder
+
+
+def vouch_for(folder: Path, contents: dict[str, Path]) -> None:
+    """Record that these contents are ours under these names.
+
+    The present contents stay on record, in case a kill comes before they are replaced.
+    """
+    ledger = _ledger(folder)
+    for name, file in contents.items():
+        ledger[name] = [_digest(file), _digest(folder / name)]
+    write_text(folder / LEDGER, json.dumps(ledger, indent=1))
+
+
+@contextmanager
+def first_free(path: Path, claim: Callable[[Path], AbstractContextManager[Path]]) -> Iterator[Path]:
+    """Hold the first of `path`, `path-2`, `path-3`, ... that `claim` accepts."""
+    with naming(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    others = (path.with_stem(f"{path.stem}-{count}") for count in itertools.count(2))
+    with ExitStack() as stack:
+        for candidate in itertools.chain([path], others):
+            with suppress(FileExistsError):
+                stack.enter_context(claim(candidate))
+                break
+        yield candidate
+
+
+@contextmanager
+def _holding(path: Path, lock: Path, guards: dict[Path, Callable[[Path], None]]) -> Iterator[None]:
+    """The system drops the lock with the process, however that ends."""
+    import filelock
+
+    made = [folder for folder in lock.absolute().parents if not folder.exists()]
+    held = filelock.FileLock(lock, timeout=0, thread_local=False)
+    try:
+        with naming(path):
+            held.acquire()
+    except filelock.Timeout:
+        raise FileExistsError(
+            f"{path} is in use by another dualconn command. Wait for it, or choose another output."
+        ) from None
+    real = {_real(file): guard for file, guard in guards.items()}
+    _GUARDS.update(real)
+    try:
+        names = {file.name for file in guards} | ({LEDGER} if lock.name == LOCK else set())
+        for file in lock.parent.glob(".*"):  # the drafts of a writer that was killed
+            if (draft := _DRAFT.fullmatch(file.name)) and draft[1] in names:
+                file.unlink()
+        yield
+    finally:
+        for file in real:
+            del _GUARDS[file]
+        with suppress(OSError):  # filelock notices when a lock that it waits for is unlinked
+            lock.unlink()
+        held.release()
+        with suppress(OSError):
+            for folder in made:
+                folder.rmdir()
+
+
+def _real(path: Path) -> Path:
+    return path.parent.resolve() / path.name
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()[:16] if file.is_file() else "no file"
+
+
+def _ledger(folder: Path) -> dict[str, list[str]]:
+    """A ledger that is missing or damaged vouches for nothing."""
+    try:
+        found = json.loads((folder / LEDGER).read_bytes())
+        return {name: [d for d in digests if d != "no file"] for name, digests in found.items()}
+    except (OSError, ValueError, TypeError, AttributeError, RecursionError):
+        return {}
