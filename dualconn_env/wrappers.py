@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import MultiDiscrete
+from gymnasium.spaces import Box, MultiDiscrete
 
 from dualconn_env.env import DualConnEnv
 from dualconn_env.inverse import Action
@@ -34,6 +34,14 @@ class DiscreteOffloading(
                 f"env has action={settings.action!r}; discrete levels need 'joint' or 'fraction'."
             )
         self._shape = (settings.n_users, base._core.mode.width)
+        inner = env.action_space
+        if not isinstance(inner, Box) or inner.shape != base.action_space.shape:
+            raise ValueError(
+                f"env's actions are {inner!r:.60}. Put DiscreteOffloading inside the wrapper that "
+                "changed them."
+            )
+        # A wrapper such as RescaleAction moves the ends that mean nothing and everything.
+        self._ends = (inner.low, inner.high) if inner.is_bounded() else (-1, 1)
         self.action_space = MultiDiscrete(np.full(settings.n_users, self._levels))
 
     def action(self, action: Any) -> Action:
@@ -43,6 +51,6 @@ class DiscreteOffloading(
                 f"action must be {self._shape[0]} whole numbers from 0 to {self._levels - 1}, "
                 f"not {action!r:.80}."
             )
-        full = np.ones(self._shape, np.float32)
-        full[:, 0] = 2 * levels / (self._levels - 1) - 1
-        return full.ravel()
+        parts, (low, high) = np.ones(self._shape), self._ends
+        parts[:, 0] = levels / (self._levels - 1)
+        return np.asarray(low + parts.ravel() * (high - low), np.float32)
