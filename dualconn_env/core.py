@@ -36,6 +36,9 @@ class Core:
         self.state = self.episodes.state
         self.observation_space = observation_space(settings.n_users)
         self.action_space = Box(-1, 1, (settings.n_users * self.mode.width,), np.float32)
+        for space in (self.observation_space, self.action_space):
+            # Stacked frames have the shape of more users, so a network cannot go by shapes alone.
+            vars(space)["layout"] = (settings.n_users, len(FEATURES))
         self.generators: list[np.random.Generator | None] = [None] * self.n_envs
         self.started = False
         self.last: Outcome | None = None

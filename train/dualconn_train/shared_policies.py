@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
-from stable_baselines3.common.preprocessing import get_action_dim, get_flattened_obs_dim
+from stable_baselines3.common.preprocessing import get_action_dim
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
@@ -31,7 +31,16 @@ class _Shared:
 
     @property
     def n_users(self) -> int:
-        return get_flattened_obs_dim(self.observation_space) // len(FEATURES)
+        spaces, size = (self.observation_space, self.action_space), self.observation_space.shape[-1]
+        marks = (space.layout for space in spaces if hasattr(space, "layout"))
+        users, features = next(marks, (size // len(FEATURES), len(FEATURES)))
+        if not users or spaces[0].shape != (users * features,) or get_action_dim(spaces[1]) % users:
+            raise ValueError(
+                f"The shared network needs {features} features for each user, and as many actions "
+                f"for each, but got shapes {spaces[0].shape} and {spaces[1].shape}. Leave out "
+                'wrappers that stack or reshape observations, or use "MlpPolicy".'
+            )
+        return int(users)
 
     @property
     def entries(self) -> int:
