@@ -15,6 +15,7 @@ from dualconn_env.observation import Observation
 from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED, Outcome
 from dualconn_env.viewer import Viewer
 from dualconn_solvers import Problem, Solution
+from dualconn_solvers.problem import NETWORK_FIELDS
 
 
 class DualConnVecEnv(VecEnv):
@@ -79,10 +80,15 @@ class DualConnVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._get_indices(indices) if hasattr(self, "num_envs") else [0]
-        value = getattr(self, attr_name)
+        value = getattr(self._owner(attr_name) or self, attr_name)
         return [value[row] if attr_name == "problem" else value for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if self._owner(attr_name) is not None or attr_name in ("problem", *NETWORK_FIELDS):
+            raise AttributeError(
+                f"{attr_name!r} is fixed when the environments are made. Make new ones with "
+                "make_vec_env, and pass them to the model's set_env."
+            )
         self._refuse_subset(indices)
         setattr(self, attr_name, value)
 
@@ -100,6 +106,11 @@ class DualConnVecEnv(VecEnv):
         indices: VecEnvIndices = None,
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _owner(self, name: str) -> Any:
+        """The settings or the scenario, if this name is one of theirs."""
+        owners = (self._core.settings, self._core.settings.scenario)
+        return next((owner for owner in owners if hasattr(owner, name) and name[0] != "_"), None)
 
     def _refuse_subset(self, indices: VecEnvIndices) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
