@@ -31,15 +31,18 @@ class Scene(NamedTuple):
     short: Flags
     admitted: Flags
     scores: Floats
+    counted: Flags
+    """The slots so far that had demand to serve."""
     layout: Layout | None
 
     @property
     def title(self) -> str:
         if not len(self.scores):
             return f"Slot 1 of {self.horizon}: no action yet"
+        mean = f"{self.scores[self.counted].mean():.3f}" if self.counted.any() else "n/a"
         return (
             f"Slot {self.slot + 1} of {self.horizon}: score {self.scores[-1]:.3f}, "
-            f"mean {self.scores.mean():.3f}, {self.short.sum()} short"
+            f"mean {mean}, {self.short.sum()} short"
         )
 
 
@@ -99,6 +102,7 @@ class Viewer:
             short,
             state.admitted[env, slot],
             state.scores[env, :played],
+            state.after_admission(env, slice(played))["demand"].any(axis=1),
             core.episodes.layouts.get(env),
         )
 
