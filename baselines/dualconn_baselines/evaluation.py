@@ -1,72 +1,25 @@
 """Plays a policy on slots that no training stream can draw."""
 
-import math
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from dualconn_baselines.conditions import Conditions
 from dualconn_baselines.players import player, settings_for
+from dualconn_baselines.report import Report
+from dualconn_baselines.wrapped import as_trained
 from dualconn_env import reward
 from dualconn_env.core import Core
 from dualconn_env.scenario import Recording
 from dualconn_env.streams import Purpose, checked_seed, stream
-from dualconn_solvers import checks
-from dualconn_solvers.jit import Flags, Floats
+from dualconn_solvers import checks, links
+from dualconn_solvers.problem import from_records
 
 SPLITS = {"test": Purpose.TEST, "validation": Purpose.VALIDATION}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Report:
-    """A policy's results. The arrays are shaped `(episodes, horizon)`."""
-
-    scores: Floats
-    feasible: Flags
-    costs: Floats
-    optimal_costs: Floats
-    seconds: Floats
-    """The time that each decision took."""
-
-    @property
-    def score(self) -> float:
-        return float(self.scores.mean())
-
-    @property
-    def feasible_rate(self) -> float:
-        return float(self.feasible.mean())
-
-    @property
-    def cost(self) -> float:
-        """The mean in $/s, with unserved traffic billed at the BS's price."""
-        return float(self.costs.mean())
-
-    @property
-    def optimal_cost(self) -> float:
-        return float(self.optimal_costs.mean())
-
-    @property
-    def cost_gap(self) -> float | None:
-        """The mean of cost / optimal cost - 1 over the feasible slots, if there are any."""
-        counted = self.feasible & (self.optimal_costs > 0)
-        if not counted.any():
-            return None
-        return float((self.costs[counted] / self.optimal_costs[counted]).mean() - 1)
-
-    @property
-    def worst_hundredth(self) -> float:
-        """The mean score of the worst 1% of slots."""
-        return float(np.sort(self.scores, axis=None)[: math.ceil(self.scores.size / 100)].mean())
-
-    @property
-    def decision_time(self) -> float:
-        """Mean seconds for one slot's decision, made on its own."""
-        return float(self.seconds.mean())
-
-    def __repr__(self) -> str:
-        return f"Report(score={self.score:.4f}, feasible_rate={self.feasible_rate:.4f})"
+_MUCH_BLOCKED = 0.25
 
 
 def evaluate(
@@ -81,8 +34,8 @@ def evaluate(
     """Score a policy. The same arguments give every policy the same slots.
 
     Args:
-        policy: A name in `BASELINES`, anything with Stable-Baselines3's `predict`, or a function
-            from one observation to one action.
+        policy: A name in `BASELINES`, anything with Stable-Baselines3's `predict`, a function
+            from one observation to one action, or any of those `Wrapped`.
         episodes: A dataset or a trace is played once through, up to this many episodes.
         seed: Chooses among held-out streams. No `reset(seed=...)` draws any of them.
         split: `"test"`, or `"validation"` for tuning.
@@ -90,43 +43,99 @@ def evaluate(
         **env_kwargs: As for `gym.make`. Every slot is played, so `on_violation="terminate"`
             scores as `"penalty"` does.
     """
-    if env_kwargs.get("on_violation") == "terminate":
-        env_kwargs["on_violation"] = "penalty"
-    core = Core(1, settings_for(policy, env_kwargs))
-    horizon = core.settings.horizon
-    episodes = checks.integer("episodes", episodes, 1, checks.MAX_VALUES // horizon)
-    if isinstance(core.settings.scenario, Recording):
-        episodes = min(episodes, core.settings.scenario.n_episodes(horizon))
-    table = np.empty((5, episodes * horizon))
-    for slot, seconds in enumerate(play(policy, core, episodes, seed, split)):
-        assert core.last is not None
-        totals, feasible = core.last.totals[:, 0], core.last.flags[reward.FEASIBLE, 0]
-        score, cost, optimal = (totals[i] for i in (reward.SCORE, reward.COST, reward.OPTIMAL_COST))
-        table[:, slot] = score, feasible, cost, optimal, seconds
+
+    def after_slot(core: Core, episode: int, total: int) -> None:
         if progress and core.state.finished[0]:
-            progress((slot + 1) // horizon, episodes)
-    scores, feasible, costs, optimal_costs, times = table.reshape(5, episodes, horizon)
-    times[0, 0] = np.median(times)  # the first call loads or compiles code
-    return Report(scores, feasible > 0, costs, optimal_costs, times)
+            progress(episode + 1, total)
+
+    return play(policy, episodes, seed, split, env_kwargs, after_slot)
 
 
-def play(policy: Any, core: Core, episodes: int, seed: int, split: str) -> Iterator[float]:
-    """Step a one-environment Core through held-out episodes, giving each decision's seconds."""
+def play(
+    policy: Any,
+    episodes: int,
+    seed: int,
+    split: str,
+    given: dict[str, Any],
+    after_slot: Callable[[Core, int, int], None],
+) -> Report:
+    """`evaluate`, with a call after each slot that gets the episode's number and their total."""
+    if given.get("on_violation") == "terminate":
+        given = given | {"on_violation": "penalty"}
+    policy = as_trained(policy)
+    core = Core(1, settings_for(policy, given))
+    state, scenario, horizon = core.state, core.settings.scenario, core.settings.horizon
     purpose = SPLITS[checks.choice("split", split, SPLITS)]
-    look, decide = player(policy, core, np.random.default_rng(checked_seed(seed)))
-    recorded = isinstance(core.settings.scenario, Recording)
+    episodes = checks.integer("episodes", episodes)
+    if isinstance(scenario, Recording):
+        episodes = min(episodes, scenario.n_episodes(horizon))
+    checks.integer(
+        f"At {horizon:,} slots each, episodes", episodes, 1, checks.MAX_VALUES // horizon
+    )
+    scores, feasible, costs, optimal_costs, seconds, served = np.zeros((6, episodes, horizon))
+
+    def record() -> None:
+        assert core.last is not None
+        at, totals = (episode, state.played[0] - 1), core.last.totals[:, 0]
+        scores[at], feasible[at] = totals[reward.SCORE], core.last.flags[reward.FEASIBLE, 0]
+        costs[at], optimal_costs[at] = totals[reward.COST], totals[reward.OPTIMAL_COST]
+        after_slot(core, episode, episodes)
+
+    look, decide, act = player(policy, core, np.random.default_rng(checked_seed(seed)), record)
+    drawn, blocked, beyond_reach = 0.0, 0.0, 0.0
     for episode in range(episodes):
         core.generators[0] = stream(purpose, seed, episode)
-        core.begin([0], options={"episode": episode} if recorded else None)
-        while not core.state.finished[0]:
-            seen, slot = look(), int(core.state.played[0])
+        core.begin([0], options={"episode": episode} if isinstance(scenario, Recording) else None)
+        demand, admitted = state.table["demand"][0], state.admitted[0]
+        served[episode] = (demand * admitted).sum(axis=1)
+        drawn, blocked = drawn + demand.sum(), blocked + demand[~admitted].sum()
+        beyond_reach += 0.0 if admitted.all() else _beyond_reach(core)
+        seen = look()
+        while not state.finished[0]:
+            slot = int(state.played[0])
             try:
                 began = time.perf_counter()
                 action = decide(seen)
-                seconds = time.perf_counter() - began
-                core.step(core.checked_actions(action, batched=False))
+                seconds[episode, slot] = time.perf_counter() - began
+                seen = act(action)
             except Exception as error:
-                shape = "" if seen is None else f", on an observation of shape {seen.shape}"
+                shape = "" if seen is None else f", on an observation of shape {np.shape(seen)}"
                 error.add_note(f"The policy failed in episode {episode}, slot {slot}{shape}.")
                 raise
-            yield seconds
+    seconds[0, 0] = np.median(seconds)  # the first call loads or compiles code
+    if blocked > _MUCH_BLOCKED * drawn:
+        _warn_of_blocking(blocked / drawn, beyond_reach > blocked / 2)
+    conditions = Conditions.of(
+        core.settings,
+        split,
+        episodes=episodes,
+        seed=int(seed),
+        blocked_share=float(blocked / drawn) if blocked else 0.0,
+        empty_share=float((served == 0).mean()),
+        notes="; ".join(policy.notes(scenario)),
+    )
+    return Report(scores, feasible > 0, costs, optimal_costs, seconds, served > 0, conditions)
+
+
+def _beyond_reach(core: Core) -> float:
+    """The episode's demand that would be blocked even with the AP to itself, roughly."""
+    slots, network = core.state.table[0], core.state.networks[0]
+    problem = from_records(slots, network)
+    snr_ap = problem.max_power_ap * problem.gain_ap / (problem.bandwidth_ap * problem.noise_density)
+    most = problem.bandwidth_ap * np.log2(1 + snr_ap)
+    most += links.capacity_bs(problem, problem.max_power_bs)
+    return float(problem.demand[problem.demand > most].sum())
+
+
+def _warn_of_blocking(share: float, weak_links: bool) -> None:
+    cause = (
+        "Most of it is more than a user's two links could carry with no interference. Check "
+        "noise_density, the gains' unit and reference power or the distances, or lower the demand."
+        if weak_links
+        else "The AP is overloaded. Lower the demand or the number of users, or raise bandwidth_ap."
+    )
+    warnings.warn(
+        f"Admission control blocked {share:.0%} of the demand, and the score covers only the "
+        f"rest. {cause}",
+        stacklevel=4,
+    )

@@ -8,23 +8,27 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from dualconn_baselines.policies import MAKERS
-from dualconn_env import local
+from dualconn_baselines.wrapped import HOW, Wrapped, frozen
+from dualconn_env import DualConnEnv, parallel_env
 from dualconn_env.core import Core
 from dualconn_solvers import checks
 
 
 class Player(NamedTuple):
     look: Callable[[], Any]
-    """The observation that the policy needs. This is the environment's work, so it is not timed."""
+    """The first observation of the episode that the core has just begun."""
     decide: Callable[[Any], Any]
+    """The policy's own work, which is all that is timed."""
+    act: Callable[[Any], Any]
+    """Plays an action, and gives the next observation."""
 
 
-def settings_for(policy: Any, given: dict[str, Any]) -> dict[str, Any]:
+def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
     """The settings with the policy's own action mode, if it has one.
 
     Some modes share a shape, so a mismatch would otherwise pass for a bad policy.
     """
-    own = getattr(policy, "action_mode", None)
+    own = policy.action_mode
     if own is None:
         return given
     if given.get("action", own) != own:
@@ -34,29 +38,108 @@ def settings_for(policy: Any, given: dict[str, Any]) -> dict[str, Any]:
     return given | {"action": own}
 
 
-def player(policy: Any, core: Core, rng: np.random.Generator) -> Player:
+def player(
+    wrapped: Wrapped, core: Core, rng: np.random.Generator, record: Callable[[], None]
+) -> Player:
+    """`record` is called after each slot, however many of them the wrappers play in a step."""
+    policy, spaces = wrapped.policy, (core.observation_space, core.action_space)
+
+    def look() -> Any:
+        return core.observe()[0]
+
+    def step(action: Any) -> Any:
+        outcome = core.step(core.checked_actions(action, batched=False))
+        record()
+        return outcome.observations[0]
+
     if isinstance(policy, str):
         if policy in ("pretrained", "untrained"):
             raise ValueError(f"policy: pass dualconn_train.load_policy({policy!r}), not the name.")
         decide = MAKERS[checks.choice("policy", policy, MAKERS)](core, rng)
-        return Player(lambda: None, lambda _: decide())
+        return Player(look, lambda _: decide(), step)
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise TypeError(
             "policy must be a baseline's name, an object with predict, or a function from "
             f"observation to action, not {policy!r:.60}."
         )
-    for name in ("observation_space", "action_space"):
-        own, wanted = getattr(policy, name, None), getattr(core, name)
-        if own is not None and (not isinstance(own, Box) or own.shape != wanted.shape):
-            raise ValueError(
-                f"The policy's {name} is a {type(own).__name__} of shape {own.shape}, but "
-                f"{core.settings.n_users} users in the {core.settings.action!r} mode need a Box "
-                f"of shape {wanted.shape}. Check n_users and action."
-            )
-    act = _predictor(policy, core) if hasattr(policy, "predict") else policy
-    if getattr(policy, "per_agent", False):
-        return Player(lambda: local.observe(core)[0], lambda seen: np.ravel(act(seen)))
-    return Player(lambda: core.observe()[0], act)
+    act: Callable[[Any], Any] = step
+    if wrapped.wrap or wrapped.per_agent:
+        look, act, spaces = _through(wrapped, core, record)
+    _check_spaces(policy, spaces, core)
+    return Player(look, _predictor(policy, core) if hasattr(policy, "predict") else policy, act)
+
+
+class _Steered:
+    """The evaluation's core as wrappers get it. Only the evaluation begins its episodes."""
+
+    def __init__(self, core: Core, record: Callable[[], None]) -> None:
+        self._core, self._record = core, record
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._core, name)
+
+    def __reduce__(self) -> Any:
+        raise ValueError(
+            "wrap must wrap the environment that it is given, and not copy it. Leave out "
+            "whatever makes several environments, such as concat_vec_envs_v1."
+        )
+
+    def begin(self, *_: Any, **__: Any) -> None:
+        """A reset only lets the wrappers start afresh."""
+
+    def step(self, actions: Any) -> Any:
+        outcome = self._core.step(actions)
+        self._record()
+        return outcome
+
+
+def _through(
+    wrapped: Wrapped, core: Core, record: Callable[[], None]
+) -> tuple[Callable[[], Any], Callable[[Any], Any], Any]:
+    """How to look and to act through the wrappers, and the spaces that they give the policy."""
+    base: Any = (parallel_env if wrapped.per_agent else DualConnEnv)(**vars(core.settings))
+    base._core = _Steered(core, record)
+    env = frozen(wrapped.wrap(base)) if wrapped.wrap else base
+    agents = None if hasattr(env, "num_envs") else getattr(env, "possible_agents", None)
+    spaces = tuple(
+        getattr(env, name)(agents[0]) if agents else getattr(env, f"single_{name}", None)
+        for name in ("observation_space", "action_space")
+    )
+
+    def batch(seen: Any) -> Any:
+        return np.array([seen[agent] for agent in agents]) if agents else seen
+
+    def look() -> Any:
+        first = env.reset()
+        return batch(first[0] if isinstance(first, tuple) else first)
+
+    def act(action: Any) -> Any:
+        before = core.state.played[0]
+        if agents:
+            action = dict(zip(agents, np.reshape(action, (len(agents), -1)), strict=True))
+        seen = env.step(action)[0]
+        if core.state.played[0] == before:
+            raise ValueError("wrap must return a wrapper of the environment that it is given.")
+        return batch(seen)
+
+    return look, act, (env.observation_space, env.action_space) if spaces[0] is None else spaces
+
+
+def _check_spaces(policy: Any, spaces: tuple[Any, Any], core: Core) -> None:
+    for name, wanted in zip(("observation_space", "action_space"), spaces, strict=True):
+        own = getattr(policy, name, None)
+        if own is None or own == wanted:
+            continue
+        if isinstance(own, Box) and isinstance(wanted, Box) and own.shape == wanted.shape:
+            # Other bounds betray a wrapper, unless the policy's author simply gave none.
+            same = np.allclose([own.low, own.high], [wanted.low, wanted.high])
+            if same or not (own.is_bounded() or hasattr(policy, "get_env")):
+                continue
+        raise ValueError(
+            f"The policy's {name} is {own!r:.80}, but {core.settings.n_users} users in the "
+            f"{core.settings.action!r} mode give {wanted!r:.80}. Check n_users and action, and "
+            f"whether it was trained under wrappers. {HOW}"
+        )
 
 
 def _predictor(policy: Any, core: Core) -> Callable[[Any], Any]:
@@ -68,7 +151,9 @@ def _predictor(policy: Any, core: Core) -> Callable[[Any], Any]:
 
     def act(observation: Any) -> Any:
         nonlocal state
-        memory = {"state": state, "episode_start": core.state.played == 0} if recurrent else {}
+        first = core.state.played == 0
+        state = None if first[0] else state
+        memory = {"state": state, "episode_start": first} if recurrent else {}
         result = policy.predict(observation, **fixed, **memory)
         if isinstance(result, tuple) and len(result) == 2:
             result, state = result

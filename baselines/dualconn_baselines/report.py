@@ -1,0 +1,81 @@
+"""One policy's results on one set of episodes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dualconn_baselines.conditions import Conditions
+from dualconn_solvers.jit import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """A policy's results. The arrays are shaped `(episodes, horizon)`.
+
+    Every action scores 1 in a slot with no demand to serve, so the figures leave such slots out.
+    They are NaN if no slot is left.
+    """
+
+    scores: Floats
+    feasible: Flags
+    costs: Floats
+    optimal_costs: Floats
+    seconds: Floats
+    """The time that each decision took."""
+    counted: Flags = None  # type: ignore[assignment]
+    """The slots that had demand to serve; by default all."""
+    conditions: Conditions | None = None
+
+    def __post_init__(self) -> None:
+        if self.counted is None:
+            object.__setattr__(self, "counted", np.ones(np.shape(self.scores), bool))
+
+    @property
+    def score(self) -> float:
+        return _mean(self.scores[self.counted])
+
+    @property
+    def feasible_rate(self) -> float:
+        return _mean(self.feasible[self.counted])
+
+    @property
+    def blocked_share(self) -> float:
+        """The share of the demand that admission control blocked, which no policy affects."""
+        return self.conditions.blocked_share if self.conditions else 0.0
+
+    @property
+    def cost(self) -> float:
+        """The mean over all slots in $/s, with unserved traffic billed at the BS's price."""
+        return _mean(self.costs)
+
+    @property
+    def optimal_cost(self) -> float:
+        return _mean(self.optimal_costs)
+
+    @property
+    def cost_gap(self) -> float | None:
+        """The mean of cost / optimal cost - 1 over the feasible slots, if there are any."""
+        counted = self.feasible & (self.optimal_costs > 0)
+        if not counted.any():
+            return None
+        return _mean(self.costs[counted] / self.optimal_costs[counted]) - 1
+
+    @property
+    def worst_hundredth(self) -> float:
+        """The mean score of the worst 1% of slots."""
+        scores = np.sort(self.scores[self.counted])
+        return _mean(scores[: math.ceil(len(scores) / 100)])
+
+    @property
+    def decision_time(self) -> float:
+        """Mean seconds for one slot's decision, made on its own."""
+        return _mean(self.seconds)
+
+    def __repr__(self) -> str:
+        figures = f"Report(score={self.score:.4f}, feasible_rate={self.feasible_rate:.4f})"
+        return f"{figures} on {self.conditions}" if self.conditions else figures
+
+
+def _mean(values: Floats | Flags) -> float:
+    return float(values.mean()) if values.size else math.nan

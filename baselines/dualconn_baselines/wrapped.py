@@ -1,0 +1,141 @@
+"""A policy with the wrappers that it was trained under."""
+
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from dualconn_env import DualConnEnv, Scenario
+from dualconn_env.observation import FEATURES
+
+HOW = (
+    "To score it with its wrappers, pass dualconn_baselines.Wrapped(policy, wrap), where wrap(env) "
+    "wraps env as in training. Add per_agent=True for one agent's policy."
+)
+_BYSTANDERS = {
+    *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset"),
+    *("RecordEpisodeStatistics", "RecordVideo", "HumanRendering", "RenderCollection"),
+    *("ClipReward", "NormalizeReward", "TransformReward"),
+    *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+}
+"""Wrappers that change neither observations nor actions."""
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    """A policy that `evaluate` and the commands play through its wrappers.
+
+    Args:
+        policy: Anything with `predict`, or a function from an observation to an action.
+        wrap: Takes an environment, and returns it wrapped as it was in training: as a Gymnasium
+            environment, or as a vector environment of one. Running statistics are frozen.
+        per_agent: The policy acts for one user. `wrap` then takes the PettingZoo environment,
+            and the policy gets a batch with a row for each agent.
+    """
+
+    policy: Any
+    wrap: Callable[[Any], Any] | None = None
+    per_agent: bool = field(default=False, kw_only=True)
+    action_mode: str | None = field(default=None, kw_only=True)
+    """The `action` that it was trained with, if the policy does not say."""
+
+    def notes(self, scenario: Scenario) -> list[str]:
+        """What a table must say beside this policy's score on this scenario."""
+        caveats = getattr(self.policy, "caveats", None)
+        return list(caveats(scenario)) if callable(caveats) else []
+
+
+def as_trained(policy: Any) -> Wrapped:
+    """The policy with all that it reveals of its training. What cannot be applied is refused."""
+    given = policy if isinstance(policy, Wrapped) else None
+    policy = given.policy if given else policy
+    layers = list(_layers(policy.get_env())) if hasattr(policy, "get_env") else []
+    cores = [layer._core for layer in layers if "_core" in vars(layer)]
+    mode = cores[0].settings.action if cores else getattr(policy, "action_mode", None)
+    per_agent = bool(getattr(policy, "per_agent", False))
+    if given:
+        per_agent, mode = given.per_agent or per_agent, given.action_mode or mode
+        return Wrapped(policy, given.wrap, per_agent=per_agent, action_mode=mode)
+    if not layers and _was_normalised(policy):
+        raise ValueError(
+            "The model was trained under VecNormalize, whose statistics its file does not hold. "
+            f"{HOW} Here, wrap is: lambda env: VecNormalize.load(PATH, DummyVecEnv([lambda: env]))."
+        )
+    steps = [step for layer in reversed(layers) if (step := _again(layer))]
+    wrap = (lambda env: reduce(lambda inner, step: step(inner), steps, env)) if steps else None
+    return Wrapped(policy, wrap, per_agent=per_agent, action_mode=mode)
+
+
+def frozen(env: Any) -> Any:
+    """Stop the running statistics of normalising wrappers, which test slots must not move."""
+    for layer in _layers(env):
+        if type(layer).__name__ == "VecNormalize":
+            layer.training = False
+        elif isinstance(layer, gymnasium.wrappers.NormalizeObservation):
+            layer.update_running_mean = False
+    return env
+
+
+def _layers(env: Any) -> Iterator[Any]:
+    """An environment, and all that it wraps. Of a vector environment's, it follows the first."""
+    while env is not None:
+        yield env
+        own = vars(env)
+        env = own["envs"][0] if "envs" in own else own.get("venv", own.get("env"))
+
+
+def _again(layer: Any) -> Callable[[Any], Any] | None:
+    """How to put this layer of the training environment around another, if it matters."""
+    name = type(layer).__name__
+    if name in _BYSTANDERS or isinstance(layer, gymnasium.RewardWrapper):
+        return None
+    if isinstance(layer, gymnasium.Wrapper | DualConnEnv):
+        return None if isinstance(layer, DualConnEnv) else lambda env: _copied(layer, env)
+    if name == "VecNormalize":
+        return (lambda env: _normalised(layer, _vector(env))) if layer.norm_obs else None
+    if name == "VecFrameStack":
+        stack = layer.stacked_obs
+        order = "first" if stack.channels_first else "last"
+        return lambda env: type(layer)(_vector(env), stack.n_stack, order)
+    names = [name] if "venv" in vars(layer) else []
+    if name == "SubprocVecEnv" and not layer.closed and (spec := layer.get_attr("spec", 0)[0]):
+        names = [w.name for w in spec.additional_wrappers if w.name not in _BYSTANDERS]
+    if names:
+        raise ValueError(f"The model was trained under {names[0]}, which cannot be copied. {HOW}")
+    return None
+
+
+def _copied(wrapper: Any, env: Any) -> Any:
+    try:
+        return copy.deepcopy(wrapper, {id(wrapper.env): env})
+    except Exception as error:  # a wrapper may hold anything
+        name = type(wrapper).__name__
+        raise ValueError(f"The model's {name} cannot be copied ({error}). {HOW}") from None
+
+
+def _normalised(wrapper: Any, vector: Any) -> Any:
+    twin = copy.deepcopy(wrapper)  # it leaves its environment behind
+    twin.set_venv(vector)
+    return twin
+
+
+def _vector(env: Any) -> Any:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    return env if hasattr(env, "num_envs") else DummyVecEnv([lambda: env])
+
+
+def _was_normalised(model: Any) -> bool:
+    """A saved model keeps its last observations, both as they came and as it saw them.
+
+    They are from different slots, but the last feature is the same in all of them.
+    """
+    seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    if not isinstance(seen, np.ndarray) or not isinstance(raw, np.ndarray):
+        return False
+    feature = FEATURES.index("price_ratio")
+    return seen.ndim == raw.ndim == 2 and not np.allclose(seen[:, feature], raw[:, feature])
