@@ -1,115 +1,137 @@
-"""A benchmark's results, and the files that present them."""
+"""A benchmark's results, and the tables and files that present them with their conditions."""
 
 import json
-from dataclasses import asdict, dataclass, field
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dualconn_baselines import tables
-from dualconn_baselines.evaluation import Report
-from dualconn_baselines.statistics import Summary, pooled, summarise
+from dualconn_baselines.conditions import Conditions, caption
+from dualconn_baselines.report import Report
+from dualconn_baselines.statistics import Summary, summarise
+from dualconn_baselines.tables import Table
 from dualconn_env.outputs import atomic, write_text
 
 FORMAT, VERSION = "dualconn results", 1
+JSON = "results.json"
 _HEADER = ("Policy", "Score (95% CI)", "IQM (95% CI)", "Feasible", "Cost gap", "Worst 1%", "Time")
+_SPARE = ("IQM (95% CI)", "Worst 1%", "Time", "Cost gap")
 
 
-@dataclass
+def file_names(suites: Iterable[str]) -> list[str]:
+    """What `Results.write` writes."""
+    return ["results.md", "results.tex", "results.csv", JSON, *(f"{name}.png" for name in suites)]
+
+
+@dataclass(frozen=True)
 class Results:
-    setup: dict[str, Any]
-    """What was played: the episodes, the seed and each suite's settings."""
-    reports: dict[str, dict[str, list[Report]]] = field(default_factory=dict)
+    reports: dict[str, dict[str, list[Report]]]
     """By suite and policy, with a report for each training seed."""
+    setup: dict[str, Any] = field(default_factory=dict)
+    """What was asked for: the episodes, the seed and each suite's settings."""
     failures: list[dict[str, str]] = field(default_factory=list)
 
     def summaries(self) -> dict[str, dict[str, Summary]]:
         """By suite and policy, best first."""
+        return self._summaries
+
+    @cached_property
+    def _summaries(self) -> dict[str, dict[str, Summary]]:
         found = {}
         for suite, policies in self.reports.items():
             rows = ((policy, summarise(reports)) for policy, reports in policies.items())
             found[suite] = dict(sorted(rows, key=lambda row: -row[1].score))
         return found
 
+    def conditions(self, suite: str, policy: str) -> Conditions:
+        each = [report.conditions for report in self.reports[suite][policy] if report.conditions]
+        notes = (note for seed in each for note in seed.notes.split("; ") if note)
+        return replace(each[0], notes="; ".join(dict.fromkeys(notes)))
+
+    def record(self, suite: str, policy: str) -> dict[str, Any]:
+        """One row's figures and conditions, for CSV and JSON. A missing figure is None."""
+        row = asdict(self.summaries()[suite][policy]) | asdict(self.conditions(suite, policy))
+        return {key: None if value != value else value for key, value in row.items()}
+
+    def table(self, suite: str) -> Table:
+        summaries = self.summaries()[suite]
+        shared, own = caption([self.conditions(suite, policy) for policy in summaries])
+        labels, notes = _footnoted(summaries, own)
+        rows = [
+            (
+                label + (f" ({s.training_seeds} seeds)" if s.training_seeds > 1 else ""),
+                _with_interval(s.score, s.score_low, s.score_high),
+                _with_interval(s.iqm, s.iqm_low, s.iqm_high),
+                _figure(s.feasible_rate, ".2%"),
+                _figure(s.cost_gap, "z.2%"),
+                _figure(s.worst_hundredth, ".3f"),
+                tables.duration(s.decision_time),
+            )
+            for label, s in zip(labels, summaries.values(), strict=True)
+        ]
+        return Table(suite, [_HEADER, *rows], [shared, *notes], _SPARE)
+
+    def overview(self) -> Table:
+        """Each policy's score on each suite."""
+        summaries = self.summaries()
+        own: dict[str, dict[str, None]] = {p: {} for found in summaries.values() for p in found}
+        captions = []
+        for suite, found in summaries.items():
+            shared, each = caption([self.conditions(suite, policy) for policy in found])
+            captions.append(f"{suite}: {shared}")
+            for policy, text in zip(found, each, strict=True):
+                own[policy] |= dict.fromkeys(filter(None, text.split("; ")))
+        labels, notes = _footnoted(own, ["; ".join(texts) for texts in own.values()])
+        rows = [
+            (label, *(_figure(s[p].score if p in s else None, ".4f") for s in summaries.values()))
+            for label, p in zip(labels, own, strict=True)
+        ]
+        return Table("Score on each suite", [("Policy", *summaries), *rows], [*notes, *captions])
+
     def as_json(self) -> dict[str, Any]:
         records = [
-            {"suite": suite, "policy": policy, **asdict(summary)}
+            {"suite": suite, "policy": policy, **self.record(suite, policy)}
             for suite, rows in self.summaries().items()
-            for policy, summary in rows.items()
+            for policy in rows
         ]
         body = {"setup": self.setup, "results": records, "failures": self.failures}
         return {"format": FORMAT, "version": VERSION} | body
 
     def write(self, folder: Path) -> None:
-        summaries, document = self.summaries(), self.as_json()
-        pages = [
-            f"### {tables.markdown_text(suite)}\n\n{tables.markdown(rows(found))}"
-            for suite, found in summaries.items()
-        ]
-        if len(summaries) > 1:
-            pages.insert(0, f"### Score on each suite\n\n{tables.markdown(overview(summaries))}")
-        pages += [
+        """The JSON comes last, so it shows that the rest is there."""
+        from dualconn_baselines.plots import plot
+
+        each, document = {suite: self.table(suite) for suite in self.reports}, self.as_json()
+        shown = [self.overview()] * (len(each) > 1) + list(each.values())
+        pages = [table.markdown() for table in shown] + [
             tables.markdown_text("Not scored: {policy} on {suite}. {error}".format(**failure))
             + "\n"
             for failure in self.failures
         ]
         write_text(folder / "results.md", "\n".join(pages))
-        tabulars = (tables.latex(rows(found, suite)) for suite, found in summaries.items())
-        write_text(folder / "results.tex", "\n".join(tabulars))
+        write_text(folder / "results.tex", "\n".join(table.latex() for table in each.values()))
         write_text(folder / "results.csv", tables.csv_text(document["results"]))
-        for suite, found in summaries.items():
-            self._draw(folder / f"{suite}.png", suite, found)
-        write_text(folder / "results.json", json.dumps(document, indent=2) + "\n")
-
-    def _draw(self, path: Path, suite: str, summaries: dict[str, Summary]) -> None:
-        from matplotlib import colormaps
-        from matplotlib.figure import Figure
-
-        figure = Figure((12, 4.8), 110, layout="constrained")
-        profile, speed = figure.subplots(1, 2)
-        gaps, lines = np.geomspace(1e-4, 1, 200), []
-        for i, (policy, summary) in enumerate(summaries.items()):
-            colour, marker = colormaps["tab10"](i % 10), "os^D"[i // 10 % 4]
-            scores = np.sort(pooled(self.reports[suite][policy]).scores, axis=None)
-            reached = 1 - np.searchsorted(scores, 1 - gaps, side="right") / len(scores)
-            style = {"color": colour, "marker": marker}
-            lines += profile.plot(gaps, reached, ls="--" if i > 9 else "-", markevery=[0], **style)
-            speed.plot(summary.decision_time, max(1 - summary.score, 1e-5), ms=8, **style)
-        profile.set(xscale="log", xlabel="gap g", ylabel="share of slots with score above 1 - g")
-        speed.set(xscale="log", xlabel="seconds for a decision", yscale="log", ylim=(1.3, 7e-6))
-        speed.set_yticks(
-            [1, 0.1, 0.01, 1e-3, 1e-4, 1e-5], ["0", "0.9", "0.99", "0.999", "0.9999", "1"]
-        )
-        profile.set_title("Performance profile")
-        speed.set(title="Score against decision time", ylabel="score")
-        figure.suptitle(suite, parse_math=False)
-        legend = figure.legend(lines, ["."] * len(lines), loc="outside right center")
-        for label, policy in zip(legend.get_texts(), summaries, strict=True):
-            label.set(text=policy if len(policy) < 40 else "..." + policy[-36:], parse_math=False)
-        with atomic(path) as draft:
-            figure.savefig(draft)
+        for suite, table in each.items():
+            with atomic(folder / f"{suite}.png") as draft:
+                plot(table, self.summaries()[suite], self.reports[suite]).savefig(draft)
+        write_text(folder / JSON, json.dumps(document, indent=2) + "\n")
 
 
-def rows(summaries: dict[str, Summary], suite: str | None = None) -> tables.Rows:
-    header = _HEADER if suite is None else (f"Policy ({suite})", *_HEADER[1:])
-    return [header] + [
-        (
-            policy + (f" ({s.training_seeds} seeds)" if s.training_seeds > 1 else ""),
-            f"{s.score:.4f} ({s.score_low:.4f}, {s.score_high:.4f})",
-            f"{s.iqm:.4f} ({s.iqm_low:.4f}, {s.iqm_high:.4f})",
-            f"{s.feasible_rate:.2%}",
-            "n/a" if s.cost_gap is None else f"{s.cost_gap:z.2%}",
-            f"{s.worst_hundredth:.3f}",
-            tables.duration(s.decision_time),
-        )
-        for policy, s in summaries.items()
-    ]
+def _footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list[str]]:
+    """Labels with a mark where a row has conditions of its own, and the notes that give them."""
+    marks = {text: f"[{i}]" for i, text in enumerate(dict.fromkeys(filter(None, own)), 1)}
+    labels = [f"{p} {marks[text]}" if text else p for p, text in zip(policies, own, strict=True)]
+    return labels, [f"{mark} {text}." for text, mark in marks.items()]
 
 
-def overview(summaries: dict[str, dict[str, Summary]]) -> tables.Rows:
-    policies = dict.fromkeys(policy for found in summaries.values() for policy in found)
-    return [("Policy", *summaries)] + [
-        (policy, *(f"{s[policy].score:.4f}" if policy in s else "n/a" for s in summaries.values()))
-        for policy in policies
-    ]
+def _figure(value: float | None, form: str) -> str:
+    return "n/a" if value is None or math.isnan(value) else format(value, form)
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.4f} " + ("(n/a)" if math.isnan(low) else f"({low:.4f}, {high:.4f})")

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 Rows = Sequence[Sequence[str]]
 """The header, and then the body."""
@@ -24,6 +24,35 @@ _LATEX = {
 } | {mark: "\\" + mark for mark in "&%$#_{}"}
 
 
+class Table(NamedTuple):
+    """Figures with the notes that say what they are. No form of a table leaves those out."""
+
+    title: str
+    rows: Rows
+    notes: Sequence[str] = ()
+    spare: Sequence[str] = ()
+    """The columns that a narrow terminal does without, the least needed first."""
+
+    def markdown(self) -> str:
+        notes = "".join(f"\n{markdown_text(note)}\n" for note in self.notes)
+        return f"### {markdown_text(self.title)}\n\n{markdown(self.rows)}{notes}"
+
+    def latex(self) -> str:
+        """A `tabular` for the booktabs package. The notes are inside it, so they go with it."""
+        (first, *header), *body = self.rows
+        rows = [(f"{first} ({self.title})", *header), *body]
+        top, *lines = (" & ".join(map(_latex_text, row)) + r" \\" for row in rows)
+        span = rf"\multicolumn{{{len(rows[0])}}}{{p{{0.9\linewidth}}}}"
+        notes = (rf"{span}{{\footnotesize {_latex_text(note)}}} \\" for note in self.notes)
+        start = rf"\begin{{tabular}}{{l{'r' * len(header)}}}"
+        parts = (start, r"\toprule", top, r"\midrule", *lines, r"\bottomrule", *notes)
+        return "\n".join([*parts, r"\end{tabular}", ""])
+
+
+def _latex_text(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))
+
+
 def markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_|<>\[\]&~$#])", r"\\\1", " ".join(text.split()))
 
@@ -33,16 +62,6 @@ def markdown(rows: Rows, text_columns: int = 1) -> str:
     lines = ["| " + " | ".join(map(markdown_text, row)) + " |" for row in rows]
     rules = ("---" if i < text_columns else "---:" for i in range(len(rows[0])))
     return "\n".join([lines[0], "| " + " | ".join(rules) + " |", *lines[1:], ""])
-
-
-def latex(rows: Rows, text_columns: int = 1) -> str:
-    """A `tabular` for the booktabs package."""
-    lines = [
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in rows
-    ]
-    columns = "l" * text_columns + "r" * (len(rows[0]) - text_columns)
-    top = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", lines[0], r"\midrule"]
-    return "\n".join([*top, *lines[1:], r"\bottomrule", r"\end{tabular}", ""])
 
 
 def csv_text(records: Sequence[dict[str, Any]]) -> str:

@@ -1,5 +1,6 @@
-"""Errors as a user should read them."""
+"""Errors and remarks as a user should read them."""
 
+import sys
 from importlib.util import find_spec
 
 _MODULES = {"train": ("torch", "stable_baselines3", "tensorboard"), "cluster": ("distributed",)}
@@ -18,8 +19,22 @@ def require(extra: str) -> None:
             )
 
 
+def expected(error: BaseException) -> bool:
+    """Whether it is of a kind that a user's mistake raises, and so speaks for itself."""
+    return isinstance(error, ValueError | TypeError | OSError | MissingExtraError | MemoryError)
+
+
 def explain(error: BaseException) -> str:
-    """An error and its notes on one line. Ours speak for themselves; others need their type."""
-    plain = isinstance(error, ValueError | TypeError | OSError | MissingExtraError)
-    text = str(error) if plain else f"{type(error).__name__}: {error}"
-    return " ".join([text, *getattr(error, "__notes__", ())])
+    """An error and its notes on one line."""
+    text = str(error) if expected(error) else f"{type(error).__name__}: {error}"
+    if isinstance(error, MemoryError):
+        text = (
+            f"There is not enough memory. {text}{'. ' * bool(text)}"
+            "Lower the horizon, or the number of users, episodes or environments."
+        )
+    return " ".join(" ".join([text, *getattr(error, "__notes__", ())]).splitlines())
+
+
+def remark(text: str) -> None:
+    """Anything but a result goes to standard error."""
+    print(text, file=sys.stderr)

@@ -2,23 +2,21 @@
 
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import rich.table
 from rich import box
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
-from rich.table import Table
 from rich.text import Text
 
-from dualconn_baselines.tables import Rows
-
-
-def complain(text: str) -> None:
-    print(text, file=sys.stderr)
+from dualconn_baselines.tables import Table
+from dualconn_train.errors import remark
 
 
 def show_json(value: Any) -> None:
@@ -36,14 +34,25 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def show_table(rows: Rows, title: str) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for i, name in enumerate(rows[0]):
-        table.add_column(Text(name), justify="right" if i else "left", overflow="fold")
-    for row in rows[1:]:
-        table.add_row(*map(Text, row))
-    print(title)
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+def show_table(table: Table) -> None:
+    """Spare columns are left out until each row fits on one line."""
+    fitted = sys.stdout.isatty() or "COLUMNS" in os.environ
+    console = Console(width=None if fitted else 200)
+    columns = {name: cells for name, *cells in zip(*table.rows, strict=True)}
+    for spare in table.spare:
+        widths = (max(map(len, (name, *cells))) + 3 for name, cells in columns.items())
+        if sum(widths) - 1 > console.width:
+            columns.pop(spare, None)
+    shown = rich.table.Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for i, name in enumerate(columns):
+        justify: Any = "right" if i else "left"
+        shown.add_column(Text(name), justify=justify, overflow="fold", no_wrap=i > 0)
+    for row in zip(*columns.values(), strict=True):
+        shown.add_row(*map(Text, row))
+    print(table.title)
+    console.print(shown)
+    for note in table.notes:
+        console.print(Text(note))
 
 
 @contextmanager
@@ -55,7 +64,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         nonlocal fifths
         if (reached := min(5 * done // total, 5)) > fifths:
             fifths = reached
-            complain(f"{label}: {min(done / total, 1):.0%}")
+            remark(f"{label}: {min(done / total, 1):.0%}")
 
     if not console.is_terminal:
         yield report
