@@ -1,22 +1,18 @@
 """Policies by name or by path."""
 
-import importlib
-import os
-import sys
 import warnings
 import zipfile
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dualconn_baselines import BASELINES
 from dualconn_env.outputs import PathLike
 from dualconn_solvers import checks
 from dualconn_train import runs
 from dualconn_train.errors import require
+from dualconn_train.origins import Origin
 from dualconn_train.policy import Layer, Policy, Weights
 
 PRETRAINED = Path(__file__).with_name("pretrained.npz")
@@ -36,17 +32,7 @@ def load_policy(name_or_path: PathLike) -> Any:
         return policy if name_or_path == "pretrained" else _untrained(policy)
     path = Path(name_or_path)
     if path.is_dir():
-        first, *others = runs.members(path)
-        if others:
-            raise ValueError(f"{path} holds several runs. Choose one, such as {first}.")
-        planned = runs.read_config(first)["recipe"]["steps"]
-        if not (first / runs.POLICY).exists():
-            raise FileNotFoundError(
-                f"{first} has no policy yet. Run: dualconn train --resume {first}"
-            )
-        if (done := runs.last_progress(first).get("steps", planned)) < planned:
-            warnings.warn(f"{first} has trained {done:,.0f} of {planned:,} steps.", stacklevel=2)
-        return Policy.load(first / runs.POLICY)
+        return _from_run(path)
     if not path.exists() and Path(f"{path}.zip").is_file():  # as in model.save("name")
         path = Path(f"{path}.zip")
     if not path.exists():
@@ -56,25 +42,32 @@ def load_policy(name_or_path: PathLike) -> Any:
     return _stable_baselines(path) if path.suffix.lower() == ".zip" else Policy.load(path)
 
 
-def resolve(spec: str, base: Path = Path()) -> Any:
-    """A policy as a command run in `base` names it: also a baseline, or `module:callable`."""
-    if spec in BASELINES + NAMES:
-        return spec if spec in BASELINES else load_policy(spec)
-    if (base / spec).exists() or (base / f"{spec}.zip").exists():
-        return load_policy(base / spec)
-    module, colon, attribute = spec.rpartition(":")
-    if not colon:
-        raise ValueError(
-            f"There is no policy, run or file {spec!r}. {checks.suggest(spec, BASELINES + NAMES)}"
-        )
-    source = base / module
-    folder, name = (source.parent, source.stem) if module.endswith(".py") else (base, module)
-    if (place := os.fspath(folder.resolve())) not in sys.path:
-        sys.path.insert(0, place)
-    try:
-        return reduce(getattr, attribute.split("."), importlib.import_module(name))
-    except Exception as error:  # the user's own code may raise anything
-        raise ValueError(f"{spec} cannot be loaded: {type(error).__name__}: {error}") from None
+def files_of(spec: str, base: Path) -> list[Path] | None:
+    """The files that a policy of plain arrays is made from. None for one that runs code."""
+    path = PRETRAINED if spec in NAMES else base / spec
+    if path.is_dir():
+        return [path / name for name in (runs.POLICY, runs.CONFIG, runs.PROGRESS)]
+    return [path] if path.is_file() and path.suffix.lower() != ".zip" else None
+
+
+def _from_run(path: Path) -> Policy:
+    folder, *others = runs.members(path)
+    if others:
+        raise ValueError(f"{path} holds several runs. Choose one, such as {folder}.")
+    config = runs.read_config(folder)
+    if not (folder / runs.POLICY).exists():
+        raise FileNotFoundError(f"{folder} has no policy yet. Run: {runs.resume_command(folder)}")
+    policy = Policy.load(folder / runs.POLICY)
+    origin = policy.origin
+    if origin is None:  # the first release kept this in the log alone
+        steps = int(last["steps"]) if (last := runs.last_progress(folder)) else None
+        origin = Origin(config["env"]["scenario"], steps, config["recipe"]["steps"])
+    if origin.steps is None:
+        warnings.warn(f"{folder / runs.PROGRESS} is missing or damaged.", stacklevel=3)
+    elif origin.unfinished:
+        done = f"{origin.steps:,} of {origin.planned:,} steps"
+        warnings.warn(f"{folder} has trained {done}.", stacklevel=3)
+    return replace(policy, origin=origin)
 
 
 def _untrained(policy: Policy) -> Policy:

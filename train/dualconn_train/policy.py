@@ -1,17 +1,19 @@
 """Trained policies as plain arrays: they load without pickle and run without torch."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dualconn_env import Scenario
 from dualconn_env.actions import MODES
 from dualconn_env.files import load_archive, save_archive
 from dualconn_env.observation import FEATURES
 from dualconn_env.outputs import PathLike
 from dualconn_solvers import checks
 from dualconn_train import proposals
+from dualconn_train.origins import Origin
 
 FORMAT, VERSION = "dualconn policy", 1
 Weights = NDArray[np.float32]
@@ -50,10 +52,15 @@ class Policy:
     kind: str
     action_mode: str
     layers: list[Layer]
+    origin: Origin | None = None
 
     @property
     def per_agent(self) -> bool:
         return self.kind == "agent"
+
+    def caveats(self, scenario: Scenario) -> list[str]:
+        """What a table must say beside this policy's score on this scenario."""
+        return self.origin.caveats(scenario) if self.origin else []
 
     def predict(
         self,
@@ -77,13 +84,14 @@ class Policy:
     def save(self, path: PathLike) -> None:
         header = {"format": FORMAT, "version": VERSION, "kind": self.kind}
         details = {"action": self.action_mode, "activations": [x.activation for x in self.layers]}
+        origin = {"origin": asdict(self.origin)} if self.origin else {}
         arrays = {
             f"{name}_{i}": values
             for i, layer in enumerate(self.layers)
             for name, values in zip(("weight", "bias", "pooled"), layer, strict=False)
             if values is not None
         }
-        save_archive(path, header | details, arrays)
+        save_archive(path, header | details | origin, arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -99,7 +107,8 @@ class Policy:
                 for i, activation in enumerate(header["activations"])
             ]
             kind = checks.choice("kind", header["kind"], KINDS)
-            policy = cls(kind, checks.choice("action", header["action"], MODES), layers)
+            origin = Origin(**header["origin"]) if "origin" in header else None
+            policy = cls(kind, checks.choice("action", header["action"], MODES), layers, origin)
             policy.predict(np.zeros(len(layers[0].weight)))
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}. Copy or train it again.") from None

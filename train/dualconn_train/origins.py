@@ -1,0 +1,62 @@
+"""How a policy was trained, as far as a reader of its score must know."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dualconn_baselines.conditions import identify, listed, outline
+from dualconn_env import Dataset, Scenario, Trace
+from dualconn_env.config import describe, settings_from
+from dualconn_env.settings import checked_settings
+from dualconn_solvers import checks
+
+SEEN = "scored on its own training data"
+
+
+@dataclass(frozen=True)
+class Origin:
+    scenario: dict[str, Any]
+    """What it was trained on, as a `[scenario]` table."""
+    steps: int | None
+    """None if nothing on record says how many."""
+    planned: int
+
+    def __post_init__(self) -> None:
+        identify(self.scenario)
+        checks.integer("steps", self.steps or 0, 0)
+        checks.integer("planned", self.planned)
+
+    @property
+    def unfinished(self) -> bool:
+        return self.steps is not None and self.steps < self.planned
+
+    def caveats(self, scenario: Scenario) -> list[str]:
+        found = []
+        if self.unfinished:
+            found.append(f"unfinished, at {self.steps:,} of {self.planned:,} steps")
+        elif self.steps is None:
+            found.append("perhaps unfinished, as its log is damaged")
+        name, changes = home = identify(self.scenario)
+        if isinstance(scenario, Trace | Dataset) and self._has_seen(scenario):
+            found.append(SEEN)
+        elif home != identify(outline(scenario)):
+            found.append(f"trained on {name}" + (f" with {listed(changes)}" if changes else ""))
+        return found
+
+    def _has_seen(self, recording: Trace | Dataset) -> bool:
+        given = describe(checked_settings({"scenario": recording}))["scenario"]
+        if given["digest"] == self.scenario.get("digest"):
+            return True
+        with suppress(OSError, ValueError):  # the training data may be gone
+            if "path" in self.scenario:
+                trained_on = settings_from({"scenario": self.scenario}, Path())["scenario"]
+                return _as_trace(trained_on).overlaps(_as_trace(recording))
+        return False
+
+
+def _as_trace(recording: Trace | Dataset) -> Trace:
+    if isinstance(recording, Trace):
+        return recording
+    to_ap, to_bs = (x.reshape(-1, x.shape[2]) for x in (recording.gain_ap, recording.gain_bs))
+    return Trace(gain_ap=to_ap, gain_bs=to_bs, demand=0)
