@@ -2,8 +2,11 @@ import os
 import subprocess
 import sys
 import warnings
+from contextlib import ExitStack
 
 import pytest
+
+from processes import started, wait_for
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
@@ -49,3 +52,21 @@ def cli(tmp_path, monkeypatch, capsys):
         return printed
 
     return run
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two worker processes, all on 127.0.0.1 with no dashboard."""
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with ExitStack() as stack:
+        scheduler = distributed.LocalCluster(
+            n_workers=0, scheduler_kwargs={"dashboard": False}, silence_logs=50, **local
+        )
+        address = stack.enter_context(scheduler).scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads=1"]
+        command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
+        command += ["--no-nanny", f"--local-directory={tmp_path}"]
+        workers = [started(stack, command) for _ in range(2)]
+        wait_for(lambda: len(scheduler.scheduler.workers) == 2)
+        yield address, workers

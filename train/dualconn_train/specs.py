@@ -1,0 +1,102 @@
+"""Policies as a command names them: `[label=]policy[+repair]`."""
+
+import hashlib
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from dualconn_baselines import BASELINES
+from dualconn_solvers import checks
+from dualconn_train import runs, user_code
+from dualconn_train.loading import NAMES, files_of, load_policy
+
+_REPAIR = "+repair"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One policy to score. A folder of several seeds gives one for each, under one label."""
+
+    label: str
+    spec: str
+    repair: bool
+    base: Path
+    """The folder that the command was run in, which a worker's need not be."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"on_violation": "repair"} if self.repair else {}
+
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        """The policy as its files are now. Play it within the block, where its imports work."""
+        module, _, attribute = self.spec.rpartition(":")
+        stored = self.spec in BASELINES + NAMES or _is_saved(self.base / self.spec)
+        file = None if stored else _source(self.base, module)
+        with user_code.isolated(self.base, *([file.parent] if file else [])):
+            if stored:
+                yield self.spec if self.spec in BASELINES else load_policy(self.spec)
+                return
+            try:
+                found = user_code.import_file(file) if file else importlib.import_module(module)
+                policy = reduce(getattr, attribute.split("."), found)
+            except (Exception, SystemExit) as error:  # the user's own code may raise anything
+                fault = f"{type(error).__name__}: {error}"
+                raise ValueError(f"{self.spec} cannot be loaded: {fault}") from None
+            yield policy
+
+    def digest(self) -> str | None:
+        """A fingerprint of all that decides its actions. Code can read anything, so it has none."""
+        files = [] if self.spec in BASELINES else files_of(self.spec, self.base)
+        if files is None:
+            return None
+        contents = b"".join(file.read_bytes() for file in files if file.is_file())
+        return hashlib.sha256(f"{self.spec} {self.repair}".encode() + contents).hexdigest()
+
+
+def entry(text: str) -> Entry:
+    """Labels and paths may both hold `=`, so the policy is the longest ending that names one."""
+    base = Path.cwd()
+    starts = [0, *(place + 1 for place, mark in enumerate(text) if mark == "=")]
+    for start in starts:
+        for spec in (text[start:], text[start:].removesuffix(_REPAIR)):
+            if _names_a_policy(base, spec):
+                label = text[: start - 1] if start > 1 else text[start:]
+                return Entry(label, spec, spec != text[start:], base)
+    spec = text[starts[-1] :].removesuffix(_REPAIR)
+    raise ValueError(
+        f"There is no policy, run or file {spec!r}. {checks.suggest(spec, BASELINES + NAMES)}"
+    )
+
+
+def entries(text: str) -> list[Entry]:
+    """An entry for each training seed."""
+    whole = entry(text)
+    if whole.spec in BASELINES + NAMES or not Path(whole.spec).is_dir():
+        return [whole]
+    return [replace(whole, spec=str(member)) for member in runs.members(Path(whole.spec))]
+
+
+def _names_a_policy(base: Path, spec: str) -> bool:
+    module, _, attribute = spec.rpartition(":")
+    if spec in BASELINES + NAMES or (spec and _is_saved(base / spec)):
+        return True
+    return _is_dotted(attribute) and (_is_dotted(module) or _source(base, module) is not None)
+
+
+def _is_saved(path: Path) -> bool:
+    return path.exists() or Path(f"{path}.zip").exists()
+
+
+def _is_dotted(name: str) -> bool:
+    return all(part.isidentifier() for part in name.split("."))
+
+
+def _source(base: Path, module: str) -> Path | None:
+    """The file that `file.py` or a bare `module` means. Others are for Python to find."""
+    file = base / (module if module.endswith(".py") else f"{module}.py")
+    return file if file.is_file() else None
