@@ -1,16 +1,23 @@
 """A run's folder: its configuration, logs, checkpoint, policy and learning curve."""
 
 import csv
-import itertools
+import io
 import json
-from collections.abc import Callable
+import shlex
+import textwrap
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from dualconn_baselines.tables import csv_text
+from dualconn_env.config import settings_from
 from dualconn_env.files import checked_header
-from dualconn_env.outputs import atomic, write_text
+from dualconn_env.outputs import LOCK, atomic, claim_folder, write_text
+from dualconn_env.streams import checked_seed
+from dualconn_env.text import read_json
+from dualconn_train.recipes import recipe
 
 FORMAT, VERSION = "dualconn run", 1
 CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"
@@ -18,36 +25,27 @@ PROGRESS, CURVE = "progress.csv", "learning_curve.png"
 _PACKAGES = ("dualconn", "numpy", "numba", "gymnasium", "stable-baselines3", "torch")
 
 
-def first_free(path: Path, taken: Callable[[Path], bool]) -> Path:
-    """`path`, or else `path-2`, `path-3`, ..."""
-    others = (path.with_stem(f"{path.stem}-{count}") for count in itertools.count(2))
-    return next(free for free in itertools.chain([path], others) if not taken(free))
+def claim(folder: Path) -> AbstractContextManager[Path]:
+    return claim_folder(folder, (CONFIG, CHECKPOINT, POLICY, PROGRESS, CURVE), shared=False)
 
 
-def unused_folder(stem: Path) -> Path:
-    """Make a new folder. Making it is the test, so two commands never get the same one."""
-
-    def taken(folder: Path) -> bool:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            return True
-        return False
-
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    return first_free(stem, taken)
+@contextmanager
+def claim_new(folder: Path) -> Iterator[Path]:
+    with claim(folder):
+        if any(file.name != LOCK for file in folder.glob("*")):
+            raise FileExistsError(
+                f"{folder} is in use, and runs are never overwritten. Choose another folder, or "
+                f"continue it with: {resume_command(folder)}"
+            )
+        yield folder
 
 
-def refuse_occupied(folder: Path) -> None:
-    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise FileExistsError(
-            f"{folder} is in use, and runs are never overwritten. Choose another folder, or "
-            f"continue it with: dualconn train --resume {folder}"
-        )
+def resume_command(folder: Path) -> str:
+    return f"dualconn train --resume {shlex.quote(str(folder))}"
 
 
 def create(folder: Path, config: dict[str, Any]) -> None:
-    refuse_occupied(folder)
+    """Begin a run in an empty folder that the caller has claimed."""
     versions = {name: version(name) for name in _PACKAGES}
     header = {"format": FORMAT, "version": VERSION, **config, "versions": versions}
     write_text(folder / CONFIG, json.dumps(header, indent=2) + "\n")
@@ -57,13 +55,28 @@ def read_config(folder: Path) -> dict[str, Any]:
     file = folder / CONFIG
     if not file.is_file():
         raise FileNotFoundError(f"{folder} is not a run: it has no {CONFIG}.")
+    config = checked_header(file, read_json(file), FORMAT, VERSION)
     try:
-        config = checked_header(file, json.loads(file.read_bytes()), FORMAT, VERSION)
-    except (json.JSONDecodeError, UnicodeError) as error:
-        raise ValueError(f"{file} is damaged: {error}.") from None
-    if missing := [key for key in ("seed", "recipe", "env") if key not in config]:
-        raise ValueError(f"{file} is damaged: it has no {missing[0]!r}.")
+        checked_seed(config["seed"])
+        stored = {**config["recipe"]}
+        whole = recipe(stored.pop("algorithm"), stored.pop("network"), stored)
+        needed = (key for key in whole if key != "short_weight")  # which is among the settings
+        config["recipe"] = {key: config["recipe"][key] for key in needed}
+        if not isinstance(config["env"]["scenario"]["kind"], str):
+            raise TypeError("the scenario's kind must be text")
+    except (KeyError, TypeError, ValueError) as error:
+        fault = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(f"{file} is damaged: {fault}. Restore it from a copy.") from None
     return config
+
+
+def settings_of(folder: Path) -> dict[str, Any]:
+    """The environment's settings that a run was trained with."""
+    config = read_config(folder)
+    try:
+        return settings_from(config["env"], folder)
+    except (OSError, TypeError, ValueError) as error:
+        raise ValueError(f"The scenario of {folder} cannot be rebuilt: {error}") from None
 
 
 def members(folder: Path) -> list[Path]:
@@ -80,8 +93,10 @@ def save_checkpoint(folder: Path, steps: int, state: Any, history: list[dict[str
     """The log is saved with the weights, so the two always agree."""
     import torch
 
-    with atomic(folder / CHECKPOINT) as draft, draft.open("wb") as file:
-        torch.save({"steps": steps, "state": state, "history": history}, file)
+    whole = io.BytesIO()  # torch would hide a full disk behind an error of its own
+    torch.save({"steps": steps, "state": state, "history": history}, whole)
+    with atomic(folder / CHECKPOINT) as draft:
+        draft.write_bytes(whole.getbuffer())
 
 
 def load_checkpoint(folder: Path) -> dict[str, Any] | None:
@@ -89,33 +104,37 @@ def load_checkpoint(folder: Path) -> dict[str, Any] | None:
 
     file = folder / CHECKPOINT
     try:
-        return dict(torch.load(file, weights_only=True)) if file.exists() else None
+        if not file.exists():
+            return None
+        saved = torch.load(file, weights_only=True)
+        return {key: saved[key] for key in ("steps", "state", "history")}
     except Exception as error:  # torch has many errors for a damaged file
         raise ValueError(f"{file} is damaged ({error!r:.80}). Delete it to start over.") from None
 
 
 def last_progress(folder: Path) -> dict[str, float]:
-    """The log's row for the last checkpoint, which is empty before the first."""
-    if not (folder / PROGRESS).is_file():
+    """The log's row for the last checkpoint. It is empty if the log is missing or damaged."""
+    try:
+        *_, last = csv.DictReader((folder / PROGRESS).read_text("utf-8-sig").splitlines())
+        return {key: float(last[key]) for key in ("steps", "seconds", "score", "feasible_rate")}
+    except (OSError, ValueError, KeyError, TypeError, csv.Error):
         return {}
-    *_, last = csv.DictReader((folder / PROGRESS).read_text().splitlines())
-    return {key: float(last[key]) for key in ("steps", "seconds", "score", "feasible_rate")}
 
 
 def write_progress(folder: Path, history: list[dict[str, float]]) -> None:
     write_text(folder / PROGRESS, csv_text(history))
 
 
-def draw_curve(folder: Path, history: list[dict[str, float]], title: str, reference: str) -> None:
+def draw_curve(folder: Path, history: list[dict[str, float]], title: str, caption: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((7, 4), 130, layout="constrained")
     axes, steps = figure.subplots(), [row["steps"] for row in history]
-    top = "certified optimum" if reference == "exact" else f"reference ({reference})"
-    axes.axhline(1, color="black", ls="--", lw=1, label=top)
+    axes.axhline(1, color="black", ls="--", lw=1, label="reference")
     axes.plot(steps, [row["score"] for row in history], lw=2, label="score")
     axes.plot(steps, [row["feasible_rate"] for row in history], lw=1, label="feasible rate")
-    axes.set(title=title, xlabel="slots trained on", ylabel="on validation slots", ylim=(0, 1.05))
+    axes.set(title=title, xlabel="slots trained on", ylim=(0, 1.05))
+    figure.supxlabel(textwrap.fill(caption, 120), fontsize=7, parse_math=False)
     axes.legend(loc="lower right")
     with atomic(folder / CURVE) as draft:
         figure.savefig(draft)

@@ -4,21 +4,26 @@ import json
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from dualconn_baselines import Report
+from dualconn_baselines.conditions import Conditions
 from dualconn_env import WalkingUsers, local
 from dualconn_env.config import describe
 from dualconn_env.core import Core
-from dualconn_env.outputs import PathLike
+from dualconn_env.outputs import PathLike, naming
 from dualconn_env.reward import FEASIBLE
+from dualconn_env.scenario import Recording
 from dualconn_env.settings import checked_settings
 from dualconn_env.streams import Purpose, checked_seed, stream
 from dualconn_solvers import checks
 from dualconn_train import runs
 from dualconn_train.errors import require
+from dualconn_train.origins import SEEN, Origin
 from dualconn_train.policy import Policy
 from dualconn_train.recipes import recipe
 
@@ -68,7 +73,8 @@ def train(
     folder = Path(out)
     config, settings = plan(algorithm, network, seed, steps, tuning, env_kwargs)
     if not (resume and (folder / runs.CONFIG).exists()):
-        runs.create(folder, config)
+        with runs.claim_new(folder):
+            runs.create(folder, config)
     saved = runs.read_config(folder)
     if changed := [key for key in config if json.loads(json.dumps(config[key])) != saved[key]]:
         raise ValueError(f"{folder} began with another {changed[0]}; see its {runs.CONFIG}.")
@@ -89,19 +95,17 @@ def carry_on(
     from dualconn_train.imitation import Imitation
     from dualconn_train.reinforcement import Reinforcement
 
-    with _ONE_RUN_AT_A_TIME:
+    with runs.claim(folder), _ONE_RUN_AT_A_TIME:
         threads = torch.get_num_threads()
         torch.set_num_threads(settings["threads"])
         try:
             saved = runs.load_checkpoint(folder)
             kind = Imitation if config["recipe"]["algorithm"] == "imitation" else Reinforcement
             learner = kind(config["recipe"], settings, config["seed"], saved)
-            _supervise(
-                learner, saved["history"] if saved else [], folder, config, settings, progress
-            )
+            history = saved["history"] if saved else []
+            return _supervise(learner, history, folder, config, settings, progress)
         finally:
             torch.set_num_threads(threads)
-    return learner.policy()
 
 
 def plan(
@@ -136,27 +140,31 @@ def _supervise(
     config: dict[str, Any],
     settings: dict[str, Any],
     progress: Callable[[int, int], None] | None,
-) -> None:
+) -> Policy:
     """Let the learner run, validating and saving it at even intervals of steps."""
     from torch.utils.tensorboard import SummaryWriter
 
     total = config["recipe"]["steps"]
     began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
     purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
-    board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
+    with naming(folder / "tensorboard"):
+        board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
     latest: dict[str, float] = {}
 
-    def checkpoint() -> None:
-        policy = learner.policy()
+    def checkpoint() -> Policy:
+        origin = Origin(config["env"]["scenario"], learner.steps, total)
+        policy = replace(learner.policy(), origin=origin)
         if not history or history[-1]["steps"] < learner.steps:
             row = validate(policy, settings) | {key: float(latest[key]) for key in latest}
-            for key, value in row.items():
-                board.add_scalar(key, value, learner.steps)
-            board.flush()
+            with naming(folder / "tensorboard"):
+                for key, value in row.items():
+                    board.add_scalar(key, value, learner.steps)
+                board.flush()
             history.append({"steps": learner.steps, "seconds": time.perf_counter() - began, **row})
             runs.save_checkpoint(folder, learner.steps, learner.state(), history)
         policy.save(folder / runs.POLICY)
         runs.write_progress(folder, history)
+        return policy
 
     def after_update(logs: dict[str, float]) -> None:
         latest.update(logs)
@@ -167,22 +175,46 @@ def _supervise(
 
     try:
         learner.learn(after_update)
-        checkpoint()
+        return checkpoint()
     finally:
-        board.close()
+        with naming(folder / "tensorboard"):
+            board.close()
         title = "{algorithm}, {network} network".format(**config["recipe"])
-        runs.draw_curve(folder, history, title, config["env"]["reference"])
+        runs.draw_curve(folder, history, title, validated_on(settings))
 
 
 def validate(policy: Policy, settings: dict[str, Any]) -> dict[str, float]:
     """The score on the first validation episodes, all played at once."""
-    playing_on = {"on_violation": "penalty"} if settings.get("on_violation") == "terminate" else {}
-    core = Core(_VALIDATION_EPISODES, settings | playing_on)
-    core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(core.n_envs)]
-    core.begin(range(core.n_envs))
+    core = _validation_episodes(settings)
+    counted = core.state.after_admission()["demand"].any(axis=2)
     feasible = []
     while not core.state.finished.all():
         actions = policy.predict(local.observe(core) if policy.per_agent else core.observe())[0]
         outcome = core.step(core.checked_actions(actions.reshape(core.n_envs, -1), batched=True))
         feasible.append(outcome.flags[FEASIBLE])
-    return {"score": float(core.state.scores.mean()), "feasible_rate": float(np.mean(feasible))}
+    unused = np.zeros(counted.shape)
+    report = Report(core.state.scores, np.transpose(feasible), unused, unused, unused, counted)
+    return {"score": report.score, "feasible_rate": report.feasible_rate}
+
+
+def validated_on(settings: dict[str, Any]) -> str:
+    """The conditions of `validate`'s scores."""
+    core = _validation_episodes(settings)
+    demand, admitted = core.state.table["demand"], core.state.admitted
+    conditions = Conditions.of(
+        core.settings,
+        "validation",
+        episodes=core.n_envs,
+        blocked_share=float(demand[~admitted].sum() / (demand.sum() or 1)),
+        empty_share=float(1 - (demand * admitted).any(axis=2).mean()),
+        notes=SEEN * isinstance(core.settings.scenario, Recording),
+    )
+    return f"{conditions}."
+
+
+def _validation_episodes(settings: dict[str, Any]) -> Core:
+    playing_on = {"on_violation": "penalty"} if settings.get("on_violation") == "terminate" else {}
+    core = Core(_VALIDATION_EPISODES, settings | playing_on)
+    core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(core.n_envs)]
+    core.begin(range(core.n_envs))
+    return core
