@@ -2,7 +2,6 @@ import csv
 import json
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 
 import gymnasium as gym
@@ -16,6 +15,7 @@ from dualconn_solvers import Problem, Solution, solve
 from dualconn_solvers.methods import Solver
 from dualconn_train import make_dataset
 from plain import DATA, assert_valid
+from processes import started, wait_for
 
 CROWDED = WalkingUsers(n_users=3, demand=(8e6, 25e6), price_ap=3)
 
@@ -119,19 +119,6 @@ def expected(tmp_path_factory):
     return make_dataset(tmp_path_factory.mktemp("data") / "d.npz", EPISODES, workers=1)
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 180
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
-
-
-def started(stack, command):
-    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-    stack.callback(process.kill)
-    return process
-
-
 def test_a_killed_job_resumes_to_the_same_data(tmp_path, expected):
     out = tmp_path / "d.npz"
     with ExitStack() as stack:
@@ -146,24 +133,6 @@ def test_a_killed_job_resumes_to_the_same_data(tmp_path, expected):
     assert len(done) == 12 - kept
     assert_equal(Dataset.load(out), expected)
     assert list(tmp_path.iterdir()) == [out]
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two worker processes, all on 127.0.0.1 with no dashboard."""
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with ExitStack() as stack:
-        scheduler = distributed.LocalCluster(
-            n_workers=0, scheduler_kwargs={"dashboard": False}, silence_logs=50, **local
-        )
-        address = stack.enter_context(scheduler).scheduler_address
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads=1"]
-        command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
-        command += ["--no-nanny", f"--local-directory={tmp_path}"]
-        workers = [started(stack, command) for _ in range(2)]
-        wait_for(lambda: len(scheduler.scheduler.workers) == 2)
-        yield address, workers
 
 
 def test_a_cluster_that_loses_a_worker_makes_the_same_data(cluster, tmp_path, expected):
@@ -195,3 +164,14 @@ def test_training_and_benchmarks_are_the_same_everywhere(cluster, cli, tmp_path)
         found.append([row | {"decision_time": 0} for row in json.loads(printed.out)["results"]])
     assert found[0] == found[1] == found[2]
     assert found[0][0]["training_seeds"] == 2
+
+
+def test_a_scheduler_without_workers_is_not_waited_for_in_silence(cluster, tmp_path):
+    address, workers = cluster
+    for worker in workers:
+        worker.kill()
+    with ExitStack() as stack:
+        command = [*COMMAND, tmp_path / "d.npz", "--scheduler", address]
+        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        stack.callback(process.kill)
+        assert any("has no workers" in line for line in process.stderr)

@@ -13,7 +13,7 @@ from dualconn_env import Dataset
 from dualconn_env.config import describe
 from dualconn_env.dataset import PER_SLOT, PER_USER
 from dualconn_env.episodes import checked_draw
-from dualconn_env.outputs import PathLike
+from dualconn_env.outputs import PathLike, claim_file
 from dualconn_env.scenario import Recording
 from dualconn_env.settings import Settings, checked_settings
 from dualconn_env.streams import Purpose, checked_seed, stream
@@ -48,8 +48,6 @@ def make_dataset(
         **env_kwargs: As for `gym.make`; `scenario`, `n_users` and `horizon` matter here.
     """
     path, settings = Path(out), checked_settings(env_kwargs)
-    if path.exists():
-        raise FileExistsError(f"{path} exists, and is not overwritten. Choose another name.")
     workers = thread_count(workers, "workers")
     values = settings.horizon * settings.n_users
     most = checks.MAX_VALUES // values
@@ -66,26 +64,27 @@ def make_dataset(
         "made_by": f"dualconn {version('dualconn')}",
     }
     job = header | {"episodes": episodes, "horizon": settings.horizon}
-    parts = jobs.Parts(path.with_name(path.name + ".parts"), job)
-    size = max(1, _PART_VALUES // values)
-    spans = {
-        parts.folder / f"{start}.npz": range(start, min(start + size, episodes))
-        for start in range(0, episodes, size)
-    }
-    tasks = {
-        file: partial(_solve_part, settings, solver, header, span)
-        for file, span in spans.items()
-        if not file.exists()
-    }
-    done = episodes - sum(len(spans[file]) for file in tasks)
-    for file, part in jobs.run(tasks, workers, scheduler, in_threads=True):
-        part.save(file)
-        done += len(spans[file])
-        if progress:
-            progress(done, episodes)
-    dataset = _joined(spans, episodes)
-    dataset.save(path)
-    parts.remove()
+    with claim_file(path):
+        parts = jobs.Parts(path.with_name(path.name + ".parts"), job)
+        size = max(1, _PART_VALUES // values)
+        spans = {
+            parts.folder / f"{start}.npz": range(start, min(start + size, episodes))
+            for start in range(0, episodes, size)
+        }
+        tasks = {
+            file: partial(_solve_part, settings, solver, header, span)
+            for file, span in spans.items()
+            if not file.exists()
+        }
+        done = episodes - sum(len(spans[file]) for file in tasks)
+        for file, part in jobs.run(tasks, workers, scheduler, in_threads=True):
+            part.save(file)
+            done += len(spans[file])
+            if progress:
+                progress(done, episodes)
+        dataset = _joined(spans, episodes)
+        dataset.save(path)
+        parts.remove()
     return replace(dataset, source={"kind": "dataset", "path": str(path.resolve())})
 
 

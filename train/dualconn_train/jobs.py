@@ -3,18 +3,20 @@
 import json
 import multiprocessing
 import os
-import shutil
+import queue
+import re
 import signal
 import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent import futures
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from dualconn_env.outputs import write_text
 from dualconn_solvers.threads import thread_count
-from dualconn_train.errors import require
+from dualconn_train.errors import remark, require
 
 Key = TypeVar("Key", bound=Hashable)
 Tasks = Mapping[Key, Callable[[], Any]]
@@ -87,25 +89,43 @@ def _on_cluster(tasks: Tasks[Key], address: str) -> Iterator[tuple[Key, Any]]:
         ) from None
     with client:
         pending = {client.submit(partial(task), pure=False): key for key, task in tasks.items()}
-        for future in dask.as_completed(list(pending), loop=client.loop):
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in pending:
+            future.add_done_callback(finished.put)
+        waiting = False
+        while pending:
+            if (idle := not client.nthreads()) and not waiting:
+                remark(f"The Dask scheduler at {address} has no workers. Waiting for one to join.")
+            waiting = idle
+            try:
+                future = finished.get(timeout=2)
+            except queue.Empty:
+                continue
             yield pending.pop(future), future.result()
             future.release()
 
 
 class Parts:
-    """A folder of a job's finished parts, which lets the same job resume and no other."""
+    """A folder of a job's finished parts, beside an output that the caller has claimed."""
+
+    _FILES = re.compile(r"(\.[0-9a-f]{8}\.)?([0-9a-f]+\.npz|job\.json)")
 
     def __init__(self, folder: Path, job: dict[str, Any]) -> None:
         self.folder, manifest = folder, folder / "job.json"
         text = json.dumps(job, indent=2, sort_keys=True)
-        if manifest.is_file() and manifest.read_text(encoding="utf-8") == text:
+        if manifest.is_file() and manifest.read_bytes() == text.encode():
             return
-        if folder.exists() and any(not file.name.startswith(".") for file in folder.iterdir()):
+        if folder.is_file() or any(not file.name.startswith(".") for file in folder.glob("*")):
             raise FileExistsError(
-                f"{folder} holds the parts of a different, unfinished job. Repeat that job's "
-                "command to finish it, delete the folder, or choose another output."
+                f"{folder} holds other files, or the parts of a different, unfinished job. Repeat "
+                "that job's command to finish it, delete the folder, or choose another output."
             )
         write_text(manifest, text)
 
     def remove(self) -> None:
-        shutil.rmtree(self.folder)
+        """Anything that someone else put there stays."""
+        ours = (file for file in self.folder.iterdir() if self._FILES.fullmatch(file.name))
+        for file in sorted(ours, key=lambda file: file.name == "job.json"):
+            file.unlink()
+        with suppress(OSError):
+            self.folder.rmdir()
