@@ -115,7 +115,7 @@ def picky(observation):
 def test_a_benchmark_keeps_the_results_of_policies_that_work(cli, tmp_path):
     (tmp_path / "mine.py").write_text(POLICIES)
     label = "a|b_$x$ & <i>"
-    specs = ["mine:short", "mine:nan", "mine:picky", "mine:absent", "gredy", f"{label}=mine:good"]
+    specs = ["mine:short", "mine:nan", "mine:picky", f"{label}=mine:good"]
     printed = cli(
         "benchmark",
         *specs,
@@ -130,7 +130,7 @@ def test_a_benchmark_keeps_the_results_of_policies_that_work(cli, tmp_path):
         1,
         code=1,
     )
-    for part in ("(5,)", "is nan", "observation of shape (64,)", "absent", "Did you mean 'greedy'"):
+    for part in ("(5,)", "is nan", "observation of shape (64,)"):
         assert part in printed.err
     rows = {row["policy"]: row for row in json.loads(printed.out)["results"]}
     assert (

@@ -1,125 +1,154 @@
 """Scores a mix of policies on the same slots, in parts that survive an interruption."""
 
-import contextlib
 import hashlib
 import json
-import sys
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines import BASELINES, Report, evaluate
-from dualconn_baselines.results import Results
+from dualconn_baselines import Report, evaluate
+from dualconn_baselines.conditions import VERSION, Conditions
+from dualconn_baselines.results import JSON, Results, file_names
 from dualconn_env.config import describe
 from dualconn_env.files import load_archive, save_archive
+from dualconn_env.outputs import claim_folder, first_free
 from dualconn_env.settings import checked_settings
 from dualconn_env.streams import checked_seed
+from dualconn_env.text import read_json
 from dualconn_solvers import checks
-from dualconn_train import jobs, runs
-from dualconn_train.errors import explain
-from dualconn_train.loading import NAMES, resolve
+from dualconn_train import jobs
+from dualconn_train.errors import explain, remark
+from dualconn_train.specs import Entry, entries
 
-_PART, _PART_VERSION = "dualconn benchmark part", 1
-_REPAIR = "+repair"
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One policy to score. A folder of several seeds gives one for each, under one label."""
-
-    label: str
-    spec: str
-    repair: bool
-
-
-def entries(text: str) -> list[Entry]:
-    """From `[label=]spec[+repair]`."""
-    label, spec = text.split("=", 1) if "=" in text and not Path(text).exists() else (text, text)
-    entry = Entry(label, spec.removesuffix(_REPAIR), spec.endswith(_REPAIR))
-    if entry.spec in BASELINES + NAMES or not Path(entry.spec).is_dir():
-        return [entry]
-    found = sorted(file.parent for file in Path(entry.spec).glob(f"seed-*/{runs.CONFIG}"))
-    return [replace(entry, spec=str(member)) for member in found] or [entry]
+_PART = {"format": "dualconn benchmark part", "version": 1}
+Key = tuple[str, Entry]
 
 
 def benchmark(
     policies: list[str],
     suites: dict[str, dict[str, Any]],
-    out: Path,
+    out: Path | None,
     playing: dict[str, Any],
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None],
 ) -> Results:
-    """Write the results into `out`. `playing` holds `evaluate`'s episodes, seed and split."""
+    """Write the results into `out`, or a new folder. `playing` holds episodes, seed and split."""
     checks.integer("episodes", playing["episodes"])
     checked_seed(playing["seed"])
     checks.choice("split", playing["split"], ("test", "validation"))
-    if (out / "results.json").exists():
-        raise FileExistsError(f"{out} holds results, which are not overwritten. Choose another.")
-    listed = [entries(text) for text in dict.fromkeys(policies)]
-    if len({group[0].label for group in listed}) < len(listed):
-        raise ValueError("Two policies have the same label. Give each its own, as in label=policy.")
+    listed = _checked_entries(policies)
     described = {name: describe(checked_settings(given)) for name, given in suites.items()}
-    results = Results(playing | {"dualconn": version("dualconn"), "suites": described})
-    parts = jobs.Parts(out / "parts", {"format": _PART, "version": _PART_VERSION})
-
-    files = {
-        (suite, entry): parts.folder / _part_name(entry, playing, described[suite])
+    setup = playing | {"dualconn": VERSION, "suites": described}
+    names = {
+        (suite, entry): _part_name(digest, [playing, described[suite], VERSION])
+        for entry, digest in ((entry, entry.digest()) for entry in listed)
         for suite in suites
-        for group in listed
-        for entry in group
     }
-    tasks = {
-        (suite, entry): partial(_score, entry, Path.cwd(), playing | suites[suite])
-        for (suite, entry), file in files.items()
-        if not file.exists()
-    }
-    errors = {}
-    finished = jobs.run(tasks, workers, scheduler)
-    for done, ((suite, entry), report) in enumerate(finished, len(files) - len(tasks) + 1):
-        if isinstance(report, str):
-            errors[suite, entry.label] = report
-        else:
-            header = {"format": _PART, "version": _PART_VERSION}
-            save_archive(files[suite, entry], header, asdict(report))
-        progress(done, len(files))
-
-    for (suite, entry), file in files.items():
-        if (suite, entry.label) not in errors:
-            report = Report(**load_archive(file, _PART, _PART_VERSION)[1])
-            results.reports.setdefault(suite, {}).setdefault(entry.label, []).append(report)
-    results.failures = [
-        {"suite": suite, "policy": label, "error": error}
-        for (suite, label), error in sorted(errors.items())
-    ]
-    if results.reports:
-        results.write(out)
-    parts.remove()
+    tasks = {key: partial(_score, key[1], playing | suites[key[0]]) for key in names}
+    claim = partial(_claim, setup, names, out is not None)
+    with claim(out) if out else first_free(Path("results/benchmark"), claim) as folder:
+        parts = jobs.Parts(folder / "parts", _PART)
+        found = _finished(parts, names)
+        rest = {key: task for key, task in tasks.items() if key not in found}
+        warned: set[str] = set()
+        for key, (report, cautions) in jobs.run(rest, workers, scheduler):
+            found[key] = report
+            if isinstance(report, Report) and (name := names[key]):
+                _save(parts.folder / name, report)
+            for caution in cautions - warned:
+                remark(f"Warning: {caution}")
+            warned |= cautions
+            progress(len(found), len(tasks))
+        results = _gathered({key: found[key] for key in tasks}, setup)
+        if results.reports:
+            results.write(folder)
+            remark(f"Wrote the tables and pictures to {folder}.")
+        parts.remove()
     return results
 
 
-def _score(entry: Entry, folder: Path, arguments: dict[str, Any]) -> Report | str:
-    """The report, or what went wrong: one policy's fault must not cost the others' results."""
-    repair: dict[str, Any] = {"on_violation": "repair"} if entry.repair else {}
+def _checked_entries(policies: list[str]) -> list[Entry]:
+    """Each policy is loaded once now, so that a mistake stops the job before it begins."""
+    groups = [entries(text) for text in dict.fromkeys(policies)]
+    if len({group[0].label for group in groups}) < len(groups):
+        raise ValueError("Two policies have the same label. Give each its own, as in label=policy.")
+    listed = [entry for group in groups for entry in group]
+    for entry in listed:
+        with warnings.catch_warnings(action="ignore"), entry.opened():
+            pass
+    return listed
+
+
+@contextmanager
+def _claim(
+    setup: dict[str, Any], names: dict[Key, str | None], chosen: bool, folder: Path
+) -> Iterator[Path]:
+    """Only a folder that the user has `chosen` may hold another job's parts, or a failed try."""
+    with claim_folder(folder, file_names(setup["suites"])):
+        rows = {(suite, entry.label) for suite, entry in names}
+        if (folder / JSON).exists() and not (chosen and _is_retry(folder / JSON, setup, rows)):
+            raise FileExistsError(
+                f"{folder} holds results, which are not overwritten. Choose another folder."
+            )
+        held = {file.name for file in folder.glob("parts/[!.]*")}
+        if not chosen and held - {"job.json", *names.values()}:
+            raise FileExistsError(f"{folder} holds the parts of another benchmark.")
+        yield folder
+
+
+def _is_retry(file: Path, setup: dict[str, Any], rows: set[tuple[str, str]]) -> bool:
+    """Whether some policy failed there, and this job scores everything there again."""
+    earlier = read_json(file)
+    scored = {(row["suite"], row["policy"]) for row in earlier["results"]}
+    return bool(earlier["failures"]) and earlier["setup"] == setup and scored <= rows
+
+
+def _score(entry: Entry, arguments: dict[str, Any]) -> tuple[Report | str, set[str]]:
+    """The report and its warnings, or what went wrong: one fault must not cost other results."""
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must not spoil --json
-            return evaluate(resolve(entry.spec, folder), **arguments | repair)
+        heard = warnings.catch_warnings(record=True, action="always", category=UserWarning)
+        with heard as caught, entry.opened() as policy:
+            report = evaluate(policy, **arguments | entry.settings)
     except (Exception, SystemExit) as error:
-        return explain(error)
+        return explain(error), set()
+    return report, {str(warning.message) for warning in caught}
 
 
-def _part_name(entry: Entry, playing: dict[str, Any], suite: dict[str, Any]) -> str:
-    """A part is reused only for the same slots and the same policy, down to its file's bytes."""
-    digest = hashlib.sha256(
-        json.dumps([asdict(entry), playing, suite, version("dualconn")]).encode()
-    )
-    module = entry.spec.rpartition(":")[0]
-    sources = (entry.spec, f"{entry.spec}.zip", f"{entry.spec}/{runs.POLICY}", module)
-    for source in map(Path, (*sources, module.replace(".", "/") + ".py")):
-        if source.is_file():
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:20] + ".npz"
+def _gathered(found: dict[Key, Report | str], setup: dict[str, Any]) -> Results:
+    errors = {(suite, e.label): text for (suite, e), text in found.items() if isinstance(text, str)}
+    reports: dict[str, dict[str, list[Report]]] = {}
+    for (suite, entry), report in found.items():
+        if isinstance(report, Report) and (suite, entry.label) not in errors:
+            reports.setdefault(suite, {}).setdefault(entry.label, []).append(report)
+    failures = [
+        {"suite": suite, "policy": label, "error": error}
+        for (suite, label), error in sorted(errors.items())
+    ]
+    return Results(reports, setup, failures)
+
+
+def _part_name(digest: str | None, slots: Any) -> str | None:
+    """A part is kept only for a policy with a digest, and is reused only for the same slots."""
+    return digest and hashlib.sha256(json.dumps([digest, slots]).encode()).hexdigest()[:20] + ".npz"
+
+
+def _save(file: Path, report: Report) -> None:
+    arrays = asdict(report)
+    save_archive(file, _PART | {"conditions": arrays.pop("conditions")}, arrays)
+
+
+def _finished(parts: jobs.Parts, names: dict[Key, str | None]) -> dict[Key, Report | str]:
+    found: dict[Key, Report | str] = {}
+    for key, name in names.items():
+        with suppress(OSError, ValueError, TypeError, KeyError):  # it is simply scored again
+            header, arrays = load_archive(parts.folder / str(name), str(_PART["format"]), 1)
+            found[key] = Report(**arrays, conditions=Conditions(**header["conditions"]))
+    if found:
+        labels = ", ".join(dict.fromkeys(entry.label for _, entry in found))
+        remark(f"Reusing finished parts for {labels}.")
+    return found
