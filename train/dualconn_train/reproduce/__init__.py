@@ -5,12 +5,26 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines import tables as formats
-from dualconn_env.outputs import atomic, write_text
+from dualconn_env.outputs import LEDGER, atomic, claim_folder, vouch_for, write_text
 from dualconn_train.reproduce import figures, tables
+
+_FILES = (
+    *(f"{name}.{form}" for name in tables.TABLES for form in ("csv", "md")),
+    "convergence.md",
+    *(f"{name}.png" for name in figures.FIGURES),
+)
 
 
 def reproduce_paper(out: Path, progress: Callable[[int, int], None]) -> dict[str, Any]:
     """Write everything into `out`, and return the tables' records."""
+    files = {name: out / name for name in _FILES}
+    if all(file.is_file() for file in files.values()) and not (out / LEDGER).exists():
+        vouch_for(out, files)  # the whole set, from the first release, which kept no ledger
+    with claim_folder(out, _FILES):
+        return _write(out, progress)
+
+
+def _write(out: Path, progress: Callable[[int, int], None]) -> dict[str, Any]:
     steps, found = len(tables.TABLES) + len(figures.FIGURES), {}
     for done, (name, table) in enumerate(tables.TABLES.items(), 1):
         found[name] = records = tables.records(table)
