@@ -1,6 +1,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 
 from plain import CASES
@@ -45,6 +46,7 @@ def test_solve_from_flags(cli, tmp_path):
         (("benchmark", "zero", "--suite", "users-8"), "--suite"),
         (("dataset", "d.csv"), ".npz"),
         (("dataset", "d.npz", "--episodes", "0"), "episodes"),
+        (("dataset", "d.npz", "--horizon", "12500001"), "horizon × n_users"),
         (("dataset", "d.npz", "--workers", "0"), "workers"),
         (("train", "--resume", "absent"), "absent"),
         (("train", "--resume", "x", "--steps", "5"), "Leave the other options out"),
@@ -63,3 +65,8 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setattr("dualconn_train.errors.find_spec", lambda name: None)
     assert 'pip install ".[train]"' in cli("demo", code=1).err
     assert ".[cluster]" in cli("dataset", "d.npz", "--scheduler", "tcp://127.0.0.1:1", code=1).err
+
+
+def test_too_little_memory_is_one_line(cli, monkeypatch):
+    monkeypatch.setattr("dualconn_env.stepping.State.empty", lambda *_: np.empty(2**50))
+    assert "not enough memory" in cli("evaluate", "zero", code=1).err

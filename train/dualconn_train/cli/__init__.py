@@ -7,8 +7,7 @@ import warnings
 import typer
 
 from dualconn_train.cli import learning, scoring, solving
-from dualconn_train.cli.output import complain
-from dualconn_train.errors import MissingExtraError, explain
+from dualconn_train.errors import expected, explain, remark
 
 app = typer.Typer(
     help="Traffic offloading with dual connectivity, scored against a certified optimum.",
@@ -37,8 +36,8 @@ def main() -> None:
     try:
         app()
     except Exception as error:
-        expected = isinstance(error, ValueError | TypeError | OSError | MissingExtraError)
-        if os.environ.get("DUALCONN_TRACEBACK") or not (expected or hasattr(error, "__notes__")):
+        explained = expected(error) or hasattr(error, "__notes__")
+        if os.environ.get("DUALCONN_TRACEBACK") or not explained:
             raise
-        complain(f"Error: {explain(error)}")
+        remark(f"Error: {explain(error)}")
         sys.exit(1)

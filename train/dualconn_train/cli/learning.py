@@ -1,17 +1,20 @@
 """The commands that train: `train` and `demo`."""
 
 import itertools
+import shlex
 import threading
 from collections.abc import Callable
-from dataclasses import asdict
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from dualconn_baselines import BASELINES, SUITES, evaluate, summarise
-from dualconn_env.config import settings_from
+from dualconn_baselines import BASELINES, SUITES, evaluate
+from dualconn_baselines.results import Results
+from dualconn_baselines.tables import Table
+from dualconn_env.outputs import first_free
 from dualconn_train import jobs, runs, training
 from dualconn_train.cli.options import (
     Episodes,
@@ -23,7 +26,8 @@ from dualconn_train.cli.options import (
     pairs,
     with_world,
 )
-from dualconn_train.cli.output import complain, progress_bar, show_json, show_table
+from dualconn_train.cli.output import progress_bar, show_json, show_table
+from dualconn_train.errors import remark
 from dualconn_train.loading import load_policy
 from dualconn_train.recipes import RECIPES
 
@@ -58,36 +62,55 @@ def train(
     if resume is not None:
         if set(world.given()) - {"threads"} or any((algo, network, steps, seed, tune, out)):
             raise ValueError("--resume reads the run's own settings. Leave the other options out.")
-        out, plans = resume, {run: _saved_plan(run, world.threads) for run in runs.members(resume)}
+        out, threads = resume, {"threads": world.threads or 1}
+        plans = {
+            run: (runs.read_config(run), runs.settings_of(run) | threads)
+            for run in runs.members(resume)
+        }
     else:
         seeds = list(dict.fromkeys(numbers("--seed", seed or "0", int)))
         settings, tuning = world.settings(), pairs("--tune", tune)
         planned = [training.plan(algo or "ppo", network, s, steps, tuning, settings) for s in seeds]
         name = "{algorithm}-{network}".format(**planned[0][0]["recipe"])
-        out = out or runs.unused_folder(Path("runs") / name)
-        runs.refuse_occupied(out)
-        folders = [out / f"seed-{s}" for s in seeds] if len(seeds) > 1 else [out]
-        plans = dict(zip(folders, planned, strict=True))
-        for folder, (config, _) in plans.items():
-            runs.create(folder, config)
+        out, plans = _created(out, name, planned)
     _train_all(out, plans, workers, scheduler)
 
     finals = [{"run": str(folder), **runs.last_progress(folder)} for folder in plans]
+    config, settings = next(iter(plans.values()))
+    conditions = training.validated_on(settings)
     if as_json:
-        show_json({"out": str(out), "runs": finals})
+        show_json({"out": str(out), "runs": finals, "conditions": conditions})
         return
     layout = ("{run}", "{steps:,.0f}", "{seconds:.0f}", "{score:.4f}", "{feasible_rate:.2%}")
     rows = [[cell.format(**final) for cell in layout] for final in finals]
-    show_table([("Run", "Slots", "Seconds", "Score", "Feasible"), *rows], "On validation slots")
-    print(f"For test slots and the baselines, run: dualconn benchmark {out} optimal greedy dis")
+    header = ("Run", "Slots", "Seconds", "Score", "Feasible")
+    show_table(Table("At the end of training", [header, *rows], [conditions]))
+    print(_next_step(out, config["env"]["scenario"]))
 
 
-def _saved_plan(folder: Path, threads: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    config = runs.read_config(folder)
-    try:
-        return config, settings_from(config["env"], folder) | {"threads": threads or 1}
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{folder} cannot be resumed: {error}") from None
+def _created(
+    out: Path | None, name: str, planned: list[tuple[dict[str, Any], dict[str, Any]]]
+) -> tuple[Path, Plans]:
+    """Several seeds get a folder each."""
+    with runs.claim_new(out) if out else first_free(Path("runs", name), runs.claim_new) as folder:
+        plans = {
+            folder / f"seed-{config['seed']}" if len(planned) > 1 else folder: (config, settings)
+            for config, settings in planned
+        }
+        for run, (config, _) in plans.items():
+            runs.create(run, config)
+    return folder, plans
+
+
+def _next_step(out: Path, scenario: dict[str, Any]) -> str:
+    """The benchmark on the run's own scenario. Of a trace, that is the part that it left unseen."""
+    words = ["dualconn", "benchmark", str(out), "optimal", "greedy", "--scenario", str(out)]
+    start, stop = scenario.get("part", (0, 1))
+    if start > 0 or stop < 1:
+        words += ["--trace-option", f"part={[stop, 1] if 1 - stop >= start else [0, start]}"]
+    elif "path" in scenario:
+        remark("The run has seen all of this recording. For a test, score it on another.")
+    return f"To compare it with the baselines, run: {shlex.join(words)}"
 
 
 def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | None) -> None:
@@ -95,7 +118,9 @@ def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | No
         folder: partial(training.carry_on, folder.resolve(), *plans[folder]) for folder in plans
     }
     try:
-        with progress_bar("Training") as progress:
+        with ExitStack() as stack, progress_bar("Training") as progress:
+            if out not in plans:  # each run is claimed by whichever process trains it
+                stack.enter_context(runs.claim(out))
             if len(tasks) == 1 and scheduler is None:
                 next(iter(tasks.values()))(progress)
                 return
@@ -108,7 +133,7 @@ def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | No
                 over.set()
                 watcher.join()
     except KeyboardInterrupt:
-        complain(f"Interrupted. To continue, run: dualconn train --resume {out}")
+        remark(f"Interrupted. To continue, run: {runs.resume_command(out)}")
         raise
 
 
@@ -126,27 +151,23 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Train PPO, and rank it against the certified optimum and the baselines."""
-    config, settings = training.plan("ppo", "shared", seed, steps, None, {})
+    planned = training.plan("ppo", "shared", seed, steps, None, {})
     evaluate("zero", episodes, horizon=1)  # a bad count is refused now, not after the training
-    out = out or runs.unused_folder(Path("runs/demo"))
-    runs.create(out, config)
-    _train_all(out, {out: (config, settings)}, 1, None)
+    out, plans = _created(out, "demo", [planned])
+    _train_all(out, plans, 1, None)
 
     policies = {"ppo": load_policy(out)} | {name: name for name in BASELINES}
-    found: dict[str, dict[str, Any]] = {suite: {} for suite in _DEMO_SUITES}
+    reports: dict[str, dict[str, Any]] = {suite: {} for suite in _DEMO_SUITES}
     with progress_bar("Scoring") as progress:
-        for done, (suite, name) in enumerate(itertools.product(found, policies), 1):
-            found[suite][name] = asdict(
-                summarise(evaluate(policies[name], episodes, **SUITES[suite]))
-            )
-            progress(done, len(found) * len(policies))
+        for done, (suite, name) in enumerate(itertools.product(reports, policies), 1):
+            reports[suite][name] = [evaluate(policies[name], episodes, **SUITES[suite])]
+            progress(done, len(reports) * len(policies))
+    found = Results(reports)
     if as_json:
-        show_json({"run": str(out), "learning_curve": str(out / runs.CURVE), "results": found})
+        rows = {suite: {name: found.record(suite, name) for name in policies} for suite in reports}
+        show_json({"run": str(out), "learning_curve": str(out / runs.CURVE), "results": rows})
         return
     for suite, title in _DEMO_SUITES.items():
-        ranked = sorted(found[suite].items(), key=lambda row: -row[1]["score"])
-        layout = ("{score:.4f}", "{feasible_rate:.1%}", "{cost:.4f}")
-        rows = [(name, *(cell.format(**row) for cell in layout)) for name, row in ranked]
-        show_table([("Policy", "Score", "Feasible", "Cost ($/s)"), *rows], title)
+        show_table(found.table(suite)._replace(title=title))
     print("Score is optimal cost / cost, and 0 in a slot that leaves any user short.")
     print(f"The learning curve is in {out / runs.CURVE}.")

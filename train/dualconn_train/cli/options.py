@@ -2,8 +2,6 @@
 
 import functools
 import inspect
-import tomllib
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -14,8 +12,11 @@ from typer import Option
 from dualconn_baselines import SUITES
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
 from dualconn_env.settings import resolve_scenario
+from dualconn_env.text import parse_toml
+from dualconn_env.trace_files import is_trace
 from dualconn_solvers import checks
-from dualconn_train.cli.output import complain
+from dualconn_train import runs
+from dualconn_train.errors import remark
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="Chooses the slots.")]
@@ -25,7 +26,7 @@ Workers = Annotated[int | None, Option(help="Local cores to use. [default: all]"
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 POLICY_HELP = (
     "A baseline (optimal, slsqp, greedy, cen, dis, zero, fixed, full, random), pretrained, "
-    "untrained, a run's folder, a Stable-Baselines3 .zip, or module:callable."
+    "untrained, a run's folder, a Stable-Baselines3 .zip, file.py:name or module:name."
 )
 _Text = str | None
 _Texts = list[str] | None
@@ -36,7 +37,8 @@ class World:
     """The options that say what is played. Each overrides a scenario file."""
 
     scenario: Annotated[
-        _Text, Option(help="A suite's name, a TOML scenario file, a dataset, or a trace.")
+        _Text,
+        Option(help="A suite's name, a TOML scenario file, a dataset, a trace, or a run's folder."),
     ] = None
     n_users: Annotated[int | None, Option(help="Users; also what a drive test is cut into.")] = None
     horizon: Annotated[int | None, Option(help="Slots in an episode.")] = None
@@ -44,7 +46,7 @@ class World:
     on_violation: Annotated[_Text, Option(help="penalty, repair or terminate.")] = None
     reference: Annotated[_Text, Option(help="exact, cen, dis or bound.")] = None
     threads: Annotated[int | None, Option(help="Threads within one task.")] = None
-    unit: Annotated[_Text, Option(help="Trace: its gains are linear, dB or dBm.")] = None
+    unit: Annotated[_Text, Option(help="Trace: linear, dB, dBm, path_loss_dB or amplitude.")] = None
     reference_power_dbm: Annotated[
         _Text, Option(help="Trace in dBm: the power sent, or AP,BS for two.")
     ] = None
@@ -62,20 +64,23 @@ class World:
 
     def settings(self) -> dict[str, Any]:
         name, reading = self.scenario or "default", self._reading()
-        path = Path(name)
-        if name in SUITES or path.suffix.lower() == ".toml" or not (reading or _is_trace(path)):
-            if reading:
-                raise ValueError(f"Trace options need --scenario to be a trace, not {name}.")
-            settings = _named(name)
-        else:
-            settings = {"scenario": read_trace(path, n_users=self.n_users, **reading)}
+        users: dict[str, Any] = {} if self.n_users is None else {"n_users": self.n_users}
+        settings: dict[str, Any]
+        if name not in SUITES and is_trace(Path(name)):
+            settings = {"scenario": read_trace(name, **users | reading)}
+        elif isinstance(trace := (settings := _named(name)).get("scenario"), Trace):
+            if reading or users:
+                stored = {k: v for k, v in (trace.source or {}).items() if k != "kind"}
+                settings |= {"scenario": read_trace(**stored | users | reading), "n_users": None}
+        elif reading:
+            raise ValueError(f"Trace options need --scenario to be a trace, not {name}.")
         flags = ("n_users", "horizon", "action", "on_violation", "reference", "threads")
         settings |= {flag: getattr(self, flag) for flag in flags if flag in self.given()}
         scenario = settings.get("scenario")
         if isinstance(scenario, WalkingUsers) and self.n_users is not None:
             settings["scenario"] = replace(scenario, n_users=self.n_users)
         if isinstance(scenario, Trace):
-            complain(f"{name}: {scenario.report()}")
+            remark(f"{name}: {scenario.report()}")
         return settings
 
     def _reading(self) -> dict[str, Any]:
@@ -96,19 +101,12 @@ def _named(name: str) -> dict[str, Any]:
         return dict(SUITES[name])
     if Path(name).suffix.lower() == ".toml":
         return load_settings(name)
+    if Path(name).is_dir():  # the action mode and the reward's weights belong to its policy
+        settings = runs.settings_of(runs.members(Path(name))[0])
+        return {k: v for k, v in settings.items() if k != "action" and not k.endswith("_weight")}
     if not Path(name).suffix and not Path(name).exists():
         checks.choice("--scenario", name, SUITES)
     return {"scenario": resolve_scenario(name)}
-
-
-def _is_trace(path: Path) -> bool:
-    if zipfile.is_zipfile(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return "header.npy" not in archive.namelist()
-        except zipfile.BadZipFile:
-            return False
-    return path.suffix.lower() in (".csv", ".tsv", ".txt", ".mat")
 
 
 def with_world(command: Callable[..., None]) -> Callable[..., None]:
@@ -135,8 +133,8 @@ def numbers(flag: str, text: str, kind: Callable[[str], Any] = float) -> list[An
 
 def _value(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        return parse_toml(f"value = {text}")["value"]
+    except ValueError:
         return text
 
 

@@ -1,22 +1,21 @@
 """The commands that play policies: `evaluate`, `benchmark` and `play`."""
 
-import contextlib
-import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 import dualconn_baselines
-from dualconn_baselines import BASELINES, SUITES, evaluation, results
-from dualconn_baselines.players import settings_for
-from dualconn_env.core import Core
-from dualconn_env.outputs import atomic
-from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
+from dualconn_baselines import BASELINES, SUITES
+from dualconn_baselines.conditions import Conditions
+from dualconn_baselines.results import Results
+from dualconn_env.outputs import claim_file, first_free
+from dualconn_env.settings import checked_settings
 from dualconn_solvers import checks
 from dualconn_train import benchmark as benchmarking
-from dualconn_train import runs
+from dualconn_train import specs
+from dualconn_train.animation import animate
 from dualconn_train.cli.options import (
     POLICY_HELP,
     Episodes,
@@ -28,10 +27,8 @@ from dualconn_train.cli.options import (
     World,
     with_world,
 )
-from dualconn_train.cli.output import complain, progress_bar, show_json, show_table
-from dualconn_train.loading import resolve
-
-_MAX_FRAMES = 1000
+from dualconn_train.cli.output import progress_bar, show_json, show_table
+from dualconn_train.errors import remark
 
 
 @with_world
@@ -44,17 +41,20 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score one policy on held-out slots of the default scenario, or of --scenario."""
-    settings = world.settings()
-    with progress_bar("Evaluating") as progress, contextlib.redirect_stdout(sys.stderr):
+    entry = specs.entry(policy)
+    settings = world.settings() | entry.settings
+    with progress_bar("Evaluating") as progress, entry.opened() as loaded:
         report = dualconn_baselines.evaluate(
-            resolve(policy), episodes, seed, split=split, progress=progress, **settings
+            loaded, episodes, seed, split=split, progress=progress, **settings
         )
-    summary = dualconn_baselines.summarise(report)
+    name = _title(world.scenario or "default", settings)
+    found = Results({name: {entry.label: [report]}})
     if as_json:
-        show_json({"policy": policy, **asdict(summary), "optimal_cost": report.optimal_cost})
+        record = found.record(name, entry.label)
+        show_json({"policy": entry.label, **record, "optimal_cost": report.optimal_cost})
     else:
-        title = f"{world.scenario or 'default'}: {summary.episodes} {split} episodes"
-        show_table(results.rows({policy: summary}), title)
+        show_table(found.table(name))
+    _suggest_its_scenario(world, found)
 
 
 @with_world
@@ -87,15 +87,9 @@ def benchmark(
     if suite and world.n_users:
         raise ValueError("A suite fixes its users. With --n-users, use --scenario in its place.")
     names = [checks.choice("--suite", name, ("all", *SUITES)) for name in suite or ()]
-    suites = {
-        name: replace(world, scenario=name).settings()
-        for name in (SUITES if "all" in names else names)
-    }
-    if not suites:
-        name = Path(world.scenario or "default").stem
-        changed = name in SUITES and {"n_users", "horizon", "reference"} & set(world.given())
-        suites = {f"{name}-modified" if changed else name: world.settings()}
-    out = out or runs.first_free(Path("results/benchmark"), lambda f: (f / "results.json").exists())
+    names = list(SUITES) if "all" in names else names or [world.scenario or "default"]
+    each = {name: replace(world, scenario=name).settings() for name in names}
+    suites = {_title(name, settings): settings for name, settings in each.items()}
     playing = {"episodes": episodes, "seed": seed, "split": split}
     policies = policies or [*BASELINES, "pretrained", "untrained"]
     with progress_bar("Scoring") as progress:
@@ -103,12 +97,12 @@ def benchmark(
     if as_json:
         show_json(found.as_json())
     else:
-        for name, summaries in found.summaries().items():
-            show_table(results.rows(summaries), name)
+        for name in found.reports:
+            show_table(found.table(name))
     for failure in found.failures:
-        complain("Not scored: {policy} on {suite}. {error}".format(**failure))
-    if found.reports:
-        complain(f"Wrote the tables and pictures to {out}.")
+        remark("Not scored: {policy} on {suite}. {error}".format(**failure))
+    if not suite:
+        _suggest_its_scenario(world, found)
     scored = {label for labels in found.reports.values() for label in labels}
     if any(failure["policy"] not in scored for failure in found.failures):
         raise Exit(1)
@@ -123,24 +117,36 @@ def play(
     as_json: Json = False,
 ) -> None:
     """Write a GIF of a policy playing one episode."""
-    from PIL import Image
-
-    out = out or runs.first_free(Path("results/play.gif"), Path.exists)
-    if out.suffix.lower() != ".gif" or out.exists():
+    entry = specs.entry(policy)
+    settings = world.settings() | entry.settings
+    if out and (out.suffix.lower() != ".gif" or out.exists()):
         raise ValueError(f"--out must name a new .gif file, and {out} does not.")
-    loaded = resolve(policy)
-    core = Core(1, settings_for(loaded, world.settings()) | {"render_mode": "rgb_array"})
-    horizon = checks.integer("For a GIF, --horizon", core.settings.horizon, 1, _MAX_FRAMES)
-    viewer, frames = Viewer(core), []
-    with progress_bar("Drawing") as progress, contextlib.redirect_stdout(sys.stderr):
-        for _ in evaluation.play(loaded, core, 1, seed, "test"):
-            frames.append(Image.fromarray(viewer.render(0)).quantize(64, Image.Quantize.FASTOCTREE))
-            progress(len(frames), horizon)
-    with atomic(out) as draft:
-        pace = 2000 // FRAMES_PER_SECOND
-        frames[0].save(draft, save_all=True, append_images=frames[1:], duration=pace, loop=0)
-    score = float(core.state.scores[0, : len(frames)].mean())
+    claim = claim_file(out) if out else first_free(Path("results/play.gif"), claim_file)
+    with claim as file, progress_bar("Drawing") as progress, entry.opened() as loaded:
+        report = animate(file, loaded, entry.label, seed, settings, progress)
     if as_json:
-        show_json({"path": str(out), "frames": len(frames), "score": score})
+        facts = {"path": str(file), "frames": report.scores.size, "score": report.score}
+        show_json(facts | vars(report.conditions))
     else:
-        print(f"Wrote {out}: {len(frames)} slots, mean score {score:.3f}.")
+        print(f"Wrote {file}: {report.scores.size} slots, mean score {report.score:.3f}.")
+        print(f"{report.conditions}.")
+
+
+def _title(scenario: str, settings: dict[str, Any]) -> str:
+    """A table's short name. Only a suite that is played as it is defined gets the suite's."""
+    if scenario not in SUITES:
+        path = Path(scenario).resolve()
+        name = path.name if path.is_dir() else path.stem
+        return f"{name}-own" if name.casefold().removesuffix("-modified") in SUITES else name
+    played, defined = (
+        Conditions.of(checked_settings(given | {"action": "joint"}), "test")
+        for given in (settings, SUITES[scenario])
+    )
+    return scenario if played == defined else f"{scenario}-modified"
+
+
+def _suggest_its_scenario(world: World, found: Results) -> None:
+    for suite, policies in found.reports.items():
+        away = [p for p in policies if "trained on" in found.conditions(suite, p).notes]
+        if away and not world.scenario:
+            remark(f"{away[0]} was trained on another scenario. For that, pass --scenario RUN.")

@@ -1,7 +1,7 @@
 """The commands that solve: `solve`, `dataset`, `export` and `reproduce`."""
 
-import json
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,14 +10,14 @@ import numpy as np
 from typer import Argument, Option
 
 import dualconn_solvers
-from dualconn_baselines.tables import csv_text
+from dualconn_baselines.tables import Table, csv_text
 from dualconn_env import Dataset, Trace
 from dualconn_env.episodes import checked_draw
 from dualconn_env.files import existing
-from dualconn_env.outputs import write_text
+from dualconn_env.outputs import claim_file, write_text
 from dualconn_env.settings import checked_settings
 from dualconn_env.streams import checked_seed
-from dualconn_env.text import decode
+from dualconn_env.text import read_json
 from dualconn_solvers import Problem, Solution, checks
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
 from dualconn_solvers.shares import ALLOCATION
@@ -31,8 +31,9 @@ from dualconn_train.cli.options import (
     pairs,
     with_world,
 )
-from dualconn_train.cli.output import complain, progress_bar, show_json, show_table
+from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.datasets import make_dataset
+from dualconn_train.errors import remark
 
 _BLOCK = 2000
 _VERDICTS = {
@@ -65,19 +66,18 @@ def solve(
 
     Any other scenario gives one drawn slot, or --horizon of them.
     """
-    if out is not None:
-        _refuse_existing(out)
     given = {"gain_ap": gain_ap, "gain_bs": gain_bs, "demand": demand}
     values = {k: numbers("--" + k.replace("_", "-"), v) for k, v in given.items() if v is not None}
     if len(values.get("demand", ())) == 1:
         values["demand"] = values["demand"][0]
-    problem = _problem(world, file, values, seed)
-    admitted = dualconn_solvers.admit(problem, threads=world.threads)
-    if admit:
-        problem = replace(problem, demand=problem.demand * admitted)
-    solution = _solved(problem, method, world.threads, pairs("--option", option))
-    if out is not None:
-        write_text(out, csv_text(_records(problem, solution)))
+    with claim_file(out) if out else nullcontext():
+        problem, labels = _problem(world, file, values, seed)
+        admitted = dualconn_solvers.admit(problem, threads=world.threads)
+        if admit:
+            problem = replace(problem, demand=problem.demand * admitted)
+        solution = _solved(problem, method, world.threads, pairs("--option", option))
+        if out is not None:
+            write_text(out, csv_text(_records(problem, solution, labels)))
     if as_json:
         blocked = {"admitted": admitted} if admit else {}
         show_json({"status": solution.status} | asdict(solution) | blocked)
@@ -90,16 +90,19 @@ def solve(
         _show_slot(problem, solution, np.flatnonzero(~admitted).tolist())
 
 
-def _problem(world: World, file: str | None, values: dict[str, Any], seed: int) -> Problem:
+def _problem(
+    world: World, file: str | None, values: dict[str, Any], seed: int
+) -> tuple[Problem, dict[str, Any]]:
+    """The slots, and what their source calls each slot and user."""
     if file is not None and world.scenario is not None:
         raise ValueError("Give either a file or --scenario, not both.")
     if file is not None and Path(file).suffix.lower() == ".json":
+        given = read_json(existing(file))
         try:
-            given = json.loads(decode(existing(file)))
             if not isinstance(given, dict):
                 raise ValueError("it must hold one object, with Problem's arguments.")
             checks.keywords("Problem", given, SLOT_FIELDS + NETWORK_FIELDS)
-            return Problem(**given | values)
+            return Problem(**given | values), {}
         except (TypeError, ValueError) as error:
             raise ValueError(f"{file}: {error}") from None
     if "gain_ap" in values or "gain_bs" in values:
@@ -107,17 +110,19 @@ def _problem(world: World, file: str | None, values: dict[str, Any], seed: int) 
             raise ValueError("--gain-ap, --gain-bs and --demand go together. Give all three.")
         world = replace(world, n_users=len(values["gain_ap"]))
     settings = checked_settings(replace(world, scenario=file or world.scenario).settings())
-    scenario = settings.scenario
+    scenario, labels = settings.scenario, {}
     if isinstance(scenario, Trace):
-        problem = scenario.problem
+        problem, labels = scenario.problem, scenario.labels
     elif isinstance(scenario, Dataset):
         slots = (getattr(scenario, name).reshape(-1, scenario.n_users) for name in SLOT_FIELDS)
         problem = Problem(*slots, **scenario.header["network"])
+        episode, slot = np.indices(scenario.cost.shape).reshape(2, -1, 1)
+        labels = {"episode": episode, "slot": slot}
     else:
         rng = np.random.default_rng(checked_seed(seed))
         problem = checked_draw(scenario, rng, settings.horizon)
         problem = problem if world.horizon else problem[0]
-    return replace(problem, **values)
+    return replace(problem, **values), labels
 
 
 def _solved(problem: Problem, method: str, threads: int | None, options: Any) -> Solution:
@@ -133,19 +138,15 @@ def _solved(problem: Problem, method: str, threads: int | None, options: Any) ->
     return Solution(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
-def _records(problem: Problem, solution: Solution) -> list[dict[str, Any]]:
-    columns = {name: np.atleast_2d(getattr(solution, name)).tolist() for name in ALLOCATION}
-    demands = np.atleast_2d(problem.demand).tolist()
-    per_slot = zip(
-        np.atleast_1d(solution.status), np.atleast_1d(solution.cost).tolist(), strict=True
-    )
-    return [
-        {"slot": slot, "user": user, "demand": demands[slot][user]}
-        | {name: column[slot][user] for name, column in columns.items()}
-        | {"status": str(status), "cost": cost if np.isfinite(cost) else None}
-        for slot, (status, cost) in enumerate(per_slot)
-        for user in range(problem.n_users)
-    ]
+def _records(problem: Problem, solution: Solution, labels: dict[str, Any]) -> list[dict[str, Any]]:
+    demand = np.atleast_2d(problem.demand)
+    slot, user = np.indices(demand.shape)
+    status, cost = (np.reshape(x, (-1, 1)) for x in (solution.status, solution.cost))
+    columns = {"slot": slot, "user": user, **labels, "demand": demand}
+    columns |= {name: getattr(solution, name) for name in ALLOCATION}
+    columns |= {"status": status, "cost": np.where(np.isfinite(cost), cost, np.array(None))}
+    flat = (np.broadcast_to(column, demand.shape).ravel().tolist() for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*flat, strict=True)]
 
 
 def _show_slot(problem: Problem, solution: Solution, blocked: list[int]) -> None:
@@ -160,7 +161,7 @@ def _show_slot(problem: Problem, solution: Solution, blocked: list[int]) -> None
         for i, (to_ap, to_bs) in enumerate(zip(solution.power_ap, solution.power_bs, strict=True))
     ]
     title = f"Cost {solution.cost:.7g} $/s ({solution.status}; bound {solution.lower_bound:.7g})."
-    show_table(rows, title + (f" Blocked users: {blocked}." if blocked else ""))
+    show_table(Table(title + (f" Blocked users: {blocked}." if blocked else ""), rows))
 
 
 @with_world
@@ -177,15 +178,13 @@ def dataset(
     """Draw and solve episodes into a file. Repeat an interrupted command to resume it."""
     if out.suffix.lower() != ".npz":
         raise ValueError(f"{out}: a dataset's name ends in .npz. For CSV, add --csv FILE.")
-    if csv is not None:
-        _refuse_existing(csv)
     settings = world.settings()
-    with progress_bar("Solving") as progress:
+    with claim_file(csv) if csv else nullcontext(), progress_bar("Solving") as progress:
         data = make_dataset(
             out, episodes, seed, workers=workers, scheduler=scheduler, progress=progress, **settings
         )
-    if csv is not None:
-        data.to_csv(csv)
+        if csv is not None:
+            data.to_csv(csv)
     facts = {
         "path": str(out),
         "episodes": data.n_episodes(),
@@ -206,9 +205,9 @@ def export(
     csv: Annotated[Path, Argument(help="The new CSV file.")],
 ) -> None:
     """Export a dataset to CSV, one row for each user and slot."""
-    _refuse_existing(csv)
-    Dataset.load(dataset).to_csv(csv)
-    complain(f"Wrote {csv}.")
+    with claim_file(csv):
+        Dataset.load(dataset).to_csv(csv)
+    remark(f"Wrote {csv}.")
 
 
 def reproduce(
@@ -221,8 +220,3 @@ def reproduce(
     with progress_bar("Reproducing") as progress:
         tables = reproduce_paper(out, progress)
     show_json(tables) if as_json else print(f"Wrote Tables I to IV and Figures 4 to 9 to {out}.")
-
-
-def _refuse_existing(path: Path) -> None:
-    if path.exists():
-        raise FileExistsError(f"{path} exists, and is not overwritten. Choose another name.")

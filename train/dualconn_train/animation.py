@@ -1,0 +1,57 @@
+"""One episode of a policy, as a GIF."""
+
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dualconn_baselines import Report, evaluation
+from dualconn_env.core import Core
+from dualconn_env.outputs import atomic
+from dualconn_env.settings import checked_settings
+from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
+from dualconn_solvers import checks
+
+_MAX_FRAMES = 1000
+
+
+def animate(
+    file: Path,
+    policy: Any,
+    label: str,
+    seed: int,
+    settings: dict[str, Any],
+    progress: Callable[[int, int], None],
+) -> Report:
+    """Every frame has the policy's name and the conditions beneath it."""
+    from PIL import Image
+
+    horizon = checked_settings(settings).horizon
+    checks.integer("For a GIF, --horizon", horizon, 1, _MAX_FRAMES)
+    frames: list[Image.Image] = []
+    viewers: dict[Core, Viewer] = {}
+
+    def draw(core: Core, *_: int) -> None:
+        frames.append(Image.fromarray(viewers.setdefault(core, Viewer(core)).render(0)))
+        progress(len(frames), horizon)
+
+    report = evaluation.play(policy, 1, seed, "test", settings | {"render_mode": "rgb_array"}, draw)
+    footer = _footer(f"{label}: {report.conditions}.", frames[0].width)
+    for place, frame in enumerate(frames):
+        whole = Image.fromarray(np.vstack([np.asarray(frame), footer]))
+        frames[place] = whole.quantize(64, Image.Quantize.FASTOCTREE)
+    with atomic(file) as draft:
+        pace = 2000 // FRAMES_PER_SECOND
+        frames[0].save(draft, save_all=True, append_images=frames[1:], duration=pace, loop=0)
+    return report
+
+
+def _footer(text: str, width: int) -> Any:
+    from PIL import Image, ImageDraw
+
+    lines = textwrap.wrap(text, width // 6)
+    strip = Image.new("RGB", (width, 16 * len(lines) + 8), "white")
+    ImageDraw.Draw(strip).multiline_text((12, 2), "\n".join(lines), "black", font_size=12)
+    return np.asarray(strip)
