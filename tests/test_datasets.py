@@ -175,3 +175,9 @@ def test_a_scheduler_without_workers_is_not_waited_for_in_silence(cluster, tmp_p
         process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
         stack.callback(process.kill)
         assert any("has no workers" in line for line in process.stderr)
+
+
+def test_a_job_that_finished_no_part_does_not_hold_its_name(tmp_path):
+    with pytest.raises(ConnectionError):
+        make_dataset(tmp_path / "d.npz", 5, scheduler="nonsense://127.0.0.1:1")
+    assert make_dataset(tmp_path / "d.npz", 2).n_episodes() == 2

@@ -113,9 +113,12 @@ class Parts:
     def __init__(self, folder: Path, job: dict[str, Any]) -> None:
         self.folder, manifest = folder, folder / "job.json"
         text = json.dumps(job, indent=2, sort_keys=True)
-        if manifest.is_file() and manifest.read_bytes() == text.encode():
+        earlier = manifest.read_bytes() if manifest.is_file() else b""
+        if earlier == text.encode():
             return
-        if folder.is_file() or any(not file.name.startswith(".") for file in folder.glob("*")):
+        # A job that finished no part has nothing to lose.
+        held = {file.name for file in folder.glob("[!.]*")}
+        if folder.is_file() or (held and not (held == {manifest.name} and b"dualconn" in earlier)):
             raise FileExistsError(
                 f"{folder} holds other files, or the parts of a different, unfinished job. Repeat "
                 "that job's command to finish it, delete the folder, or choose another output."
