@@ -2,7 +2,7 @@
 
 import codecs
 import csv
-import io
+import itertools
 import json
 import math
 import re
@@ -19,22 +19,27 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 50
+HEADER_WITHIN = 50
 _MAX_JSON, _MAX_TOML, _MAX_DEPTH = 100_000_000, 10_000_000, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_MAX_DEPTH}}}", re.MULTILINE)
 _TOO_DEEP = f"it is nested more than {_MAX_DEPTH} levels deep"
-NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(?([+-]?{_UNSIGNED}(?=[+-]))?\+?([+-]?{_UNSIGNED})\*?(?:[ijIJ]|im)\)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def decode(file: Path, encoding: str | None = None) -> str:
-    """The file's text. Without a byte-order mark, what is not Unicode is read as Windows-1252.
+    return decoded(file, file.read_bytes(), encoding)
+
+
+def decoded(file: Path, data: bytes, encoding: str | None) -> str:
+    """A file's text. Without a byte-order mark, what is not Unicode is read as Windows-1252.
 
     Digits and ASCII names are the same in every code page, so a wrong guess can only make a
     column's name go unrecognised, which is reported.
     """
-    data = file.read_bytes()
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:2000].count(0) > len(data[:2000]) / 4:
         encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
@@ -49,7 +54,7 @@ def decode(file: Path, encoding: str | None = None) -> str:
             ) from None
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise ValueError(f"{file} is not a text file. Save it as CSV in UTF-8.")
+        raise ValueError(f"{file} is not text, nor another kind of file that is read.")
     return re.sub("\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -63,6 +68,8 @@ def read_json(file: Path) -> Any:
     except (RecursionError, ValueError) as error:
         cause = _TOO_DEEP if isinstance(error, RecursionError) else error
         raise ValueError(f"{file} is not valid JSON: {cause}.") from None
+    except MemoryError:
+        raise ValueError(f"{file} needs more memory than there is. Split it.") from None
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -89,7 +96,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _shallow(value: Any) -> Any:
     """Refuse nesting that the parser survived but that later code might not."""
-    level = [[value]]
+    level: list[Any] = [[value]]
     for _ in range(_MAX_DEPTH + 1):
         items = (x for part in level for x in (part.values() if isinstance(part, dict) else part))
         if not (level := [item for item in items if isinstance(item, list | dict)]):
@@ -104,36 +111,44 @@ def key(name: str) -> str:
 
 class Table(NamedTuple):
     names: list[str]
-    rows: Iterator[tuple[int, list[str]]]
-    """The line number and cells of each row that is not blank."""
+    rows: Iterator[tuple[int, list[Any]]]
+    """The line number and cells of each row. A blank row has no cells."""
     separator: str
 
 
-def read_table(file: Path, encoding: str | None, is_header: Callable[[list[str]], bool]) -> Table:
-    """The table under the first row that `is_header`, or else under the widest early row."""
-    text = decode(file, encoding)
-    if not text.strip():
+def read_table(file: Path, text: str, is_header: Callable[[list[str]], bool]) -> Table:
+    """The table under the first row that `is_header`, or else the widest early row alone."""
+    if not text or text.isspace():
         raise ValueError(f"{file} is empty. Export it again.")
-    widest = Table([], iter(()), ",")
+    widest, lone = Table([], iter(()), ","), None
     for separator in _SEPARATORS:
         rows = _rows(file, text, separator)
         try:
-            for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
+            for _, cells in itertools.islice((row for row in rows if row[1]), HEADER_WITHIN):
                 if is_header(cells):
-                    return Table(cells, rows, separator)
+                    if len(cells) > 1 and not (lone and separator == " " and _is_one_cell(text)):
+                        return Table(cells, rows, separator)
+                    if separator == "\t":  # in a single column, a comma may be a decimal mark
+                        lone = Table(cells, rows, separator)
+                    break
                 if separator != " " and len(cells) > len(widest.names):
                     widest = Table(cells, iter(()), separator)
         except ValueError:  # the quoting makes no sense with this separator
             continue
-    return widest
+    return lone or widest
+
+
+def _is_one_cell(text: str) -> bool:
+    """Whether the last line has no spaces within it, although the header has."""
+    return " " not in text[-1000:].strip().rpartition("\n")[2].strip()
 
 
 def _rows(file: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                yield reader.line_num, cells
+            yield reader.line_num, cells if any(cells := [cell.strip() for cell in row]) else []
     except csv.Error as error:
         raise ValueError(f"{file}, line {reader.line_num}: {error}. Check its quotes.") from None
 
@@ -151,6 +166,10 @@ class Numbers:
         mark = "," if "," in plain else "." if "." in plain else None
         plain = plain.replace(",", ".")
         if not NUMBER.fullmatch(plain) or math.isinf(value := float(plain)):
+            if _COMPLEX.fullmatch(plain.replace(" ", "")):
+                raise ValueError(
+                    f"{where()}: {cell!r:.40} is complex. For channels, pass unit='amplitude'."
+                )
             raise ValueError(
                 f"{where()}: {cell!r:.40} is not a plain, finite number. Correct it, or if it "
                 "marks a gap, list it in gaps."
@@ -166,6 +185,14 @@ class Numbers:
             else:
                 self._decimal = mark
         return value
+
+    def magnitude(self, cell: str, where: Callable[[], str]) -> float:
+        """A real number, or the magnitude of a complex one such as 3+4i or (3-4j)."""
+        plain = re.sub(r" *([+-]) *", r"\1", cell.replace("\u2212", "-").replace(",", "."))
+        if not (parts := _COMPLEX.fullmatch(plain)):
+            return self.parse(cell, where)
+        real, imaginary = float(parts[1] or 0), float(parts[2])
+        return math.hypot(real, imaginary) if imaginary else real
 
     def finish(self) -> None:
         """Refuse values such as 1,234 unless the file or the caller settled their meaning."""
