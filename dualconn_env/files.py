@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dualconn_env.array_files import npz_variables
+from dualconn_env.containers import MAX_BYTES, check_size, guarded, open_zip
 from dualconn_env.outputs import PathLike, atomic
 
 
@@ -29,15 +31,14 @@ def load_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
     file = existing(path)
     if not zipfile.is_zipfile(file):
         raise ValueError(f"{file} is truncated, or is not a {kind}. Copy or make it again.")
-    try:
-        with file.open("rb") as handle, np.load(handle, allow_pickle=False) as archive:
-            header = json.loads(str(archive["header"])) if "header" in archive else None
-            ours = isinstance(header, dict) and header.get("format") == kind
-            arrays = {name: archive[name] for name in archive if ours and name != "header"}
-    except MemoryError:
-        raise
-    except Exception as error:  # zipfile, zlib and NumPy each have their own errors for damage
-        raise ValueError(f"{file} is damaged, or is not a {kind} ({error}).") from None
+    with guarded(file, f"a {kind}"), open_zip(file, file) as archive:
+        # Ours are not compressed, so a genuine one of any size takes as much room on disk.
+        limit = max(MAX_BYTES, 10 * file.stat().st_size)
+        check_size(file, sum(m.file_size for m in archive.infolist()), "unpacks to", limit)
+        sizes, load = npz_variables(file, archive)
+        header = json.loads(str(load(["header"])["header"])) if "header" in sizes else None
+        ours = isinstance(header, dict) and header.get("format") == kind
+        arrays = load([name for name in sizes if ours and name != "header"])
     return checked_header(file, header, kind, version), arrays
 
 
