@@ -1,9 +1,8 @@
-"""Finds the wanted columns in a CSV, NPZ or MATLAB file, and reads them as numbers."""
+"""The one reader: finds the wanted columns in any kind of file, and reads them as numbers."""
 
 import fnmatch
 import math
 import re
-import zipfile
 from array import array
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,13 +11,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dualconn_env import text
-from dualconn_solvers import checks
+from dualconn_env.array_files import UNNAMED, variables_in
+from dualconn_env.containers import check_size, guarded, unpacked
+from dualconn_env.spreadsheets import read_sheet
+from dualconn_env.trace_gaps import Gaps
 from dualconn_solvers.jit import Floats
 
-MAX_BYTES = 500_000_000
-VALUES, LABELS = ("gain_ap", "gain_bs", "demand"), ("slot", "user")
+GAINS = ("gain_ap", "gain_bs")
+VALUES, LABELS = (*GAINS, "demand"), ("slot", "user", "episode")
 Wanted = dict[str, str | Sequence[str]]
-"""For each role, a name, a pattern with `*`, or a list of names."""
+"""For each role, a name, a pattern with `*`, or a list of names. An empty one ignores the role."""
+
+
+class Request(NamedTuple):
+    """What to read from a file, and how."""
+
+    wanted: Wanted
+    required: tuple[str, ...]
+    gaps: Gaps
+    amplitudes: bool
+    users_first: bool
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    row_by_row: bool = False
+    """Its rows may be paired with another file's, so a blank one holds its place as a gap."""
+
+    @property
+    def links(self) -> list[str]:
+        return [role for role in GAINS if role in self.required]
 
 
 class Column(NamedTuple):
@@ -28,29 +49,27 @@ class Column(NamedTuple):
 
 
 class Columns(NamedTuple):
+    file: Path
     values: dict[str, Column]
-    labels: dict[str, list[Any]]
+    labels: dict[str, list[str]]
+    names: list[str]
+    """Of all the file's columns."""
     place: Callable[[int], str]
-    """Where a row stands in the file."""
+    """The file's name, and where a row stands in it."""
 
 
-class Gaps(NamedTuple):
-    """The markers of a missing value. A demand of 0 is an idle user, and never a gap."""
+def read_columns(file: Path, request: Request) -> Columns:
+    def is_header(cells: list[str]) -> bool:
+        return all(_find(role, request.wanted, cells) for role in request.links)
 
-    words: frozenset[str]
-    numbers: list[float]
-
-    @classmethod
-    def of(cls, markers: Sequence[str | float]) -> "Gaps":
-        if isinstance(markers, str | int | float):
-            markers = [markers]
-        words = {str(marker).strip().casefold() for marker in markers}
-        numeric = {word for word in words if text.NUMBER.fullmatch(word)}
-        return cls(frozenset(words - numeric), [float(word) for word in numeric])
-
-    def blank(self, role: str, values: Floats) -> Floats:
-        numbers = [number for number in self.numbers if number or role != "demand"]
-        return np.where(np.isin(values, numbers), np.nan, values)
+    kind, data = unpacked(file)
+    if kind == "xlsx":
+        return _from_rows(file, read_sheet(file, data, request.sheet, is_header), request, "row")
+    if kind == "text":
+        table = text.read_table(file, text.decoded(file, data, request.encoding), is_header)
+        del data
+        return _from_rows(file, table, request, "line")
+    return _from_arrays(file, kind, data, request)
 
 
 def natural(name: str) -> tuple[Any, ...]:
@@ -61,7 +80,9 @@ def natural(name: str) -> tuple[Any, ...]:
 
 def _find(role: str, wanted: Wanted, names: list[str]) -> list[int]:
     """The places of a role's columns. By default it is `role`, or `role_0`, `role_1`, ..."""
-    keys, asked = [text.key(name) for name in names], wanted.get(role, role)
+    if not (asked := wanted.get(role, role)):
+        return []
+    keys = [text.key(name) if name else "" for name in names]
     if not isinstance(asked, str):
         found = [[i for i, key in enumerate(keys) if key == text.key(name)] for name in asked]
         return [i for places in found for i in places] if all(found) else []
@@ -71,19 +92,24 @@ def _find(role: str, wanted: Wanted, names: list[str]) -> list[int]:
     pattern = fnmatch.translate(asked.replace("[", "[[]"))
     if "*" not in asked and role in VALUES:
         pattern = re.escape(asked) + r"_?\d+"
-    places = [i for i, key in enumerate(keys) if re.fullmatch(pattern, key)]
+    places = [i for i, key in enumerate(keys) if key and re.fullmatch(pattern, key)]
     return sorted(places, key=lambda i: natural(keys[i]))
 
 
-def _locate(file: Path, wanted: Wanted, names: list[str]) -> dict[str, list[int]]:
+def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[int]]:
+    wanted = request.wanted
     located = {role: _find(role, wanted, names) for role in VALUES + LABELS}
+    taken = {i for role in wanted for i in located[role]}
+    for role in LABELS:  # a column that was given another role no longer has its usual one
+        located[role] = [i for i in located[role] if role in wanted or i not in taken]
     for role, places in located.items():
-        if not places and (role in wanted or role.startswith("gain")):
-            asked = wanted.get(role, role)
+        if not places and role in request.required:
             shown = ", ".join(f"{name!r:.40}" for name in names[:30]) or "none"
+            other = f" If this link has its own file or a constant, pass {role}=FILE or a number."
             raise ValueError(
-                f"{file} has no column {asked!r} for {role}. Its columns seem to be: {shown}. "
-                f"Name the right one, as in columns={{'{role}': 'NAME'}} or --column {role}=NAME."
+                f"{file} has no column {wanted.get(role, role)!r} for {role}. Its columns seem to "
+                f"be: {shown}. Name the right one, as in columns={{'{role}': 'NAME'}} or "
+                f"--column {role}=NAME.{other if role in GAINS and len(request.links) > 1 else ''}"
             )
         keys = {text.key(names[i]) for i in places}
         if len(keys) < len(places) or (role in LABELS and len(places) > 1):
@@ -92,48 +118,52 @@ def _locate(file: Path, wanted: Wanted, names: list[str]) -> dict[str, list[int]
     if len(set(used)) < len(used):
         twice = next(names[i] for i in used if used.count(i) > 1)
         raise ValueError(f"{file}: the column {twice!r} has two roles. Check columns.")
-    if not located["demand"] and (near := [n for n in names if "demand" in n.casefold()]):
+    near = [name for name in names if "demand" in name.casefold()]
+    if near and not located["demand"] and "demand" not in wanted:
         raise ValueError(
             f"{file} has a column {near[0]!r}. If it is the demand, say so with "
-            "columns={'demand': 'NAME'} or --column demand=NAME; if not, rename it."
+            "columns={'demand': 'NAME'} or --column demand=NAME; if not, give an empty name."
         )
     return {role: places for role, places in located.items() if places}
 
 
-def read_text(
-    file: Path, wanted: Wanted, gaps: Gaps, encoding: str | None, decimal: str | None
-) -> Columns:
-    def is_header(cells: list[str]) -> bool:
-        return all(_find(role, wanted, cells) for role in VALUES[:2])
-
-    names, rows, separator = text.read_table(file, encoding, is_header)
-    located, numbers = _locate(file, wanted, names), text.Numbers(decimal, separator)
+def _from_rows(file: Path, table: text.Table, request: Request, word: str) -> Columns:
+    names, gaps = table.names, request.gaps
+    located, numbers = _locate(file, request, names), text.Numbers(request.decimal, table.separator)
     width = max(i for i, name in enumerate(names) if name) + 1
     stores = {role: array("d") for role in located if role in VALUES}
-    labels: dict[str, list[Any]] = {role: [] for role in located if role in LABELS}
+    labels: dict[str, list[str]] = {role: [] for role in located if role in LABELS}
+    keeps_blanks = request.row_by_row and not labels
     lines = array("q")
-    line = place = 0
+    line = place = blanks = 0
 
     def where() -> str:
-        return f"{file}, line {line}, column {names[place]!r}"
+        return f"{file}, {word} {line}, column {names[place]!r}"
 
-    for line, cells in rows:
-        if cells == names:  # the header again, as in logs that were joined
+    for line, cells in table.rows:
+        if not cells or cells == names:  # the header comes again in logs that were joined
+            blanks += keeps_blanks and not cells
             continue
         if len(cells) < width or any(cells[len(names) :]):
             raise ValueError(
-                f"{file}, line {line}: {len(cells)} cells under a header of {len(names)}. Give "
+                f"{file}, {word} {line}: {len(cells)} cells under a header of {len(names)}. Give "
                 "each row every cell, and with decimal commas separate cells by semicolons."
             )
-        lines.append(line)
+        lines.extend(range(line - blanks, line + 1))
         for role, store in stores.items():
+            if blanks:
+                store.extend([math.nan] * (blanks * len(located[role])))
+            parse = numbers.magnitude if request.amplitudes and role in GAINS else numbers.parse
             for place in located[role]:
-                cell = cells[place]
-                store.append(
-                    math.nan if cell.casefold() in gaps.words else numbers.parse(cell, where)
-                )
+                if not isinstance(cell := cells[place], str):
+                    store.append(cell if abs(cell) < 1e308 else math.inf)
+                elif cell.casefold().replace("\u2212", "-") in gaps.words:
+                    store.append(math.nan)
+                else:
+                    store.append(parse(cell, where))
         for role, column in labels.items():
-            column.append(cells[located[role][0]].casefold())
+            column.append(_label(cells[located[role][0]]))
+        blanks = 0
     numbers.finish()
     if not lines:
         raise ValueError(f"{file} has a header but no rows.")
@@ -144,85 +174,64 @@ def read_text(
         )
         for role, store in stores.items()
     }
-    return Columns(values, labels, lambda row: f"line {lines[row]}")
+    return Columns(file, values, labels, names, lambda row: f"{file}, {word} {lines[row]}")
 
 
-def read_arrays(file: Path, wanted: Wanted, gaps: Gaps, users_first: bool) -> Columns:
+def _label(value: Any) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return value.strip()
+    return "" if value != value else str(value).removesuffix(".0")
+
+
+def _from_arrays(file: Path, kind: str, data: bytes, request: Request) -> Columns:
     """Variables are columns: vectors, or matrices with a column for each user."""
-    variables = _variables(file, wanted)
-    names = list(variables)
-    values, labels, lengths = {}, {}, {}
-    for role, places in _locate(file, wanted, names).items():
-        parts = []
-        for name in (names[i] for i in places):
-            part = np.asarray(variables[name])
-            if role in VALUES or part.dtype.kind not in "US":
-                part = checks.array(f"{file}: the variable {name!r}", part)
-            if part.ndim > 2 or part.size == 0 or (role in LABELS and part.size not in part.shape):
-                raise ValueError(f"{file}: {name!r} has shape {part.shape}, which is no column.")
-            # MATLAB has no vectors, so there a matrix with one row is a column too.
-            if part.ndim < 2 or (len(part) == 1 and file.suffix.lower() == ".mat"):
-                part = part.reshape(-1, 1)
-            elif users_first and role in VALUES and part.shape[1] > 1:
-                part = part.T
-            parts.append(part)
-            lengths[name] = len(part)
+    variables = variables_in(file, kind, data)
+    full = list(variables.sizes)
+    if full == [UNNAMED]:
+        if len(request.links) > 1:
+            raise ValueError(
+                f"{file} holds one unnamed array, so it can give only one link. Pass the other "
+                "as gain_bs= or gain_ap=, or name the arrays with numpy.savez."
+            )
+        request = request._replace(wanted=request.wanted | {request.links[0]: UNNAMED})
+    # The field of a struct goes by its own name, if that is unique and enough.
+    short = [name.rpartition(".")[2] for name in full]
+    dotted = "." in str(request.wanted) or kind != "matlab"
+    names = [f if dotted or short.count(s) > 1 else s for f, s in zip(full, short, strict=True)]
+    try:
+        located = _locate(file, request, names)
+    except ValueError:  # the fields of a struct that is too large are not listed
+        check_size(file, sum(variables.sizes.values()), "declares")
+        raise
+    chosen = [full[i] for places in located.values() for i in places]
+    check_size(file, sum(variables.sizes[name] for name in chosen), "declares")
+    with guarded(file, "a file of plain arrays"):
+        loaded = variables.load(chosen)
+    values, labels, lengths = {}, {}, dict[str, int]()
+    for role, places in located.items():
+        parts = [_shaped(file, names[i], loaded[full[i]], role, kind, request) for i in places]
+        lengths |= {names[i]: len(part) for i, part in zip(places, parts, strict=True)}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"{file}: the variables differ in their number of rows: {lengths}.")
         if role in LABELS:
-            labels[role] = ["" if item != item else item for item in parts[0].ravel().tolist()]
+            labels[role] = [_label(item) for item in parts[0].flat]
         else:
-            stacked = np.hstack(parts)
-            shown = [
-                names[i] for i, p in zip(places, parts, strict=True) for _ in range(p.shape[1])
-            ]
-            values[role] = Column(gaps.blank(role, stacked), shown)
-    return Columns(values, labels, lambda row: f"row {row + 1}")
+            shown = [names[i] for i, p in zip(places, parts, strict=True) for _ in p[0]]
+            values[role] = Column(np.hstack([request.gaps.blank(role, p) for p in parts]), shown)
+    return Columns(file, values, labels, names, lambda row: f"{file}, row {row + 1}")
 
 
-def _variables(file: Path, wanted: Wanted) -> dict[str, Any]:
-    """Every variable's name, with its values if it is wanted. Sizes are checked first."""
-
-    def used(names: list[str]) -> list[str]:
-        return [names[i] for places in _locate(file, wanted, names).values() for i in places]
-
-    if file.suffix.lower() == ".mat":
-        from scipy.io import loadmat, whosmat
-
-        listed = _guarded(file, lambda: whosmat(file))
-        sizes = {name: 8 * math.prod(shape) for name, shape, _ in listed}
-    else:
-        members = _guarded(file, lambda: _members(file))
-        sizes = {member.filename.removesuffix(".npy"): member.file_size for member in members}
-    chosen = used(list(sizes))
-    check_size(file, sum(sizes[name] for name in chosen))
-    if file.suffix.lower() == ".mat":
-        loaded = _guarded(file, lambda: loadmat(file, variable_names=chosen))
-    else:
-        loaded = _guarded(file, lambda: _load_npz(file, chosen))
-    return {name: loaded.get(name) for name in sizes}
-
-
-def _members(file: Path) -> list[zipfile.ZipInfo]:
-    with zipfile.ZipFile(file) as archive:
-        return archive.infolist()
-
-
-def _load_npz(file: Path, names: list[str]) -> dict[str, Any]:
-    with file.open("rb") as handle, np.load(handle, allow_pickle=False) as archive:
-        return {name: archive[name] for name in names}
-
-
-def _guarded(file: Path, read: Callable[[], Any]) -> Any:
-    try:
-        return read()
-    except Exception as error:  # both libraries raise many kinds of error for a damaged file
-        raise ValueError(
-            f"{file} cannot be read ({error}). It must be whole and hold plain numeric arrays: "
-            "use numpy.savez, or save(..., '-v7') in MATLAB."
-        ) from None
-
-
-def check_size(file: Path, size: int) -> None:
-    if size > MAX_BYTES:
-        raise ValueError(f"{file} holds {size:,} bytes and the limit is {MAX_BYTES:,}. Split it.")
+def _shaped(file: Path, name: str, part: Any, role: str, kind: str, request: Request) -> Any:
+    """A variable as `(rows, columns)`."""
+    if part.dtype.kind == "c" and not (request.amplitudes and role in GAINS):
+        raise TypeError(f"{file}: {name!r} is complex. For channels, pass unit='amplitude'.")
+    if part.size == 0 or part.dtype.kind not in ("fiuc" if role in VALUES else "fiuUSMm"):
+        raise TypeError(f"{file}: {name!r} is empty, or is not a plain array of numbers.")
+    if part.ndim > 2 or (role in LABELS and part.size not in part.shape):
+        raise ValueError(f"{file}: {name!r} has shape {part.shape}, which is no column.")
+    # MATLAB has no vectors, so there a matrix with one row is a column too.
+    if part.ndim < 2 or role in LABELS or (len(part) == 1 and kind == "matlab"):
+        return part.reshape(-1, 1)
+    return part.T if request.users_first and part.shape[1] > 1 else part
