@@ -2,21 +2,21 @@
 
 import hashlib
 import inspect
-import tomllib
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dualconn_env.columns import GAINS
 from dualconn_env.dataset import Dataset
 from dualconn_env.files import existing
 from dualconn_env.fixed import PAPER_NETWORKS, FixedNetwork
 from dualconn_env.outputs import PathLike
-from dualconn_env.scenario import Scenario
+from dualconn_env.scenario import Network, Scenario
 from dualconn_env.settings import NAMES, Settings, checked_settings, resolve_scenario
-from dualconn_env.text import decode
-from dualconn_env.trace import Trace
+from dualconn_env.text import NUMBER, decode, parse_toml
+from dualconn_env.trace import Trace, episode_bounds
 from dualconn_env.trace_files import TRACE_SETTINGS, read_trace
 from dualconn_env.walking import WalkingUsers
 from dualconn_solvers import checks
@@ -44,13 +44,12 @@ def load_settings(path: PathLike) -> dict[str, Any]:
     file = existing(path)
     if file.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{file} is over {_MAX_BYTES:,} bytes, too large for a scenario file.")
+    text = decode(file)
     try:
-        if not (data := tomllib.loads(decode(file))):
+        if not (data := parse_toml(text)):
             raise ValueError("it is empty. Add a setting, or leave the file out for the defaults.")
         return settings_from(data, file.parent)
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{file} is not valid TOML: {error}.") from None
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{file}: {error}") from None
 
 
@@ -91,10 +90,42 @@ def _scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
     if kind in ("walking", "fixed"):
         return WalkingUsers(**table) if kind == "walking" else FixedNetwork(**table)
     path, digest = folder / str(table.pop("path")), table.pop("digest", None)
-    recording = read_trace(path, **table) if kind == "trace" else Dataset.load(path)
+    for link in GAINS:
+        if isinstance(table.get(link), str) and not NUMBER.fullmatch(table[link]):
+            table[link] = folder / table[link]
+    recording: Trace | Dataset
+    if kind == "dataset":
+        recording = Dataset.load(path)
+    elif digest is not None and not table.keys() >= {"noise_density", "not_gaps"}:
+        recording = _early_trace(path, table, digest)
+    else:
+        recording = read_trace(path, **table)
     if digest not in (None, _digest(recording)):
         raise ValueError(f"{path} has changed since these settings were saved.")
     return recording
+
+
+def _early_trace(path: Path, table: dict[str, Any], digest: str) -> Trace:
+    """A trace as a run of the first release read it. Later ones store the keys that it lacks.
+
+    It had the paper's noise in every unit, no markers but the listed ones, no episodes, and
+    always sorted the slots.
+    """
+    early: dict[str, Any] = {
+        "noise_density": Network.noise_density,
+        "not_gaps": "all",
+        "sort_slots": True,
+    } | table
+    early.setdefault("gaps", ["", "-", "nan", 0])
+    early["columns"] = {"episode": ""} | (table.get("columns") or {})
+    trace = read_trace(path, **early)
+    if _digest(trace) != digest and isinstance(gaps := early["gaps"], list):
+        # In an array of float32 it missed the markers that this precision cannot hold.
+        numbers = {gap: float(gap) for gap in gaps if NUMBER.fullmatch(str(gap))}
+        missed = [gap for gap, x in numbers.items() if abs(x) > 1e38 or float(np.float32(x)) != x]
+        early["gaps"] = [gap for gap in gaps if gap not in missed]
+        trace = read_trace(path, **early)
+    return trace
 
 
 def _check_keys(table: dict[str, Any], known: Any, where: str) -> None:
@@ -129,6 +160,8 @@ def _digest(scenario: Scenario) -> str:
         rng = np.random.default_rng(0)
         problem = scenario.problem if isinstance(scenario, Trace) else scenario.draw(rng, 2)
         parts = list(problem.__getstate__())
+        if isinstance(scenario, Trace) and "episode" in scenario.labels:
+            parts.append(episode_bounds(scenario.labels, len(scenario.gain_ap)))
     digest = hashlib.sha256()
     for part in parts:
         digest.update(np.ascontiguousarray(part).view(np.uint8).data)

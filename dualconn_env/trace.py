@@ -1,19 +1,40 @@
 """A scenario that replays measured channels and traffic."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from dualconn_env.scenario import Network, checked_range, default_demand
+from dualconn_env.trace_overlap import share_rows, share_values
+from dualconn_env.trace_report import findings
 from dualconn_solvers import Problem, admit, checks
 from dualconn_solvers.problem import from_records, to_records
+
+
+class Origin(NamedTuple):
+    """Where a trace's slots stand in their file."""
+
+    shape: tuple[int, ...]
+    labels: dict[str, Any]
+    cells: dict[str, Any]
+    """Under a fingerprint of each measured link, where each value stands among that link's."""
+
+
+def episode_bounds(labels: dict[str, Any], slots: int) -> Any:
+    """The first slot of each recorded episode, and then the number of slots."""
+    if (episodes := labels.get("episode")) is None:
+        return np.array([0, slots])
+    changes = np.flatnonzero((episodes[1:] != episodes[:-1]).any(axis=1)) + 1
+    return np.concatenate([[0], changes, [slots]])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Trace(Network):
     """Recorded slots. An episode is a run of consecutive ones from a random start.
 
+    If the file has an `episode` column, no run passes from one of its episodes into the next.
     `read_trace` makes one from a file. The arguments of Problem from `max_power_ap` on are
     accepted too.
     """
@@ -34,6 +55,7 @@ class Trace(Network):
     """Anything else that was done to the source, for `report`."""
     source: dict[str, Any] | None = None
     """How it was read, as a `[scenario]` table."""
+    _origin: Origin | None = None
 
     def __post_init__(self) -> None:
         shape = checks.array("gain_ap", self.gain_ap).shape
@@ -53,6 +75,11 @@ class Trace(Network):
         self.__dict__.update(
             gain_ap=problem.gain_ap, gain_bs=problem.gain_bs, demand=problem.demand
         )
+        if self._origin is None or self._origin.shape != shape:
+            indices = {"slot": np.arange(shape[0])[:, None], "user": np.arange(shape[1])[None]}
+            self.__dict__["_origin"] = Origin(shape, indices, {})
+        if self.source:
+            self.__dict__["source"] = self.source | {"noise_density": problem.noise_density}
 
     @property
     def problem(self) -> Problem:
@@ -65,35 +92,71 @@ class Trace(Network):
         return self.problem.n_users
 
     @property
+    def labels(self) -> dict[str, Any]:
+        """What joins results to the file: arrays that broadcast to `(slots, users)`.
+
+        `"slot"` is the file's label as text, or else the row's number from 0 before gaps were
+        dropped. `"user"` is the file's name for the user, or the suffix of its column, or else
+        its index. `"episode"` is there only if the file has that column.
+        """
+        return dict(self.__dict__["_origin"].labels)
+
+    @cached_property
+    def _bounds(self) -> Any:
+        """The first slot of each of the file's episodes, and then the number of slots."""
+        return episode_bounds(self.labels, len(self.gain_ap))
+
+    @property
     def max_horizon(self) -> int:
-        return len(self.gain_ap)
+        return int(np.diff(self._bounds).max())
 
     def n_episodes(self, slots: int) -> int:
-        return self.max_horizon // slots
+        return int((np.diff(self._bounds) // slots).sum())
 
     def episode(self, index: int, slots: int) -> Problem:
-        return self._window(index * slots, slots)
+        return self._window(np.diff(self._bounds) // slots, index, slots, slots)
 
     def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        return self._window(int(rng.integers(self.max_horizon - slots + 1)), slots)
+        starts = np.maximum(np.diff(self._bounds) - slots + 1, 0)
+        return self._window(starts, int(rng.integers(starts.sum())), 1, slots)
+
+    def overlaps(self, other: "Trace") -> bool:
+        """Whether the two share measurements, however they were cut or the file was named."""
+        ours, theirs = (trace.__dict__["_origin"].cells for trace in (self, other))
+        if ours.keys() & theirs.keys():
+            return share_rows(ours, theirs)
+        return share_values(self.problem, other.problem)
 
     def needing_admission(self) -> int:
         """How many slots are infeasible until some users are blocked."""
         return int((~admit(self.problem)).any(axis=1).sum())
 
     def report(self) -> str:
-        counts = (
-            f"{self.read or self.max_horizon:,} slots read, {self.dropped:,} dropped for gaps, "
-            f"{self.max_horizon:,} kept, of which {self.needing_admission():,} need admission "
-            f"control; {self.n_users} users."
-        )
-        return " ".join((counts, *self.notes))
+        """What was read and done, each link's SNR, and whether the slots make a telling test."""
+        admitted, slots = admit(self.problem), len(self.gain_ap)
+        counts = [
+            f"{self.read or slots:,} slots read, {self.dropped:,} dropped for gaps, {slots:,} "
+            f"kept, of which {(~admitted).any(axis=1).sum():,} need admission control; "
+            f"{self.n_users} users."
+        ]
+        if "episode" in self.labels:
+            lengths = np.diff(self._bounds)
+            uneven = lengths.min() < lengths.max()
+            span = f"{lengths.min():,} to " * int(uneven) + f"{lengths.max():,}"
+            counts.append(f"They form {len(lengths):,} episodes of {span} slots.")
+            if uneven:
+                counts.append("An episode that is shorter than the horizon is never played.")
+        return " ".join((*counts, *self.notes, *findings(self.problem, admitted)))
 
     def __repr__(self) -> str:
-        return f"Trace({self.max_horizon} slots, {self.n_users} users)"
+        return f"Trace({len(self.gain_ap)} slots, {self.n_users} users)"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # it is immutable and large, and Gymnasium copies an environment's arguments
 
-    def _window(self, start: int, slots: int) -> Problem:
+    def _window(self, counts: Any, index: int, stride: int, slots: int) -> Problem:
+        """One of all the windows, of which the file's episodes have these counts."""
+        ends = np.cumsum(counts)
+        episode = np.searchsorted(ends, index, side="right")
+        start = self._bounds[episode] + (index - ends[episode] + counts[episode]) * stride
         return from_records(to_records(self.problem)[0][start : start + slots], self.network)

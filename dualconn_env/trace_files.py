@@ -1,6 +1,6 @@
-"""From a file's columns to a Trace: layouts, units, repeats and gaps."""
+"""`read_trace`: from one or two files to a Trace."""
 
-import re
+import os
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,20 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env import columns as reading
-from dualconn_env.columns import LABELS, VALUES, Columns, Gaps, Wanted
+from dualconn_env.columns import GAINS, LABELS, VALUES, Request, Wanted, read_columns
+from dualconn_env.dataset import PER_SLOT
 from dualconn_env.files import existing
 from dualconn_env.outputs import PathLike
-from dualconn_env.trace import Trace
-from dualconn_env.trace_layouts import arranged, cut
+from dualconn_env.text import NUMBER
+from dualconn_env.trace import Origin, Trace, episode_bounds
+from dualconn_env.trace_gaps import Gaps
+from dualconn_env.trace_layouts import Grid, arranged, cut, joined
+from dualconn_env.trace_report import THERMAL_NOISE
+from dualconn_env.trace_units import Units
 from dualconn_solvers import checks
-from dualconn_solvers.jit import Floats
 from dualconn_solvers.problem import NETWORK_FIELDS
 
 TRACE_SETTINGS = ("demand", "demand_range", "demand_seed", *NETWORK_FIELDS)
-_SUFFIXES = ".csv .tsv .txt .dat .gz .bz2 .xz .zip .xlsx .xlsm .xls .ods .npy .mat .h5".split()
-_UNITS = ("linear", "db", "dbm")
-_DEMAND_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
+_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".npy", ".mat", ".h5")
+_EXPORTED = (
+    "This is an exported dataset, which does not carry the network's power limits, bandwidths, "
+    "noise or prices. If they were not the defaults, give them again."
+)
 
 
 def read_trace(
@@ -33,32 +38,45 @@ def read_trace(
     demand_unit: str | None = None,
     columns: Wanted | None = None,
     n_users: int | None = None,
-    gaps: Sequence[str | float] = ("", "-", "nan", 0),
+    gain_ap: PathLike | float | None = None,
+    gain_bs: PathLike | float | None = None,
+    gaps: Sequence[str | float] = (),
+    not_gaps: Sequence[str | float] = (),
     on_gap: str = "drop",
     on_repeat: str = "first",
+    sort_slots: bool | None = None,
     part: Sequence[float] = (0.0, 1.0),
+    sheet: str | None = None,
     users_first: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     **settings: Any,
 ) -> Trace:
-    """Read measured channels, and perhaps traffic, from a CSV, NPZ or MATLAB file.
+    """Read measured channels, and perhaps traffic, from a text, Excel, NumPy or MATLAB file.
 
     The layout follows from the columns: several columns for each gain are one row per slot; a
     `user` column is one row per user and slot; otherwise the file is one device's drive test.
 
     Args:
-        unit: Required: `"linear"` gains, `"dB"` gains, or `"dBm"` of received power (RSRP).
+        unit: Required: `"linear"` or `"dB"` power gains, `"path_loss_dB"`, a real or complex
+            `"amplitude"`, or `"dBm"` of received power (RSRP), which also makes the noise thermal.
         reference_power_dbm: For `"dBm"`, the power sent: one number, or the AP's and the BS's.
         demand_unit: Required with a demand column: `"bit/s"`, `"kbit/s"`, `"Mbit/s"`, `"Gbit/s"`.
-        columns: The file's names for `gain_ap`, `gain_bs`, `demand`, `slot` and `user`. Each is
-            a name, a pattern with `*`, or a list with a name for each user.
+        columns: The file's names for `gain_ap`, `gain_bs`, `demand`, `slot`, `user` and
+            `episode`. Each is a name, a pattern with `*`, a list with a name for each user, or
+            `""` to ignore the file's column.
         n_users: Required for a drive test, which is cut into this many equal stretches.
-        gaps: What marks a missing value. A demand of 0 is always an idle user.
+        gain_ap, gain_bs: For a link that is not in `path`: its own file, or a constant in `unit`.
+        gaps: What marks a missing value, besides an empty cell, a gain of 0 and the usual words.
+        not_gaps: Values that were measured although they look like markers, such as 0 dB.
+            With `"all"`, only what `gaps` lists is a gap.
         on_gap: `"drop"` the slot, make that user `"idle"`, or raise an `"error"`.
         on_repeat: Of rows with the same slot (and user), keep the `"first"`, the `"last"` or
             `"all"`, or raise an `"error"`.
+        sort_slots: Sort the rows by slot, or keep the file's order. By default they are sorted
+            unless the labels wrap or restart.
         part: The stretch of slots to use, as fractions: (0, 0.8) to train and (0.8, 1) to test.
+        sheet: The name of the workbook's sheet, if several have the columns.
         users_first: The file's matrices are shaped (users, slots).
         decimal, encoding: For a text file in which they are in doubt.
         **settings: `demand`, `demand_range`, `demand_seed` and the network's, as for Trace.
@@ -69,59 +87,68 @@ def read_trace(
     checks.choice("on_repeat", on_repeat, ("first", "last", "all", "error"))
     if n_users is not None:
         checks.integer("n_users", n_users, 1, checks.MAX_USERS)
-    file = existing(path)
-    offsets = _offsets(file, unit, reference_power_dbm)
-    found = _read(file, _checked_columns(columns), Gaps.of(gaps), users_first, decimal, encoding)
+    for name, value in (("sort_slots", sort_slots), ("users_first", users_first)):
+        if value not in (None, True, False):
+            raise TypeError(f"{name} must be true or false, not {value!r}.")
+    if decimal is not None:
+        checks.choice("decimal", decimal, (".", ","))
+    file, wanted, notes = existing(path), _checked_columns(columns), list[str]()
+    units = Units.of(file, unit, reference_power_dbm, demand_unit)
+    markers = Gaps.of(gaps, not_gaps, *("inf", "+inf", "infinity") * (units.gain == "path_loss_dB"))
+    link, other = _other_link(gain_ap, gain_bs)
+    named = [role for role in wanted if wanted[role] and role not in GAINS]
 
-    values = {role: _gains(file, found, role, offsets[role]) for role in VALUES[:2]}
-    if "demand" in found.values:
-        if "demand" in settings or "demand_range" in settings:
-            raise ValueError(f"{file} has a demand column, so leave out demand and demand_range.")
-        values["demand"] = _demand(file, found, demand_unit)
-    elif demand_unit is not None:
-        raise ValueError(f"demand_unit is given, but {file} has no demand column. Check columns.")
-    table = _stacked(file, found, values, columns or {})
-    if on_gap == "error" and np.isnan(table).any():
-        row = int(np.isnan(table).any(axis=(1, 2)).argmax())
-        raise ValueError(f"{file}, {found.place(row)}: a value is missing, and on_gap is 'error'.")
-
-    notes: list[str] = []
-    drive_test = "user" not in found.labels and table.shape[1] == 1
-    table = arranged(file, found, table, on_repeat, on_gap == "error", notes)
-    missing: Any = np.isnan(table).any(axis=2)
-    dropped = int(missing.any(axis=1).sum()) if on_gap == "drop" else 0
-    read = len(table)
-    if on_gap == "drop":
-        table = table[~missing.any(axis=1)]
-    if drive_test:
-        table = cut(file, table, n_users, notes)
-    elif n_users not in (None, table.shape[1]):
-        raise ValueError(f"n_users={n_users}, but {file} has {table.shape[1]}. Leave it out.")
-    table = table[_stretch(part, len(table))]
-    if tuple(part) != (0, 1):
-        notes.append(f"Only the part from {part[0]:g} to {part[1]:g} is kept.")
-    if not len(table):
-        raise ValueError(
-            f"{file} has no whole slot left. Check gaps and part, or use on_gap='idle'."
+    def read(file: Path, links: list[str], required: list[str]) -> Grid:
+        request = Request(
+            wanted | {role: "" for role in GAINS if role not in links},
+            (*links, *required),
+            markers,
+            units.gain == "amplitude",
+            users_first,
+            decimal,
+            encoding,
+            None if sheet is None else str(sheet),
+            row_by_row=isinstance(other, Path),
         )
+        found = read_columns(file, request)
+        values = {role: units.converted(found, role) for role in found.values}
+        grid = arranged(found, values, wanted, on_repeat, sort_slots, notes)
+        for role in values:
+            units.check(found, role, markers, notes)
+        if on_gap == "error" and (rows := np.isnan(sum(values.values())).any(axis=1)).any():
+            place = found.place(int(rows.argmax()))
+            raise ValueError(f"{place}: a value is missing, and on_gap is 'error'.")
+        if {"episode", *PER_SLOT} <= set(found.names):
+            notes.append(_EXPORTED)
+        return grid
 
-    missing = np.isnan(table).any(axis=2)
-    table = np.nan_to_num(table)
-    if "demand" in values:
-        settings = settings | {"demand": table[..., 2]}
-    source = {"kind": "trace", "path": str(file.resolve()), **given}
-    source |= {name: settings[name] for name in settings if name not in values}
-    trace = Trace(gain_ap=table[..., 0], gain_bs=table[..., 1], notes=tuple(notes), **settings)
-    notes = list(trace.notes)
-    if missing.any():
-        notes.append(f"Users are idle in {missing.sum():,} gaps.")
-    changes: dict[str, Any] = {
-        "read": read,
-        "dropped": dropped,
-        "notes": tuple(notes),
-        "source": source,
-    }
-    return replace(trace, demand=trace.demand * ~missing, **changes)
+    try:
+        links = [role for role in GAINS if role != link]
+        if isinstance(other, Path):
+            grid = read(file, links, [role for role in named if role in LABELS])
+            grid = joined(grid, read(other, [link], []), notes)
+            notes.append(f"{link} is from {other}.")
+            given[link] = str(other.resolve())
+        else:
+            grid = read(file, links, named)
+            if link:
+                grid.values[link] = np.full(grid.shape, units.constant(link, other))
+                notes.append(
+                    f"{link} was not measured, and is {other:g} ({units.gain}) throughout."
+                )
+        if "demand" in grid.values and ("demand" in settings or "demand_range" in settings):
+            raise ValueError(
+                f"{file} has a demand column, so leave out demand and demand_range, or ignore the "
+                "column with columns={'demand': ''}."
+            )
+        if "demand" not in grid.values and (demand_unit is not None or "demand" in named):
+            raise ValueError(f"{file} has no demand column. Check columns and demand_unit.")
+        if units.gain == "dBm":
+            settings = {"noise_density": THERMAL_NOISE} | settings
+        source = {"kind": "trace", "path": str(file.resolve()), **given, **settings}
+        return _trace(grid, on_gap, n_users, part, notes, settings | {"source": source})
+    except MemoryError:
+        raise ValueError(f"{file} needs more memory than there is. Split it.") from None
 
 
 def is_trace(path: Path) -> bool:
@@ -139,103 +166,82 @@ def is_trace(path: Path) -> bool:
 def _checked_columns(columns: Wanted | None) -> Wanted:
     if not isinstance(columns, dict | None):
         raise TypeError("columns must map roles to names, as in {'gain_ap': 'rsrp_wifi'}.")
-    for role, names in (columns or {}).items():
+    wanted = {role: "" if names is None else names for role, names in (columns or {}).items()}
+    for role, names in wanted.items():
         checks.choice("columns key", role, VALUES + LABELS)
         if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
-            raise TypeError(f"columns[{role!r}] must be a name or a list of names.")
-    return columns or {}
+            raise TypeError(f"columns[{role!r}] must be a name, a list of names, or '' for none.")
+    return wanted
 
 
-def _read(
-    file: Path,
-    wanted: Wanted,
-    gaps: Gaps,
-    users_first: bool,
-    decimal: str | None,
-    encoding: str | None,
-) -> Columns:
-    reading.check_size(file, file.stat().st_size)
-    if file.suffix.lower() in (".npz", ".mat"):
-        return reading.read_arrays(file, wanted, gaps, users_first)
-    if decimal is not None:
-        checks.choice("decimal", decimal, (".", ","))
-    return reading.read_text(file, wanted, gaps, encoding, decimal)
-
-
-def _offsets(file: Path, unit: str | None, reference: Any) -> dict[str, float | None]:
-    """For each gain, the dB to subtract from its values. None for linear values."""
-    if unit is None:
-        raise ValueError(f"Give the unit of the gains in {file}: 'linear', 'dB' or 'dBm'.")
-    if str(unit).lower() not in _UNITS:
-        raise ValueError(f"unit={unit!r} is not known. Choose from 'linear', 'dB' and 'dBm'.")
-    if (unit.lower() == "dbm") != (reference is not None):
+def _other_link(gain_ap: Any, gain_bs: Any) -> tuple[str, Any]:
+    """The link that is not in the main file, if any, with its own file or its constant."""
+    if gain_ap is not None and gain_bs is not None:
         raise ValueError(
-            "unit='dBm' and reference_power_dbm, the power at which the measured signal was "
-            "sent, go together. Give both or neither."
+            "The trace's own file gives one link, so pass gain_ap or gain_bs, not both."
         )
-    if reference is None:
-        return dict.fromkeys(VALUES[:2], None if unit.lower() == "linear" else 0.0)
-    powers = checks.array("reference_power_dbm", reference)
-    if powers.shape not in ((), (1,), (2,)) or not np.isfinite(powers).all():
-        raise ValueError("reference_power_dbm must be one number, or two: the AP's and the BS's.")
-    return {"gain_ap": powers.flat[0], "gain_bs": powers.flat[-1]}
+    link, value = ("gain_bs", gain_bs) if gain_ap is None else ("gain_ap", gain_ap)
+    if value is None:
+        return "", None
+    if isinstance(value, str) and NUMBER.fullmatch(value):
+        return link, float(value)
+    return link, existing(value) if isinstance(value, str | os.PathLike) else value
 
 
-def _gains(file: Path, found: Columns, role: str, offset: float | None) -> Floats:
-    values = found.values[role].values
-    if offset is None:
-        fault = "is not a linear gain, which is from 0 to 1. Should unit be 'dB' or 'dBm'?"
-        _refuse(file, found, role, (values < 0) | (values > 1), fault)
-        return values
-    fault = "is a gain above 0 dB. Check unit, and negate a path loss."
-    _refuse(file, found, role, values > offset, fault)
-    fault = "is a gain below -300 dB. Correct it, or if it marks a gap, list it in gaps."
-    _refuse(file, found, role, values < offset - 300, fault)
-    if not (values < 0).any() and not (values > 1).any():
-        _refuse(file, found, role, values > 0, "looks like a linear gain. Check unit.")
-    return np.asarray(10 ** ((values - offset) / 10))
-
-
-def _demand(file: Path, found: Columns, unit: str | None) -> Floats:
-    if unit is None:
-        raise ValueError(f"{file} has a demand column: give its demand_unit, such as 'Mbit/s'.")
-    values = found.values["demand"].values
-    _refuse(file, found, "demand", (values < 0) | (values > 1e18), "is not a possible demand.")
-    return values * _DEMAND_UNITS[checks.choice("demand_unit", unit, _DEMAND_UNITS)]
-
-
-def _refuse(file: Path, found: Columns, role: str, wrong: Any, fault: str) -> None:
-    if wrong.any():
-        (values, names), (row, column) = found.values[role], np.argwhere(wrong)[0]
-        place = f"{found.place(row)}, column {names[column]!r}"
-        raise ValueError(f"{file}, {place}: {values[row, column]:g} {fault}")
-
-
-def _stacked(file: Path, found: Columns, values: dict[str, Floats], named: Wanted) -> Floats:
-    """Shaped `(rows, columns, roles)`. One demand column serves every user."""
-    widths = {role: part.shape[1] for role, part in values.items()}
-    users = widths["gain_ap"]
-    if widths["gain_bs"] != users or widths.get("demand", 1) not in (1, users):
-        raise ValueError(f"{file} needs as many columns for each role, but has {widths}.")
-    numbered = [
-        [re.findall(r"\d+", name)[-1:] for name in found.values[role].names]
-        for role in values
-        if widths[role] == users > 1 and role not in named
-    ]
-    if any(numbers != numbered[0] for numbers in numbered if all(numbers) and all(numbered[0])):
-        raise ValueError(f"{file}: the roles' columns are not numbered for the same users.")
-    if users > 1 and "user" in found.labels:
-        raise ValueError(f"{file} has a user column, and also a column for each user. Keep one.")
-    if users > checks.MAX_USERS:
+def _trace(
+    grid: Grid,
+    on_gap: str,
+    n_users: int | None,
+    part: Sequence[float],
+    notes: list[str],
+    settings: dict[str, Any],
+) -> Trace:
+    """Drop the gaps, cut a drive test into users, and keep the wanted part."""
+    file, read, gaps = grid.file, grid.shape[0], grid.missing.any(axis=1)
+    if on_gap == "error" and gaps.any():
+        slot = grid.labels["slot"][gaps.argmax(), 0]
+        raise ValueError(f"{file}: the slot {slot!r} lacks a row, and on_gap is 'error'.")
+    if on_gap == "drop" and gaps.all():
+        counts = {role: np.isnan(values).sum(axis=0) for role, values in grid.values.items()}
+        role = max(counts, key=lambda role: counts[role].max())
+        whose = f" of the user {grid.users[counts[role].argmax()]!r:.40}" if grid.users else ""
         raise ValueError(
-            f"{file} has {users:,} users and the limit is {checks.MAX_USERS:,}. "
-            "If its matrices are (users, slots), pass users_first=True."
+            f"{file} has no whole slot: {role}{whose} is missing in {counts[role].max():,} of "
+            f"{read:,}. Check the file and gaps, or use on_gap='idle'."
         )
-    return np.stack(np.broadcast_arrays(*values.values()), axis=2)
+    if on_gap == "drop":
+        grid = grid.take(~gaps)
+    dropped = read - grid.shape[0]
+    if grid.drive_test:
+        grid = cut(grid, n_users, notes)
+    elif n_users not in (None, grid.shape[1]):
+        raise ValueError(
+            f"n_users={n_users}, but {file} has {grid.shape[1]}. Leave it out, or check the users' "
+            f"names: {grid.users or 'none'!s:.200}."
+        )
+    grid = grid.take(_stretch(part, episode_bounds(grid.labels, grid.shape[0])))
+    if tuple(part) != (0, 1):
+        notes.append(f"Only the part from {part[0]:g} to {part[1]:g} is kept.")
+    if not grid.shape[0]:
+        raise ValueError(f"{file} has no whole slot left. Check n_users and part.")
+    values: dict[str, Any] = {
+        role: np.broadcast_to(np.nan_to_num(x), grid.shape) for role, x in grid.values.items()
+    }
+    users = np.array([grid.users], object) if grid.users else np.arange(grid.shape[1])[None]
+    origin = Origin(grid.shape, grid.labels | {"user": users}, grid.cells)
+    trace = Trace(
+        **settings | values, read=read, dropped=dropped, notes=tuple(notes), _origin=origin
+    )
+    if not (missing := grid.missing).any():
+        return trace
+    idle = f"Users are idle in {missing.sum():,} gaps."
+    return replace(trace, demand=trace.demand * ~missing, notes=(*trace.notes, idle))
 
 
-def _stretch(part: Sequence[float], slots: int) -> slice:
+def _stretch(part: Sequence[float], bounds: Any) -> slice:
+    """Of the slots, or of the file's episodes if it has several, which are kept whole."""
     ends = checks.amounts("part", part, 1.0)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"part must be two rising fractions, such as (0, 0.8), not {part!r}.")
-    return slice(round(ends[0] * slots), round(ends[1] * slots))
+    cuts = bounds if len(bounds) > 2 else range(bounds[-1] + 1)
+    return slice(*(cuts[round(end * (len(cuts) - 1))] for end in ends))

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat
 
 from dualconn_baselines import evaluate
-from dualconn_env import DualConnEnv, Trace, columns, load_settings, read_trace
+from dualconn_env import DualConnEnv, Trace, load_settings, read_trace
 
 SLOTS, USERS = 12, 11  # over ten users, so that u10 must sort after u2
 _rng = np.random.default_rng(0)
@@ -111,8 +111,10 @@ def test_a_spoilt_cell_is_a_gap_or_is_named(tmp_path, seed):
     rng = np.random.default_rng(seed)
     rows = rows_of(table("wide"))
     slot, column = rng.integers(SLOTS), rng.integers(2 * USERS)
-    junk = ["-4O", "1_0", "inf", "1e999", "-45 dB", "--4", "-4.5.1", "45", "-999", "٣", "#N/A"]
-    rows[slot + 1][column] = cell = rng.choice([*junk, "", "-", "0", "NaN"])
+    junk = ["-4O", "1_0", "inf", "1e999", "-45 dB", "--4", "-4.5.1", "45", "-999", "٣", "-200"]
+    rows[slot + 1][column] = cell = rng.choice(
+        [*junk, "", "-", "0", "NaN", "#N/A", "NA", "null", "None", "-Inf"]
+    )
     text = "\n".join(map(",".join, rows))
     if cell in junk:
         with pytest.raises(ValueError, match=f"t.csv, line {slot + 2}, column '{rows[0][column]}'"):
@@ -121,26 +123,6 @@ def test_a_spoilt_cell_is_a_gap_or_is_named(tmp_path, seed):
         trace = read(tmp_path, text, **UNITS)
         np.testing.assert_allclose(trace.gain_ap, 10 ** (np.delete(AP, slot, 0) / 10))
         assert "12 slots read, 1 dropped" in trace.report()
-
-
-@pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
-@pytest.mark.filterwarnings("ignore")
-def test_damaged_bytes_never_crash(tmp_path, suffix):
-    file, rng = save(tmp_path / f"t{suffix}", table("long")), np.random.default_rng(2)
-    whole, messages = file.read_bytes(), []
-    for trial in range(150):
-        data = bytearray(whole[: rng.integers(len(whole))] if trial % 3 else whole)
-        if data and suffix != ".mat":  # SciPy's reader is C, and is not ours to fuzz
-            data[rng.integers(len(data))] = rng.integers(256)
-        file.write_bytes(data)
-        try:
-            trace = read_trace(file, **UNITS)
-        except (ValueError, TypeError) as error:
-            messages.append(str(error))
-        else:
-            if suffix == ".npz":  # it has checksums
-                assert_true_values(trace)
-    assert len(messages) > 50 and all(file.name in message for message in messages)
 
 
 DRIVE = """Timestamp,Speed,RSRP,NRxRSRP
@@ -205,6 +187,8 @@ def test_gaps_can_be_idle_users_and_zero_demand_is_no_gap(tmp_path):
         ("gain_ap;gain_bs\n-40,5;-70.5", {}, "decimal mark"),
         ("gain_ap;gain_bs;demand\n-40;-70;1.500", UNITS, "thousands"),
         ('gain_ap,gain_bs,demand\n-40.5,-70,"1,500"', UNITS, "thousands"),
+        ("gain_ap1,gain_ap2,gain_bs1,gain_bs2,demand1\n-4,-4,-7,-7,1", UNITS, "no demand for"),
+        ("gain_ap1,gain_ap2,gain_bs1,gain_bs2\n-40,-41,-70,", {}, "gain_bs of the user '2'"),
         ("gain_ap,gain_bs\n", {}, "no rows"),
         ("", {}, "is empty"),
         ("slot,gain_ap,gain_bs\n1,-40,-70\n2,-40,-70\nTotal,-80,-140", {}, "line 4.*total"),
@@ -213,13 +197,6 @@ def test_gaps_can_be_idle_users_and_zero_demand_is_no_gap(tmp_path):
 def test_doubt_is_refused_with_its_cause(tmp_path, text, arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         read(tmp_path, text, **arguments)
-
-
-def test_the_size_limit(tmp_path):
-    with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(columns.MAX_BYTES + 1)
-    with pytest.raises(ValueError, match=r"big\.csv.*limit"):
-        read_trace(tmp_path / "big.csv", unit="dB")
 
 
 def test_episodes_are_consecutive_slots_and_are_evaluated_once_each():

@@ -1,0 +1,72 @@
+"""Whether a trace's slots make a telling test: noise, SNRs, blocking and simple rules."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dualconn_env.actions import FRACTION, POWER_AP, POWER_BS, RATE_AP, RATE_BS, carry
+from dualconn_solvers import Problem, links, solve
+from dualconn_solvers.jit import Flags, Floats
+from dualconn_solvers.problem import from_records, to_records
+
+THERMAL_NOISE = 2e-20
+"""W/Hz: kT at 290 K, which is -174 dBm/Hz, and a noise figure of 7 dB."""
+_SAMPLE_SLOTS, _SAMPLE_VALUES, _SAMPLE_NODES = 500, 4000, 200
+_MUCH_BLOCKED, _NEAR_OPTIMUM = 0.05, 0.9
+
+
+def findings(problem: Problem, admitted: Flags) -> Iterator[str]:
+    noise = problem.noise_density
+    if noise == THERMAL_NOISE:
+        yield (
+            f"The noise is thermal, -174 dBm/Hz with a noise figure of 7 dB ({noise:g} W/Hz); "
+            "noise_density sets another."
+        )
+    else:
+        yield f"The noise density is {noise:g} W/Hz ({10 * np.log10(noise) + 30:.0f} dBm/Hz)."
+    for name, gain, limit, width in (
+        ("AP", problem.gain_ap, problem.max_power_ap, problem.bandwidth_ap),
+        ("BS", problem.gain_bs, problem.max_power_bs, problem.bandwidth_bs),
+    ):
+        yield _snr(name, gain * np.minimum(limit, problem.max_power) / (width * noise))
+    blocked = problem.demand[~admitted].sum() / (problem.demand.sum() or 1)
+    yield f"Admission blocks {blocked:.1%} of the demand."
+    if blocked > _MUCH_BLOCKED:
+        yield "Scores cover only the rest: check the unit, noise_density and the demand."
+    for rule, score in _simple_scores(problem, admitted).items():
+        if score >= _NEAR_OPTIMUM:
+            yield (
+                f"Offloading {rule} scores {score:.2f} on a sample of the slots. So simple a rule "
+                "is near the optimum, and this trace will tell good policies apart only weakly."
+            )
+
+
+def _snr(link: str, ratios: Floats) -> str:
+    if not (ratios := ratios[ratios > 0]).size:
+        return f"The {link} link carries no signal."
+    low, median, high = np.percentile(10 * np.log10(ratios), [5, 50, 95])
+    return (
+        f"At full power the {link} link's median SNR is {median:.1f} dB "
+        f"(5% to 95%: {low:.1f} to {high:.1f} dB)."
+    )
+
+
+def _simple_scores(problem: Problem, admitted: Flags) -> dict[str, float]:
+    """The baselines `full` and `zero`, on evenly spaced slots in which some demand is admitted."""
+    busy = np.flatnonzero((admitted & (problem.demand > 0)).any(axis=1))
+    if not len(busy):
+        return {}
+    count = min(len(busy), _SAMPLE_SLOTS, max(1, _SAMPLE_VALUES // problem.n_users))
+    rows = busy[np.linspace(0, len(busy) - 1, count).astype(int)]
+    slots, networks = to_records(problem[rows])
+    slots["demand"] *= admitted[rows]
+    sample = from_records(slots, networks[0])
+    least, scores = solve(sample, max_nodes=_SAMPLE_NODES).lower_bound, {}
+    for rule, action in (("everything", 1.0), ("nothing", -1.0)):
+        out = np.empty((count, 4, problem.n_users))
+        carry(slots, networks.repeat(count, axis=0), np.full(slots.shape, action), FRACTION, out)
+        served = links.satisfied(sample, out[:, POWER_AP], out[:, POWER_BS]).all(axis=1)
+        cost = links.cost(sample, out[:, RATE_AP], out[:, RATE_BS])
+        ratios = np.divide(least, cost, out=np.ones(count), where=cost > 0)
+        scores[rule] = float(np.where(served, np.minimum(ratios, 1), 0).mean())
+    return scores
