@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.scenario import Network, checked_range
-from dualconn_solvers import Problem
+from dualconn_solvers import Problem, checks
 
 
+@checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FixedNetwork(Network):
     """Fixed gains. In each slot all users have one demand, as in the paper's tables.

@@ -16,6 +16,7 @@ _NOT_NEGATIVE = ("radius", "max_speed", "rician_k")
 _POSITIVE = ("path_loss_exponent", "carrier_frequency", "slot_duration", "shadowing_distance")
 
 
+@checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WalkingUsers(Network):
     """Users start uniformly in a disc and walk straight, turning back at its edge.

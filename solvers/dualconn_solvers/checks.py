@@ -1,10 +1,12 @@
 """Checks on arguments. Each error names the argument and says how to mend it."""
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Collection, Iterable
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from dualconn_solvers.jit import Floats
 MAX_USERS = 10_000
 MAX_VALUES = 100_000_000
 """The most values (slots times users) in one array of gains."""
+_Class = TypeVar("_Class", bound=type)
 
 
 def suggest(word: object, known: Collection[str]) -> str:
@@ -29,10 +32,33 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
     return value
 
 
-def keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+def keywords(
+    owner: str, given: Iterable[str], known: Collection[str], advice: Mapping[str, str] = {}
+) -> None:
+    """Refuse unknown arguments in Python's own words, which TorchRL and Gymnasium look for."""
     for name in given:
         if name not in known:
-            raise TypeError(f"{owner} has no argument {name!r}. {suggest(name, known)}")
+            mend = advice.get(name) or suggest(name, known)
+            raise TypeError(f"{owner} got an unexpected keyword argument {name!r}. {mend}")
+
+
+def suggesting(kind: _Class) -> _Class:
+    """Make a class's constructor offer the nearest right keyword."""
+    construct = vars(kind)["__init__"]
+    _, *known = inspect.signature(construct).parameters
+
+    @functools.wraps(construct)
+    def checked(self: object, *placed: Any, **named: Any) -> None:
+        keywords(f"{kind.__name__}()", named, known)
+        construct(self, *placed, **named)
+
+    kind.__init__ = checked  # type: ignore[misc]
+    return kind
+
+
+def size(product: str, values: int) -> None:
+    if values > MAX_VALUES:
+        raise ValueError(f"{product} is {values:,} and the limit is {MAX_VALUES:,}. Lower one.")
 
 
 def integer(name: str, value: object, low: int = 1, high: float = math.inf) -> int:

@@ -24,6 +24,7 @@ GBIT = 1e9
 _DECIBELS = "Gains are linear power ratios; if these are in dB, pass 10**(dB / 10)."
 
 
+@checks.suggesting
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
     """Users' channels and demands, with the network's limits and prices. Immutable.
@@ -166,7 +167,7 @@ def _checked_slots(gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) ->
         )
     rates = _fitted("demand", checks.amounts("demand", demand), to_ap.shape)
     if 0 < rates.max() < 1e3:
-        _warn_of_unit("demand", rates.max(), "bit/s", "Mbit/s", depth=4)
+        _warn_of_unit("demand", rates.max(), "bit/s", "Mbit/s", depth=5)
     slots = np.empty(to_ap.shape, SLOT)
     slots["gain_ap"], slots["gain_bs"], slots["demand"] = to_ap, to_bs, rates
     return slots
@@ -178,7 +179,7 @@ def _fitted(name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
     return values
 
 
-def _warn_of_unit(name: str, value: float, unit: str, guess: str, depth: int = 3) -> None:
+def _warn_of_unit(name: str, value: float, unit: str, guess: str, depth: int = 4) -> None:
     warnings.warn(
         f"{name} is in {unit}, but {value:g} looks like {guess}. If so, multiply it by 1e6.",
         stacklevel=depth,
