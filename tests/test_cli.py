@@ -1,5 +1,6 @@
 import csv
 import json
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -70,3 +71,7 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
 def test_too_little_memory_is_one_line(cli, monkeypatch):
     monkeypatch.setattr("dualconn_env.stepping.State.empty", lambda *_: np.empty(2**50))
     assert "not enough memory" in cli("evaluate", "zero", code=1).err
+
+
+def test_the_version(cli):
+    assert cli("--version").out == f"dualconn {version('dualconn')}\n"
