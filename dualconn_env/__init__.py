@@ -1,14 +1,16 @@
 """Environments for dual-connectivity offloading. Importing this registers `DualConn-v0`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import gymnasium
 
 from dualconn_env.config import load_settings
 from dualconn_env.dataset import Dataset
 from dualconn_env.env import DualConnEnv
+from dualconn_env.environments import takes_settings
 from dualconn_env.fixed import FixedNetwork
 from dualconn_env.scenario import Scenario
+from dualconn_env.settings import Arguments
 from dualconn_env.trace import Trace
 from dualconn_env.trace_files import read_trace
 from dualconn_env.vector import DualConnVectorEnv
@@ -33,14 +35,15 @@ __all__ = [
 ]
 
 
-def parallel_env(**settings: Any) -> "DualConnParallelEnv":
+@takes_settings()
+def parallel_env(*, reward: str = "team", **settings: Unpack[Arguments]) -> "DualConnParallelEnv":
     """A PettingZoo environment with one agent for each user.
 
     It takes the arguments of `DualConnEnv`, and `reward="team"` or `"own"`.
     """
     from dualconn_env.parallel import DualConnParallelEnv
 
-    return DualConnParallelEnv(**settings)
+    return DualConnParallelEnv(reward, **settings)
 
 
 if "DualConn-v0" not in gymnasium.registry:

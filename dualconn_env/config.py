@@ -10,11 +10,13 @@ import numpy as np
 
 from dualconn_env.columns import GAINS
 from dualconn_env.dataset import Dataset
+from dualconn_env.environments import ENVIRONMENTS, checked_settings
 from dualconn_env.files import existing
 from dualconn_env.fixed import PAPER_NETWORKS, FixedNetwork
+from dualconn_env.named import resolve_scenario
 from dualconn_env.outputs import PathLike
 from dualconn_env.scenario import Network, Scenario
-from dualconn_env.settings import NAMES, Settings, checked_settings, resolve_scenario
+from dualconn_env.settings import DEFAULT_ENV, NAMES, Settings
 from dualconn_env.text import NUMBER, decode, parse_toml
 from dualconn_env.trace import Trace, episode_bounds
 from dualconn_env.trace_files import TRACE_SETTINGS, read_trace
@@ -136,8 +138,9 @@ def _check_keys(table: dict[str, Any], known: Any, where: str) -> None:
 
 def describe(settings: Settings) -> dict[str, Any]:
     """Everything that decides what a seed yields and an action earns, ready for JSON."""
-    skipped = ("threads", "render_mode", "scenario")
-    described = {name: _plain(getattr(settings, name)) for name in NAMES if name not in skipped}
+    skipped = ("threads", "render_mode", "scenario", *["env"] * (settings.env == DEFAULT_ENV))
+    names = (name for name in ENVIRONMENTS[settings.env].ARGUMENTS if name not in skipped)
+    described = {name: _plain(getattr(settings, name)) for name in names}
     return described | {"scenario": _describe_scenario(settings.scenario)}
 
 

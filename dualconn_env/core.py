@@ -1,59 +1,87 @@
-"""A batch of episodes: the one place where slots are drawn, played and paid.
+"""A batch of episodes, as everything outside this folder sees it.
 
-The adapters decide only when episodes begin, and how results are laid out.
+The adapters decide only when episodes begin, and how results are laid out. What differs between
+environments is in one subclass of `Core` for each.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from gymnasium.utils import seeding
 
-from dualconn_env import inverse, reward
-from dualconn_env.actions import MODES, carry
+from dualconn_env.actions import Mode
 from dualconn_env.episodes import Episodes
-from dualconn_env.observation import FEATURES, Observation, observation_space, observe
-from dualconn_env.reward import Outcome
-from dualconn_env.settings import MAX_ENVS, checked_settings
-from dualconn_env.stepping import all_finite, play
+from dualconn_env.inverse import Action
+from dualconn_env.observation import LIMIT, Observation
+from dualconn_env.outcome import Keys, Outcome
+from dualconn_env.scene import Scene
+from dualconn_env.settings import Settings
+from dualconn_env.stepping import all_finite
 from dualconn_env.streams import checked_seed
-from dualconn_solvers import Problem, Solution, admission, checks
-from dualconn_solvers.jit import Floats, unchecked
+from dualconn_solvers import Problem, checks
+from dualconn_solvers.jit import Flags, Floats, Records
 from dualconn_solvers.problem import from_records
-from dualconn_solvers.projection import project_rows
-from dualconn_solvers.shares import ALLOCATION
-from dualconn_solvers.threads import run_rows
+
+MAX_ENVS = 65_536
 
 
-class Core:
-    def __init__(self, n_envs: int, given: dict[str, Any], count_name: str = "num_envs") -> None:
-        self.n_envs = checks.integer(count_name, n_envs, 1, MAX_ENVS)
-        self.settings = settings = checked_settings(given)
-        self.mode = MODES[settings.action]
-        self.episodes = Episodes(settings, self.n_envs, count_name)
-        self.state = self.episodes.state
-        self.observation_space = observation_space(settings.n_users)
-        self.action_space = Box(-1, 1, (settings.n_users * self.mode.width,), np.float32)
+class Core(ABC):
+    ID: ClassVar[str]
+    ARGUMENTS: ClassVar[Sequence[str]]
+    DEFAULTS: ClassVar[Mapping[str, Any]] = {}
+    """Where they differ from those of `Settings`."""
+    MODES: ClassVar[Mapping[str, Mode]]
+    KEYS: ClassVar[Keys]
+
+    def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
+        self.settings, self.n_envs = settings, checks.integer(count_name, n_envs, 1, MAX_ENVS)
+        users, self.mode = settings.n_users, self.MODES[settings.action]
+        self.features = features = self._count_features()
+        checks.size(f"{count_name} × horizon × n_users", self.n_envs * settings.horizon * users)
+        self.observation_space = Box(-LIMIT, LIMIT, (users * features,), np.float32)
+        self.action_space = Box(-1, 1, (users * self.mode.width,), np.float32)
         for space in (self.observation_space, self.action_space):
             # Stacked frames have the shape of more users, so a network cannot go by shapes alone.
-            vars(space)["layout"] = (settings.n_users, len(FEATURES))
+            vars(space)["layout"] = (users, features)
         self.generators: list[np.random.Generator | None] = [None] * self.n_envs
         self.started = False
         self.last: Outcome | None = None
-        self._rules = reward.Rules(
-            self.mode.code,
-            settings.reference in ("cen", "dis"),
-            settings.on_violation == "repair",
-            settings.on_violation == "terminate",
-            float(settings.unserved_weight),
-            float(settings.short_weight),
-        )
-        self._play: Callable[..., None] | None = None
+        self._episodes = Episodes(settings, self.n_envs, len(self.KEYS.totals))
+        self._state = self._episodes.state
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_play": None}
+    @property
+    def finished(self) -> Flags:
+        return self._state.finished
+
+    @property
+    def played(self) -> Any:
+        """The slots that each environment has played in its episode."""
+        return self._state.played
+
+    @property
+    def networks(self) -> Records:
+        return self._state.networks
+
+    @property
+    def slots(self) -> Records:
+        """Those that the next actions will be played on."""
+        if not self.started:
+            raise ResetNeeded("There is no problem yet. Call reset() first.")
+        return self._state.slots
+
+    def episode_slots(self, *index: Any) -> Records:
+        """A copy of the episodes' slots, indexed by environment and slot, after admission."""
+        return self._state.after_admission(*index)
+
+    def problem(self, batched: bool) -> Problem:
+        slots, networks = self.slots, self.networks
+        if batched and (networks != networks[0]).any():
+            raise ValueError("These environments differ in limits or prices: no one Problem fits.")
+        return from_records((slots if batched else slots[0]).copy(), networks[0].copy())
 
     def begin(
         self,
@@ -62,7 +90,7 @@ class Core:
         options: dict[str, Any] | None = None,
     ) -> None:
         """Start new episodes in these environments. Bad arguments change nothing."""
-        self.episodes.check(options)
+        self.check_options(options)
         chosen = [None if seed is None else checked_seed(seed) for seed in seeds or ()]
         generators = []
         for place, env in enumerate(envs):
@@ -70,46 +98,15 @@ class Core:
             if seed is not None or generator is None:
                 generator = self.generators[env] = seeding.np_random(seed)[0]
             generators.append(generator)
-        self.episodes.begin(np.asarray(envs, np.intp), generators, options or {})
+        self._episodes.begin(np.asarray(envs, np.intp), generators, options or {})
         self.started = True
 
-    def observe(self) -> Observation:
-        out = np.empty((self.n_envs, self.settings.n_users * len(FEATURES)), np.float32)
-        observe(self.state.slots, self.state.networks, out)
-        return out
-
-    def step(self, actions: Floats) -> Outcome:
-        """Play `checked_actions`. A finished environment stays as it is, and reports zeros."""
-        envs, users = self.state.slots.shape
-        outcome = Outcome(
-            np.empty((len(reward.TOTALS), envs)),
-            np.zeros((len(reward.FLAGS), envs), bool),
-            np.empty((envs, len(ALLOCATION), users)),
-            np.empty((envs, users)),
-            np.empty((envs, users), bool),
-            np.empty((envs, users * len(FEATURES)), np.float32),
-        )
-        if self._rules.repair:
-            self._carry_and_repair(actions, outcome)
-        if not self.episodes.solved_ahead:
-            self.episodes.solve_current()
-        arguments = (self.state, self._rules, actions, outcome)
-        self._play = self._play or unchecked(play, *arguments)
-        self._play(*arguments)
-        self.last = outcome
-        return outcome
-
-    def _carry_and_repair(self, actions: Floats, outcome: Outcome) -> None:
-        slots, networks, allocations = self.state.slots, self.state.networks, outcome.allocations
-        carry(slots, networks, actions, self.mode.code, allocations)
-        short = outcome.flags[reward.REPAIRED] = reward.is_short(slots, allocations)
-        if short.any():
-            arguments, threads = (slots, networks, short, allocations), self.episodes.solver.threads
-            run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
+    def check_options(self, options: dict[str, Any] | None) -> None:
+        self._episodes.check(options)
 
     def checked_actions(self, action: Any, batched: bool) -> Floats:
         """A float64 copy with a row for each environment."""
-        if not self.started or (not batched and self.state.finished[0]):
+        if not self.started or (not batched and self._state.finished[0]):
             raise ResetNeeded("No episode is running. Call reset() before step().")
         if not (type(action) is np.ndarray and action.dtype.kind == "f"):
             action = checks.array("action", action)
@@ -126,35 +123,50 @@ class Core:
             raise ValueError(f"action{place} is {action[*place]}; it must be finite.")
         return actions
 
-    def problem(self, batched: bool) -> Problem:
-        if not self.started:
-            raise ResetNeeded("There is no problem yet. Call reset() first.")
-        networks = self.state.networks
-        if batched and (networks != networks[0]).any():
-            raise ValueError("These environments differ in limits or prices: no one Problem fits.")
-        return from_records(
-            (self.state.slots if batched else self.state.slots[0]).copy(), networks[0].copy()
-        )
+    def step(self, actions: Floats) -> Outcome:
+        """Play `checked_actions`. A finished environment stays as it is, and reports zeros."""
+        outcome = Outcome.empty(self.KEYS, self.n_envs, self.settings.n_users, self.features)
+        self._play(actions, outcome)
+        self.last = outcome
+        return outcome
 
-    def action_for(self, solution: Solution, batched: bool) -> inverse.Action:
-        if not self.started:
-            raise ResetNeeded("There is no problem yet. Call reset() first.")
-        if not isinstance(solution, Solution):
-            raise TypeError(f"solution must be a Solution, not {type(solution).__name__}.")
-        shape = self.state.slots.shape if batched else self.state.slots.shape[1:]
-        if solution.rate_ap.shape != shape:
-            raise ValueError(
-                f"solution has shape {solution.rate_ap.shape}, not {shape}. Solve env.problem."
-            )
-        if not (solution.feasible.all() if batched else solution.feasible):
-            raise ValueError("solution is not feasible, so no action realises it.")
-        allocations = np.empty((self.n_envs, len(ALLOCATION), self.settings.n_users))
-        for row, name in enumerate(ALLOCATION):
-            allocations[:, row] = getattr(solution, name)
-        action = self.realise(allocations)
-        return action if batched else action[0]
+    def _logged(self, name: str) -> Floats:
+        """One of the totals, for each environment and slot."""
+        return self._state.log[..., self.KEYS.totals.index(name)].copy()
 
-    def realise(self, allocations: Floats) -> inverse.Action:
-        return inverse.action_for(
-            self.state.slots, self.state.networks, allocations, self.mode.code
-        )
+    @classmethod
+    @abstractmethod
+    def check_settings(cls, settings: Settings) -> None:
+        """Refuse bad values of this environment's own arguments."""
+
+    @abstractmethod
+    def _count_features(self) -> int:
+        """Of each user, in an observation."""
+
+    @abstractmethod
+    def observe(self) -> Observation:
+        """Shaped `(envs, users * features)`."""
+
+    @abstractmethod
+    def _play(self, actions: Floats, outcome: Outcome) -> None:
+        """Fill in the outcome, and move to the next slots."""
+
+    @abstractmethod
+    def action_for(self, solution: Any, batched: bool) -> Action:
+        """The action that realises a solver's answer."""
+
+    @abstractmethod
+    def realise(self, allocations: Floats) -> Action:
+        """For each environment, the action that gives these rows of ALLOCATION."""
+
+    @abstractmethod
+    def own_rewards(self) -> Floats:
+        """The last step's reward for each user's own traffic, shaped `(envs, users)`."""
+
+    @abstractmethod
+    def tally(self) -> Any:
+        """What an evaluation needs of finished episodes: a named tuple of arrays by episode."""
+
+    @abstractmethod
+    def scene(self, env: int) -> Scene:
+        """What a picture shows."""

@@ -1,27 +1,24 @@
 """The Gymnasium environment."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 
-from dualconn_env.core import Core
-from dualconn_env.info import infos
+from dualconn_env.adapter import METADATA, Adapter
+from dualconn_env.environments import takes_settings
 from dualconn_env.inverse import Action
 from dualconn_env.observation import Observation
-from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED
-from dualconn_env.settings import RENDER_MODES
+from dualconn_env.settings import DEFAULT_ENV, Arguments
 from dualconn_env.streams import checked_seed
-from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
-from dualconn_solvers import Problem, Solution
 
 
-class DualConnEnv(gymnasium.Env[Observation, Action]):
+class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
     """Uplink traffic offloading with dual connectivity, paid against each slot's optimum.
 
     ## Description
-    Users split their traffic between a dear base station (BS) and a cheap access point (AP),
-    where they interfere. One step is one slot. Actions do not change later slots, so `gamma=0`
-    is right.
+    Users split their traffic between an expensive base station (BS) and a cheap access point
+    (AP), where they interfere. One step is one slot. Actions do not change later slots, so
+    `gamma=0` is right.
 
     ## Action Space
     `Box(-1, 1)`, which reshapes to `(users, k)`. In the default mode each user has an offload
@@ -54,28 +51,18 @@ class DualConnEnv(gymnasium.Env[Observation, Action]):
     - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
+    metadata = METADATA
 
-    def __init__(self, **settings: Any) -> None:
-        self._core = Core(1, settings)
-        self._viewer = Viewer(self._core)
+    @takes_settings(DEFAULT_ENV)
+    def __init__(self, **settings: Unpack[Arguments]) -> None:
+        self._open(1, settings)
         self.observation_space = self._core.observation_space
         self.action_space = self._core.action_space
-        self.render_mode = self._core.settings.render_mode
-
-    @property
-    def problem(self) -> Problem:
-        """The slot that the next action will be played on, after admission."""
-        return self._core.problem(batched=False)
-
-    def action_for(self, solution: Solution) -> Action:
-        """The action that realises a solution of `problem`."""
-        return self._core.action_for(solution, batched=False)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        self._core.episodes.check(options)  # before seeding, so that a refusal changes nothing
+        self._core.check_options(options)  # before seeding, so that a refusal changes nothing
         super().reset(seed=None if seed is None else checked_seed(seed))
         self._core.generators[0] = self.np_random
         self._core.begin([0], options=options)
@@ -86,9 +73,7 @@ class DualConnEnv(gymnasium.Env[Observation, Action]):
         core = self._core
         outcome = core.step(core.checked_actions(action, batched=False))
         self._viewer.show()
-        flags = outcome.flags
-        reward, ends = outcome.totals.item(REWARD), (flags.item(TERMINATED), flags.item(TRUNCATED))
-        return outcome.observations[0], reward, *ends, infos(outcome)[0]
+        return outcome.only(core.KEYS)
 
     def render(self) -> Any:
         return self._viewer.render(0)

@@ -27,17 +27,13 @@ Index = NDArray[np.intp]
 
 
 class Episodes:
-    def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
-        if (size := n_envs * settings.horizon * settings.n_users) > checks.MAX_VALUES:
-            raise ValueError(
-                f"{count_name} × horizon × n_users is {size:,} and the limit is "
-                f"{checks.MAX_VALUES:,}. Lower one of them."
-            )
+    def __init__(self, settings: Settings, n_envs: int, totals: int) -> None:
         self.scenario, self.horizon = settings.scenario, settings.horizon
         self.solver = Solver(settings.reference, settings.threads, **settings.solver_options)
+        self.threads = self.solver.threads
         if isinstance(self.scenario, Network | Dataset):
             self.solver.check(self.scenario.network)
-        self.state = State.empty(n_envs, settings.horizon, settings.n_users)
+        self.state = State.empty(n_envs, settings.horizon, settings.n_users, totals)
         self.layouts: dict[int, Layout] = {}
         self._keep_layouts = settings.render_mode is not None
         self._presolved = isinstance(self.scenario, Dataset) and settings.reference == "exact"
@@ -92,9 +88,8 @@ class Episodes:
                 for env, rng in zip(envs[start:stop].tolist(), generators[start:stop], strict=True):
                     self._draw(env, rng, options.get("episode"))
 
-            threads = self.solver.threads
-            inner = threads if len(envs) == 1 else 1
-            run_rows(self._admit_and_solve, (envs, inner), tuple, threads, draw)
+            inner = self.threads if len(envs) == 1 else 1
+            run_rows(self._admit_and_solve, (envs, inner), tuple, self.threads, draw)
         state.slots[envs] = state.after_admission(envs, 0)
         state.played[envs], state.finished[envs] = 0, False
 
@@ -105,7 +100,7 @@ class Episodes:
         slots, networks = state.slots[envs], state.networks[envs]
         results = self.solver.run(slots, networks)[0]
         if self.solver.method in ("cen", "dis") and (missed := ~results["feasible"]).any():
-            exact = Solver("exact", self.solver.threads).run(slots[missed], networks[missed])[0]
+            exact = Solver("exact", self.threads).run(slots[missed], networks[missed])[0]
             exact["feasible"] &= exact["certified"]  # or it would pass for a point of the grid
             results[missed] = exact
         state.references[envs, state.played[envs]] = results

@@ -1,10 +1,8 @@
 """What the agent sees: the problem, as ratios near unit size."""
 
 import math
-from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from dualconn_solvers.jit import Records, entry, kernel
@@ -28,10 +26,6 @@ _WIDTH = len(FEATURES)
 _TYPICAL_SNR_AP = 2.5
 _TYPICAL_DEMAND = 1.5
 _LOG10_E, _LOG2_E = math.log10(math.e), math.log2(math.e)
-
-
-def observation_space(n_users: int) -> Any:
-    return Box(-LIMIT, LIMIT, (n_users * len(FEATURES),), np.float32)
 
 
 @kernel

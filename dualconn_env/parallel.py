@@ -1,6 +1,6 @@
 """The PettingZoo environment: one agent for each user."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -8,20 +8,18 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from dualconn_env import local
-from dualconn_env.core import Core
-from dualconn_env.env import DualConnEnv
+from dualconn_env.adapter import METADATA, Adapter
+from dualconn_env.environments import takes_settings
 from dualconn_env.episodes import RESET_OPTIONS
-from dualconn_env.info import infos
 from dualconn_env.inverse import Action
 from dualconn_env.observation import Observation
-from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED
-from dualconn_env.viewer import Viewer
-from dualconn_solvers import Problem, Solution, checks
+from dualconn_env.settings import Arguments
+from dualconn_solvers import checks
 
 Infos = dict[str, dict[str, Any]]
 
 
-class DualConnParallelEnv(ParallelEnv):  # type: ignore[misc]
+class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
     """Agents `user_0`, `user_1`, ... each choose their own row of the single-agent action.
 
     An agent sees its own row of the single-agent observation, and then the AP's broadcast about
@@ -29,20 +27,19 @@ class DualConnParallelEnv(ParallelEnv):  # type: ignore[misc]
     agent earns the single-agent reward; with `"own"`, that formula for its own traffic.
     """
 
-    metadata = DualConnEnv.metadata | {"name": "dualconn_v0", "is_parallelizable": True}
+    metadata = METADATA | {"name": "dualconn_v0", "is_parallelizable": True}
 
-    def __init__(self, reward: str = "team", **settings: Any) -> None:
+    @takes_settings()
+    def __init__(self, reward: str = "team", **settings: Unpack[Arguments]) -> None:
         self._reward = checks.choice("reward", reward, ("team", "own"))
-        self._core = core = Core(1, settings)
-        self._viewer = Viewer(core)
-        self.render_mode = core.settings.render_mode
+        self._open(1, settings)
+        core = self._core
         self.possible_agents = [f"user_{i}" for i in range(core.settings.n_users)]
         self.agents: list[str] = []
         self.state_space = core.observation_space
-        self.observation_spaces = {agent: local.local_space() for agent in self.possible_agents}
-        self.action_spaces = {
-            agent: Box(-1, 1, (core.mode.width,), np.float32) for agent in self.possible_agents
-        }
+        spaces = {agent: local.spaces(core) for agent in self.possible_agents}
+        self.observation_spaces = {agent: seen for agent, (seen, _) in spaces.items()}
+        self.action_spaces = {agent: chosen for agent, (_, chosen) in spaces.items()}
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -50,15 +47,9 @@ class DualConnParallelEnv(ParallelEnv):  # type: ignore[misc]
     def action_space(self, agent: str) -> Box:
         return self.action_spaces[agent]
 
-    @property
-    def problem(self) -> Problem:
-        """The slot that the next actions will be played on, after admission."""
-        return self._core.problem(batched=False)
-
-    def action_for(self, solution: Solution) -> dict[str, Action]:
+    def action_for(self, solution: Any) -> dict[str, Action]:
         """The agents' actions that realise a solution of `problem`."""
-        action = self._core.action_for(solution, batched=False)
-        return self._each(action.reshape(len(self.possible_agents), -1))
+        return self._each(super().action_for(solution).reshape(len(self.possible_agents), -1))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -76,19 +67,19 @@ class DualConnParallelEnv(ParallelEnv):  # type: ignore[misc]
         core, agents = self._core, self.possible_agents
         outcome = core.step(core.checked_actions(self._joint(actions), batched=False))
         self._viewer.show()
-        if core.state.finished[0]:
+        if core.finished[0]:
             self.agents = []
-        team = [outcome.totals.item(REWARD)] * len(agents)
-        info = infos(outcome)[0]
+        _, reward, terminated, truncated, info = outcome.only(core.KEYS)
+        team = [reward] * len(agents)
         own_infos = [
             {key: value[i].item() if np.ndim(value) else value for key, value in info.items()}
             for i in range(len(agents))
         ]
         return (
             self._each(local.observe(core)[0]),
-            self._each(team if self._reward == "team" else local.own_rewards(core)[0].tolist()),
-            dict.fromkeys(agents, outcome.flags.item(TERMINATED)),
-            dict.fromkeys(agents, outcome.flags.item(TRUNCATED)),
+            self._each(team if self._reward == "team" else core.own_rewards()[0].tolist()),
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
             self._each(own_infos),
         )
 

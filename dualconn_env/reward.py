@@ -5,17 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_env.actions import RATE_AP, RATE_BS
-from dualconn_env.observation import Observation
+from dualconn_env.outcome import REWARD, Keys, Outcome
 from dualconn_solvers.jit import Flags, Floats, Record, Records, kernel
 from dualconn_solvers.problem import GBIT
+from dualconn_solvers.shares import ALLOCATION
 
 TOLERANCE = 1e-6
 """A user is short when more than this part of its demand goes unserved."""
 
-TOTALS = ("reward", "cost", "optimal_cost", "score", "violation")
-FLAGS = ("feasible", "certified", "fallback", "repaired", "terminated", "truncated")
-REWARD, COST, OPTIMAL_COST, SCORE, VIOLATION = range(len(TOTALS))
-FEASIBLE, CERTIFIED, FALLBACK, REPAIRED, TERMINATED, TRUNCATED = range(len(FLAGS))
+KEYS = Keys(
+    ("reward", "cost", "optimal_cost", "score", "violation"),
+    ("terminated", "truncated", "feasible", "certified", "fallback", "repaired"),
+    (*ALLOCATION, "unserved"),
+    ("admitted",),
+)
+COST, OPTIMAL_COST, SCORE, VIOLATION = range(1, len(KEYS.totals))
+FEASIBLE, CERTIFIED, FALLBACK, REPAIRED = range(2, len(KEYS.flags))
+UNSERVED = len(ALLOCATION)
 
 
 class Rules(NamedTuple):
@@ -30,21 +36,6 @@ class Rules(NamedTuple):
     short_weight: float
 
 
-class Outcome(NamedTuple):
-    """One step of every environment in a batch. All arrays are new at each step."""
-
-    totals: Floats
-    """Shaped `(TOTALS, envs)`."""
-    flags: Flags
-    """Shaped `(FLAGS, envs)`."""
-    allocations: Floats
-    """Shaped `(envs, ALLOCATION, users)`."""
-    unserved: Floats
-    admitted: Flags
-    observations: Observation
-    """Of the next slots."""
-
-
 def is_short(slots: Records, allocations: Floats) -> Flags:
     """Whether each row leaves anyone short."""
     unserved = slots["demand"] - allocations[:, RATE_AP] - allocations[:, RATE_BS]
@@ -52,12 +43,10 @@ def is_short(slots: Records, allocations: Floats) -> Flags:
 
 
 @kernel
-def _bill(
-    slot: Records, network: Record, allocation: Floats, unserved: Floats
-) -> tuple[float, float, float, bool]:
+def _bill(slot: Records, network: Record, allocation: Floats) -> tuple[float, float, float, bool]:
     """The cost, the mean unserved share, the share of users short, and whether all was served."""
     spend = shares = short = 0.0
-    whole = True
+    whole, unserved = True, allocation[UNSERVED]
     for i in range(len(slot)):
         demand, rate_ap = slot[i].demand, allocation[RATE_AP, i]
         spend += network.price_ap * rate_ap + network.price_bs * (demand - rate_ap)
@@ -74,9 +63,7 @@ def settle(
     slot: Records, network: Record, result: Record, rules: Rules, outcome: Outcome, env: int
 ) -> None:
     """Pay one environment's allocation against its reference's result."""
-    cost, violation, short, whole = _bill(
-        slot, network, outcome.allocations[env], outcome.unserved[env]
-    )
+    cost, violation, short, whole = _bill(slot, network, outcome.amounts[env])
     beatable = rules.on_grid and result.feasible and not result.certified
     reference = result.cost if result.certified or beatable else result.lower_bound
     ratio = reference / cost if cost > 0 else 1.0
@@ -89,3 +76,13 @@ def settle(
     totals[SCORE, env], totals[VIOLATION, env] = ratio if short == 0 else 0.0, violation
     flags[FEASIBLE, env], flags[CERTIFIED, env] = short == 0, result.certified
     flags[FALLBACK, env] = rules.on_grid and not beatable
+
+
+def own_rewards(demand: Floats, networks: Records, amounts: Floats, rules: Rules) -> Floats:
+    """One user has no optimum of its own, so its ratio is against offloading its whole demand."""
+    rate_ap, unserved = amounts[:, RATE_AP], amounts[:, UNSERVED]
+    cost = networks["price_ap"] * rate_ap + networks["price_bs"] * (demand - rate_ap)
+    ratio = np.divide(networks["price_ap"] * demand, cost, np.ones_like(cost), where=cost > 0)
+    short = unserved > TOLERANCE * demand
+    share = np.divide(unserved, demand, np.zeros_like(cost), where=short)
+    return np.asarray(ratio - rules.unserved_weight * share - rules.short_weight * short)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from dualconn_env.actions import carry_slot
 from dualconn_env.observation import observe_slot
-from dualconn_env.reward import FEASIBLE, SCORE, TERMINATED, TRUNCATED, Outcome, Rules, settle
+from dualconn_env.outcome import TERMINATED, TRUNCATED, Outcome
+from dualconn_env.reward import FEASIBLE, Rules, settle
 from dualconn_solvers.jit import Flags, Floats, Records, entry, kernel
 from dualconn_solvers.problem import NETWORK, SLOT
 from dualconn_solvers.shares import RESULT
@@ -22,7 +23,8 @@ class State(NamedTuple):
     admitted: Flags
     references: Records
     """The reference's result for each slot."""
-    scores: Floats
+    log: Floats
+    """The totals of each slot that has been played."""
     networks: Records
     slots: Records
     """The slot that the next action will be played on, after admission."""
@@ -30,12 +32,12 @@ class State(NamedTuple):
     finished: Flags
 
     @classmethod
-    def empty(cls, envs: int, horizon: int, users: int) -> "State":
+    def empty(cls, envs: int, horizon: int, users: int, totals: int) -> "State":
         return cls(
             np.zeros((envs, horizon, users), SLOT),
             np.zeros((envs, horizon, users), bool),
             np.zeros((envs, horizon), RESULT),
-            np.zeros((envs, horizon)),
+            np.zeros((envs, horizon, totals)),
             np.zeros((envs, users), NETWORK),
             np.zeros((envs, users), SLOT),
             np.zeros(envs, np.int64),
@@ -53,12 +55,14 @@ class State(NamedTuple):
 def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
     """Move to the next slot. The last slot is followed by itself."""
     now, last, flags = state.played[env], state.table.shape[1] - 1, outcome.flags
-    state.scores[env, now], state.played[env] = outcome.totals[SCORE, env], now + 1
+    state.played[env] = now + 1
+    for row in range(len(outcome.totals)):
+        state.log[env, now, row] = outcome.totals[row, env]
     flags[TERMINATED, env] = rules.terminate and not flags[FEASIBLE, env]
     flags[TRUNCATED, env] = now == last
     state.finished[env] = flags[TERMINATED, env] or flags[TRUNCATED, env]
     for i in range(state.slots.shape[1]):
-        outcome.admitted[env, i] = state.admitted[env, now, i]
+        outcome.marks[env, 0, i] = state.admitted[env, now, i]
         state.slots[env, i] = state.table[env, min(now + 1, last), i]
         state.slots[env, i].demand *= state.admitted[env, min(now + 1, last), i]
 
@@ -81,11 +85,9 @@ def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
     for env in range(len(actions)):
         if state.finished[env]:
             outcome.totals[:, env], outcome.flags[:, env] = 0.0, False
-            outcome.allocations[env], outcome.unserved[env], outcome.admitted[env] = 0.0, 0.0, False
+            outcome.amounts[env], outcome.marks[env] = 0.0, False
         elif not rules.repair:  # or the outcome already holds the allocation
-            carry_slot(
-                slots[env], networks[env], actions[env], rules.mode, outcome.allocations[env]
-            )
+            carry_slot(slots[env], networks[env], actions[env], rules.mode, outcome.amounts[env])
     for env in range(len(actions)):
         if not state.finished[env]:
             reference = state.references[env, state.played[env]]

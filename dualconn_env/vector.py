@@ -1,58 +1,49 @@
 """The native vector environment behind `gym.make_vec`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from dualconn_env.core import Core
-from dualconn_env.env import DualConnEnv
-from dualconn_env.info import vector_info
+from dualconn_env.adapter import METADATA, Adapter
+from dualconn_env.environments import takes_settings
 from dualconn_env.inverse import Action
 from dualconn_env.observation import Observation
-from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED
+from dualconn_env.settings import Arguments
 from dualconn_env.streams import checked_seed
-from dualconn_env.viewer import Viewer
-from dualconn_solvers import Problem, Solution, checks
+from dualconn_solvers import checks
 
 
-class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
+class DualConnVectorEnv(Adapter, VectorEnv[Observation, Action, Any]):
     """Many `DualConnEnv`s stepped by one kernel. Environment i is seeded `seed + i`.
 
     It takes their arguments, and any `autoreset_mode`.
     """
 
-    metadata = DualConnEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _BATCHED = True
 
+    @takes_settings()
     def __init__(
         self,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **settings: Any,
+        **settings: Unpack[Arguments],
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._core = core = Core(num_envs, settings)
-        self._viewer = Viewer(core)
-        self.num_envs, self.render_mode = core.n_envs, core.settings.render_mode
+        self._open(num_envs, settings)
+        core = self._core
+        self.num_envs = core.n_envs
         self.single_observation_space = core.observation_space
         self.single_action_space = core.action_space
         self.observation_space = batch_space(core.observation_space, core.n_envs)
         self.action_space = batch_space(core.action_space, core.n_envs)
-
-    @property
-    def problem(self) -> Problem:
-        """The batch of slots that the next actions will be played on."""
-        return self._core.problem(batched=True)
-
-    def action_for(self, solution: Solution) -> Action:
-        """The actions that realise a solution of `problem`."""
-        return self._core.action_for(solution, batched=True)
 
     def reset(
         self,
@@ -83,7 +74,7 @@ class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
 
     def step(self, actions: Action) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
         core, mode = self._core, self.autoreset_mode
-        actions_checked, running = core.checked_actions(actions, batched=True), ~core.state.finished
+        actions_checked, running = core.checked_actions(actions, batched=True), ~core.finished
         if mode is AutoresetMode.DISABLED and not running.all():
             raise ResetNeeded(
                 f"Environments {np.flatnonzero(~running).tolist()} have finished. "
@@ -91,24 +82,24 @@ class DualConnVectorEnv(VectorEnv[Observation, Action, Any]):
             )
         outcome = core.step(actions_checked)
         self._viewer.show()
-        restart = ~running if mode is AutoresetMode.NEXT_STEP else core.state.finished.copy()
+        restart = ~running if mode is AutoresetMode.NEXT_STEP else core.finished.copy()
         if mode is AutoresetMode.SAME_STEP and restart.any():
             final = np.full(self.num_envs, None, object)
             for env in np.flatnonzero(restart):
                 final[env] = outcome.observations[env]
-            info = vector_info(outcome, ~restart) | {
+            info = outcome.vector_info(core.KEYS, ~restart) | {
                 "final_obs": final,
                 "_final_obs": restart,
-                "final_info": vector_info(outcome, restart),
+                "final_info": outcome.vector_info(core.KEYS, restart),
                 "_final_info": restart.copy(),
             }
         else:
-            info = vector_info(outcome, running)
-        observations, flags = outcome.observations, outcome.flags
+            info = outcome.vector_info(core.KEYS, running)
+        observations, (terminated, truncated) = outcome.observations, outcome.ends
         if mode is not AutoresetMode.DISABLED and restart.any():
             core.begin(np.flatnonzero(restart).tolist())
             observations = core.observe()
-        return observations, outcome.totals[REWARD], flags[TERMINATED], flags[TRUNCATED], info
+        return observations, outcome.rewards, terminated, truncated, info
 
     def render(self) -> Any:
         frames = tuple(self._viewer.render(env) for env in range(self.num_envs))

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import inspect
 import pickle
 import random
 import warnings
@@ -12,7 +13,17 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 
-from dualconn_env import DiscreteOffloading, DualConnEnv, WalkingUsers
+from dualconn_env import (
+    DiscreteOffloading,
+    DualConnEnv,
+    DualConnVectorEnv,
+    FixedNetwork,
+    WalkingUsers,
+    parallel_env,
+)
+from dualconn_env.config import describe
+from dualconn_env.environments import checked_settings
+from dualconn_env.settings import NAMES, Arguments
 from dualconn_solvers import Problem, admit, solve
 from plain import CASES, assert_physical, capacities, problem_with_holes, random_problem
 
@@ -319,6 +330,32 @@ def test_a_refused_reset_names_the_users_and_changes_nothing():
 def test_bad_settings(settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         gym.make("DualConn-v0", **settings)
+
+
+@pytest.mark.parametrize(
+    ("make", "right"),
+    [
+        (DualConnEnv, "n_users"),
+        (DualConnVectorEnv, "horizon"),
+        (parallel_env, "render_mode"),
+        (WalkingUsers, "rician_k"),
+        (FixedNetwork, "price_ap"),
+        (Problem, "max_power"),
+    ],
+)
+def test_constructors_name_their_arguments_and_refuse_others_in_pythons_words(make, right):
+    arguments = inspect.signature(make).parameters
+    assert right in arguments
+    assert all(a.annotation is not a.empty and a.kind != a.VAR_KEYWORD for a in arguments.values())
+    words = f"got an unexpected keyword argument '{right}x'. Did you mean '{right}'"
+    with pytest.raises(TypeError, match=words):
+        make(**{right + "x": 1})
+
+
+def test_the_defaults_that_help_shows_are_those_in_force():
+    shown = {name: a.default for name, a in inspect.signature(DualConnEnv).parameters.items()}
+    assert tuple(shown) == tuple(Arguments.__annotations__) and set(shown) == set(NAMES)
+    assert describe(checked_settings(shown)) == describe(checked_settings({}))
 
 
 @pytest.mark.parametrize("mode", ["joint", "fraction"])

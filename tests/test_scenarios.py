@@ -4,7 +4,7 @@ from scipy.special import j0
 
 from dualconn_env import DualConnEnv, FixedNetwork, WalkingUsers, load_settings
 from dualconn_env.config import describe, settings_from
-from dualconn_env.settings import checked_settings
+from dualconn_env.environments import checked_settings
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import SLOT
 

@@ -13,8 +13,9 @@ from typing import Any, Self
 from dualconn_baselines.suites import SUITES
 from dualconn_env import read_trace
 from dualconn_env.config import describe
+from dualconn_env.environments import checked_settings
 from dualconn_env.scenario import Recording
-from dualconn_env.settings import Settings, checked_settings
+from dualconn_env.settings import Settings
 
 VERSION = version("dualconn")
 
@@ -51,7 +52,7 @@ class Conditions:
         if not recorded and settings.horizon != checked_settings({}).horizon:
             changes["horizon"] = settings.horizon
         return cls(
-            env="DualConn-v0",
+            env=settings.env,
             scenario=scenario,
             changes=listed(changes | settings.solver_options),
             split="recorded" if recorded else split,

@@ -1,8 +1,7 @@
 """Plays a policy on slots that no training stream can draw."""
 
 import time
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,17 @@ import numpy as np
 from dualconn_baselines.conditions import Conditions
 from dualconn_baselines.players import player, settings_for
 from dualconn_baselines.report import Report
-from dualconn_baselines.wrapped import as_trained
-from dualconn_env import reward
+from dualconn_baselines.wrapped import Wrapped, as_trained
+from dualconn_baselines.yardsticks import YARDSTICKS
+from dualconn_env import local
 from dualconn_env.core import Core
+from dualconn_env.environments import make_core
 from dualconn_env.scenario import Recording
 from dualconn_env.streams import Purpose, checked_seed, stream
-from dualconn_solvers import checks, links
-from dualconn_solvers.problem import from_records
+from dualconn_solvers import checks
+from dualconn_solvers.jit import Floats
 
 SPLITS = {"test": Purpose.TEST, "validation": Purpose.VALIDATION}
-_MUCH_BLOCKED = 0.25
 
 
 def evaluate(
@@ -45,7 +45,7 @@ def evaluate(
     """
 
     def after_slot(core: Core, episode: int, total: int) -> None:
-        if progress and core.state.finished[0]:
+        if progress and core.finished[0]:
             progress(episode + 1, total)
 
     return play(policy, episodes, seed, split, env_kwargs, after_slot)
@@ -60,82 +60,59 @@ def play(
     after_slot: Callable[[Core, int, int], None],
 ) -> Report:
     """`evaluate`, with a call after each slot that gets the episode's number and their total."""
-    if given.get("on_violation") == "terminate":
-        given = given | {"on_violation": "penalty"}
     policy = as_trained(policy)
-    core = Core(1, settings_for(policy, given))
-    state, scenario, horizon = core.state, core.settings.scenario, core.settings.horizon
+    core = _unending(1, settings_for(policy, given))
+    scenario, horizon = core.settings.scenario, core.settings.horizon
     purpose = SPLITS[checks.choice("split", split, SPLITS)]
     episodes = checks.integer("episodes", episodes)
     if isinstance(scenario, Recording):
         episodes = min(episodes, scenario.n_episodes(horizon))
-    checks.integer(
-        f"At {horizon:,} slots each, episodes", episodes, 1, checks.MAX_VALUES // horizon
-    )
-    scores, feasible, costs, optimal_costs, seconds, served = np.zeros((6, episodes, horizon))
-
-    def record() -> None:
-        assert core.last is not None
-        at, totals = (episode, state.played[0] - 1), core.last.totals[:, 0]
-        scores[at], feasible[at] = totals[reward.SCORE], core.last.flags[reward.FEASIBLE, 0]
-        costs[at], optimal_costs[at] = totals[reward.COST], totals[reward.OPTIMAL_COST]
-        after_slot(core, episode, episodes)
-
-    look, decide, act = player(policy, core, np.random.default_rng(checked_seed(seed)), record)
-    drawn, blocked, beyond_reach = 0.0, 0.0, 0.0
+    checks.size("episodes × horizon", episodes * horizon)
+    rng, seconds = np.random.default_rng(checked_seed(seed)), np.zeros((episodes, horizon))
+    look, decide, act = player(policy, core, rng, lambda: after_slot(core, episode, episodes))
+    tallies = []
     for episode in range(episodes):
         core.generators[0] = stream(purpose, seed, episode)
         core.begin([0], options={"episode": episode} if isinstance(scenario, Recording) else None)
-        demand, admitted = state.table["demand"][0], state.admitted[0]
-        served[episode] = (demand * admitted).sum(axis=1)
-        drawn, blocked = drawn + demand.sum(), blocked + demand[~admitted].sum()
-        beyond_reach += 0.0 if admitted.all() else _beyond_reach(core)
         seen = look()
-        while not state.finished[0]:
-            slot = int(state.played[0])
+        while not core.finished[0]:
+            slot = int(core.played[0])
             try:
                 began = time.perf_counter()
                 action = decide(seen)
                 seconds[episode, slot] = time.perf_counter() - began
                 seen = act(action)
             except Exception as error:
-                shape = "" if seen is None else f", on an observation of shape {np.shape(seen)}"
-                error.add_note(f"The policy failed in episode {episode}, slot {slot}{shape}.")
+                shape = f"on an observation of shape {np.shape(seen)}"
+                error.add_note(f"The policy failed in episode {episode}, slot {slot}, {shape}.")
                 raise
+        tallies.append(core.tally())
     seconds[0, 0] = np.median(seconds)  # the first call loads or compiles code
-    if blocked > _MUCH_BLOCKED * drawn:
-        _warn_of_blocking(blocked / drawn, beyond_reach > blocked / 2)
-    conditions = Conditions.of(
-        core.settings,
-        split,
-        episodes=episodes,
-        seed=int(seed),
-        blocked_share=float(blocked / drawn) if blocked else 0.0,
-        empty_share=float((served == 0).mean()),
-        notes="; ".join(policy.notes(scenario)),
-    )
-    return Report(scores, feasible > 0, costs, optimal_costs, seconds, served > 0, conditions)
+    return _report(policy, core, tallies, seconds, split, int(seed))
 
 
-def _beyond_reach(core: Core) -> float:
-    """The episode's demand that would be blocked even with the AP to itself, roughly."""
-    slots, network = core.state.table[0], core.state.networks[0]
-    problem = from_records(slots, network)
-    snr_ap = problem.max_power_ap * problem.gain_ap / (problem.bandwidth_ap * problem.noise_density)
-    most = problem.bandwidth_ap * np.log2(1 + snr_ap)
-    most += links.capacity_bs(problem, problem.max_power_bs)
-    return float(problem.demand[problem.demand > most].sum())
+def validate(policy: Any, episodes: int, given: dict[str, Any]) -> Report:
+    """A trained policy on the first validation episodes, all played at once and not timed."""
+    core = _unending(episodes, given)
+    core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(episodes)]
+    core.begin(range(episodes))
+    while not core.finished.all():
+        actions = policy.predict(local.observe(core) if policy.per_agent else core.observe())[0]
+        core.step(core.checked_actions(actions.reshape(episodes, -1), batched=True))
+    seconds = np.zeros((episodes, core.settings.horizon))
+    return _report(Wrapped(policy), core, [core.tally()], seconds, "validation", 0)
 
 
-def _warn_of_blocking(share: float, weak_links: bool) -> None:
-    cause = (
-        "Most of it is more than a user's two links could carry with no interference. Check "
-        "noise_density, the gains' unit and reference power or the distances, or lower the demand."
-        if weak_links
-        else "The AP is overloaded. Lower the demand or the number of users, or raise bandwidth_ap."
-    )
-    warnings.warn(
-        f"Admission control blocked {share:.0%} of the demand, and the score covers only the "
-        f"rest. {cause}",
-        stacklevel=4,
-    )
+def _unending(n_envs: int, given: dict[str, Any]) -> Core:
+    """A core in which every slot is played."""
+    playing_on = {"on_violation": "penalty"} if given.get("on_violation") == "terminate" else {}
+    return make_core(n_envs, given | playing_on)
+
+
+def _report(
+    policy: Wrapped, core: Core, tallies: Sequence[Any], seconds: Floats, split: str, seed: int
+) -> Report:
+    notes = "; ".join(policy.notes(core.settings.scenario))
+    conditions = Conditions.of(core.settings, split, episodes=len(seconds), seed=seed, notes=notes)
+    whole = type(tallies[0])(*map(np.concatenate, zip(*tallies, strict=True)))
+    return YARDSTICKS[core.ID].report(whole, seconds, conditions)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from dualconn_baselines.policies import MAKERS
 from dualconn_baselines.wrapped import HOW, Wrapped, frozen
+from dualconn_baselines.yardsticks import YARDSTICKS
 from dualconn_env import DualConnEnv, parallel_env
 from dualconn_env.core import Core
 from dualconn_solvers import checks
@@ -39,9 +39,9 @@ def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def player(
-    wrapped: Wrapped, core: Core, rng: np.random.Generator, record: Callable[[], None]
+    wrapped: Wrapped, core: Core, rng: np.random.Generator, after_slot: Callable[[], None]
 ) -> Player:
-    """`record` is called after each slot, however many of them the wrappers play in a step."""
+    """`after_slot` is called after each slot, however many of them the wrappers play in a step."""
     policy, spaces = wrapped.policy, (core.observation_space, core.action_space)
 
     def look() -> Any:
@@ -49,13 +49,14 @@ def player(
 
     def step(action: Any) -> Any:
         outcome = core.step(core.checked_actions(action, batched=False))
-        record()
+        after_slot()
         return outcome.observations[0]
 
     if isinstance(policy, str):
         if policy in ("pretrained", "untrained"):
             raise ValueError(f"policy: pass dualconn_train.load_policy({policy!r}), not the name.")
-        decide = MAKERS[checks.choice("policy", policy, MAKERS)](core, rng)
+        makers = YARDSTICKS[core.ID].baselines
+        decide = makers[checks.choice("policy", policy, makers)](core, rng)
         return Player(look, lambda _: decide(), step)
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise TypeError(
@@ -64,7 +65,7 @@ def player(
         )
     act: Callable[[Any], Any] = step
     if wrapped.wrap or wrapped.per_agent:
-        look, act, spaces = _through(wrapped, core, record)
+        look, act, spaces = _through(wrapped, core, after_slot)
     _check_spaces(policy, spaces, core)
     return Player(look, _predictor(policy, core) if hasattr(policy, "predict") else policy, act)
 
@@ -72,8 +73,8 @@ def player(
 class _Steered:
     """The evaluation's core as wrappers get it. Only the evaluation begins its episodes."""
 
-    def __init__(self, core: Core, record: Callable[[], None]) -> None:
-        self._core, self._record = core, record
+    def __init__(self, core: Core, after_slot: Callable[[], None]) -> None:
+        self._core, self._after_slot = core, after_slot
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._core, name)
@@ -89,16 +90,17 @@ class _Steered:
 
     def step(self, actions: Any) -> Any:
         outcome = self._core.step(actions)
-        self._record()
+        self._after_slot()
         return outcome
 
 
 def _through(
-    wrapped: Wrapped, core: Core, record: Callable[[], None]
+    wrapped: Wrapped, core: Core, after_slot: Callable[[], None]
 ) -> tuple[Callable[[], Any], Callable[[Any], Any], Any]:
     """How to look and to act through the wrappers, and the spaces that they give the policy."""
-    base: Any = (parallel_env if wrapped.per_agent else DualConnEnv)(**vars(core.settings))
-    base._core = _Steered(core, record)
+    given = {name: getattr(core.settings, name) for name in core.ARGUMENTS}
+    base: Any = (parallel_env if wrapped.per_agent else DualConnEnv)(**given)
+    base._core = _Steered(core, after_slot)
     env = frozen(wrapped.wrap(base)) if wrapped.wrap else base
     agents = None if hasattr(env, "num_envs") else getattr(env, "possible_agents", None)
     spaces = tuple(
@@ -114,11 +116,11 @@ def _through(
         return batch(first[0] if isinstance(first, tuple) else first)
 
     def act(action: Any) -> Any:
-        before = core.state.played[0]
+        before = core.played[0]
         if agents:
             action = dict(zip(agents, np.reshape(action, (len(agents), -1)), strict=True))
         seen = env.step(action)[0]
-        if core.state.played[0] == before:
+        if core.played[0] == before:
             raise ValueError("wrap must return a wrapper of the environment that it is given.")
         return batch(seen)
 
@@ -151,7 +153,7 @@ def _predictor(policy: Any, core: Core) -> Callable[[Any], Any]:
 
     def act(observation: Any) -> Any:
         nonlocal state
-        first = core.state.played == 0
+        first = core.played == 0
         state = None if first[0] else state
         memory = {"state": state, "episode_start": first} if recurrent else {}
         result = policy.predict(observation, **fixed, **memory)

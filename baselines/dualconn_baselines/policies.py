@@ -16,6 +16,7 @@ from dualconn_solvers.shares import ALLOCATION
 
 Decide = Callable[[], Any]
 """Gives the action for the slot that a one-environment Core is about to play."""
+Maker = Callable[[Core, np.random.Generator], Decide]
 
 
 def _by_solver(method: str, core: Core, rng: np.random.Generator) -> Decide:
@@ -23,9 +24,9 @@ def _by_solver(method: str, core: Core, rng: np.random.Generator) -> Decide:
     solver = Solver(method, 1)
 
     def decide() -> Any:
-        if core.state.played[0] == 0:
-            solver.check(core.state.networks)
-        return core.realise(solver.run(core.state.slots, core.state.networks)[1])[0]
+        if core.played[0] == 0:
+            solver.check(core.networks)
+        return core.realise(solver.run(core.slots, core.networks)[1])[0]
 
     return decide
 
@@ -33,7 +34,7 @@ def _by_solver(method: str, core: Core, rng: np.random.Generator) -> Decide:
 def _by_rule(
     rule: Callable[[Records, Records], Floats], core: Core, rng: np.random.Generator
 ) -> Decide:
-    return lambda: core.realise(rule(core.state.slots[0], core.state.networks[0])[None])[0]
+    return lambda: core.realise(rule(core.slots[0], core.networks[0])[None])[0]
 
 
 def _by_fraction(fraction: float, core: Core, rng: np.random.Generator) -> Decide:
@@ -46,7 +47,7 @@ def _by_fraction(fraction: float, core: Core, rng: np.random.Generator) -> Decid
 
     def decide() -> Any:
         allocations = np.empty((1, len(ALLOCATION), users))
-        carry(core.state.slots, core.state.networks, scheduled, FRACTION, allocations)
+        carry(core.slots, core.networks, scheduled, FRACTION, allocations)
         return core.realise(allocations)[0]
 
     return decide
@@ -56,7 +57,7 @@ def _at_random(core: Core, rng: np.random.Generator) -> Decide:
     return lambda: rng.uniform(-1, 1, core.settings.n_users * core.mode.width)
 
 
-MAKERS: dict[str, Callable[[Core, np.random.Generator], Decide]] = {
+MAKERS: dict[str, Maker] = {
     "optimal": partial(_by_solver, "exact"),
     "slsqp": partial(_by_rule, slsqp),
     "greedy": partial(_by_rule, greedy),

@@ -1,12 +1,16 @@
 """One policy's results on one set of episodes."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dualconn_baselines.conditions import Conditions
+from dualconn_env.slot_core import SlotTally
 from dualconn_solvers.jit import Flags, Floats
+
+_MUCH_BLOCKED = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +34,16 @@ class Report:
     def __post_init__(self) -> None:
         if self.counted is None:
             object.__setattr__(self, "counted", np.ones(np.shape(self.scores), bool))
+
+    @classmethod
+    def of(cls, tally: SlotTally, seconds: Floats, conditions: Conditions) -> "Report":
+        counted, blocked = tally.served > 0, float(tally.blocked.sum())
+        share = blocked and blocked / (blocked + float(tally.served.sum()))
+        if share > _MUCH_BLOCKED:
+            _warn_of_blocking(share, tally.beyond_reach.sum() > blocked / 2)
+        conditions = replace(conditions, blocked_share=share, empty_share=_mean(~counted))
+        figures = (tally.score, tally.feasible, tally.cost, tally.optimal_cost)
+        return cls(*figures, seconds, counted, conditions)
 
     @property
     def score(self) -> float:
@@ -79,3 +93,17 @@ class Report:
 
 def _mean(values: Floats | Flags) -> float:
     return float(values.mean()) if values.size else math.nan
+
+
+def _warn_of_blocking(share: float, weak_links: bool) -> None:
+    cause = (
+        "Most of it is more than a user's two links could carry with no interference. Check "
+        "noise_density, the gains' unit and reference power or the distances, or lower the demand."
+        if weak_links
+        else "The AP is overloaded. Lower the demand or the number of users, or raise bandwidth_ap."
+    )
+    warnings.warn(
+        f"Admission control blocked {share:.0%} of the demand, and the score covers only the "
+        f"rest. {cause}",
+        stacklevel=6,
+    )

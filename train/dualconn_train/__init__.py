@@ -3,8 +3,10 @@
 Only learning needs torch, and it is imported on first use.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+from dualconn_env.environments import takes_settings
+from dualconn_env.settings import Arguments
 from dualconn_train.datasets import make_dataset
 from dualconn_train.errors import require
 from dualconn_train.loading import load_policy
@@ -25,7 +27,8 @@ __all__ = [
 ]
 
 
-def make_vec_env(n_envs: int = 1, **env_kwargs: Any) -> "DualConnVecEnv":
+@takes_settings()
+def make_vec_env(n_envs: int = 1, **env_kwargs: Unpack[Arguments]) -> "DualConnVecEnv":
     """A native Stable-Baselines3 `VecEnv`. It takes the arguments of `gym.make("DualConn-v0")`."""
     require("train")
     from dualconn_train.vec_env import DualConnVecEnv

@@ -9,8 +9,8 @@ import numpy as np
 
 from dualconn_baselines import Report, evaluation
 from dualconn_env.core import Core
+from dualconn_env.environments import checked_settings
 from dualconn_env.outputs import atomic
-from dualconn_env.settings import checked_settings
 from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_solvers import checks
 

@@ -14,9 +14,9 @@ from dualconn_baselines import Report, evaluate
 from dualconn_baselines.conditions import VERSION, Conditions
 from dualconn_baselines.results import JSON, Results, file_names
 from dualconn_env.config import describe
+from dualconn_env.environments import checked_settings
 from dualconn_env.files import load_archive, save_archive
 from dualconn_env.outputs import claim_folder, first_free
-from dualconn_env.settings import checked_settings
 from dualconn_env.streams import checked_seed
 from dualconn_env.text import read_json
 from dualconn_solvers import checks

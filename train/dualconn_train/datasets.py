@@ -12,10 +12,11 @@ import numpy as np
 from dualconn_env import Dataset
 from dualconn_env.config import describe
 from dualconn_env.dataset import PER_SLOT, PER_USER
+from dualconn_env.environments import checked_settings
 from dualconn_env.episodes import checked_draw
 from dualconn_env.outputs import PathLike, claim_file
 from dualconn_env.scenario import Recording
-from dualconn_env.settings import Settings, checked_settings
+from dualconn_env.settings import Settings
 from dualconn_env.streams import Purpose, checked_seed, stream
 from dualconn_solvers import checks
 from dualconn_solvers.admission import admit_records

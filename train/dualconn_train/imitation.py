@@ -10,9 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from dualconn_env import WalkingUsers
-from dualconn_env.core import Core
+from dualconn_env.environments import checked_settings, make_core
 from dualconn_env.observation import FEATURES, observe
-from dualconn_env.settings import checked_settings
 from dualconn_env.streams import training_seed
 from dualconn_solvers.jit import Floats, Records, entry
 from dualconn_solvers.methods import Solver
@@ -88,12 +87,12 @@ class Imitation:
         count = _ROUND * self._recipe["batch_size"]
         settings = self._settings | {"scenario": scenario, "n_users": None}
         horizon = checked_settings(settings).horizon
-        core = Core(math.ceil(count / horizon), settings)
+        core = make_core(math.ceil(count / horizon), settings)
         core.generators = [self._rng] * core.n_envs
         core.begin(range(core.n_envs))
         users = scenario.n_users
-        slots = core.state.after_admission().reshape(-1, users)[:count]
-        networks = core.state.networks.repeat(horizon, axis=0)[:count]
+        slots = core.episode_slots().reshape(-1, users)[:count]
+        networks = core.networks.repeat(horizon, axis=0)[:count]
         seen = np.empty((count, users * len(FEATURES)), np.float32)
         observe(slots, networks, seen)
         allocations = Solver("exact", core.settings.threads, gap=1e-4).run(slots, networks)[1]

@@ -8,7 +8,7 @@ from typing import Any
 from dualconn_baselines.conditions import identify, listed, outline
 from dualconn_env import Dataset, Scenario, Trace
 from dualconn_env.config import describe, settings_from
-from dualconn_env.settings import checked_settings
+from dualconn_env.environments import checked_settings
 from dualconn_solvers import checks
 
 SEEN = "scored on its own training data"

@@ -8,18 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
-from dualconn_baselines import Report
-from dualconn_baselines.conditions import Conditions
-from dualconn_env import WalkingUsers, local
+from dualconn_baselines.evaluation import validate
+from dualconn_env import WalkingUsers
 from dualconn_env.config import describe
-from dualconn_env.core import Core
+from dualconn_env.environments import checked_settings, make_core
 from dualconn_env.outputs import PathLike, naming
-from dualconn_env.reward import FEASIBLE
-from dualconn_env.scenario import Recording
-from dualconn_env.settings import checked_settings
-from dualconn_env.streams import Purpose, checked_seed, stream
+from dualconn_env.streams import checked_seed
 from dualconn_solvers import checks
 from dualconn_train import runs
 from dualconn_train.errors import require
@@ -125,7 +119,7 @@ def plan(
         env_kwargs = {"short_weight": chosen.pop("short_weight")} | env_kwargs
     checked = checked_settings(env_kwargs)
     settings = env_kwargs | {"scenario": checked.scenario, "threads": checked.threads or 1}
-    Core(chosen.get("n_envs", 1), settings, "n_envs")
+    make_core(chosen.get("n_envs", 1), settings, "n_envs")
     if algorithm == "imitation":
         checks.choice("For imitation, action", checked.action, ("joint",))
         if chosen["mixed"] and type(checked.scenario) is not WalkingUsers:
@@ -149,13 +143,16 @@ def _supervise(
     purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
     with naming(folder / "tensorboard"):
         board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
+    conditions = validated_on(learner.policy(), settings)
     latest: dict[str, float] = {}
 
     def checkpoint() -> Policy:
         origin = Origin(config["env"]["scenario"], learner.steps, total)
         policy = replace(learner.policy(), origin=origin)
         if not history or history[-1]["steps"] < learner.steps:
-            row = validate(policy, settings) | {key: float(latest[key]) for key in latest}
+            report = validate(learner.policy(), _VALIDATION_EPISODES, settings)
+            row = {"score": report.score, "feasible_rate": report.feasible_rate}
+            row |= {key: float(latest[key]) for key in latest}
             with naming(folder / "tensorboard"):
                 for key, value in row.items():
                     board.add_scalar(key, value, learner.steps)
@@ -180,41 +177,11 @@ def _supervise(
         with naming(folder / "tensorboard"):
             board.close()
         title = "{algorithm}, {network} network".format(**config["recipe"])
-        runs.draw_curve(folder, history, title, validated_on(settings))
+        runs.draw_curve(folder, history, title, conditions)
 
 
-def validate(policy: Policy, settings: dict[str, Any]) -> dict[str, float]:
-    """The score on the first validation episodes, all played at once."""
-    core = _validation_episodes(settings)
-    counted = core.state.after_admission()["demand"].any(axis=2)
-    feasible = []
-    while not core.state.finished.all():
-        actions = policy.predict(local.observe(core) if policy.per_agent else core.observe())[0]
-        outcome = core.step(core.checked_actions(actions.reshape(core.n_envs, -1), batched=True))
-        feasible.append(outcome.flags[FEASIBLE])
-    unused = np.zeros(counted.shape)
-    report = Report(core.state.scores, np.transpose(feasible), unused, unused, unused, counted)
-    return {"score": report.score, "feasible_rate": report.feasible_rate}
-
-
-def validated_on(settings: dict[str, Any]) -> str:
-    """The conditions of `validate`'s scores."""
-    core = _validation_episodes(settings)
-    demand, admitted = core.state.table["demand"], core.state.admitted
-    conditions = Conditions.of(
-        core.settings,
-        "validation",
-        episodes=core.n_envs,
-        blocked_share=float(demand[~admitted].sum() / (demand.sum() or 1)),
-        empty_share=float(1 - (demand * admitted).any(axis=2).mean()),
-        notes=SEEN * isinstance(core.settings.scenario, Recording),
-    )
-    return f"{conditions}."
-
-
-def _validation_episodes(settings: dict[str, Any]) -> Core:
-    playing_on = {"on_violation": "penalty"} if settings.get("on_violation") == "terminate" else {}
-    core = Core(_VALIDATION_EPISODES, settings | playing_on)
-    core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(core.n_envs)]
-    core.begin(range(core.n_envs))
-    return core
+def validated_on(policy: Policy, settings: dict[str, Any]) -> str:
+    """The conditions of the scores in a run's log."""
+    conditions = validate(policy, _VALIDATION_EPISODES, settings).conditions
+    assert conditions is not None
+    return f"{replace(conditions, notes=SEEN * (conditions.split == 'recorded'))}."

@@ -1,41 +1,29 @@
 """Stable-Baselines3's `VecEnv`, on the batched core."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from dualconn_env import DualConnEnv, local
-from dualconn_env.core import Core
-from dualconn_env.info import infos
-from dualconn_env.inverse import Action
+from dualconn_env import local
+from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.observation import Observation
-from dualconn_env.reward import REWARD, TERMINATED, TRUNCATED, Outcome
-from dualconn_env.viewer import Viewer
-from dualconn_solvers import Problem, Solution
+from dualconn_env.outcome import Outcome
+from dualconn_env.settings import Arguments
 from dualconn_solvers.problem import NETWORK_FIELDS
 
 
-class DualConnVecEnv(VecEnv):
+class DualConnVecEnv(Adapter, VecEnv):
     """Environment i is seeded `seed + i`, and a finished one restarts in the same step."""
 
-    def __init__(self, n_envs: int, **settings: Any) -> None:
-        self._core = core = Core(n_envs, settings, "n_envs")
-        self._viewer = Viewer(core)
-        self.render_mode = core.settings.render_mode
+    _BATCHED = True
+
+    def __init__(self, n_envs: int, **settings: Unpack[Arguments]) -> None:
+        self._open(n_envs, settings, "n_envs")
         super().__init__(*self._sizes())
-        self.metadata = dict(DualConnEnv.metadata)
-
-    @property
-    def problem(self) -> Problem:
-        """The batch of slots that the next actions will be played on."""
-        return self._core.problem(batched=True)
-
-    def action_for(self, solution: Solution) -> Action:
-        """The actions that realise a solution of `problem`."""
-        return self._core.action_for(solution, batched=True)
+        self.metadata = dict(METADATA)
 
     def reset(self) -> Observation:
         envs = range(self._core.n_envs)
@@ -56,20 +44,19 @@ class DualConnVecEnv(VecEnv):
         outcome = core.step(core.checked_actions(self._actions, batched=True))
         self._viewer.show()
         each = self.num_envs // core.n_envs
-        details, dones = self._infos(outcome), core.state.finished.repeat(each)
+        details, dones = self._infos(outcome), core.finished.repeat(each)
         for detail in details:
             detail["TimeLimit.truncated"] = False
         seen = self._observe(outcome)
         if dones.any():
-            timed_out = (
-                (outcome.flags[TRUNCATED] & ~outcome.flags[TERMINATED]).repeat(each).tolist()
-            )
+            terminated, truncated = outcome.ends
+            timed_out = (truncated & ~terminated).repeat(each).tolist()
             for row in np.flatnonzero(dones).tolist():
                 details[row]["terminal_observation"] = seen[row]
                 details[row]["TimeLimit.truncated"] = timed_out[row]
-            core.begin(np.flatnonzero(core.state.finished).tolist())
+            core.begin(np.flatnonzero(core.finished).tolist())
             seen = self._observe()
-        rewards = outcome.totals[REWARD].astype(np.float32).repeat(each)
+        rewards = outcome.rewards.astype(np.float32).repeat(each)
         return seen, rewards, dones, details
 
     def get_images(self) -> list[Any]:
@@ -123,7 +110,7 @@ class DualConnVecEnv(VecEnv):
         return outcome.observations if outcome else self._core.observe()
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
-        return infos(outcome)
+        return outcome.infos(self._core.KEYS)
 
 
 class AgentsVecEnv(DualConnVecEnv):
@@ -134,7 +121,7 @@ class AgentsVecEnv(DualConnVecEnv):
 
     def _sizes(self) -> tuple[int, Box, Box]:
         rows = self._core.n_envs * self._core.settings.n_users
-        return rows, local.local_space(), Box(-1, 1, (self._core.mode.width,), np.float32)
+        return rows, *local.spaces(self._core)
 
     def _observe(self, outcome: Outcome | None = None) -> Observation:
         return local.observe(self._core).reshape(self.num_envs, -1)

@@ -76,8 +76,8 @@ def train(
     _train_all(out, plans, workers, scheduler)
 
     finals = [{"run": str(folder), **runs.last_progress(folder)} for folder in plans]
-    config, settings = next(iter(plans.values()))
-    conditions = training.validated_on(settings)
+    first, (config, settings) = next(iter(plans.items()))
+    conditions = training.validated_on(load_policy(first), settings)
     if as_json:
         show_json({"out": str(out), "runs": finals, "conditions": conditions})
         return

@@ -11,7 +11,7 @@ from typer import Option
 
 from dualconn_baselines import SUITES
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
-from dualconn_env.settings import resolve_scenario
+from dualconn_env.named import resolve_scenario
 from dualconn_env.text import parse_toml
 from dualconn_env.trace_files import is_trace
 from dualconn_solvers import checks

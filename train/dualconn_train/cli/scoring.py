@@ -10,8 +10,8 @@ import dualconn_baselines
 from dualconn_baselines import BASELINES, SUITES
 from dualconn_baselines.conditions import Conditions
 from dualconn_baselines.results import Results
+from dualconn_env.environments import checked_settings
 from dualconn_env.outputs import claim_file, first_free
-from dualconn_env.settings import checked_settings
 from dualconn_solvers import checks
 from dualconn_train import benchmark as benchmarking
 from dualconn_train import specs

@@ -12,10 +12,10 @@ from typer import Argument, Option
 import dualconn_solvers
 from dualconn_baselines.tables import Table, csv_text
 from dualconn_env import Dataset, Trace
+from dualconn_env.environments import checked_settings
 from dualconn_env.episodes import checked_draw
 from dualconn_env.files import existing
 from dualconn_env.outputs import claim_file, write_text
-from dualconn_env.settings import checked_settings
 from dualconn_env.streams import checked_seed
 from dualconn_env.text import read_json
 from dualconn_solvers import Problem, Solution, checks

@@ -1,0 +1,76 @@
+"""Every environment by its id, and the one place where arguments become settings."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from dualconn_env.core import Core
+from dualconn_env.dataset import Dataset
+from dualconn_env.named import resolve_scenario
+from dualconn_env.scenario import Recording
+from dualconn_env.settings import (
+    DEFAULT_ENV,
+    DEFAULT_HORIZON,
+    NAMES,
+    RENDER_MODES,
+    Arguments,
+    Settings,
+)
+from dualconn_env.slot_core import SlotCore
+from dualconn_env.walking import WalkingUsers
+from dualconn_solvers import checks
+
+ENVIRONMENTS: dict[str, type[Core]] = {core.ID: core for core in (SlotCore,)}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def make_core(n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs") -> Core:
+    """`count_name` is what the caller calls `n_envs`, for error messages."""
+    settings = checked_settings(given)
+    return ENVIRONMENTS[settings.env](settings, n_envs, count_name)
+
+
+def checked_settings(given: Mapping[str, Any]) -> Settings:
+    core = ENVIRONMENTS[checks.choice("env", given.get("env", DEFAULT_ENV), ENVIRONMENTS)]
+    advice = {
+        setting.name: f"It belongs to the scenario: pass scenario=WalkingUsers({setting.name}=...)."
+        for setting in fields(WalkingUsers)
+    }
+    advice |= dict.fromkeys(NAMES, "It has no meaning in this environment: leave it out.")
+    checks.keywords(core.ID, given, core.ARGUMENTS, advice)
+    scenario = resolve_scenario(given.get("scenario"), given.get("n_users"))
+    longest = scenario.max_horizon if isinstance(scenario, Recording) else checks.MAX_VALUES
+    if (horizon := given.get("horizon")) is None:
+        horizon = longest if isinstance(scenario, Dataset) else min(DEFAULT_HORIZON, longest)
+    horizon, n_users = checks.integer("horizon", horizon, 1, longest), int(scenario.n_users)
+    checks.size("horizon × n_users", horizon * n_users)
+    resolved = {"scenario": scenario, "n_users": n_users, "horizon": horizon}
+    settings = Settings(**{**core.DEFAULTS, **given, **resolved})
+    checks.choice("action", settings.action, core.MODES)
+    if settings.render_mode is not None:
+        checks.choice("render_mode", settings.render_mode, RENDER_MODES)
+    core.check_settings(settings)
+    return settings
+
+
+def takes_settings(env: str | None = None) -> Callable[[_Function], _Function]:
+    """Show `help` each of a function's `**settings`, for one environment or for any."""
+    core = ENVIRONMENTS[env or DEFAULT_ENV]
+    unresolved: Any = None
+    defaults = Settings(unresolved, unresolved, unresolved, core.ID, **core.DEFAULTS)
+    named = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=getattr(defaults, name), annotation=kind
+        )
+        for name, kind in Arguments.__annotations__.items()
+        if env is None or name in core.ARGUMENTS
+    ]
+
+    def sign(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        vars(function)["__signature__"] = signature.replace(parameters=own + named)
+        return function
+
+    return sign

@@ -1,0 +1,46 @@
+"""Scenarios by name or by path."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from dualconn_env.dataset import Dataset
+from dualconn_env.fixed import PAPER_NETWORKS
+from dualconn_env.scenario import Scenario
+from dualconn_env.walking import WalkingUsers
+from dualconn_solvers import checks
+
+
+def resolve_scenario(scenario: Any, n_users: int | None = None) -> Scenario:
+    """A scenario from an object, a name or the path of a dataset."""
+    if n_users is not None:
+        checks.integer("n_users", n_users, 1, checks.MAX_USERS)
+    if scenario is None or (isinstance(scenario, str) and scenario == "default"):
+        return WalkingUsers() if n_users is None else WalkingUsers(n_users=n_users)
+    if isinstance(scenario, str | os.PathLike):
+        scenario = _named(os.fspath(scenario))
+    if isinstance(scenario, type) or not isinstance(scenario, Scenario):
+        raise TypeError(
+            "scenario must be a name, a dataset's path, or an object with n_users and "
+            f"draw(rng, slots), not {scenario!r:.60}."
+        )
+    checks.integer("scenario.n_users", scenario.n_users, 1, checks.MAX_USERS)
+    if n_users not in (None, scenario.n_users):
+        raise ValueError(
+            f"n_users={n_users} but the scenario has {scenario.n_users} users. Leave n_users out."
+        )
+    return scenario
+
+
+def _named(name: str) -> Scenario:
+    suffix = Path(name).suffix.lower()
+    if name in PAPER_NETWORKS or not (suffix or Path(name).is_file()):
+        return PAPER_NETWORKS[checks.choice("scenario", name, ("default", *PAPER_NETWORKS))]
+    if suffix == ".toml":
+        raise ValueError(f"{name} holds settings: pass **dualconn_env.load_settings({name!r}).")
+    if suffix in (".csv", ".tsv", ".txt", ".mat"):
+        raise ValueError(
+            f"{name} is a trace, which needs its unit: pass "
+            f"scenario=dualconn_env.read_trace({name!r}, unit=...), or --unit to a command."
+        )
+    return Dataset.load(name)

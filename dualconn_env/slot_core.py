@@ -1,0 +1,155 @@
+"""DualConn-v0: each slot stands alone, and is paid against its optimum."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dualconn_env import actions, inverse, reward
+from dualconn_env.core import Core
+from dualconn_env.observation import FEATURES, Observation, observe
+from dualconn_env.outcome import Outcome
+from dualconn_env.scene import Scene
+from dualconn_env.settings import DEFAULT_ENV, SHARED, Settings
+from dualconn_env.stepping import play
+from dualconn_solvers import Solution, admission, checks, solve
+from dualconn_solvers.jit import Flags, Floats, unchecked
+from dualconn_solvers.problem import from_records
+from dualconn_solvers.projection import project_rows
+from dualconn_solvers.shares import ALLOCATION
+from dualconn_solvers.threads import run_rows
+
+_PICTURE_NODES = 20_000
+
+
+class SlotTally(NamedTuple):
+    """Shaped `(episodes, horizon)`."""
+
+    score: Floats
+    feasible: Flags
+    cost: Floats
+    optimal_cost: Floats
+    served: Floats
+    """The demand that admission control let in."""
+    blocked: Floats
+    beyond_reach: Floats
+    """The blocked demand that is more than a user's two links carry with no interference."""
+
+
+class SlotCore(Core):
+    ID, MODES, KEYS = DEFAULT_ENV, actions.MODES, reward.KEYS
+    ARGUMENTS = (
+        *SHARED,
+        *("on_violation", "reference", "unserved_weight", "short_weight", "solver_options"),
+    )
+
+    def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
+        super().__init__(settings, n_envs, count_name)
+        self._rules = reward.Rules(
+            self.mode.code,
+            settings.reference in ("cen", "dis"),
+            settings.on_violation == "repair",
+            settings.on_violation == "terminate",
+            float(settings.unserved_weight),
+            float(settings.short_weight),
+        )
+        self._kernel: Callable[..., None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_kernel": None}
+
+    @classmethod
+    def check_settings(cls, settings: Settings) -> None:
+        checks.choice("on_violation", settings.on_violation, ("penalty", "repair", "terminate"))
+        checks.choice("reference", settings.reference, ("exact", "cen", "dis", "bound"))
+        checks.number("unserved_weight", settings.unserved_weight)
+        checks.number("short_weight", settings.short_weight)
+        if not isinstance(settings.solver_options, dict):
+            raise TypeError("solver_options must be a dict, such as {'max_nodes': 1000}.")
+
+    def _count_features(self) -> int:
+        return len(FEATURES)
+
+    def observe(self) -> Observation:
+        out = np.empty((self.n_envs, self.settings.n_users * self.features), np.float32)
+        observe(self._state.slots, self._state.networks, out)
+        return out
+
+    def _play(self, actions: Floats, outcome: Outcome) -> None:
+        if self._rules.repair:
+            self._carry_and_repair(actions, outcome)
+        if not self._episodes.solved_ahead:
+            self._episodes.solve_current()
+        arguments = (self._state, self._rules, actions, outcome)
+        self._kernel = self._kernel or unchecked(play, *arguments)
+        self._kernel(*arguments)
+
+    def _carry_and_repair(self, chosen: Floats, outcome: Outcome) -> None:
+        slots, networks, allocations = self.slots, self.networks, outcome.amounts
+        actions.carry(slots, networks, chosen, self.mode.code, allocations)
+        short = outcome.flags[reward.REPAIRED] = reward.is_short(slots, allocations)
+        if short.any():
+            arguments, threads = (slots, networks, short, allocations), self._episodes.threads
+            run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
+
+    def action_for(self, solution: Solution, batched: bool) -> inverse.Action:
+        shape = self.slots.shape if batched else self.slots.shape[1:]
+        if not isinstance(solution, Solution):
+            raise TypeError(f"solution must be a Solution, not {type(solution).__name__}.")
+        if solution.rate_ap.shape != shape:
+            raise ValueError(
+                f"solution has shape {solution.rate_ap.shape}, not {shape}. Solve env.problem."
+            )
+        if not (solution.feasible.all() if batched else solution.feasible):
+            raise ValueError("solution is not feasible, so no action realises it.")
+        allocations = np.empty((self.n_envs, len(ALLOCATION), self.settings.n_users))
+        for row, name in enumerate(ALLOCATION):
+            allocations[:, row] = getattr(solution, name)
+        action = self.realise(allocations)
+        return action if batched else action[0]
+
+    def realise(self, allocations: Floats) -> inverse.Action:
+        return inverse.action_for(self.slots, self.networks, allocations, self.mode.code)
+
+    def own_rewards(self) -> Floats:
+        assert self.last is not None
+        demand = self.episode_slots(np.arange(self.n_envs), self.played - 1)["demand"]
+        return reward.own_rewards(demand, self.networks, self.last.amounts, self._rules)
+
+    def tally(self) -> SlotTally:
+        drawn, admitted, networks = self._state.table, self._state.admitted, self.networks[:, None]
+        blocked = drawn["demand"] * ~admitted
+        most = 0.0
+        for link in ("ap", "bs"):
+            width, power = networks[f"bandwidth_{link}"], networks[f"max_power_{link}"]
+            snr = power * drawn[f"gain_{link}"] / (width * networks["noise_density"])
+            most += width * np.log2(1 + snr)
+        return SlotTally(
+            self._logged("score"),
+            self._logged("violation") == 0,
+            self._logged("cost"),
+            self._logged("optimal_cost"),
+            (drawn["demand"] - blocked).sum(axis=2),
+            blocked.sum(axis=2),
+            blocked.sum(axis=2, where=blocked > most),
+        )
+
+    def scene(self, env: int) -> Scene:
+        played = int(self.played[env])
+        slot = max(played - 1, 0)
+        problem = from_records(self.episode_slots(env, slot), self.networks[env].copy())
+        amounts = np.zeros((len(self.KEYS.amounts), problem.n_users))
+        if played and self.last is not None:
+            amounts = self.last.amounts[env]
+        return Scene(
+            slot,
+            self.settings.horizon,
+            problem,
+            solve(problem, max_nodes=_PICTURE_NODES),
+            amounts[: len(ALLOCATION)],
+            amounts[reward.UNSERVED] > reward.TOLERANCE * problem.demand,
+            self._state.admitted[env, slot],
+            self._state.log[env, :played, reward.SCORE],
+            self.episode_slots(env, slice(played))["demand"].any(axis=1),
+            self._episodes.layouts.get(env),
+        )
