@@ -24,7 +24,7 @@ results: $(VENV)/.train
 
 pretrained: $(VENV)/.train
 	$(BIN)/dualconn train --algo imitation --tune mixed=true --out runs/pretrained
-	cp runs/pretrained/policy.npz train/dualconn_train/pretrained.npz
+	cp runs/pretrained/policy.npz train/dualconn_train/saved/pretrained.npz
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dualconn needs Python 3.11 or later: try make PYTHON=python3.11")'

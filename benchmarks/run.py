@@ -10,7 +10,7 @@ from pathlib import Path
 import limits
 import solving
 import stepping
-from dualconn_baselines.tables import markdown
+from dualconn_baselines.presenting.tables import markdown
 
 SECTIONS = (
     solving.exact,

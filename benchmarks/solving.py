@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dualconn_baselines.tables import duration
+from dualconn_baselines.presenting.tables import duration
 from dualconn_solvers import Problem, solve
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records

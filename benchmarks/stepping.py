@@ -6,7 +6,7 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from dualconn_baselines.tables import duration
+from dualconn_baselines.presenting.tables import duration
 from dualconn_solvers import solve
 from dualconn_train import make_dataset
 from timing import default_slots, in_turn, seconds, verdict
@@ -91,8 +91,8 @@ def training():
     from stable_baselines3 import PPO
 
     from dualconn_train import make_vec_env
+    from dualconn_train.learners.reinforcement import Reinforcement
     from dualconn_train.recipes import recipe
-    from dualconn_train.reinforcement import Reinforcement
 
     with tempfile.TemporaryDirectory() as folder:
         data = make_dataset(Path(folder) / "d.npz", 4000)

@@ -4,17 +4,17 @@ from typing import TYPE_CHECKING, Unpack
 
 import gymnasium
 
-from dualconn_env.config import load_settings
-from dualconn_env.dataset import Dataset
+from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.settings import Arguments
+from dualconn_env.batch.settings_files import load_settings
 from dualconn_env.env import DualConnEnv
-from dualconn_env.environments import takes_settings
-from dualconn_env.fixed import FixedNetwork
-from dualconn_env.scenario import Scenario
-from dualconn_env.settings import Arguments
-from dualconn_env.trace import Trace
-from dualconn_env.trace_files import read_trace
+from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.dataset import Dataset
+from dualconn_env.scenarios.fixed import FixedNetwork
+from dualconn_env.scenarios.trace import Trace
+from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_env.traces.reading import read_trace
 from dualconn_env.vector import DualConnVectorEnv
-from dualconn_env.walking import WalkingUsers
 from dualconn_env.wrappers import DiscreteOffloading
 
 if TYPE_CHECKING:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from dualconn_env.environments import make_core
-from dualconn_env.settings import RENDER_MODES
-from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
+from dualconn_env.batch.environments import make_core
+from dualconn_env.batch.settings import RENDER_MODES
+from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_solvers import Problem
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}

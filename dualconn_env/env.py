@@ -5,11 +5,11 @@ from typing import Any, Unpack
 import gymnasium
 
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.environments import takes_settings
-from dualconn_env.inverse import Action
-from dualconn_env.observation import Observation
-from dualconn_env.settings import DEFAULT_ENV, Arguments
-from dualconn_env.streams import checked_seed
+from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.batch.settings import DEFAULT_ENV, Arguments
+from dualconn_env.rules.inverse_actions import Action
+from dualconn_env.rules.observation import Observation
 
 
 class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):

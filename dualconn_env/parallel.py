@@ -7,14 +7,14 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
-from dualconn_env import local
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.environments import takes_settings
-from dualconn_env.episodes import RESET_OPTIONS
-from dualconn_env.inverse import Action
-from dualconn_env.observation import Observation
-from dualconn_env.settings import Arguments
-from dualconn_solvers import checks
+from dualconn_env.batch import agent_view
+from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.episodes import RESET_OPTIONS
+from dualconn_env.batch.settings import Arguments
+from dualconn_env.rules.inverse_actions import Action
+from dualconn_env.rules.observation import Observation
+from dualconn_solvers.support import checks
 
 Infos = dict[str, dict[str, Any]]
 
@@ -37,7 +37,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self.possible_agents = [f"user_{i}" for i in range(core.settings.n_users)]
         self.agents: list[str] = []
         self.state_space = core.observation_space
-        spaces = {agent: local.spaces(core) for agent in self.possible_agents}
+        spaces = {agent: agent_view.spaces(core) for agent in self.possible_agents}
         self.observation_spaces = {agent: seen for agent, (seen, _) in spaces.items()}
         self.action_spaces = {agent: chosen for agent, (_, chosen) in spaces.items()}
 
@@ -59,7 +59,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self._core.begin([0], [seed], known)
         self.agents = self.possible_agents.copy()
         self._viewer.show()
-        return self._each(local.observe(self._core)[0]), {agent: {} for agent in self.agents}
+        return self._each(agent_view.observe(self._core)[0]), {agent: {} for agent in self.agents}
 
     def step(
         self, actions: dict[str, Action]
@@ -76,7 +76,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
             for i in range(len(agents))
         ]
         return (
-            self._each(local.observe(core)[0]),
+            self._each(agent_view.observe(core)[0]),
             self._each(team if self._reward == "team" else core.own_rewards()[0].tolist()),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),

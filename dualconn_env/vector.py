@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.environments import takes_settings
-from dualconn_env.inverse import Action
-from dualconn_env.observation import Observation
-from dualconn_env.settings import Arguments
-from dualconn_env.streams import checked_seed
-from dualconn_solvers import checks
+from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.batch.settings import Arguments
+from dualconn_env.rules.inverse_actions import Action
+from dualconn_env.rules.observation import Observation
+from dualconn_solvers.support import checks
 
 
 class DualConnVectorEnv(Adapter, VectorEnv[Observation, Action, Any]):

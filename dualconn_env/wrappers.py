@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 
 from dualconn_env.env import DualConnEnv
-from dualconn_env.inverse import Action
-from dualconn_env.observation import Observation
-from dualconn_solvers import checks
+from dualconn_env.rules.inverse_actions import Action
+from dualconn_env.rules.observation import Observation
+from dualconn_solvers.support import checks
 
 
 class DiscreteOffloading(

@@ -3,9 +3,9 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from dualconn_env.actions import POWER_AP, RATE_AP
-from dualconn_env.core import Core
-from dualconn_env.observation import LIMIT, Observation
+from dualconn_env.batch.core import Core
+from dualconn_env.rules.actions import POWER_AP, RATE_AP
+from dualconn_env.rules.observation import LIMIT, Observation
 
 BROADCAST = ("noise_rise", "throughput", "heard")
 

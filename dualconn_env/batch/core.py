@@ -13,18 +13,19 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from gymnasium.utils import seeding
 
-from dualconn_env.actions import Mode
-from dualconn_env.episodes import Episodes
-from dualconn_env.inverse import Action
-from dualconn_env.observation import LIMIT, Observation
-from dualconn_env.outcome import Keys, Outcome
-from dualconn_env.scene import Scene
-from dualconn_env.settings import Settings
-from dualconn_env.stepping import all_finite
-from dualconn_env.streams import checked_seed
-from dualconn_solvers import Problem, checks
-from dualconn_solvers.jit import Flags, Floats, Records
+from dualconn_env.batch.episodes import Episodes
+from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.batch.scene import Scene
+from dualconn_env.batch.settings import Settings
+from dualconn_env.batch.slot_step import all_finite
+from dualconn_env.rules.actions import Mode
+from dualconn_env.rules.inverse_actions import Action
+from dualconn_env.rules.observation import LIMIT, Observation
+from dualconn_env.rules.outcome import Keys, Outcome
+from dualconn_solvers import Problem
 from dualconn_solvers.problem import from_records
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Flags, Floats, Records
 
 MAX_ENVS = 65_536
 

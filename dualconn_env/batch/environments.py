@@ -5,11 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from dualconn_env.core import Core
-from dualconn_env.dataset import Dataset
-from dualconn_env.named import resolve_scenario
-from dualconn_env.scenario import Recording
-from dualconn_env.settings import (
+from dualconn_env.batch.core import Core
+from dualconn_env.batch.settings import (
     DEFAULT_ENV,
     DEFAULT_HORIZON,
     NAMES,
@@ -17,9 +14,12 @@ from dualconn_env.settings import (
     Arguments,
     Settings,
 )
-from dualconn_env.slot_core import SlotCore
-from dualconn_env.walking import WalkingUsers
-from dualconn_solvers import checks
+from dualconn_env.batch.slot_core import SlotCore
+from dualconn_env.scenarios.base import Recording
+from dualconn_env.scenarios.dataset import Dataset
+from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_solvers.support import checks
 
 ENVIRONMENTS: dict[str, type[Core]] = {core.ID: core for core in (SlotCore,)}
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -9,17 +9,18 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.dataset import Dataset
-from dualconn_env.scenario import Layout, Network, Recording, Scenario
-from dualconn_env.settings import Settings
-from dualconn_env.stepping import State
-from dualconn_env.walking import WalkingUsers
-from dualconn_solvers import Problem, admit, checks
-from dualconn_solvers.admission import admit_records
-from dualconn_solvers.jit import Flags, Floats, Records, entry
+from dualconn_env.batch.settings import Settings
+from dualconn_env.batch.slot_step import State
+from dualconn_env.scenarios.base import Layout, Network, Recording, Scenario
+from dualconn_env.scenarios.dataset import Dataset
+from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_solvers import Problem, admit
+from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
-from dualconn_solvers.threads import run_rows
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Flags, Floats, Records, entry
+from dualconn_solvers.support.threads import run_rows
 
 RESET_OPTIONS = ("problem", "episode")
 _MOST_SOLVED_AHEAD = 100_000

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from dualconn_solvers import checks
+from dualconn_solvers.support import checks
 
 
 class Purpose(IntEnum):

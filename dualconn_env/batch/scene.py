@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from dualconn_env.scenario import Layout
+from dualconn_env.scenarios.base import Layout
 from dualconn_solvers import Problem, Solution
-from dualconn_solvers.jit import Flags, Floats
+from dualconn_solvers.support.jit import Flags, Floats
 
 
 class Scene(NamedTuple):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import TypedDict
 
-from dualconn_env.outputs import PathLike
-from dualconn_env.scenario import Scenario
+from dualconn_env.scenarios.base import Scenario
+from dualconn_env.storage.outputs import PathLike
 
 DEFAULT_ENV, DEFAULT_HORIZON = "DualConn-v0", 50
 RENDER_MODES = ["rgb_array", "human", "ansi"]

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.columns import GAINS
-from dualconn_env.dataset import Dataset
-from dualconn_env.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.files import existing
-from dualconn_env.fixed import PAPER_NETWORKS, FixedNetwork
-from dualconn_env.named import resolve_scenario
-from dualconn_env.outputs import PathLike
-from dualconn_env.scenario import Network, Scenario
-from dualconn_env.settings import DEFAULT_ENV, NAMES, Settings
-from dualconn_env.text import NUMBER, decode, parse_toml
-from dualconn_env.trace import Trace, episode_bounds
-from dualconn_env.trace_files import TRACE_SETTINGS, read_trace
-from dualconn_env.walking import WalkingUsers
-from dualconn_solvers import checks
+from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
+from dualconn_env.batch.settings import DEFAULT_ENV, NAMES, Settings
+from dualconn_env.readers.columns import GAINS
+from dualconn_env.readers.text_files import NUMBER, decode, parse_toml
+from dualconn_env.scenarios.base import Network, Scenario
+from dualconn_env.scenarios.dataset import Dataset
+from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
+from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.scenarios.trace import Trace, episode_bounds
+from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_env.storage.archives import existing
+from dualconn_env.storage.outputs import PathLike
+from dualconn_env.traces.reading import TRACE_SETTINGS, read_trace
+from dualconn_solvers.support import checks
 
 _MAX_BYTES = 10_000_000
 _WALKING = [setting.name for setting in fields(WalkingUsers)]

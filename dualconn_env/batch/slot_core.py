@@ -5,19 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env import actions, inverse, reward
-from dualconn_env.core import Core
-from dualconn_env.observation import FEATURES, Observation, observe
-from dualconn_env.outcome import Outcome
-from dualconn_env.scene import Scene
-from dualconn_env.settings import DEFAULT_ENV, SHARED, Settings
-from dualconn_env.stepping import play
-from dualconn_solvers import Solution, admission, checks, solve
-from dualconn_solvers.jit import Flags, Floats, unchecked
+from dualconn_env.batch.core import Core
+from dualconn_env.batch.scene import Scene
+from dualconn_env.batch.settings import DEFAULT_ENV, SHARED, Settings
+from dualconn_env.batch.slot_step import play
+from dualconn_env.rules import actions, inverse_actions, reward
+from dualconn_env.rules.observation import FEATURES, Observation, observe
+from dualconn_env.rules.outcome import Outcome
+from dualconn_solvers import Solution, solve
+from dualconn_solvers.exact import admission
+from dualconn_solvers.exact.projection import project_rows
+from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import from_records
-from dualconn_solvers.projection import project_rows
-from dualconn_solvers.shares import ALLOCATION
-from dualconn_solvers.threads import run_rows
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Flags, Floats, unchecked
+from dualconn_solvers.support.threads import run_rows
 
 _PICTURE_NODES = 20_000
 
@@ -92,7 +94,7 @@ class SlotCore(Core):
             arguments, threads = (slots, networks, short, allocations), self._episodes.threads
             run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
 
-    def action_for(self, solution: Solution, batched: bool) -> inverse.Action:
+    def action_for(self, solution: Solution, batched: bool) -> inverse_actions.Action:
         shape = self.slots.shape if batched else self.slots.shape[1:]
         if not isinstance(solution, Solution):
             raise TypeError(f"solution must be a Solution, not {type(solution).__name__}.")
@@ -108,8 +110,8 @@ class SlotCore(Core):
         action = self.realise(allocations)
         return action if batched else action[0]
 
-    def realise(self, allocations: Floats) -> inverse.Action:
-        return inverse.action_for(self.slots, self.networks, allocations, self.mode.code)
+    def realise(self, allocations: Floats) -> inverse_actions.Action:
+        return inverse_actions.action_for(self.slots, self.networks, allocations, self.mode.code)
 
     def own_rewards(self) -> Floats:
         assert self.last is not None

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.actions import carry_slot
-from dualconn_env.observation import observe_slot
-from dualconn_env.outcome import TERMINATED, TRUNCATED, Outcome
-from dualconn_env.reward import FEASIBLE, Rules, settle
-from dualconn_solvers.jit import Flags, Floats, Records, entry, kernel
+from dualconn_env.rules.actions import carry_slot
+from dualconn_env.rules.observation import observe_slot
+from dualconn_env.rules.outcome import TERMINATED, TRUNCATED, Outcome
+from dualconn_env.rules.reward import FEASIBLE, Rules, settle
+from dualconn_solvers.exact.shares import RESULT
 from dualconn_solvers.problem import NETWORK, SLOT
-from dualconn_solvers.shares import RESULT
+from dualconn_solvers.support.jit import Flags, Floats, Records, entry, kernel
 
 
 class State(NamedTuple):

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from numpy.lib import format as npy
 
-from dualconn_env import containers
-from dualconn_env.containers import Refusal, check_size, guarded, open_zip
+from dualconn_env.readers import containers
+from dualconn_env.readers.containers import Refusal, check_size, guarded, open_zip
 
 UNNAMED = "(unnamed)"
 """The name of the plain array in an .npy file."""

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env import text
-from dualconn_env.array_files import UNNAMED, variables_in
-from dualconn_env.containers import check_size, guarded, unpacked
-from dualconn_env.spreadsheets import read_sheet
-from dualconn_env.trace_gaps import Gaps
-from dualconn_solvers.jit import Floats
+from dualconn_env.readers import text_files
+from dualconn_env.readers.array_files import UNNAMED, variables_in
+from dualconn_env.readers.containers import check_size, guarded, unpacked
+from dualconn_env.readers.gaps import Gaps
+from dualconn_env.readers.spreadsheets import read_sheet
+from dualconn_solvers.support.jit import Floats
 
 GAINS = ("gain_ap", "gain_bs")
 VALUES, LABELS = (*GAINS, "demand"), ("slot", "user", "episode")
@@ -66,7 +66,9 @@ def read_columns(file: Path, request: Request) -> Columns:
     if kind == "xlsx":
         return _from_rows(file, read_sheet(file, data, request.sheet, is_header), request, "row")
     if kind == "text":
-        table = text.read_table(file, text.decoded(file, data, request.encoding), is_header)
+        table = text_files.read_table(
+            file, text_files.decoded(file, data, request.encoding), is_header
+        )
         del data
         return _from_rows(file, table, request, "line")
     return _from_arrays(file, kind, data, request)
@@ -82,11 +84,11 @@ def _find(role: str, wanted: Wanted, names: list[str]) -> list[int]:
     """The places of a role's columns. By default it is `role`, or `role_0`, `role_1`, ..."""
     if not (asked := wanted.get(role, role)):
         return []
-    keys = [text.key(name) if name else "" for name in names]
+    keys = [text_files.key(name) if name else "" for name in names]
     if not isinstance(asked, str):
-        found = [[i for i, key in enumerate(keys) if key == text.key(name)] for name in asked]
+        found = [[i for i, key in enumerate(keys) if key == text_files.key(name)] for name in asked]
         return [i for places in found for i in places] if all(found) else []
-    asked = text.key(asked)
+    asked = text_files.key(asked)
     if asked in keys:
         return [i for i, key in enumerate(keys) if key == asked]
     pattern = fnmatch.translate(asked.replace("[", "[[]"))
@@ -111,7 +113,7 @@ def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[in
                 f"be: {shown}. Name the right one, as in columns={{'{role}': 'NAME'}} or "
                 f"--column {role}=NAME.{other if role in GAINS and len(request.links) > 1 else ''}"
             )
-        keys = {text.key(names[i]) for i in places}
+        keys = {text_files.key(names[i]) for i in places}
         if len(keys) < len(places) or (role in LABELS and len(places) > 1):
             raise ValueError(f"{file} has several columns like {names[places[-1]]!r}. Rename one.")
     used = [i for places in located.values() for i in places]
@@ -127,9 +129,12 @@ def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[in
     return {role: places for role, places in located.items() if places}
 
 
-def _from_rows(file: Path, table: text.Table, request: Request, word: str) -> Columns:
+def _from_rows(file: Path, table: text_files.Table, request: Request, word: str) -> Columns:
     names, gaps = table.names, request.gaps
-    located, numbers = _locate(file, request, names), text.Numbers(request.decimal, table.separator)
+    located, numbers = (
+        _locate(file, request, names),
+        text_files.Numbers(request.decimal, table.separator),
+    )
     width = max(i for i, name in enumerate(names) if name) + 1
     stores = {role: array("d") for role in located if role in VALUES}
     labels: dict[str, list[str]] = {role: [] for role in located if role in LABELS}

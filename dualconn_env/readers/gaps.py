@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.text import NUMBER
-from dualconn_solvers.jit import Floats
+from dualconn_env.readers.text_files import NUMBER
+from dualconn_solvers.support.jit import Floats
 
 _USUAL = (
     *("", "-", "--", "---", "\u2013", "\u2014", "?", ".", "0", "-inf", "-infinity", "-\u221e"),

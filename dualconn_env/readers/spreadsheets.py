@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from dualconn_env.containers import Refusal, check_size, guarded, open_zip
-from dualconn_env.text import HEADER_WITHIN, Table, key
+from dualconn_env.readers.containers import Refusal, check_size, guarded, open_zip
+from dualconn_env.readers.text_files import HEADER_WITHIN, Table, key
 
 _KIND, _MAX_ROWS = "an .xlsx workbook", 1_048_576
 

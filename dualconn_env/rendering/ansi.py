@@ -1,6 +1,6 @@
 """A Scene as text."""
 
-from dualconn_env.scene import Scene
+from dualconn_env.batch.scene import Scene
 
 
 def as_text(scene: Scene) -> str:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from dualconn_env.scene import Scene
+from dualconn_env.batch.scene import Scene
 
 AP, BS, SHORT, QUIET = "#0072b2", "#e69f00", "#d62728", "#9a9a9a"
 _SIZE, _DPI = (9.6, 6.4), 100

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 from gymnasium.error import ResetNeeded
 
-from dualconn_env.ansi import as_text
-from dualconn_env.core import Core
-from dualconn_env.scene import Scene
+from dualconn_env.batch.core import Core
+from dualconn_env.batch.scene import Scene
+from dualconn_env.rendering.ansi import as_text
 
 if TYPE_CHECKING:
-    from dualconn_env.drawing import Canvas
+    from dualconn_env.rendering.pictures import Canvas
 
 FRAMES_PER_SECOND = 4
 
@@ -44,7 +44,7 @@ class Viewer:
         return self.__dict__ | {"_canvas": None}
 
     def _drawn(self, env: int) -> "Canvas":
-        from dualconn_env.drawing import Canvas
+        from dualconn_env.rendering.pictures import Canvas
 
         scene = self._scene(env)
         self._canvas = self._canvas or Canvas(window=self._mode == "human")

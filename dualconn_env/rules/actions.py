@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from dualconn_solvers.jit import Floats, Record, Records, entry, kernel
-from dualconn_solvers.shares import LN2, expm1, log1p, share_of
+from dualconn_solvers.exact.shares import LN2, expm1, log1p, share_of
+from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel
 
 JOINT, OPEN_LOOP, FRACTION, POWER = range(4)
 RATE_AP, RATE_BS, POWER_AP, POWER_BS = range(4)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env import actions
-from dualconn_env.reward import is_short
-from dualconn_solvers.jit import Floats, Records
+from dualconn_env.rules import actions
+from dualconn_env.rules.reward import is_short
+from dualconn_solvers.support.jit import Floats, Records
 
 Action = NDArray[np.float32]
 _MARGINS = (1e-6, 4e-6, 1.6e-5, 1e-4)

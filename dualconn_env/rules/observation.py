@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_solvers.jit import Records, entry, kernel
+from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.problem import NETWORK, SLOT
-from dualconn_solvers.shares import LN2
+from dualconn_solvers.support.jit import Records, entry, kernel
 
 Observation = NDArray[np.float32]
 

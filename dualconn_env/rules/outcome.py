@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.observation import Observation
-from dualconn_solvers.jit import Flags, Floats
+from dualconn_env.rules.observation import Observation
+from dualconn_solvers.support.jit import Flags, Floats
 
 REWARD = 0
 TERMINATED, TRUNCATED = 0, 1

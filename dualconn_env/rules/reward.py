@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_env.actions import RATE_AP, RATE_BS
-from dualconn_env.outcome import REWARD, Keys, Outcome
-from dualconn_solvers.jit import Flags, Floats, Record, Records, kernel
+from dualconn_env.rules.actions import RATE_AP, RATE_BS
+from dualconn_env.rules.outcome import REWARD, Keys, Outcome
+from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.shares import ALLOCATION
+from dualconn_solvers.support.jit import Flags, Floats, Record, Records, kernel
 
 TOLERANCE = 1e-6
 """A user is short when more than this part of its demand goes unserved."""

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from dualconn_solvers import Problem, checks
-from dualconn_solvers.jit import Floats, Records
+from dualconn_solvers import Problem
 from dualconn_solvers.problem import LIMIT_FIELDS, NETWORK_FIELDS, SLOT, from_records, to_records
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats, Records
 
 _DEFAULT = Problem([1.0], [1.0], 0.0)
 _MAX_AP, _MAX_BS, _MAX_TOTAL = (getattr(_DEFAULT, name).item() for name in LIMIT_FIELDS)

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from dualconn_env.files import load_archive, save_archive
-from dualconn_env.outputs import PathLike, atomic
+from dualconn_env.storage.archives import load_archive, save_archive
+from dualconn_env.storage.outputs import PathLike, atomic
 from dualconn_solvers import Problem
-from dualconn_solvers.jit import Flags, Floats, Records
+from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS, to_records
-from dualconn_solvers.shares import ALLOCATION
+from dualconn_solvers.support.jit import Flags, Floats, Records
 
 FORMAT, VERSION = "dualconn dataset", 1
 PER_USER = (*SLOT_FIELDS, "admitted", *ALLOCATION)

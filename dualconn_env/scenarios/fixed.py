@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.scenario import Network, checked_range
-from dualconn_solvers import Problem, checks
+from dualconn_env.scenarios.base import Network, checked_range
+from dualconn_solvers import Problem
+from dualconn_solvers.support import checks
 
 
 @checks.suggesting

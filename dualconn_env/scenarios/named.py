@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from dualconn_env.dataset import Dataset
-from dualconn_env.fixed import PAPER_NETWORKS
-from dualconn_env.scenario import Scenario
-from dualconn_env.walking import WalkingUsers
-from dualconn_solvers import checks
+from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.dataset import Dataset
+from dualconn_env.scenarios.fixed import PAPER_NETWORKS
+from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_solvers.support import checks
 
 
 def resolve_scenario(scenario: Any, n_users: int | None = None) -> Scenario:

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dualconn_env.scenario import Network, checked_range, default_demand
-from dualconn_env.trace_overlap import share_rows, share_values
-from dualconn_env.trace_report import findings
-from dualconn_solvers import Problem, admit, checks
+from dualconn_env.scenarios.base import Network, checked_range, default_demand
+from dualconn_env.traces.findings import findings
+from dualconn_env.traces.overlap import share_rows, share_values
+from dualconn_solvers import Problem, admit
 from dualconn_solvers.problem import from_records, to_records
+from dualconn_solvers.support import checks
 
 
 class Origin(NamedTuple):
@@ -30,6 +31,7 @@ def episode_bounds(labels: dict[str, Any], slots: int) -> Any:
     return np.concatenate([[0], changes, [slots]])
 
 
+@checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Trace(Network):
     """Recorded slots. An episode is a run of consecutive ones from a random start.

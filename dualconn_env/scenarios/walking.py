@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_env.scenario import Layout, Network, checked_range, default_demand
-from dualconn_solvers import Problem, checks
-from dualconn_solvers.jit import Floats, Records, entry, kernel
+from dualconn_env.scenarios.base import Layout, Network, checked_range, default_demand
+from dualconn_solvers import Problem
 from dualconn_solvers.problem import SLOT, from_records
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel
 
 _LIGHT_SPEED = 299_792_458.0
 _NOT_NEGATIVE = ("radius", "max_speed", "rician_k")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.array_files import npz_variables
-from dualconn_env.containers import MAX_BYTES, check_size, guarded, open_zip
-from dualconn_env.outputs import PathLike, atomic
+from dualconn_env.readers.array_files import npz_variables
+from dualconn_env.readers.containers import MAX_BYTES, check_size, guarded, open_zip
+from dualconn_env.storage.outputs import PathLike, atomic
 
 
 def existing(path: PathLike) -> Path:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dualconn_env.actions import FRACTION, POWER_AP, POWER_BS, RATE_AP, RATE_BS, carry
+from dualconn_env.rules.actions import FRACTION, POWER_AP, POWER_BS, RATE_AP, RATE_BS, carry
 from dualconn_solvers import Problem, links, solve
-from dualconn_solvers.jit import Flags, Floats
 from dualconn_solvers.problem import from_records, to_records
+from dualconn_solvers.support.jit import Flags, Floats
 
 THERMAL_NOISE = 2e-20
 """W/Hz: kT at 290 K, which is -174 dBm/Hz, and a noise figure of 7 dB."""

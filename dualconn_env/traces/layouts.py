@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.columns import GAINS, VALUES, Columns, Wanted
-from dualconn_env.trace_order import meaning, ranks, slot_numbers
-from dualconn_solvers import checks
-from dualconn_solvers.jit import Floats
+from dualconn_env.readers.columns import GAINS, VALUES, Columns, Wanted
+from dualconn_env.traces.slot_order import meaning, ranks, slot_numbers
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats
 
 
 class Grid(NamedTuple):

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.columns import GAINS, LABELS, VALUES, Request, Wanted, read_columns
-from dualconn_env.dataset import PER_SLOT
-from dualconn_env.files import existing
-from dualconn_env.outputs import PathLike
-from dualconn_env.text import NUMBER
-from dualconn_env.trace import Origin, Trace, episode_bounds
-from dualconn_env.trace_gaps import Gaps
-from dualconn_env.trace_layouts import Grid, arranged, cut, joined
-from dualconn_env.trace_report import THERMAL_NOISE
-from dualconn_env.trace_units import Units
-from dualconn_solvers import checks
+from dualconn_env.readers.columns import GAINS, LABELS, VALUES, Request, Wanted, read_columns
+from dualconn_env.readers.gaps import Gaps
+from dualconn_env.readers.text_files import NUMBER
+from dualconn_env.scenarios.dataset import PER_SLOT
+from dualconn_env.scenarios.trace import Origin, Trace, episode_bounds
+from dualconn_env.storage.archives import existing
+from dualconn_env.storage.outputs import PathLike
+from dualconn_env.traces.findings import THERMAL_NOISE
+from dualconn_env.traces.layouts import Grid, arranged, cut, joined
+from dualconn_env.traces.units import Units
 from dualconn_solvers.problem import NETWORK_FIELDS
+from dualconn_solvers.support import checks
 
 TRACE_SETTINGS = ("demand", "demand_range", "demand_seed", *NETWORK_FIELDS)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".npy", ".mat", ".h5")

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.columns import GAINS, Columns
-from dualconn_env.trace_gaps import Gaps, Oddity, odd_demand, odd_gain, spelt
-from dualconn_solvers import checks
-from dualconn_solvers.jit import Floats
+from dualconn_env.readers.columns import GAINS, Columns
+from dualconn_env.readers.gaps import Gaps, Oddity, odd_demand, odd_gain, spelt
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats
 
 _UNITS = ("linear", "dB", "dBm", "path_loss_dB", "amplitude")
 _DEMAND_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dualconn_solvers.jit import Flags, Floats
 from dualconn_solvers.problem import GBIT, Problem
+from dualconn_solvers.support.jit import Flags, Floats
 
 
 def sinr_ap(problem: Problem, power_ap: ArrayLike) -> Floats:

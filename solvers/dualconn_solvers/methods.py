@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_solvers import admission, cen, checks, dis, polyblock
-from dualconn_solvers.bound import bound_rows
-from dualconn_solvers.exact import exact_rows
-from dualconn_solvers.jit import Floats, Records
+from dualconn_solvers.exact import admission
+from dualconn_solvers.exact.bound import bound_rows
+from dualconn_solvers.exact.search import exact_rows
+from dualconn_solvers.exact.shares import ALLOCATION, RESULT
+from dualconn_solvers.paper import cen, dis, polyblock
 from dualconn_solvers.problem import Problem, to_records
-from dualconn_solvers.shares import ALLOCATION, RESULT
-from dualconn_solvers.threads import run_rows, thread_count
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats, Records
+from dualconn_solvers.support.threads import run_rows, thread_count
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dualconn_solvers import checks
-from dualconn_solvers.jit import Floats, Records, record
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats, Records, record
 
 SLOT_FIELDS = ("gain_ap", "gain_bs", "demand")
 LIMIT_FIELDS = ("max_power_ap", "max_power_bs", "max_power")

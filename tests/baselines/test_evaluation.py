@@ -4,10 +4,12 @@ import json
 import numpy as np
 import pytest
 
-from dualconn_baselines import BASELINES, SUITES, Report, evaluate, summarise, tables
+from dualconn_baselines import BASELINES, SUITES, Report, evaluate, summarise
+from dualconn_baselines.presenting import tables
 from dualconn_env import DualConnEnv
-from dualconn_env.streams import Purpose, stream, training_seed
-from dualconn_train import benchmark, load_policy
+from dualconn_env.batch.random_streams import Purpose, stream, training_seed
+from dualconn_train import load_policy
+from dualconn_train.jobs import benchmark
 
 
 @pytest.mark.parametrize("mode", ["joint", "open_loop", "fraction", "power"])

@@ -21,9 +21,9 @@ from dualconn_env import (
     WalkingUsers,
     parallel_env,
 )
-from dualconn_env.config import describe
-from dualconn_env.environments import checked_settings
-from dualconn_env.settings import NAMES, Arguments
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.settings import NAMES, Arguments
+from dualconn_env.batch.settings_files import describe
 from dualconn_solvers import Problem, admit, solve
 from plain import CASES, assert_physical, capacities, problem_with_holes, random_problem
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dualconn_env import DualConnEnv
-from dualconn_env.fixed import PAPER_NETWORKS
+from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_solvers import Problem, foschini_miljanic, run_protocol, solve
-from dualconn_solvers.protocol import User
+from dualconn_solvers.paper.protocol import User
 from dualconn_train.reproduce.figures import scheme_cost
 from plain import PAPER_CASES, assert_valid, problem_with_holes, random_problem
 

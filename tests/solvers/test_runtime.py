@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import dualconn_solvers
-from dualconn_solvers import exact, shares
+from dualconn_solvers.exact import search, shares
 
 BATCH = """
 import numpy as np
@@ -15,8 +15,8 @@ rng = np.random.default_rng(0)
 batch = Problem(3e-5 * rng.exponential(size=(3000, 8)), 3e-8 * rng.exponential(size=(3000, 8)), 5e6)
 """
 TOY = """
-from dualconn_solvers.jit import entry
-from dualconn_solvers.shares import worth
+from dualconn_solvers.support.jit import entry
+from dualconn_solvers.exact.shares import worth
 
 @entry
 def toy(share):
@@ -89,7 +89,7 @@ def test_the_cache_is_used_and_notices_a_change_in_another_file(run_python, copy
     code = "from dualconn_toy import toy\nprint(round(toy(0.5), 3))"
     first, second = run_python(code), run_python(code)
     assert "compiling" in first.stderr and "compiling" not in second.stderr
-    file = copy / "dualconn_solvers/shares.py"
+    file = copy / "dualconn_solvers/exact/shares.py"
     file.write_text(file.read_text().replace("-log1p(-share)", "-10 * log1p(-share)"))
     assert (second.stdout, run_python(code).stdout) == ("0.693\n", "6.931\n")
 
@@ -105,7 +105,7 @@ def test_a_read_only_install_works(run_python, copy):
 
 
 def test_kernels_are_serial_exact_and_free_of_the_gil():
-    for function in (exact.exact_rows, exact.search, shares.worth):
+    for function in (search.exact_rows, search.search, shares.worth):
         options = function.targetoptions
         assert options["nogil"] and not options.get("fastmath") and not options.get("parallel")
 

@@ -10,7 +10,7 @@ import pytest
 
 from dualconn_baselines import evaluate
 from dualconn_env import Dataset, DualConnEnv, WalkingUsers
-from dualconn_env.dataset import PER_SLOT, PER_USER
+from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
 from dualconn_solvers import Problem, Solution, solve
 from dualconn_solvers.methods import Solver
 from dualconn_train import make_dataset

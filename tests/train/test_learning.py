@@ -20,13 +20,14 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor, VecNorma
 import dualconn_train
 from dualconn_baselines import evaluate
 from dualconn_env import DiscreteOffloading, DualConnEnv, parallel_env
-from dualconn_train import load_policy, make_vec_env, runs, train
-from dualconn_train.loading import PRETRAINED
+from dualconn_train import load_policy, make_vec_env, train
+from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.recipes import RECIPES, recipe
-from dualconn_train.reinforcement import Reinforcement
+from dualconn_train.saved import runs
+from dualconn_train.saved.loading import PRETRAINED
 from dualconn_train.vec_env import AgentsVecEnv
+from environment.test_env import CONFIGURATIONS
 from plain import DATA
-from test_env import CONFIGURATIONS
 
 SHARED = {PPO: "SharedPPOPolicy", SAC: "SharedSACPolicy", TD3: "SharedTD3Policy"}
 LEARNERS = [(name, network) for name, networks in RECIPES.items() for network in networks]

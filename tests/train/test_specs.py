@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from dualconn_baselines import evaluate
-from dualconn_train import benchmark, load_policy, specs
+from dualconn_train import load_policy
+from dualconn_train.jobs import benchmark
+from dualconn_train.saved import specs
 from plain import DATA
 
 FROM_HELPER = """

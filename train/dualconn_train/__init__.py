@@ -5,12 +5,12 @@ Only learning needs torch, and it is imported on first use.
 
 from typing import TYPE_CHECKING, Any, Unpack
 
-from dualconn_env.environments import takes_settings
-from dualconn_env.settings import Arguments
-from dualconn_train.datasets import make_dataset
+from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.settings import Arguments
 from dualconn_train.errors import require
-from dualconn_train.loading import load_policy
-from dualconn_train.training import train
+from dualconn_train.jobs.datasets import make_dataset
+from dualconn_train.learners.training import train
+from dualconn_train.saved.loading import load_policy
 
 if TYPE_CHECKING:
     from dualconn_train.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy

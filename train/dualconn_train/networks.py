@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import torch
 from torch import Tensor, nn
 
-from dualconn_train.policy import Layer, Weights
+from dualconn_train.saved.policy import Layer, Weights
 
 
 class Mix(nn.Module):

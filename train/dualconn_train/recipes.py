@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dualconn_solvers import checks
+from dualconn_solvers.support import checks
 
 _PPO = {
     "n_envs": 256,

@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from dualconn_env import local
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.observation import Observation
-from dualconn_env.outcome import Outcome
-from dualconn_env.settings import Arguments
+from dualconn_env.batch import agent_view
+from dualconn_env.batch.settings import Arguments
+from dualconn_env.rules.observation import Observation
+from dualconn_env.rules.outcome import Outcome
 from dualconn_solvers.problem import NETWORK_FIELDS
 
 
@@ -121,10 +121,10 @@ class AgentsVecEnv(DualConnVecEnv):
 
     def _sizes(self) -> tuple[int, Box, Box]:
         rows = self._core.n_envs * self._core.settings.n_users
-        return rows, *local.spaces(self._core)
+        return rows, *agent_view.spaces(self._core)
 
     def _observe(self, outcome: Outcome | None = None) -> Observation:
-        return local.observe(self._core).reshape(self.num_envs, -1)
+        return agent_view.observe(self._core).reshape(self.num_envs, -1)
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]

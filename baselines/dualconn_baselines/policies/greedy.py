@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from dualconn_solvers import admission
-from dualconn_solvers.admission import find_feasible
-from dualconn_solvers.jit import Floats, Records, entry, kernel, routine
-from dualconn_solvers.projection import share_below
-from dualconn_solvers.shares import (
+from dualconn_solvers.exact import admission
+from dualconn_solvers.exact.admission import find_feasible
+from dualconn_solvers.exact.projection import share_below
+from dualconn_solvers.exact.shares import (
     ALLOCATION,
     all_feasible_shares,
     allocate,
@@ -16,6 +15,7 @@ from dualconn_solvers.shares import (
     noise_needed,
     worth,
 )
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
 _RUNGS = 24
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines.greedy import greedy
-from dualconn_solvers import admission
-from dualconn_solvers.jit import Floats, Records
-from dualconn_solvers.projection import project_rows
-from dualconn_solvers.shares import TINY_GAIN
+from dualconn_baselines.policies.greedy import greedy
+from dualconn_solvers.exact import admission
+from dualconn_solvers.exact.projection import project_rows
+from dualconn_solvers.exact.shares import TINY_GAIN
+from dualconn_solvers.support.jit import Floats, Records
 
 _LEAST_NOISE = 1e-9
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines.greedy import greedy
-from dualconn_baselines.local_search import slsqp
-from dualconn_env.actions import FRACTION, carry
-from dualconn_env.core import Core
-from dualconn_solvers.jit import Floats, Records
+from dualconn_baselines.policies.greedy import greedy
+from dualconn_baselines.policies.local_search import slsqp
+from dualconn_env.batch.core import Core
+from dualconn_env.rules.actions import FRACTION, carry
+from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
-from dualconn_solvers.shares import ALLOCATION
+from dualconn_solvers.support.jit import Floats, Records
 
 Decide = Callable[[], Any]
 """Gives the action for the slot that a one-environment Core is about to play."""

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from dualconn_baselines.report import Report
-from dualconn_baselines.statistics import Summary, pooled
-from dualconn_baselines.tables import Table
+from dualconn_baselines.presenting.tables import Table
+from dualconn_baselines.scoring.report import Report
+from dualconn_baselines.scoring.statistics import Summary, pooled
 
 
 def plot(table: Table, summaries: dict[str, Summary], reports: dict[str, list[Report]]) -> Figure:

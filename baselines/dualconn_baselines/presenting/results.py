@@ -8,12 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines import tables
-from dualconn_baselines.conditions import Conditions, caption
-from dualconn_baselines.report import Report
-from dualconn_baselines.statistics import Summary, summarise
-from dualconn_baselines.tables import Table
-from dualconn_env.outputs import atomic, write_text
+from dualconn_baselines.presenting import tables
+from dualconn_baselines.presenting.tables import Table
+from dualconn_baselines.scoring.conditions import Conditions, caption
+from dualconn_baselines.scoring.report import Report
+from dualconn_baselines.scoring.statistics import Summary, summarise
+from dualconn_env.storage.outputs import atomic, write_text
 
 FORMAT, VERSION = "dualconn results", 1
 JSON = "results.json"
@@ -102,7 +102,7 @@ class Results:
 
     def write(self, folder: Path) -> None:
         """The JSON comes last, so it shows that the rest is there."""
-        from dualconn_baselines.plots import plot
+        from dualconn_baselines.presenting.plots import plot
 
         each, document = {suite: self.table(suite) for suite in self.reports}, self.as_json()
         shown = [self.overview()] * (len(each) > 1) + list(each.values())

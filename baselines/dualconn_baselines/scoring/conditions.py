@@ -10,12 +10,12 @@ from importlib.metadata import version
 from pathlib import PurePath
 from typing import Any, Self
 
-from dualconn_baselines.suites import SUITES
+from dualconn_baselines.scoring.suites import SUITES
 from dualconn_env import read_trace
-from dualconn_env.config import describe
-from dualconn_env.environments import checked_settings
-from dualconn_env.scenario import Recording
-from dualconn_env.settings import Settings
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.settings import Settings
+from dualconn_env.batch.settings_files import describe
+from dualconn_env.scenarios.base import Recording
 
 VERSION = version("dualconn")
 

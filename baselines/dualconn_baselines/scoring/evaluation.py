@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines.conditions import Conditions
-from dualconn_baselines.players import player, settings_for
-from dualconn_baselines.report import Report
-from dualconn_baselines.wrapped import Wrapped, as_trained
-from dualconn_baselines.yardsticks import YARDSTICKS
-from dualconn_env import local
-from dualconn_env.core import Core
-from dualconn_env.environments import make_core
-from dualconn_env.scenario import Recording
-from dualconn_env.streams import Purpose, checked_seed, stream
-from dualconn_solvers import checks
-from dualconn_solvers.jit import Floats
+from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_baselines.scoring.players import player, settings_for
+from dualconn_baselines.scoring.report import Report
+from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
+from dualconn_baselines.scoring.yardsticks import YARDSTICKS
+from dualconn_env.batch import agent_view
+from dualconn_env.batch.core import Core
+from dualconn_env.batch.environments import make_core
+from dualconn_env.batch.random_streams import Purpose, checked_seed, stream
+from dualconn_env.scenarios.base import Recording
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats
 
 SPLITS = {"test": Purpose.TEST, "validation": Purpose.VALIDATION}
 
@@ -97,7 +97,9 @@ def validate(policy: Any, episodes: int, given: dict[str, Any]) -> Report:
     core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(episodes)]
     core.begin(range(episodes))
     while not core.finished.all():
-        actions = policy.predict(local.observe(core) if policy.per_agent else core.observe())[0]
+        actions = policy.predict(agent_view.observe(core) if policy.per_agent else core.observe())[
+            0
+        ]
         core.step(core.checked_actions(actions.reshape(episodes, -1), batched=True))
     seconds = np.zeros((episodes, core.settings.horizon))
     return _report(Wrapped(policy), core, [core.tally()], seconds, "validation", 0)

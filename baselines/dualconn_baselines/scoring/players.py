@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from dualconn_baselines.wrapped import HOW, Wrapped, frozen
-from dualconn_baselines.yardsticks import YARDSTICKS
+from dualconn_baselines.scoring.wrapped import HOW, Wrapped, frozen
+from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env import DualConnEnv, parallel_env
-from dualconn_env.core import Core
-from dualconn_solvers import checks
+from dualconn_env.batch.core import Core
+from dualconn_solvers.support import checks
 
 
 class Player(NamedTuple):

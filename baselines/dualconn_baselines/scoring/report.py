@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dualconn_baselines.conditions import Conditions
-from dualconn_env.slot_core import SlotTally
-from dualconn_solvers.jit import Flags, Floats
+from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_env.batch.slot_core import SlotTally
+from dualconn_solvers.support.jit import Flags, Floats
 
 _MUCH_BLOCKED = 0.25
 

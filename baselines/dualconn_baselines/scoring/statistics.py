@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines.report import Report
-from dualconn_solvers.jit import Floats
+from dualconn_baselines.scoring.report import Report
+from dualconn_solvers.support.jit import Floats
 
 _RESAMPLES = 2000
 

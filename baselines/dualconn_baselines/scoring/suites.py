@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from dualconn_env import WalkingUsers
-from dualconn_env.fixed import PAPER_NETWORKS
+from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 
 _SCENARIOS = {
     "default": WalkingUsers(),

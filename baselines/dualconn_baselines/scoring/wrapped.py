@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 
 from dualconn_env import DualConnEnv, Scenario
-from dualconn_env.observation import FEATURES
+from dualconn_env.rules.observation import FEATURES
 
 HOW = (
     "To score it with its wrappers, pass dualconn_baselines.Wrapped(policy, wrap), where wrap(env) "

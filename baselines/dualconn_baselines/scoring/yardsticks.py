@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from dualconn_baselines.conditions import Conditions
-from dualconn_baselines.policies import MAKERS, Maker
-from dualconn_baselines.report import Report
-from dualconn_solvers.jit import Floats
+from dualconn_baselines.policies.slot_rules import MAKERS, Maker
+from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_baselines.scoring.report import Report
+from dualconn_solvers.support.jit import Floats
 
 
 class Yardstick(NamedTuple):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from dualconn_solvers.jit import Flags, Records, entry, kernel, record, routine
-from dualconn_solvers.knapsack import ITEM, number, sort
+from dualconn_solvers.exact.knapsack import ITEM, number, sort
+from dualconn_solvers.exact.shares import USER, block_of, feasible_shares, load
 from dualconn_solvers.problem import Problem, to_records
-from dualconn_solvers.shares import USER, block_of, feasible_shares, load
-from dualconn_solvers.threads import run_rows, thread_count
+from dualconn_solvers.support.jit import Flags, Records, entry, kernel, record, routine
+from dualconn_solvers.support.threads import run_rows, thread_count
 
 SPAN = record("start stop bound", flags="fresh")
 """An interval of noise shares that a search has yet to examine."""

@@ -2,11 +2,10 @@
 
 import math
 
-from dualconn_solvers.admission import NARROWEST, find_feasible, push
-from dualconn_solvers.exact import pop
-from dualconn_solvers.jit import Floats, Records, entry, kernel
-from dualconn_solvers.knapsack import WHOLE, arrange, chord_bound
-from dualconn_solvers.shares import (
+from dualconn_solvers.exact.admission import NARROWEST, find_feasible, push
+from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
+from dualconn_solvers.exact.search import pop
+from dualconn_solvers.exact.shares import (
     all_feasible_shares,
     block_of,
     cost_of,
@@ -14,6 +13,7 @@ from dualconn_solvers.shares import (
     offloads_all,
     resolvable,
 )
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel
 
 _CUTS = 5
 """Part of what `reference="bound"` pays. Changing it, or where cuts fall, needs a new env id."""

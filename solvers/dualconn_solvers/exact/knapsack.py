@@ -7,8 +7,8 @@ interval. The others are at an end, which makes this a knapsack: raising a user 
 
 import math
 
-from dualconn_solvers.jit import Record, Records, kernel, record, routine
-from dualconn_solvers.shares import log1p, worth
+from dualconn_solvers.exact.shares import log1p, worth
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 ITEM = record(
     "key"  # what items are sorted by: here the slope of the chord, gain / width

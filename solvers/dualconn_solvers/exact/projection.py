@@ -2,9 +2,8 @@
 
 import math
 
-from dualconn_solvers.admission import find_feasible
-from dualconn_solvers.jit import Flags, Floats, Record, Records, entry, kernel, routine
-from dualconn_solvers.shares import (
+from dualconn_solvers.exact.admission import find_feasible
+from dualconn_solvers.exact.shares import (
     LN2,
     all_feasible_shares,
     allocate,
@@ -13,6 +12,7 @@ from dualconn_solvers.shares import (
     noise_needed,
     share_of,
 )
+from dualconn_solvers.support.jit import Flags, Floats, Record, Records, entry, kernel, routine
 
 _RUNGS = 32
 

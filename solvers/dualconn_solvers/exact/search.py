@@ -7,10 +7,9 @@ with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proof
 
 import math
 
-from dualconn_solvers.admission import NARROWEST, find_feasible, push
-from dualconn_solvers.jit import Floats, Record, Records, entry, kernel, routine
-from dualconn_solvers.knapsack import best_shares
-from dualconn_solvers.shares import (
+from dualconn_solvers.exact.admission import NARROWEST, find_feasible, push
+from dualconn_solvers.exact.knapsack import best_shares
+from dualconn_solvers.exact.shares import (
     all_feasible_shares,
     allocate,
     block_of,
@@ -20,6 +19,7 @@ from dualconn_solvers.shares import (
     offloads_all,
     resolvable,
 )
+from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, routine
 
 _BEST_FIRST_SPANS = 64
 """With more spans open than this the search goes depth first, which bounds its memory."""

@@ -8,8 +8,8 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 
 import math
 
-from dualconn_solvers.jit import Record, Records, kernel, record, routine
 from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 LN2 = math.log(2)
 TINY_GAIN = 1e-40

@@ -14,11 +14,19 @@ printed method, and docs/paper.md says why:
 
 import math
 
-from dualconn_solvers.grid import grid_point, grid_size, report
-from dualconn_solvers.jit import Floats, Records, entry, kernel, routine
-from dualconn_solvers.knapsack import number
-from dualconn_solvers.polyblock import FIRST, Polyblock, copy, corner, intersect, offer, select
-from dualconn_solvers.shares import all_feasible_shares, block_of, load
+from dualconn_solvers.exact.knapsack import number
+from dualconn_solvers.exact.shares import all_feasible_shares, block_of, load
+from dualconn_solvers.paper.grid import grid_point, grid_size, report
+from dualconn_solvers.paper.polyblock import (
+    FIRST,
+    Polyblock,
+    copy,
+    corner,
+    intersect,
+    offer,
+    select,
+)
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
 
 @kernel

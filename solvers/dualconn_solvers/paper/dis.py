@@ -5,10 +5,10 @@
 
 import math
 
-from dualconn_solvers.grid import grid_point, grid_size, report
-from dualconn_solvers.jit import Floats, Record, Records, entry, kernel, plain, routine
-from dualconn_solvers.knapsack import number, sort
-from dualconn_solvers.shares import LN2, block_of, load, overdraft
+from dualconn_solvers.exact.knapsack import number, sort
+from dualconn_solvers.exact.shares import LN2, block_of, load, overdraft
+from dualconn_solvers.paper.grid import grid_point, grid_size, report
+from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, plain, routine
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import math
 
-from dualconn_solvers.jit import Floats, Record, Records, kernel, plain
-from dualconn_solvers.shares import allocate, cost_of
+from dualconn_solvers.exact.shares import allocate, cost_of
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel, plain
 
 
 @plain

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_solvers import admission
-from dualconn_solvers.jit import Floats, Records, kernel, routine
-from dualconn_solvers.knapsack import chord_bound, sort
-from dualconn_solvers.shares import worth
+from dualconn_solvers.exact import admission
+from dualconn_solvers.exact.knapsack import chord_bound, sort
+from dualconn_solvers.exact.shares import worth
+from dualconn_solvers.support.jit import Floats, Records, kernel, routine
 
 _STORED_SHARES = 2**16
 """Vertices times users. When the store is full, the least promising vertex makes way."""

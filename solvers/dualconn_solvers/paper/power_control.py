@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dualconn_solvers import checks
-from dualconn_solvers.jit import Floats
 from dualconn_solvers.problem import Problem, to_records
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats
 
 
 class Trajectory(NamedTuple):

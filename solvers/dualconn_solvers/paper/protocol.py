@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualconn_solvers.dis import bid, disutility, feasible_interval, units
-from dualconn_solvers.grid import grid_point, grid_size, report
-from dualconn_solvers.jit import Floats, Records, entry
+from dualconn_solvers.exact.shares import ALLOCATION, RESULT, USER, load
 from dualconn_solvers.methods import Solution, Solver, solution_from
+from dualconn_solvers.paper.dis import bid, disutility, feasible_interval, units
+from dualconn_solvers.paper.grid import grid_point, grid_size, report
 from dualconn_solvers.problem import Problem, from_records, to_records
-from dualconn_solvers.shares import ALLOCATION, RESULT, USER, load
+from dualconn_solvers.support.jit import Floats, Records, entry
 
 
 class User:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dualconn_solvers.jit import Floats
+from dualconn_solvers.support.jit import Floats
 
 MAX_USERS = 10_000
 MAX_VALUES = 100_000_000

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from dualconn_solvers import checks
+from dualconn_solvers.support import checks
 
 _CALL_SECONDS = 0.01
 _WORTH_A_THREAD_SECONDS = 5e-4

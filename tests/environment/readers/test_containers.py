@@ -15,10 +15,11 @@ import openpyxl
 import pytest
 from numpy.lib import format as npy
 from scipy.io import savemat
-
-from dualconn_env import Dataset, containers, load_settings, read_trace, text
-from dualconn_env.trace_files import is_trace
 from test_traces import AP, BS, DEMAND, LAYOUTS, UNITS, USERS, assert_true_values, rows_of, table
+
+from dualconn_env import Dataset, load_settings, read_trace
+from dualconn_env.readers import containers, text_files
+from dualconn_env.traces.reading import is_trace
 
 
 def written(write):
@@ -246,6 +247,6 @@ def test_other_containers_are_named(tmp_path, name, data, message):
     ids=range(7),
 )
 def test_bad_json_and_toml(tmp_path, name, content, message):
-    read = text.read_json if name.endswith("json") else load_settings
+    read = text_files.read_json if name.endswith("json") else load_settings
     with pytest.raises(ValueError, match=f"{name}.*{message}"):
         read(put(tmp_path, name, content.encode()))

@@ -10,12 +10,13 @@ import pytest
 
 from dualconn_baselines import evaluate
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
-from dualconn_env.config import describe, settings_from
-from dualconn_env.settings import checked_settings
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.settings_files import describe, settings_from
 from dualconn_train import make_dataset
+from plain import DATA
 
-EARLY = Path(__file__).parent / "data/early_traces"
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EARLY = DATA / "early_traces"
+EXAMPLES = DATA.parents[1] / "examples"
 AP, BS = np.loadtxt(EARLY / "clean.csv", delimiter=",", skiprows=1).T
 IN_UNIT = {
     "dB": lambda x: x,

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dualconn_baselines.conditions import VERSION
+from dualconn_baselines.scoring.conditions import VERSION
 from dualconn_train.cli import learning, scoring, solving
 from dualconn_train.errors import expected, explain, remark
 

@@ -12,10 +12,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from dualconn_baselines import BASELINES, SUITES, evaluate
-from dualconn_baselines.results import Results
-from dualconn_baselines.tables import Table
-from dualconn_env.outputs import first_free
-from dualconn_train import jobs, runs, training
+from dualconn_baselines.presenting.results import Results
+from dualconn_baselines.presenting.tables import Table
+from dualconn_env.storage.outputs import first_free
 from dualconn_train.cli.options import (
     Episodes,
     Json,
@@ -28,8 +27,11 @@ from dualconn_train.cli.options import (
 )
 from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import remark
-from dualconn_train.loading import load_policy
+from dualconn_train.jobs import execution
+from dualconn_train.learners import training
 from dualconn_train.recipes import RECIPES
+from dualconn_train.saved import runs
+from dualconn_train.saved.loading import load_policy
 
 _DEMO_STEPS = 600_000
 _DEMO_SUITES = {
@@ -128,7 +130,7 @@ def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | No
             watcher = threading.Thread(target=_watch, args=(plans, progress, over))
             watcher.start()
             try:
-                list(jobs.run(tasks, workers, scheduler))
+                list(execution.run(tasks, workers, scheduler))
             finally:
                 over.set()
                 watcher.join()

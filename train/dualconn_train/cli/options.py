@@ -11,12 +11,12 @@ from typer import Option
 
 from dualconn_baselines import SUITES
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
-from dualconn_env.named import resolve_scenario
-from dualconn_env.text import parse_toml
-from dualconn_env.trace_files import is_trace
-from dualconn_solvers import checks
-from dualconn_train import runs
+from dualconn_env.readers.text_files import parse_toml
+from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.traces.reading import is_trace
+from dualconn_solvers.support import checks
 from dualconn_train.errors import remark
+from dualconn_train.saved import runs
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="Chooses the slots.")]

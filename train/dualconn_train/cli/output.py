@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.text import Text
 
-from dualconn_baselines.tables import Table
+from dualconn_baselines.presenting.tables import Table
 from dualconn_train.errors import remark
 
 

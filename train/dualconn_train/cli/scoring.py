@@ -8,14 +8,11 @@ from typer import Argument, Exit, Option
 
 import dualconn_baselines
 from dualconn_baselines import BASELINES, SUITES
-from dualconn_baselines.conditions import Conditions
-from dualconn_baselines.results import Results
-from dualconn_env.environments import checked_settings
-from dualconn_env.outputs import claim_file, first_free
-from dualconn_solvers import checks
-from dualconn_train import benchmark as benchmarking
-from dualconn_train import specs
-from dualconn_train.animation import animate
+from dualconn_baselines.presenting.results import Results
+from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.storage.outputs import claim_file, first_free
+from dualconn_solvers.support import checks
 from dualconn_train.cli.options import (
     POLICY_HELP,
     Episodes,
@@ -29,6 +26,9 @@ from dualconn_train.cli.options import (
 )
 from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import remark
+from dualconn_train.jobs import benchmark as benchmarking
+from dualconn_train.jobs.animation import animate
+from dualconn_train.saved import specs
 
 
 @with_world

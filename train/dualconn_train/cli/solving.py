@@ -10,17 +10,18 @@ import numpy as np
 from typer import Argument, Option
 
 import dualconn_solvers
-from dualconn_baselines.tables import Table, csv_text
+from dualconn_baselines.presenting.tables import Table, csv_text
 from dualconn_env import Dataset, Trace
-from dualconn_env.environments import checked_settings
-from dualconn_env.episodes import checked_draw
-from dualconn_env.files import existing
-from dualconn_env.outputs import claim_file, write_text
-from dualconn_env.streams import checked_seed
-from dualconn_env.text import read_json
-from dualconn_solvers import Problem, Solution, checks
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.episodes import checked_draw
+from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.readers.text_files import read_json
+from dualconn_env.storage.archives import existing
+from dualconn_env.storage.outputs import claim_file, write_text
+from dualconn_solvers import Problem, Solution
+from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
-from dualconn_solvers.shares import ALLOCATION
+from dualconn_solvers.support import checks
 from dualconn_train.cli.options import (
     Json,
     Scheduler,
@@ -32,8 +33,8 @@ from dualconn_train.cli.options import (
     with_world,
 )
 from dualconn_train.cli.output import progress_bar, show_json, show_table
-from dualconn_train.datasets import make_dataset
 from dualconn_train.errors import remark
+from dualconn_train.jobs.datasets import make_dataset
 
 _BLOCK = 2000
 _VERDICTS = {

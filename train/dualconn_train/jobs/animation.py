@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines import Report, evaluation
-from dualconn_env.core import Core
-from dualconn_env.environments import checked_settings
-from dualconn_env.outputs import atomic
-from dualconn_env.viewer import FRAMES_PER_SECOND, Viewer
-from dualconn_solvers import checks
+from dualconn_baselines import Report
+from dualconn_baselines.scoring import evaluation
+from dualconn_env.batch.core import Core
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
+from dualconn_env.storage.outputs import atomic
+from dualconn_solvers.support import checks
 
 _MAX_FRAMES = 1000
 

@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines import Report, evaluate
-from dualconn_baselines.conditions import VERSION, Conditions
-from dualconn_baselines.results import JSON, Results, file_names
-from dualconn_env.config import describe
-from dualconn_env.environments import checked_settings
-from dualconn_env.files import load_archive, save_archive
-from dualconn_env.outputs import claim_folder, first_free
-from dualconn_env.streams import checked_seed
-from dualconn_env.text import read_json
-from dualconn_solvers import checks
-from dualconn_train import jobs
+from dualconn_baselines.presenting.results import JSON, Results, file_names
+from dualconn_baselines.scoring.conditions import VERSION, Conditions
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.batch.settings_files import describe
+from dualconn_env.readers.text_files import read_json
+from dualconn_env.storage.archives import load_archive, save_archive
+from dualconn_env.storage.outputs import claim_folder, first_free
+from dualconn_solvers.support import checks
 from dualconn_train.errors import explain, remark
-from dualconn_train.specs import Entry, entries
+from dualconn_train.jobs import execution
+from dualconn_train.saved.specs import Entry, entries
 
 _PART = {"format": "dualconn benchmark part", "version": 1}
 Key = tuple[str, Entry]
@@ -52,11 +52,11 @@ def benchmark(
     tasks = {key: partial(_score, key[1], playing | suites[key[0]]) for key in names}
     claim = partial(_claim, setup, names, out is not None)
     with claim(out) if out else first_free(Path("results/benchmark"), claim) as folder:
-        parts = jobs.Parts(folder / "parts", _PART)
+        parts = execution.Parts(folder / "parts", _PART)
         found = _finished(parts, names)
         rest = {key: task for key, task in tasks.items() if key not in found}
         warned: set[str] = set()
-        for key, (report, cautions) in jobs.run(rest, workers, scheduler):
+        for key, (report, cautions) in execution.run(rest, workers, scheduler):
             found[key] = report
             if isinstance(report, Report) and (name := names[key]):
                 _save(parts.folder / name, report)
@@ -142,7 +142,7 @@ def _save(file: Path, report: Report) -> None:
     save_archive(file, _PART | {"conditions": arrays.pop("conditions")}, arrays)
 
 
-def _finished(parts: jobs.Parts, names: dict[Key, str | None]) -> dict[Key, Report | str]:
+def _finished(parts: execution.Parts, names: dict[Key, str | None]) -> dict[Key, Report | str]:
     found: dict[Key, Report | str] = {}
     for key, name in names.items():
         with suppress(OSError, ValueError, TypeError, KeyError):  # it is simply scored again

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from dualconn_env import Dataset
-from dualconn_env.config import describe
-from dualconn_env.dataset import PER_SLOT, PER_USER
-from dualconn_env.environments import checked_settings
-from dualconn_env.episodes import checked_draw
-from dualconn_env.outputs import PathLike, claim_file
-from dualconn_env.scenario import Recording
-from dualconn_env.settings import Settings
-from dualconn_env.streams import Purpose, checked_seed, stream
-from dualconn_solvers import checks
-from dualconn_solvers.admission import admit_records
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.episodes import checked_draw
+from dualconn_env.batch.random_streams import Purpose, checked_seed, stream
+from dualconn_env.batch.settings import Settings
+from dualconn_env.batch.settings_files import describe
+from dualconn_env.scenarios.base import Recording
+from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
+from dualconn_env.storage.outputs import PathLike, claim_file
+from dualconn_solvers.exact.admission import admit_records
+from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import SLOT_FIELDS, network_of, to_records
-from dualconn_solvers.shares import ALLOCATION
-from dualconn_solvers.threads import thread_count
-from dualconn_train import jobs
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.threads import thread_count
+from dualconn_train.jobs import execution
 
 _PART_VALUES = 100_000
 
@@ -66,7 +66,7 @@ def make_dataset(
     }
     job = header | {"episodes": episodes, "horizon": settings.horizon}
     with claim_file(path):
-        parts = jobs.Parts(path.with_name(path.name + ".parts"), job)
+        parts = execution.Parts(path.with_name(path.name + ".parts"), job)
         size = max(1, _PART_VALUES // values)
         spans = {
             parts.folder / f"{start}.npz": range(start, min(start + size, episodes))
@@ -78,7 +78,7 @@ def make_dataset(
             if not file.exists()
         }
         done = episodes - sum(len(spans[file]) for file in tasks)
-        for file, part in jobs.run(tasks, workers, scheduler, in_threads=True):
+        for file, part in execution.run(tasks, workers, scheduler, in_threads=True):
             part.save(file)
             done += len(spans[file])
             if progress:

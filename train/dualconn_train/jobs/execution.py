@@ -14,8 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dualconn_env.outputs import write_text
-from dualconn_solvers.threads import thread_count
+from dualconn_env.storage.outputs import write_text
+from dualconn_solvers.support.threads import thread_count
 from dualconn_train.errors import remark, require
 
 Key = TypeVar("Key", bound=Hashable)

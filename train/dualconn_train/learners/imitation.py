@@ -10,15 +10,15 @@ import torch
 from torch import Tensor, nn
 
 from dualconn_env import WalkingUsers
-from dualconn_env.environments import checked_settings, make_core
-from dualconn_env.observation import FEATURES, observe
-from dualconn_env.streams import training_seed
-from dualconn_solvers.jit import Floats, Records, entry
+from dualconn_env.batch.environments import checked_settings, make_core
+from dualconn_env.batch.random_streams import training_seed
+from dualconn_env.rules.observation import FEATURES, observe
+from dualconn_solvers.exact.shares import LN2, USER, feasible_shares, load, noise_needed, share_of
 from dualconn_solvers.methods import Solver
-from dualconn_solvers.shares import LN2, USER, feasible_shares, load, noise_needed, share_of
+from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_train.networks import SharedTrunk, export
-from dualconn_train.policy import Policy
-from dualconn_train.proposals import OUTPUTS, TYPICAL_NOISE
+from dualconn_train.saved.policy import Policy
+from dualconn_train.saved.proposals import OUTPUTS, TYPICAL_NOISE
 
 _QUANTILES = (0.3, 0.7, 0.95)
 """The proposals aim at these quantiles of the optimal noise share. Too low costs more."""

@@ -10,10 +10,10 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from torch import nn
 
-from dualconn_env.streams import training_seed
+from dualconn_env.batch.random_streams import training_seed
 from dualconn_train import shared_policies
 from dualconn_train.networks import export
-from dualconn_train.policy import Policy
+from dualconn_train.saved.policy import Policy
 from dualconn_train.vec_env import AgentsVecEnv, DualConnVecEnv
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "ippo": PPO, "sac": SAC, "td3": TD3}

@@ -8,18 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from dualconn_baselines.evaluation import validate
+from dualconn_baselines.scoring.evaluation import validate
 from dualconn_env import WalkingUsers
-from dualconn_env.config import describe
-from dualconn_env.environments import checked_settings, make_core
-from dualconn_env.outputs import PathLike, naming
-from dualconn_env.streams import checked_seed
-from dualconn_solvers import checks
-from dualconn_train import runs
+from dualconn_env.batch.environments import checked_settings, make_core
+from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.batch.settings_files import describe
+from dualconn_env.storage.outputs import PathLike, naming
+from dualconn_solvers.support import checks
 from dualconn_train.errors import require
-from dualconn_train.origins import SEEN, Origin
-from dualconn_train.policy import Policy
 from dualconn_train.recipes import recipe
+from dualconn_train.saved import runs
+from dualconn_train.saved.origins import SEEN, Origin
+from dualconn_train.saved.policy import Policy
 
 _CHECKPOINTS = 40
 _VALIDATION_EPISODES = 40
@@ -86,8 +86,8 @@ def carry_on(
     runs.read_config(folder)  # on a cluster, this shows that the worker sees the same disk
     import torch
 
-    from dualconn_train.imitation import Imitation
-    from dualconn_train.reinforcement import Reinforcement
+    from dualconn_train.learners.imitation import Imitation
+    from dualconn_train.learners.reinforcement import Reinforcement
 
     with runs.claim(folder), _ONE_RUN_AT_A_TIME:
         threads = torch.get_num_threads()

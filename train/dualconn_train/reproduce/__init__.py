@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines import tables as formats
-from dualconn_env.outputs import LEDGER, atomic, claim_folder, vouch_for, write_text
+from dualconn_baselines.presenting import tables as formats
+from dualconn_env.storage.outputs import LEDGER, atomic, claim_folder, vouch_for, write_text
 from dualconn_train.reproduce import figures, tables
 
 _FILES = (

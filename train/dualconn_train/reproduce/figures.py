@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from dualconn_env import WalkingUsers
-from dualconn_env.drawing import AP, BS
-from dualconn_env.fixed import PAPER_NETWORKS
-from dualconn_solvers import Problem, admit, foschini_miljanic, links, polyblock, solve
-from dualconn_solvers.cen import feasible_ratio
-from dualconn_solvers.jit import Floats
+from dualconn_env.rendering.pictures import AP, BS
+from dualconn_env.scenarios.fixed import PAPER_NETWORKS
+from dualconn_solvers import Problem, admit, foschini_miljanic, links, solve
+from dualconn_solvers.paper import polyblock
+from dualconn_solvers.paper.cen import feasible_ratio
 from dualconn_solvers.problem import SLOT, to_records
+from dualconn_solvers.support.jit import Floats
 from dualconn_train.reproduce.tables import timed
 
 _DEMAND = "each user's demand (Mbit/s)"

@@ -3,8 +3,8 @@
 import time
 from typing import Any, NamedTuple
 
-from dualconn_baselines.tables import Rows
-from dualconn_env.fixed import PAPER_NETWORKS
+from dualconn_baselines.presenting.tables import Rows
+from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_solvers import Problem, Solution, solve
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.outputs import PathLike
-from dualconn_solvers import checks
-from dualconn_train import runs
+from dualconn_env.storage.outputs import PathLike
+from dualconn_solvers.support import checks
 from dualconn_train.errors import require
-from dualconn_train.origins import Origin
-from dualconn_train.policy import Layer, Policy, Weights
+from dualconn_train.saved import runs
+from dualconn_train.saved.origins import Origin
+from dualconn_train.saved.policy import Layer, Policy, Weights
 
 PRETRAINED = Path(__file__).with_name("pretrained.npz")
 NAMES = ("pretrained", "untrained")

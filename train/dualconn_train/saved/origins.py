@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines.conditions import identify, listed, outline
+from dualconn_baselines.scoring.conditions import identify, listed, outline
 from dualconn_env import Dataset, Scenario, Trace
-from dualconn_env.config import describe, settings_from
-from dualconn_env.environments import checked_settings
-from dualconn_solvers import checks
+from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.settings_files import describe, settings_from
+from dualconn_solvers.support import checks
 
 SEEN = "scored on its own training data"
 

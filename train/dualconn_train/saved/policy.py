@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_env import Scenario
-from dualconn_env.actions import MODES
-from dualconn_env.files import load_archive, save_archive
-from dualconn_env.observation import FEATURES
-from dualconn_env.outputs import PathLike
-from dualconn_solvers import checks
-from dualconn_train import proposals
-from dualconn_train.origins import Origin
+from dualconn_env.rules.actions import MODES
+from dualconn_env.rules.observation import FEATURES
+from dualconn_env.storage.archives import load_archive, save_archive
+from dualconn_env.storage.outputs import PathLike
+from dualconn_solvers.support import checks
+from dualconn_train.saved import proposals
+from dualconn_train.saved.origins import Origin
 
 FORMAT, VERSION = "dualconn policy", 1
 Weights = NDArray[np.float32]

@@ -10,13 +10,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.observation import decode
-from dualconn_solvers import admission
-from dualconn_solvers.admission import find_feasible
-from dualconn_solvers.jit import Records, entry, routine
-from dualconn_solvers.knapsack import number, sort
-from dualconn_solvers.projection import share_below
-from dualconn_solvers.shares import all_feasible_shares, load, worth
+from dualconn_env.rules.observation import decode
+from dualconn_solvers.exact import admission
+from dualconn_solvers.exact.admission import find_feasible
+from dualconn_solvers.exact.knapsack import number, sort
+from dualconn_solvers.exact.projection import share_below
+from dualconn_solvers.exact.shares import all_feasible_shares, load, worth
+from dualconn_solvers.support.jit import Records, entry, routine
 
 COUNT = 3
 OUTPUTS = 1 + COUNT

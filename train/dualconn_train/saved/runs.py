@@ -11,12 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines.tables import csv_text
-from dualconn_env.config import settings_from
-from dualconn_env.files import checked_header
-from dualconn_env.outputs import LOCK, atomic, claim_folder, write_text
-from dualconn_env.streams import checked_seed
-from dualconn_env.text import read_json
+from dualconn_baselines.presenting.tables import csv_text
+from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.batch.settings_files import settings_from
+from dualconn_env.readers.text_files import read_json
+from dualconn_env.storage.archives import checked_header
+from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, write_text
 from dualconn_train.recipes import recipe
 
 FORMAT, VERSION = "dualconn run", 1

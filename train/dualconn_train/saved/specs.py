@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines import BASELINES
-from dualconn_solvers import checks
-from dualconn_train import runs, user_code
-from dualconn_train.loading import NAMES, files_of, load_policy
+from dualconn_solvers.support import checks
+from dualconn_train.saved import runs, user_code
+from dualconn_train.saved.loading import NAMES, files_of, load_policy
 
 _REPAIR = "+repair"
 

@@ -1,0 +1,1 @@
+"""The baselines, which need no training."""

@@ -1,0 +1,1 @@
+"""Plays a policy on held-out episodes, and reports its figures with their conditions."""

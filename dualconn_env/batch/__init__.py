@@ -1,0 +1,1 @@
+"""A batch of episodes: its settings, its state, and a core for each environment."""

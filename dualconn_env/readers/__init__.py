@@ -1,0 +1,1 @@
+"""From any container to columns: text, spreadsheets, NumPy and MATLAB."""

@@ -1,0 +1,1 @@
+"""Where slots come from: walking users, fixed networks, datasets and traces."""

@@ -1,0 +1,1 @@
+"""Writing outputs safely, and archives of arrays."""

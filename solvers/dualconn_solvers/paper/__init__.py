@@ -1,0 +1,1 @@
+"""The paper's algorithms: Cen, Dis, Dis as messages, and power control."""

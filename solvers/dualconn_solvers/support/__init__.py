@@ -1,0 +1,1 @@
+"""What every package needs: compiling, threads, and checks on arguments."""

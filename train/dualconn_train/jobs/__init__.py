@@ -1,0 +1,1 @@
+"""Long jobs that can be resumed, on this machine or on Dask."""

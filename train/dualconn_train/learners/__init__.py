@@ -1,0 +1,1 @@
+"""The learners, and the loop that validates and saves them."""
