@@ -117,3 +117,14 @@ def test_other_peoples_functions_compile_whatever_their_module():
     exec("def double(x): return 2 * x", names)  # as sympy.lambdify makes them
     names["double"].__module__ = None
     assert numba.njit(names["double"])(21) == 42
+
+
+def test_the_cache_notices_a_constant_that_is_imported_through_new_folders(run_python, copy):
+    deep = copy / "dualconn_solvers/new/deeper"
+    deep.mkdir(parents=True)
+    (deep / "__init__.py").write_text("from dualconn_solvers.new.deeper import (\n    scale,\n)")
+    toy = TOY.replace("worth(share)", "share * scale.FACTOR")
+    (copy / "dualconn_toy.py").write_text("from dualconn_solvers.new.deeper import scale" + toy)
+    for factor in (2, 30):
+        (deep / "scale.py").write_text(f"FACTOR = {factor}")
+        assert run_python("from dualconn_toy import toy\nprint(toy(1))").stdout == f"{factor}\n"

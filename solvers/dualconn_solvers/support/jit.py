@@ -7,6 +7,8 @@ callers pass in workspace, and Numba's reference counting is off.
 
 import hashlib
 import logging
+import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -25,6 +27,7 @@ Records: TypeAlias = Any
 Record: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from (dualconn_\w+)(\S*) import (\([^)]*|.*)", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -53,9 +56,8 @@ def plain(function: _Function) -> _Function:
 def entry(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep the machine code on disk if possible."""
     # Numba's cache watches only the function's own file, but names its files after __qualname__.
-    # With a digest of every kernel's source in the name, a change to any of them is a cache miss.
-    folder = Path(function.__code__.co_filename).parent
-    function.__qualname__ += "_" + _digest(folder)
+    # With a digest of all that the file imports in the name, a change to any of it is a miss.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the home folder is writable
@@ -74,13 +76,30 @@ def unchecked(function: Any, *arguments: Any) -> Callable[..., Any]:
 
 
 @cache
-def _digest(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"@kernel", b"@routine", b"@entry", b"record(")):
-            digest.update(source)
-    return digest.hexdigest()[:10]
+def _digest(file: Path) -> str:
+    found, waiting = {file}, [file]
+    while waiting:
+        imported = _imports(waiting.pop()) - found
+        found |= imported
+        waiting += imported
+    return hashlib.sha256(b"".join(sorted(map(_source, found)))).hexdigest()[:10]
+
+
+@cache
+def _source(file: Path) -> bytes:
+    return file.read_bytes()
+
+
+@cache
+def _imports(file: Path) -> set[Path]:
+    """The files of ours that a module's `from ... import` statements read, in any folder."""
+    found = set()
+    for package, module, names in _IMPORT.findall(_source(file).decode()):
+        place = Path(sys.modules[package].__path__[0], *module.split("."))
+        for name in re.findall(r"\w+", names):
+            choices = (place / f"{name}.py", place.with_suffix(".py"), place / "__init__.py")
+            found.add(next(choice for choice in choices if choice.is_file()))
+    return found
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
