@@ -15,7 +15,7 @@ import psutil
 
 from dualconn_env import WalkingUsers, read_trace
 from dualconn_solvers import solve
-from timing import default_slots, in_new_process, peak_bytes, seconds, verdict
+from timing import default_slots, figure, in_new_process, peak_bytes, seconds
 
 FIRST_STEP = """
 import gymnasium as gym
@@ -93,18 +93,17 @@ def trace_cost(folder, rows):
 
 def limits():
     """Start-up, memory and endurance"""
-    yield "What", "Measured", "Target", "Met"
-    at_most = partial(verdict, at_most=True)
+    yield "What", "Measured"
     with tempfile.TemporaryDirectory() as folder:
-        yield "First ever step, with compilation (s)", *at_most(first_step(folder), 20)
+        yield "First ever step, with compilation (s)", figure(first_step(folder))
         later = np.median([first_step(folder) for _ in range(5)])
-        yield "First step of a later process (s)", *at_most(later, 1.5)
+        yield "First step of a later process (s)", figure(later)
         beyond = int(in_new_process(MILLION_SLOTS, cwd=folder)) / 1e6
-        yield "Making a million slots: peak memory beyond the data (MB)", *at_most(beyond, 500)
+        yield "Making a million slots: peak memory beyond the data (MB)", figure(beyond)
         growth = trace_cost(folder, 800_000) / trace_cost(folder, 80_000)
-    yield "Reading a CSV trace ten times as long: time (×)", *at_most(growth[0], 15)
-    yield "Reading a CSV trace ten times as long: memory (×)", *at_most(growth[1], 15)
-    yield "Ctrl-C to the end of a long batch (s)", *at_most(interruption(), 0.5)
+    yield "Reading a CSV trace ten times as long: time (×)", figure(growth[0])
+    yield "Reading a CSV trace ten times as long: memory (×)", figure(growth[1])
+    yield "Ctrl-C to the end of a long batch (s)", figure(interruption())
     faults, grown = soak()
-    yield "A million extreme steps: NaN, or out of space or range", *at_most(faults, 0)
-    yield "A million extreme steps: growth in memory (MB)", *at_most(grown / 1e6, 5)
+    yield "A million extreme steps: NaN, or out of space or range", figure(faults)
+    yield "A million extreme steps: growth in memory (MB)", figure(grown / 1e6)

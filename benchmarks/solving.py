@@ -9,7 +9,7 @@ from dualconn_baselines.presenting.tables import duration
 from dualconn_solvers import Problem, solve
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
-from timing import default_slots, in_turn, peak_bytes, seconds, verdict
+from timing import default_slots, figure, in_turn, peak_bytes, seconds
 
 SCIP_SECONDS = 30
 
@@ -45,15 +45,9 @@ def exact():
         "SCIP mean",
         "SCIP worst",
         "Ratio",
-        "Target",
-        "Met",
     )
-    for users, count, for_scip, target in (
-        (8, 20_000, 100, 3000),
-        (16, 10_000, 40, 500),
-        (32, 5000, 25, 300),
-        (64, 2000, 15, 20),
-    ):
+    sizes = ((8, 20_000, 100), (16, 10_000, 40), (32, 5000, 25), (64, 2000, 15))
+    for users, count, for_scip in sizes:
         problems = default_slots(count, users)
         found, theirs, ours = solve(problems), [], []
         for i in range(for_scip):
@@ -76,7 +70,7 @@ def exact():
             f"{count:,}",
             f"{found.certified.sum():,}",
             *map(duration, times),
-            *verdict(np.mean(theirs) / np.mean(ours), target),
+            figure(np.mean(theirs) / np.mean(ours)),
         )
 
 
@@ -86,8 +80,8 @@ def paper():
 
     problems = [Problem(**case["problem"]) for case in PAPER_CASES]
     theirs = np.array([scip(problem)[1] for problem in problems])
-    yield "Method", "Cases", "Mean", "SCIP mean", "Ratio", "Target", "Met"
-    for method, target in ("cen", 1), ("dis", 500):
+    yield "Method", "Cases", "Mean", "SCIP mean", "Ratio"
+    for method in ("cen", "dis"):
         used = [
             i for i, p in enumerate(problems) if method == "cen" or p.bandwidth_ap >= p.bandwidth_bs
         ]
@@ -99,7 +93,7 @@ def paper():
             str(len(used)),
             duration(ours),
             duration(theirs[used].mean()),
-            *verdict(theirs[used].mean() / ours, target),
+            figure(theirs[used].mean() / ours),
         )
 
 

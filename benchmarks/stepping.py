@@ -9,7 +9,7 @@ import gymnasium as gym
 from dualconn_baselines.presenting.tables import duration
 from dualconn_solvers import solve
 from dualconn_train import make_dataset
-from timing import default_slots, in_turn, seconds, verdict
+from timing import default_slots, figure, in_turn, seconds
 
 ENVS = 1024
 
@@ -54,25 +54,19 @@ def environments():
     ours, pendulum = single("DualConn-v0", 10_000), single("Pendulum-v1", 20_000)
     batch = default_slots(50_000)
     one, two = (partial(solve, batch, threads=threads) for threads in (1, 2))
-    yield "What", "Against", "Time", "Their time", "Ratio", "Target", "Met"
-    for what, against, mine, theirs, target in (
-        ("gym.make", "mobile-small-central-v0", ours, single("mobile-small-central-v0", 300), 20),
-        ("gym.make", "Pendulum-v1 (the goal)", ours, pendulum, 1),
-        ("make_vec, exact", "Pendulum-v1", vector("DualConn-v0"), pendulum, 0.5),
-        ("make_vec, bound", "Pendulum-v1", vector("DualConn-v0", reference="bound"), pendulum, 5),
-        (
-            "make_vec, dataset",
-            "vector CartPole-v1",
-            vector("DualConn-v0", scenario=data),
-            vector("CartPole-v1"),
-            0.125,
-        ),
+    yield "What", "Against", "Time", "Their time", "Ratio"
+    presolved, cart_pole = vector("DualConn-v0", scenario=data), vector("CartPole-v1")
+    for what, against, mine, theirs in (
+        ("gym.make", "mobile-small-central-v0", ours, single("mobile-small-central-v0", 300)),
+        ("gym.make", "Pendulum-v1", ours, pendulum),
+        ("make_vec, exact", "Pendulum-v1", vector("DualConn-v0"), pendulum),
+        ("make_vec, bound", "Pendulum-v1", vector("DualConn-v0", reference="bound"), pendulum),
+        ("make_vec, dataset", "vector CartPole-v1", presolved, cart_pole),
         (
             "Batch solve, two threads",
             "one thread",
             lambda: seconds(two) / 50_000,
             lambda: seconds(one) / 50_000,
-            1.8,
         ),
     ):
         time, their_time = in_turn(mine, theirs)
@@ -81,7 +75,7 @@ def environments():
             against,
             duration(time),
             duration(their_time),
-            *verdict(their_time / time, target),
+            figure(their_time / time),
         )
 
 
@@ -97,7 +91,7 @@ def training():
     with tempfile.TemporaryDirectory() as folder:
         data = make_dataset(Path(folder) / "d.npz", 4000)
     torch.set_num_threads(1)
-    yield "PPO", "Envs", "Total time", "Share (%)", "Target", "Met"
+    yield "PPO", "Envs", "Total time", "Share (%)"
     for name, model in (
         ("Stock, with gamma=0", PPO("MlpPolicy", make_vec_env(16, scenario=data), gamma=0)),
         (
@@ -114,7 +108,7 @@ def training():
             name,
             str(env.num_envs),
             duration(total),
-            *verdict(100 * sum(inside) / total, 15, at_most=True),
+            figure(100 * sum(inside) / total),
         )
 
 

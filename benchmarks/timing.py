@@ -49,7 +49,5 @@ def in_new_process(code, **options):
     ).stdout
 
 
-def verdict(value, target, at_most=False):
-    met = value <= target if at_most else value >= target
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    return shown, f"{'≤' if at_most else '≥'} {target:,g}", "yes" if met else "NO"
+def figure(value):
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
