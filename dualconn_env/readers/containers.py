@@ -28,6 +28,7 @@ _SIGNATURES = {
     "a 7z, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
     "a Parquet or Arrow file": rb"PAR1\x15|ARROW1\x00",
 }
+_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".npy", ".mat", ".h5")
 _CLUTTER = re.compile(r"__MACOSX/.*|(.*/)?(\.|readme|licen[cs]e)[^/]*|.*/", re.IGNORECASE)
 
 
@@ -63,6 +64,18 @@ def open_zip(file: Path, source: Any) -> zipfile.ZipFile:
         archive.close()
         raise Refusal(f"{file} is damaged, or is zipped by a method other than Deflate. Unzip it.")
     return archive
+
+
+def is_trace(path: Path) -> bool:
+    """Whether a path is for `read_trace`, and is not a dataset, a settings file or a name."""
+    suffix = path.suffix.lower()
+    if suffix in (".toml", ".json") or not path.is_file():
+        return suffix in _SUFFIXES
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "header.npy" not in archive.namelist()
+    except Exception:  # it is no archive, or a damaged one, which is most likely a dataset
+        return suffix != ".npz"
 
 
 def unpacked(file: Path) -> tuple[str, bytes]:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from dualconn_env.readers.containers import is_trace
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
@@ -38,7 +39,7 @@ def _named(name: str) -> Scenario:
         return PAPER_NETWORKS[checks.choice("scenario", name, ("default", *PAPER_NETWORKS))]
     if suffix == ".toml":
         raise ValueError(f"{name} holds settings: pass **dualconn_env.load_settings({name!r}).")
-    if suffix in (".csv", ".tsv", ".txt", ".mat"):
+    if is_trace(Path(name)):
         raise ValueError(
             f"{name} is a trace, which needs its unit: pass "
             f"scenario=dualconn_env.read_trace({name!r}, unit=...), or --unit to a command."

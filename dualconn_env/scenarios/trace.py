@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from dualconn_env.scenarios.base import Network, checked_range, default_demand
-from dualconn_env.traces.findings import findings
-from dualconn_env.traces.overlap import share_rows, share_values
+from dualconn_env.scenarios.trace_findings import findings
+from dualconn_env.scenarios.trace_overlap import share_rows, share_values
 from dualconn_solvers import Problem, admit
 from dualconn_solvers.problem import from_records, to_records
 from dualconn_solvers.support import checks

@@ -1,7 +1,6 @@
 """`read_trace`: from one or two files to a Trace."""
 
 import os
-import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,16 +13,15 @@ from dualconn_env.readers.gaps import Gaps
 from dualconn_env.readers.text_files import NUMBER
 from dualconn_env.scenarios.dataset import PER_SLOT
 from dualconn_env.scenarios.trace import Origin, Trace, episode_bounds
+from dualconn_env.scenarios.trace_findings import THERMAL_NOISE
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import PathLike
-from dualconn_env.traces.findings import THERMAL_NOISE
 from dualconn_env.traces.layouts import Grid, arranged, cut, joined
 from dualconn_env.traces.units import Units
 from dualconn_solvers.problem import NETWORK_FIELDS
 from dualconn_solvers.support import checks
 
 TRACE_SETTINGS = ("demand", "demand_range", "demand_seed", *NETWORK_FIELDS)
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".npy", ".mat", ".h5")
 _EXPORTED = (
     "This is an exported dataset, which does not carry the network's power limits, bandwidths, "
     "noise or prices. If they were not the defaults, give them again."
@@ -149,18 +147,6 @@ def read_trace(
         return _trace(grid, on_gap, n_users, part, notes, settings | {"source": source})
     except MemoryError:
         raise ValueError(f"{file} needs more memory than there is. Split it.") from None
-
-
-def is_trace(path: Path) -> bool:
-    """Whether a path is for `read_trace`, and is not a dataset, a settings file or a name."""
-    suffix = path.suffix.lower()
-    if suffix in (".toml", ".json") or not path.is_file():
-        return suffix in _SUFFIXES
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "header.npy" not in archive.namelist()
-    except Exception:  # it is no archive, or a damaged one, which is most likely a dataset
-        return suffix != ".npz"
 
 
 def _checked_columns(columns: Wanted | None) -> Wanted:

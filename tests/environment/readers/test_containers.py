@@ -19,7 +19,7 @@ from test_traces import AP, BS, DEMAND, LAYOUTS, UNITS, USERS, assert_true_value
 
 from dualconn_env import Dataset, load_settings, read_trace
 from dualconn_env.readers import containers, text_files
-from dualconn_env.traces.reading import is_trace
+from dualconn_env.readers.containers import is_trace
 
 
 def written(write):

@@ -11,9 +11,9 @@ from typer import Option
 
 from dualconn_baselines import SUITES
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
+from dualconn_env.readers.containers import is_trace
 from dualconn_env.readers.text_files import parse_toml
 from dualconn_env.scenarios.named import resolve_scenario
-from dualconn_env.traces.reading import is_trace
 from dualconn_solvers.support import checks
 from dualconn_train.errors import remark
 from dualconn_train.saved import runs
