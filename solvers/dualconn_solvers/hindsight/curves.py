@@ -1,0 +1,168 @@
+"""A user's profit against its share, at one noise share, as a list of *knots*.
+
+Between two knots the curve is taken to be linear in the AP rate, and so convex in the share. That
+is exact unless the total power limit makes the BS rate fall as the AP rate rises. There the BS rate
+is log(c + k·exp(-rate)) / ratio with k > 0. It is convex for c ≥ 0, so its chord lies above it, and
+concave for c < 0, so its tangents do. Either way, the knots never understate the profit.
+"""
+
+import math
+from typing import NamedTuple
+
+from dualconn_solvers.exact.shares import share_of, worth
+from dualconn_solvers.hindsight.senders import (
+    AP,
+    TOTAL,
+    Sender,
+    capacity_bs,
+    profit,
+    spare_power,
+    wanted,
+)
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+
+KNOT = record("share rate total value need")
+_PIECES = 16
+"""No piece is halved once it is this many times narrower than the range where the BS rate falls."""
+
+
+class Point(NamedTuple):
+    share: float
+    rate: float
+    total: float
+    """The AP rate and the most BS rate beside it."""
+
+
+def most_knots(classes: int) -> int:
+    """A piece ends at each tier, once for the AP and twice for the total, and may have an apex."""
+    return 2 * (3 * classes + 2 * _PIECES + 8)
+
+
+@kernel
+def _point(link: Record, rate: float, noise: float) -> Point:
+    share = share_of(rate)
+    return Point(share, rate, rate + capacity_bs(link, share, noise))
+
+
+@kernel
+def _slope(link: Record, point: Point, noise: float) -> float:
+    """The total's derivative by the AP rate, where the total power limit binds."""
+    received = link.noise_bs + spare_power(link, point.share, noise)
+    return float(1 - link.noise_ap * (1 - point.share) / (noise * link.ratio * received))
+
+
+@kernel
+def _concave(link: Record, noise: float) -> bool:
+    return bool(link.noise_ap / noise > link.max_power + link.noise_bs)
+
+
+@kernel
+def _bend_and_turn(link: Record, noise: float, most: float) -> tuple[float, float]:
+    """The AP rates at which the total power limit starts to bind, and the total's slope is 0."""
+    full = link.noise_ap / noise
+    bend = (link.max_power - link.max_power_bs) / full
+    if bend >= most:
+        return math.inf, math.inf
+    turn = (link.ratio * (link.max_power + link.noise_bs) / full - 1) / (link.ratio - 1)
+    return worth(bend), worth(turn) if bend < turn < most else math.inf
+
+
+@kernel
+def _next_end(tiers: Records, start: float, stop: float) -> float:
+    """The first end of a tier on the way from `start` to `stop`, or else `stop`."""
+    for tier in tiers:
+        if start < tier.end < stop or stop < tier.end < start:
+            stop = tier.end
+        if tier.end == math.inf:
+            break
+    return stop
+
+
+@routine
+def _crossing(link: Record, left: Point, right: Point, total: float, noise: float) -> Point:
+    """Where a monotone piece has this total. Newton's steps from this end never pass it."""
+    point = left if (left.total < total) == _concave(link, noise) else right
+    for _ in range(60):
+        step = (total - point.total) / _slope(link, point, noise)
+        if abs(total - point.total) <= 1e-14 * total or not abs(step) > 2e-16 * point.rate:
+            break
+        point = _point(link, min(max(point.rate + step, left.rate), right.rate), noise)
+    return Point(point.share, point.rate, total)
+
+
+@kernel
+def _apex(link: Record, left: Point, right: Point, noise: float) -> tuple[Point, float]:
+    """Where the tangents at a piece's ends meet, and the chord's total there."""
+    width = right.rate - left.rate
+    first, last = _slope(link, left, noise), _slope(link, right, noise)
+    chord = (right.total - left.total) / width
+    part = (chord - last) / (first - last)
+    if not 0 < part < 1:  # straight, but for rounding
+        return left, left.total
+    rate = left.rate + part * width
+    apex = Point(share_of(rate), rate, left.total + first * part * width)
+    return apex, left.total + chord * part * width
+
+
+@kernel
+def _add(sender: Sender, knots: Records, point: Point) -> None:
+    knot = knots[sender.link.knots]
+    knot.share, knot.rate, knot.total = point
+    knot.value = profit(sender, point.rate, point.total)
+    sender.link.knots += 1
+
+
+@routine
+def _add_bent(
+    sender: Sender,
+    knots: Records,
+    ends: tuple[Point, Point],
+    noise: float,
+    tolerance: float,
+    narrowest: float,
+) -> None:
+    """Add the knots inside a piece where the BS rate falls, halving it to meet the tolerance."""
+    left, end = ends
+    while left.rate < end.rate:
+        right = end
+        while True:
+            apex, chord = _apex(sender.link, left, right, noise)
+            error = profit(sender, 0.0, apex.total) - profit(sender, 0.0, chord)
+            if abs(error) <= tolerance or right.rate - left.rate <= narrowest:
+                break
+            right = _point(sender.link, (left.rate + right.rate) / 2, noise)
+        if error > 0:
+            _add(sender, knots, apex)
+        if right.rate < end.rate:
+            _add(sender, knots, right)
+        left = right
+
+
+@routine
+def trace(sender: Sender, knots: Records, noise: float, budget: float, tolerance: float) -> None:
+    """List the knots of the shares within the budget and the AP power limit."""
+    link, urgent = sender.link, wanted(sender.tiers[TOTAL])
+    most = min(link.reach * noise, link.reach / (1 + link.reach), budget, 1 - 1e-15)
+    top = min(worth(most), wanted(sender.tiers[AP]))
+    bend, turn = _bend_and_turn(link, noise, most) if urgent > 0 else (math.inf, math.inf)
+    left, link.knots = Point(0.0, 0.0, link.most_bs), 0
+    _add(sender, knots, left)
+    while left.rate < top:
+        rate = _next_end(sender.tiers[AP], left.rate, top)
+        if left.rate >= urgent:  # the AP alone carries all that the total is paid on
+            right = Point(share_of(rate), rate, rate)
+        elif left.rate < bend:
+            total = min(rate, bend) + link.most_bs
+            end = _next_end(sender.tiers[TOTAL], left.total, total)
+            rate = min(rate, bend) if end == total else max(end - link.most_bs, left.rate)
+            right = Point(share_of(rate), rate, end)
+        else:
+            right = _point(link, min(rate, turn) if left.rate < turn else rate, noise)
+            end = _next_end(sender.tiers[TOTAL], left.total, right.total)
+            if end != right.total:
+                right = _crossing(link, left, right, end, noise)
+            if min(left.total, right.total) < urgent:
+                narrowest = max((top - bend) / _PIECES, 1e-9 * top)
+                _add_bent(sender, knots, (left, right), noise, tolerance, narrowest)
+        _add(sender, knots, right)
+        left = right

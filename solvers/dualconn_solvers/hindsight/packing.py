@@ -1,0 +1,195 @@
+"""The most profit within a budget of shares, at one noise share: a multiple-choice knapsack.
+
+Each curve is convex between its knots, so at an optimum at most one user, the *partial* one, is
+not at a knot. For any multiplier μ ≥ 0, a knot's *regret* is how far its value less μ times its
+share is below the user's best. No choice is worth more than the relaxed bound less its regrets, and
+one end of the partial user's piece has no more regret than that user. So it is enough to list the
+choices of knots with little regret, and to let each user in turn take up the budget's remainder.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_solvers.exact.admission import SPAN, SPANS
+from dualconn_solvers.exact.knapsack import sort
+from dualconn_solvers.exact.shares import worth
+from dualconn_solvers.hindsight.curves import KNOT, most_knots, trace
+from dualconn_solvers.hindsight.senders import SENDER, TIER, Sender
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+
+RANK = record("key", integers="user")
+"""What `knapsack.sort` orders: `user` is the index of the thing ranked."""
+MOVE = record("regret share value", integers="user knot")
+"""A user leaves its base knot for another, which adds this much to each sum."""
+CHOICE = record("regret share value", integers="place")
+"""The sums over all users, after the move at this place in the ranking."""
+
+
+class Workspace(NamedTuple):
+    links: Records
+    tiers: Records
+    knots: Records
+    moves: Records
+    ranks: Records
+    choices: Records
+    spans: Records
+
+
+def workspace(n_users: int, classes: int) -> Workspace:
+    """What one thread needs for priced slots with up to this many amounts for each user."""
+    knots = most_knots(classes)
+    return Workspace(
+        np.zeros(n_users, SENDER),
+        np.zeros((n_users, 2, classes + 1), TIER),
+        np.zeros((n_users, knots), KNOT),
+        np.zeros(n_users * knots, MOVE),
+        np.zeros(n_users * knots, RANK),
+        np.zeros(n_users + 1, CHOICE),
+        np.zeros(SPANS, SPAN),
+    )
+
+
+@routine
+def trace_all(work: Workspace, noise: float, budget: float, tolerance: float) -> float:
+    """Trace every user's curve. Gives the sum of their largest shares."""
+    tops = 0.0
+    for i in range(len(work.links)):
+        trace(Sender(work.links[i], work.tiers[i]), work.knots[i], noise, budget, tolerance)
+        tops += work.knots[i, work.links[i].knots - 1].share
+    return tops
+
+
+@kernel
+def _choose_bases(work: Workspace, multiplier: float) -> tuple[float, float]:
+    """Put each user at its best knot for this multiplier. Gives the sums of share and value."""
+    share = value = 0.0
+    for i in range(len(work.links)):
+        link, knots = work.links[i], work.knots[i]
+        base, best = 0, knots[0].value
+        for k in range(1, link.knots):
+            net = knots[k].value - multiplier * knots[k].share
+            if net > best:
+                base, best = k, net
+        link.base = link.chosen = base
+        share += knots[base].share
+        value += knots[base].value
+    return share, value
+
+
+@routine
+def relax(work: Workspace, budget: float, floor: float) -> tuple[float, float]:
+    """Find the multiplier of the least bound, or of one under `floor`. Gives both."""
+    low_share = low_value = high_share = high_value = multiplier = 0.0
+    for i in range(len(work.links)):
+        low_value += work.knots[i, 0].value
+    for attempt in range(50):
+        share, value = _choose_bases(work, multiplier)
+        bound = value + multiplier * (budget - share)
+        stalled = not low_share < share < high_share if attempt else share <= budget
+        if stalled or bound <= floor or attempt == 49:
+            break
+        if share > budget:
+            high_share, high_value = share, value
+        else:
+            low_share, low_value = share, value
+        multiplier = max((high_value - low_value) / (high_share - low_share), 0.0)
+    first = work.choices[0]
+    first.regret, first.share, first.value, first.place = 0.0, share, value, -1
+    return multiplier, bound
+
+
+@routine
+def list_moves(work: Workspace, multiplier: float, allowance: float) -> int:
+    """Rank the moves with less regret than the allowance, least first. Gives their count."""
+    count = 0
+    for i in range(len(work.links)):
+        link, knots = work.links[i], work.knots[i]
+        for k in range(link.knots):
+            share = knots[k].share - knots[link.base].share
+            value = knots[k].value - knots[link.base].value
+            regret = multiplier * share - value
+            if k != link.base and regret < allowance:
+                move = work.moves[count]
+                move.regret, move.share, move.value = regret, share, value
+                move.user, move.knot = i, k
+                work.ranks[count].key, work.ranks[count].user = -regret, count
+                count += 1
+    sort(work.ranks[:count])
+    return count
+
+
+@kernel
+def next_choice(work: Workspace, depth: int, count: int, allowance: float) -> int:
+    """Step, depth first, to the next set of moves within the allowance. Gives its size, or -1."""
+    place = work.choices[depth].place + 1
+    while True:
+        choice = work.choices[depth]
+        if place < count and choice.regret - work.ranks[place].key < allowance:
+            move = work.moves[work.ranks[place].user]
+            link = work.links[move.user]
+            if link.chosen == link.base:
+                link.chosen, after = move.knot, work.choices[depth + 1]
+                after.regret, after.place = choice.regret + move.regret, place
+                after.share, after.value = choice.share + move.share, choice.value + move.value
+                return depth + 1
+            place += 1
+        elif depth == 0:
+            return -1
+        else:
+            link = work.links[work.moves[work.ranks[choice.place].user].user]
+            link.chosen, place, depth = link.base, choice.place + 1, depth - 1
+
+
+@kernel
+def shifted(link: Record, knots: Records, room: float, floor: float) -> float:
+    """What a user gains if its share changes by `room` within one piece, when above `floor`."""
+    k = link.chosen + (1 if room > 0 else -1)
+    if not 0 <= k < link.knots:
+        return -math.inf
+    here, there = knots[link.chosen], knots[k]
+    width, rise = there.share - here.share, there.value - here.value
+    if abs(room) > abs(width) or not rise * room / width > floor:  # the chord lies above
+        return -math.inf
+    return float(rise * (worth(here.share + room) - here.rate) / (there.rate - here.rate))
+
+
+@kernel
+def _fill(work: Workspace, choice: Record, budget: float, best: float) -> float:
+    """Let each user take up what a choice leaves or overdraws. Keeps a result above `best`."""
+    room, partial, value = budget - choice.share, -1, best
+    if room >= 0:
+        value = max(value, choice.value)
+    for i in range(len(work.links)):
+        reached = choice.value + shifted(work.links[i], work.knots[i], room, value - choice.value)
+        if reached > value:
+            value, partial = reached, i
+    if value > best:
+        for i in range(len(work.links)):
+            link = work.links[i]
+            link.trial = work.knots[i, link.chosen].share + (room if i == partial else 0.0)
+    return value
+
+
+@routine
+def pack(
+    work: Workspace, budget: float, best: float, slack: float, limit: int
+) -> tuple[float, float, int]:
+    """Search the traced curves for shares worth more than `best`.
+
+    Gives the best value (its shares are in `trial` if it rose), a bound on any value, and the
+    nodes used.
+    """
+    multiplier, bound = relax(work, budget, best)
+    if bound <= best:
+        return best, bound, 1
+    best = _fill(work, work.choices[0], budget, best)
+    count = list_moves(work, multiplier, bound - best - slack)
+    depth = 0
+    for nodes in range(1, limit):
+        depth = next_choice(work, depth, count, bound - best - slack)
+        if depth < 0:
+            return best, min(bound, best + slack), nodes
+        best = _fill(work, work.choices[depth], budget, best)
+    return best, bound, limit

@@ -1,0 +1,155 @@
+"""One user in one slot: its two links, and what it gains by sending.
+
+Rates and amounts are in the unit of `shares.worth`, W/ln 2 bit/s. A bit that is worth the price λ
+gains min(λ, price_bs) - price_ap if the AP carries it, and λ - price_bs more, if that is positive,
+if either link does. So a user has two lists of *tiers*: one is paid on its AP rate, and the other
+on the total that its links can carry.
+"""
+
+import math
+from typing import NamedTuple
+
+from dualconn_solvers.exact.shares import TINY_GAIN, expm1, log1p, worth
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+
+SENDER = record(
+    "noise_ap noise_bs"  # noise power over gain, W
+    " max_power_ap max_power_bs max_power"  # each radio's limit is at most the total
+    " ratio"  # W / B
+    " reach"  # the share per unit of the noise share at full AP power
+    " most_bs"  # the BS rate at full BS power
+    " trial best",  # shares: the knapsack's answer, and the best feasible one
+    integers="knots"  # how many it has
+    " base chosen",  # knots: the best at the multiplier, and the one being tried
+)
+TIER = record("end price")
+"""Each unit sent after the tier before, and up to `end`, gains `price`. The last never ends."""
+AP, TOTAL = 0, 1
+ROUNDING = 1e-12
+"""A link counts as carrying an amount that it misses by no more than this part."""
+
+
+class Sender(NamedTuple):
+    link: Record
+    tiers: Records
+
+
+@routine
+def load_links(links: Records, slot: Records, network: Records) -> None:
+    for i in range(len(links)):
+        link, limits = links[i], network[i]
+        density = limits.noise_density
+        link.noise_ap = limits.bandwidth_ap * density / max(slot[i].gain_ap, TINY_GAIN)
+        link.noise_bs = limits.bandwidth_bs * density / max(slot[i].gain_bs, TINY_GAIN)
+        link.max_power = limits.max_power
+        link.max_power_ap = min(limits.max_power_ap, limits.max_power)
+        link.max_power_bs = min(limits.max_power_bs, limits.max_power)
+        link.ratio = limits.bandwidth_ap / limits.bandwidth_bs
+        link.reach = link.max_power_ap / link.noise_ap
+        link.most_bs = log1p(link.max_power_bs / link.noise_bs) / link.ratio
+
+
+@kernel
+def clear(tiers: Records) -> None:
+    """Take back all that a user has offered."""
+    for queue in (AP, TOTAL):
+        tiers[queue, 0].end, tiers[queue, 0].price = math.inf, 0.0
+
+
+@routine
+def add_tier(tiers: Records, amount: float, price: float) -> None:
+    if amount <= 0:
+        return
+    k = 0
+    while tiers[k].end < math.inf:
+        k += 1
+    end = amount + (tiers[k - 1].end if k else 0.0)
+    if k and tiers[k - 1].price == price:
+        k -= 1
+    tiers[k].end, tiers[k].price = end, price
+    tiers[k + 1].end, tiers[k + 1].price = math.inf, 0.0
+
+
+@kernel
+def offer(tiers: Records, network: Record, amount: float, price: float) -> None:
+    """Offer traffic at a price no higher than that of the traffic offered before."""
+    if price > network.price_ap:
+        add_tier(tiers[AP], amount, min(price, network.price_bs) - network.price_ap)
+    if price > network.price_bs:
+        add_tier(tiers[TOTAL], amount, price - network.price_bs)
+
+
+@kernel
+def wanted(tiers: Records) -> float:
+    """The amount beyond which nothing is gained."""
+    amount, k = 0.0, 0
+    while tiers[k].end < math.inf:
+        if tiers[k].price > 0:
+            amount = tiers[k].end
+        k += 1
+    return amount
+
+
+@kernel
+def paid(tiers: Records, amount: float) -> float:
+    value, start, k = 0.0, 0.0, 0
+    while tiers[k].end < amount:
+        value += tiers[k].price * (tiers[k].end - start)
+        start, k = tiers[k].end, k + 1
+    return float(value + tiers[k].price * (amount - start))
+
+
+@kernel
+def stake(tiers: Records) -> float:
+    """What a user gains if it sends everything."""
+    return paid(tiers[AP], wanted(tiers[AP])) + paid(tiers[TOTAL], wanted(tiers[TOTAL]))
+
+
+@kernel
+def profit(sender: Sender, rate: float, total: float) -> float:
+    return paid(sender.tiers[AP], rate) + paid(sender.tiers[TOTAL], total)
+
+
+@kernel
+def power_ap(link: Record, share: float, noise: float) -> float:
+    """The least power that gives this share, equation (15)."""
+    return float(min(link.noise_ap * share / noise, link.max_power_ap)) if share > 0 else 0.0
+
+
+@kernel
+def spare_power(link: Record, share: float, noise: float) -> float:
+    """The most BS power beside the AP power that this share takes."""
+    return float(min(link.max_power_bs, link.max_power - power_ap(link, share, noise)))
+
+
+@kernel
+def capacity_bs(link: Record, share: float, noise: float) -> float:
+    power = spare_power(link, share, noise)
+    if power == link.max_power_bs:
+        return float(link.most_bs)
+    return float(log1p(power / link.noise_bs) / link.ratio)
+
+
+@kernel
+def power_bs(link: Record, rate: float) -> float:
+    """The least power that carries this BS rate."""
+    return float(link.noise_bs * expm1(link.ratio * rate)) if rate > 0 else 0.0
+
+
+@kernel
+def noise_needed(sender: Sender, share: float, rate: float, total: float, noise: float) -> float:
+    """The least noise share that keeps the profit which a share has at `noise`."""
+    link = sender.link
+    to_bs = power_bs(link, min(total, wanted(sender.tiers[TOTAL])) - rate)
+    to_ap = min(link.max_power_ap, link.max_power - to_bs)
+    if share <= 0:
+        return 0.0
+    return float(min(link.noise_ap * share / to_ap, noise)) if to_ap > 0 else noise
+
+
+@routine
+def rates(sender: Sender, share: float, noise: float) -> tuple[float, float]:
+    """The AP rate of a share, and the total once the BS has taken what it gains on."""
+    rate = min(worth(share), wanted(sender.tiers[AP]))
+    total = (rate + capacity_bs(sender.link, share, noise)) * (1 + ROUNDING)
+    return rate, max(min(total, wanted(sender.tiers[TOTAL])), rate)

@@ -1,0 +1,172 @@
+"""The priced slot: the allocation of greatest worth less cost, by branch and bound.
+
+Profits only grow with the noise share. So the curves at the top of a span of noise shares, with
+the budget at its bottom, bound the whole span. The same curves with the budget at its top give a
+feasible allocation.
+"""
+
+import math
+
+from dualconn_solvers.exact.admission import NARROWEST, push
+from dualconn_solvers.exact.search import pop
+from dualconn_solvers.exact.shares import LN2
+from dualconn_solvers.hindsight.packing import Workspace, pack, trace_all
+from dualconn_solvers.hindsight.senders import (
+    AP,
+    TOTAL,
+    Sender,
+    clear,
+    load_links,
+    noise_needed,
+    offer,
+    paid,
+    power_ap,
+    power_bs,
+    profit,
+    rates,
+    spare_power,
+    stake,
+    wanted,
+)
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel, routine
+
+_SPAN_NODES = 4
+"""Tracing a user's curve takes about as long as this many nodes of the knapsack."""
+
+
+@kernel
+def _stakes(work: Workspace, network: Record) -> tuple[float, float, float]:
+    """The profit of sending everything, the AP's price for that, and the BS's."""
+    everything = amount = 0.0
+    for i in range(len(work.links)):
+        sender = Sender(work.links[i], work.tiers[i])
+        everything += stake(sender.tiers)
+        amount += wanted(sender.tiers[AP])
+    return everything, network.price_ap * amount, network.price_bs * amount
+
+
+@routine
+def _least_noise(work: Workspace, noise: float) -> tuple[float, float]:
+    """The noise share that the trial shares need, and the one that they leave."""
+    needed, left = 0.0, 1.0
+    for i in range(len(work.links)):
+        sender = Sender(work.links[i], work.tiers[i])
+        share = sender.link.trial
+        if share > 0:
+            rate, total = rates(sender, share, noise)
+            needed = max(needed, noise_needed(sender, share, rate, total, noise))
+            left -= share
+    return needed, left
+
+
+@kernel
+def _keep(work: Workspace) -> None:
+    for link in work.links:
+        link.best = link.trial
+
+
+@kernel
+def _split_point(start: float, stop: float, needed: float) -> float:
+    """Any inner point is correct. Optima lie where some shares just get the noise they need."""
+    width = stop - start
+    if start + 0.001 * width < needed < stop - 0.01 * width:
+        return needed
+    return stop - width / 4 if needed > start + width / 2 else start + width / 2
+
+
+@routine
+def search(
+    work: Workspace, network: Record, floor: float, gap: float, max_nodes: int
+) -> tuple[float, float]:
+    """Look for shares whose profit is above `floor`, and leave them in each link's `best`.
+
+    Gives their noise share (NaN if there are none) and a bound on any profit. The gap is relative
+    to the slot's cost, in which traffic that is not sent counts at its price.
+    """
+    everything, at_ap, at_bs = _stakes(work, network)
+    best, best_noise, idle = floor, math.nan, 0.0
+    for i in range(len(work.links)):
+        sender = Sender(work.links[i], work.tiers[i])
+        sender.link.best = 0.0
+        idle += paid(sender.tiers[TOTAL], sender.link.most_bs)
+    if idle > floor:
+        best, best_noise = idle, 1.0
+    tolerance, unresolved, nodes = gap * at_bs / 16, -math.inf, 0
+    count = push(work.spans, 0, 0.0, 1.0, everything, False)
+    while count > 0 and nodes < max_nodes:
+        start, stop, bound, fresh = pop(work.spans, count)
+        count -= 1
+        margin = gap * min(at_ap + everything - best, 4 * at_bs) + 1e-15 * everything
+        if bound <= best + margin:
+            unresolved = max(unresolved, bound)
+            continue
+        tops = trace_all(work, stop, 1 - start, tolerance)
+        nodes += _SPAN_NODES * len(work.links)
+        start = max(start, 1 - tops - NARROWEST)  # the shares and the noise share sum to 1
+        if start > stop:
+            continue
+        slack, limit = margin / 4, max_nodes // 16 + 2
+        relaxed, ceiling, used = pack(work, 1 - start, best + margin / 2, slack, limit)
+        nodes += used
+        needed = 0.0
+        if relaxed > best + margin / 2:
+            needed, left = _least_noise(work, stop)
+            if needed <= left:
+                best, best_noise, fresh = relaxed, left, False
+                _keep(work)
+        if fresh and ceiling > best + margin:
+            reached, _, used = pack(work, 1 - stop, best, slack, limit)
+            nodes += used
+            if reached > best:
+                best, best_noise = reached, stop
+                _keep(work)
+        ceiling = min(ceiling, bound)
+        if ceiling <= best + margin or stop - start < 4 * NARROWEST:
+            unresolved = max(unresolved, ceiling)
+            continue
+        middle = _split_point(start, stop, needed)
+        count = push(work.spans, count, middle, stop, ceiling, False)
+        count = push(work.spans, count, start, middle, ceiling, True)
+    for place in range(count):
+        unresolved = max(unresolved, work.spans[place].bound)
+    return best_noise, max(unresolved, best)
+
+
+@routine
+def solve_priced(
+    work: Workspace,
+    slot: Records,
+    network: Records,
+    amounts: Floats,
+    prices: Floats,
+    gap: float,
+    max_nodes: int,
+    out: Floats,
+) -> tuple[float, float]:
+    """Fill `out` with the rows of ALLOCATION that have the greatest worth less cost.
+
+    `amounts` (bit/s) and `prices` ($/Gbit) are shaped `(users, classes)`, and no user's prices may
+    rise along its row. The slot's `demand` is not read. Gives the allocation's worth less its cost,
+    and a bound on that of any allocation, in $/s.
+    """
+    unit = network[0].bandwidth_ap / LN2
+    load_links(work.links, slot, network)
+    for i in range(len(slot)):
+        clear(work.tiers[i])
+        for k in range(amounts.shape[1]):
+            offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
+    noise, bound = search(work, network[0], -math.inf, gap, max_nodes)
+    left = 1.0
+    for link in work.links:
+        left -= link.best
+    noise, value = max(noise, left), 0.0
+    for i in range(len(slot)):
+        sender = Sender(work.links[i], work.tiers[i])
+        link = sender.link
+        rate, total = rates(sender, link.best, noise)
+        value += profit(sender, rate, total)
+        out[0, i], out[1, i] = rate * unit, (total - rate) * unit
+        out[2, i] = power_ap(link, link.best, noise)
+        out[3, i] = min(power_bs(link, total - rate), spare_power(link, link.best, noise))
+    return value * unit / GBIT, max(bound, value) * unit / GBIT
