@@ -1,0 +1,171 @@
+"""An episode's traffic, and the two plain queues that give the cost of any AP rates.
+
+Given the AP rates, and with them each slot's most BS rate, serve one first-in, first-out queue at
+the AP rates alone and another at the total rates. The AP carries what the first sends, what the
+second drops is late, and the BS carries the rest. No use of those rates is cheaper.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dualconn_solvers.exact.shares import ALLOCATION, LN2, share_of, worth
+from dualconn_solvers.hindsight.senders import (
+    AP,
+    ROUNDING,
+    TOTAL,
+    capacity_bs,
+    load_links,
+    power_ap,
+    power_bs,
+    spare_power,
+)
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
+
+Integers: TypeAlias = NDArray[np.int64]
+_USERS_A_CALL = 256
+
+
+class Episode(NamedTuple):
+    slots: Records
+    network: Records
+    deadlines: Integers
+    """No longer than the episode."""
+    due: Floats
+    """Each user's traffic by the slot of its deadline, even if that is after the last slot."""
+    price_late: float
+
+
+def episode_of(
+    slots: Records,
+    network: Records,
+    deadlines: Integers,
+    price_late: float,
+    backlog: Floats | None,
+) -> Episode:
+    horizon, n_users = slots.shape
+    deadlines = np.minimum(deadlines, horizon - 1).astype(np.int64)
+    due, users = np.zeros((horizon + deadlines.max(), n_users)), np.arange(n_users)
+    due[np.arange(horizon)[:, None] + deadlines, users] = slots["demand"]
+    if backlog is not None:
+        for left in range(backlog.shape[1]):
+            due[np.minimum(left, deadlines), users] += backlog[:, left]
+    due *= LN2 / network["bandwidth_ap"]
+    return Episode(slots.copy(), network.copy(), deadlines, due, float(price_late))
+
+
+def over_slots(function: Callable[..., None], episode: Episode, *arguments: Any) -> None:
+    """Run an entry on the slots in order, in calls that are short enough for Ctrl-C."""
+    horizon, n_users = episode.slots.shape
+    size = max(_USERS_A_CALL // n_users, 1)
+    for start in range(0, horizon, size):
+        function(episode, *arguments, start, min(start + size, horizon))
+
+
+@kernel
+def arriving(episode: Episode, t: int, i: int) -> float:
+    """What joins a user's queue in this slot. In the first, that includes any backlog."""
+    amount, deadline = 0.0, episode.deadlines[i]
+    for when in range(t + deadline if t else 0, t + deadline + 1):
+        amount += episode.due[when, i]
+    return amount
+
+
+@kernel
+def may_wait(episode: Episode, t: int, i: int) -> float:
+    """The most that a user's queue can hold after this slot. Any more is dropped."""
+    amount = 0.0
+    if t < len(episode.slots) - 1:
+        for when in range(t + 1, t + episode.deadlines[i] + 1):
+            amount += episode.due[when, i]
+    return amount
+
+
+@kernel
+def serve(waiting: float, rate: float, may_stay: float) -> tuple[float, float]:
+    """What stays in a queue after a slot, and what is dropped."""
+    left = max(waiting - rate, 0.0)
+    if left <= may_stay + ROUNDING * waiting:
+        return min(left, may_stay), 0.0
+    return may_stay, left - may_stay
+
+
+@routine
+def carried(links: Records, out: Floats) -> float:
+    """Fill in the AP rate and total rate of each link's `best` share. Gives the noise share."""
+    noise = 1.0
+    for link in links:
+        noise -= link.best
+    most = noise + 1e-14  # where shares come near 1, rounding must not hide the noise
+    for link in links:
+        if link.best > max(link.reach * noise, 0.0):
+            noise = min(link.best / link.reach, most)
+    for i in range(len(links)):
+        share = max(min(links[i].best, links[i].reach * noise), 0.0)
+        out[AP, i] = worth(share)
+        out[TOTAL, i] = out[AP, i] + capacity_bs(links[i], share, noise)
+    return noise
+
+
+@routine
+def harmless_backlogs(episode: Episode, rates: Floats, out: Floats) -> None:
+    """The most that each queue can hold after each slot without adding to its drops."""
+    last = len(rates) - 1
+    for queue in range(2):
+        for i in range(rates.shape[2]):
+            out[last, queue, i] = 0.0
+            for t in range(last, 0, -1):
+                spare = out[t, queue, i] + rates[t, queue, i] - arriving(episode, t, i)
+                out[t - 1, queue, i] = min(max(spare, 0.0), may_wait(episode, t - 1, i))
+
+
+@kernel
+def _cut_to_backlog(episode: Episode, rates: Floats) -> None:
+    for i in range(len(episode.deadlines)):
+        waiting = 0.0
+        for t in range(len(rates)):
+            waiting += arriving(episode, t, i)
+            rates[t, AP, i] = min(rates[t, AP, i], waiting)
+            waiting, _ = serve(waiting, rates[t, AP, i], may_wait(episode, t, i))
+
+
+@kernel
+def _fit_powers(episode: Episode, links: Records, rates: Floats, out: Floats) -> None:
+    """Fill in the least AP powers, the BS power that they leave, and the total rates."""
+    for t in range(len(rates)):
+        load_links(links, episode.slots[t], episode.network)
+        for i in range(len(links)):
+            links[i].best = share_of(rates[t, AP, i])
+        noise = carried(links, rates[t])
+        for i in range(len(links)):
+            out[2, t, i] = power_ap(links[i], links[i].best, noise)
+            out[3, t, i] = spare_power(links[i], links[i].best, noise)
+
+
+@entry
+def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out: Floats) -> None:
+    _cut_to_backlog(episode, rates)
+    _fit_powers(episode, links, rates, out)
+    harmless_backlogs(episode, rates, harmless)
+    unit = episode.network[0].bandwidth_ap / LN2
+    for i in range(len(links)):
+        waiting = 0.0
+        for t in range(len(rates)):
+            waiting += arriving(episode, t, i)
+            rate = min(rates[t, AP, i], waiting)
+            # The BS sends only what would otherwise be late, which leaves the most for the AP.
+            total = max(min(rates[t, TOTAL, i], waiting - harmless[t, TOTAL, i]), rate)
+            waiting, late = serve(waiting, total, may_wait(episode, t, i))
+            load_links(links[i : i + 1], episode.slots[t, i:], episode.network[i:])
+            out[0, t, i], out[1, t, i] = rate * unit, (total - rate) * unit
+            out[3, t, i] = min(power_bs(links[i], total - rate), out[3, t, i])
+            out[4, t, i] = late * unit
+
+
+def allocations_for(episode: Episode, links: Records, rates: Floats) -> Floats:
+    """The rows of ALLOCATION and the late traffic, each `(slots, users)`, for planned rates."""
+    out = np.empty((len(ALLOCATION) + 1, *episode.slots.shape))
+    play(episode, links, rates, np.empty_like(rates), out)
+    return out
