@@ -1,0 +1,77 @@
+"""Improves a schedule by solving each slot again, exactly, while the others keep their rates."""
+
+import math
+
+import numpy as np
+
+from dualconn_solvers.hindsight.packing import Workspace
+from dualconn_solvers.hindsight.senders import (
+    AP,
+    TOTAL,
+    Sender,
+    clear,
+    load_links,
+    offer,
+    profit,
+)
+from dualconn_solvers.hindsight.slot import search
+from dualconn_solvers.hindsight.traffic import (
+    Episode,
+    arriving,
+    carried,
+    harmless_backlogs,
+    may_wait,
+    over_slots,
+    serve,
+)
+from dualconn_solvers.support.jit import Floats, entry
+
+
+@entry
+def polish_slots(
+    episode: Episode,
+    prices: Floats,
+    rates: Floats,
+    harmless: Floats,
+    backlog: Floats,
+    work: Workspace,
+    nudge: float,
+    gap: float,
+    max_nodes: int,
+    start: int,
+    stop: int,
+) -> None:
+    network, links = episode.network[0], work.links
+    if start == 0:
+        harmless_backlogs(episode, rates, harmless)
+    for t in range(start, stop):
+        load_links(links, episode.slots[t], episode.network)
+        floor = 0.0
+        for i in range(len(links)):
+            for queue in range(2):
+                backlog[queue, i] = arriving(episode, t, i) + (backlog[queue, i] if t else 0.0)
+            clear(work.tiers[i])
+            urgent = max(backlog[TOTAL, i] - harmless[t, TOTAL, i], 0.0)
+            useful = max(backlog[AP, i] - harmless[t, AP, i], urgent)
+            offer(work.tiers[i], network, urgent, episode.price_late)
+            offer(work.tiers[i], network, useful - urgent, network.price_bs)
+            price = min(prices[t + episode.deadlines[i], i], network.price_bs)
+            price = network.price_ap + nudge * (price - network.price_ap)
+            offer(work.tiers[i], network, backlog[AP, i] - useful, price)
+            floor += profit(Sender(links[i], work.tiers[i]), rates[t, AP, i], rates[t, TOTAL, i])
+        noise, _ = search(work, network, floor, gap, max_nodes)
+        if not math.isnan(noise):
+            carried(links, rates[t])
+        for i in range(len(links)):
+            for queue in range(2):
+                backlog[queue, i], _ = serve(
+                    backlog[queue, i], rates[t, queue, i], may_wait(episode, t, i)
+                )
+
+
+def polish(episode: Episode, prices: Floats, work: Workspace, rates: Floats) -> None:
+    harmless, backlog = np.empty_like(rates), np.empty_like(rates[0])
+    for nudge in (0.01, 0.0, 0.01, 0.0):
+        over_slots(
+            polish_slots, episode, prices, rates, harmless, backlog, work, nudge, 2e-7, 200_000
+        )
