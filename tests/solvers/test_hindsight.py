@@ -1,0 +1,236 @@
+"""`solve_episode` and the priced slot, against plain accounting, SCIP and a grid of powers."""
+
+import itertools
+import json
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple, replace
+
+import numpy as np
+import pytest
+
+from dualconn_env import WalkingUsers
+from dualconn_solvers import Problem, solve, solve_episode
+from dualconn_solvers.hindsight.episode import plan_episode
+from dualconn_solvers.hindsight.packing import workspace
+from dualconn_solvers.hindsight.slot import solve_priced
+from dualconn_solvers.problem import to_records
+from dualconn_solvers.support.jit import entry
+from plain import DATA, capacities, problem_with_holes, random_problem
+from scip_episode import solve_episode_with_scip
+
+EPISODES = [json.loads(line) for line in (DATA / "episodes.jsonl").read_text().splitlines()]
+KINDS = {
+    "default": {},
+    "overload": {"load": 3.0},
+    "weak-ap": {"max_power_ap": 0.002},
+    "weak-bs": {"max_power_bs": 0.02},
+    "tight-total-power": {"max_power": 0.12, "far": 0.05},
+    "narrow": {"bandwidth_ap": 4e6, "load": 0.3},
+    "holes": {"bandwidth_ap": 2.5e6, "max_power": 0.1, "far": 0.01, "load": 0.25},
+    "equal-bands": {"bandwidth_ap": 5e6, "max_power": 0.2, "far": 0.03, "load": 0.4},
+    "free-ap": {"price_ap": 0.0, "load": 1.5},
+    "close-prices": {"price_ap": 9.0},
+    "bursts": {"idle": 0.5, "load": 2.5},
+    "dead-links": {"dead": 0.3},
+}
+
+
+def random_episode(rng, slots, n_users, load=1.0, far=1.0, idle=0.0, dead=0.0, **network):
+    shape = slots, n_users
+    gain_ap = far * 10 ** rng.uniform(-5.3, -4, n_users) * rng.exponential(size=shape)
+    gain_bs = 3e-8 * rng.exponential(size=shape)
+    demand = load * rng.uniform(20e6, 80e6, shape) / n_users
+    gain_ap, gain_bs = (gain * (rng.random(shape) >= dead) for gain in (gain_ap, gain_bs))
+    return Problem(gain_ap, gain_bs, demand * (rng.random(shape) >= idle), **network)
+
+
+def assert_least_powers(p, rate_ap, rate_bs, power_ap, power_bs):
+    """The powers keep their limits, and carry the rates with nothing to spare."""
+    assert min(map(min, (rate_ap, rate_bs, power_ap, power_bs))) >= 0
+    assert np.all(power_ap <= p.max_power_ap)
+    assert np.all(power_bs <= p.max_power_bs)
+    assert np.all(power_ap + power_bs <= p.max_power * (1 + 1e-12))
+    carried = capacities(p, power_ap, power_bs)
+    np.testing.assert_allclose(carried, (rate_ap, rate_bs), rtol=1e-9, atol=1e-2)
+
+
+def assert_playable(problem, deadlines, price_late, s, backlog=None):
+    """Play a schedule through plain queues, one parcel of traffic at a time."""
+    slots = len(problem.demand)
+    queues = [deque() for _ in deadlines]
+    if backlog is not None:
+        queues = [deque([k, row[k]] for k in np.flatnonzero(row)) for row in backlog]
+    for t in range(slots):
+        p = problem[t]
+        assert_least_powers(p, s.rate_ap[t], s.rate_bs[t], s.power_ap[t], s.power_bs[t])
+        spare = np.minimum(p.max_power_bs, p.max_power - s.power_ap[t])
+        most_bs = capacities(p, s.power_ap[t], np.maximum(spare, 0))[1]
+        for i, queue in enumerate(queues):
+            queue.append([t + deadlines[i], p.demand[i]])
+            sending, late = s.rate_ap[t, i] + s.rate_bs[t, i], 0.0
+            for parcel in queue:
+                part = min(parcel[1], sending)
+                parcel[1], sending = parcel[1] - part, sending - part
+            while queue and (queue[0][0] == t or t == slots - 1):
+                late += queue.popleft()[1]
+            assert sending < 1e-2
+            assert s.late[t, i] == pytest.approx(late, abs=1e-2)
+            assert late < 1e-2 or s.rate_bs[t, i] > most_bs[i] - 1e-2
+    spend = problem.price_ap * s.rate_ap + problem.price_bs * s.rate_bs + price_late * s.late
+    assert s.cost == pytest.approx(spend.sum() / slots / 1e9, rel=1e-12)
+    assert 0 <= s.lower_bound <= s.cost
+
+
+def test_known_optima_lie_between_the_bound_and_the_cost():
+    ratios = []
+    for case in EPISODES:
+        arguments = Problem(**case["problem"]), case["deadlines"], case["price_late"]
+        schedule = solve_episode(*arguments)
+        assert_playable(*arguments, schedule)
+        assert schedule.lower_bound <= case["optimal_cost"] * (1 + 1e-6)
+        assert schedule.cost >= case["optimal_cost"] * (1 - 1e-4)
+        ratios.append(case["optimal_cost"] / schedule.cost)
+    assert np.mean(ratios) > 0.995
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_small_episodes_agree_with_scip(kind):
+    rng = np.random.default_rng(list(KINDS).index(kind))
+    for slots, n_users in (3, 2), (2, 3):
+        problem = random_episode(rng, slots, n_users, **KINDS[kind])
+        deadlines = rng.integers(0, 3, n_users)
+        schedule = solve_episode(problem, deadlines)
+        low, high = solve_episode_with_scip(problem, deadlines, 30, nodes=2000)
+        assert schedule.lower_bound <= high * (1 + 1e-6) + 1e-9
+        assert low * (1 - 1e-6) - 1e-9 <= schedule.cost <= 1.03 * high + 1e-9
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("slots", "n_users"), [(1, 1), (1, 5), (9, 1), (12, 6)])
+def test_every_kind_of_episode_is_playable(kind, slots, n_users):
+    rng = np.random.default_rng(slots + n_users)
+    problem = random_episode(rng, slots, n_users, **KINDS[kind])
+    deadlines = rng.choice([0, 1, 2, 4, 100], n_users)
+    assert_playable(problem, deadlines, 30, solve_episode(problem, deadlines))
+
+
+@pytest.mark.parametrize(("n_users", "slots"), [(8, 50), (8, 51), (128, 6)])
+def test_the_default_scenario_has_a_small_gap(n_users, slots):
+    rng = np.random.default_rng(slots)
+    problem = WalkingUsers(n_users=n_users).draw(rng, slots)
+    deadlines = rng.integers(0, 5, n_users)
+    schedule = solve_episode(problem, deadlines)
+    assert_playable(problem, deadlines, 30, schedule)
+    assert schedule.lower_bound > 0.98 * schedule.cost
+
+
+def test_without_waiting_it_is_the_single_slot_optimum():
+    rng = np.random.default_rng(0)
+    problems = [random_problem(rng, rng.integers(1, 9)) for _ in range(150)]
+    problems += [problem_with_holes(rng, rng.integers(2, 6)) for _ in range(50)]
+    feasible = [(p, best.cost) for p in problems if (best := solve(p, gap=1e-8)).feasible]
+    assert len(feasible) > 80
+    for problem, cost in feasible:
+        schedule = solve_episode(problem, 0, price_late=1e6)
+        assert schedule.cost == pytest.approx(cost, rel=2e-6)
+        assert schedule.lower_bound == pytest.approx(cost, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"demand": 0}, {"max_power": 0}, {"max_power_ap": 0}, {"max_power_bs": 0}, {"demand": 1e10}],
+    ids=str,
+)
+def test_extremes_are_solved(change):
+    problem = replace(random_episode(np.random.default_rng(1), 6, 3), **change)
+    schedule = solve_episode(problem, [0, 1, 3])
+    assert_playable(problem, [0, 1, 3], 30, schedule)
+    assert schedule.lower_bound >= 0.9 * schedule.cost
+
+
+def test_threads_repeat_the_same_bits():
+    problem = random_episode(np.random.default_rng(2), 10, 5)
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(lambda _: astuple(solve_episode(problem, 2)), range(2))
+    assert all(map(np.array_equal, first, second))
+
+
+def test_a_backlog_is_served_like_earlier_arrivals():
+    problem, deadlines = random_episode(np.random.default_rng(3), 8, 3), np.array([0, 2, 3])
+    slots, networks = to_records(problem)
+    backlog = np.array([[0, 0, 0], [9e6, 4e6, 0], [2e6, 0, 30e6]])
+    plan = plan_episode(slots, networks[0], deadlines, 30, backlog=backlog)
+    assert_playable(problem, deadlines, 30, plan.schedule, backlog)
+    assert plan.lower_bound > 0.9 * plan.schedule.cost
+
+    quick = plan_episode(slots, networks[0], deadlines, 30, backlog=backlog, prices_only=True)
+    assert quick.schedule is None
+    assert quick.lower_bound <= plan.schedule.cost
+    assert quick.prices.shape == (8, 3)
+    assert np.all((quick.prices >= 2) & (quick.prices <= 30))
+    assert np.array_equal(quick.first_prices[range(3), deadlines], quick.prices[0])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"deadlines": [1, 2]}, ValueError, "deadlines has shape"),
+        ({"deadlines": -1}, ValueError, "at least 0"),
+        ({"deadlines": 1.5}, ValueError, "whole numbers"),
+        ({"deadlines": "soon"}, TypeError, "deadlines must hold numbers"),
+        ({"price_late": 10}, ValueError, "above price_bs"),
+        ({"price_late": np.inf}, ValueError, "finite"),
+        ({"iterations": 0}, ValueError, "iterations"),
+        ({"width": 2.5}, TypeError, "width"),
+        ({"problem": None}, TypeError, "must be a Problem"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, error, message):
+    problem = random_episode(np.random.default_rng(4), 2, 3)
+    with pytest.raises(error, match=message):
+        solve_episode(**{"problem": problem, "deadlines": 1} | arguments)
+
+
+@entry
+def priced(work, slot, network, amounts, prices, max_nodes, out):
+    return solve_priced(work, slot, network, amounts, prices, 1e-4, max_nodes, out)
+
+
+def net_worth(p, amounts, prices, rate_ap, rate_bs):
+    before = amounts.cumsum(axis=1) - amounts
+    sent = np.clip((rate_ap + rate_bs)[..., None] - before, 0, amounts)
+    return ((sent * prices).sum(-1) - p.price_ap * rate_ap - p.price_bs * rate_bs).sum(-1) / 1e9
+
+
+def best_on_grid(p, amounts, prices):
+    """The most worth less cost over a grid of AP powers, which assumes nothing about shares."""
+    levels = np.append(0, np.geomspace(1e-4, 1, 30))
+    power = np.array(list(itertools.product(levels, repeat=p.n_users)))
+    power *= np.minimum(p.max_power_ap, p.max_power)
+    received = power * p.gain_ap
+    noise = received.sum(1, keepdims=True) - received + p.bandwidth_ap * p.noise_density
+    rate_ap = p.bandwidth_ap * np.log2(1 + received / noise)
+    rate_ap = np.minimum(rate_ap, (amounts * (prices > p.price_ap)).sum(1))
+    snr = np.minimum(p.max_power_bs, p.max_power - power) * p.gain_bs
+    rate_bs = p.bandwidth_bs * np.log2(1 + snr / (p.bandwidth_bs * p.noise_density))
+    rate_bs = np.clip((amounts * (prices > p.price_bs)).sum(1) - rate_ap, 0, rate_bs)
+    return net_worth(p, amounts, prices, rate_ap, rate_bs).max()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_priced_slot_beats_a_grid_of_powers(kind):
+    rng, work, out = np.random.default_rng(5), workspace(3, 3), np.empty((4, 3))
+    for _ in range(15):
+        problem = random_episode(rng, 1, 3, **KINDS[kind])
+        (slot,), (network,) = to_records(problem)
+        amounts = problem.demand.T * rng.uniform(0, 1, (3, 3))
+        prices = -np.sort(-rng.choice([0, 2, 3, 6, 9.5, 10, 14, 30.0], (3, 3)))
+        on_grid = best_on_grid(problem[0], amounts, prices)
+        for max_nodes in 1, 100_000:
+            value, bound = priced(work, slot, network, amounts, prices, max_nodes, out)
+            assert_least_powers(problem[0], *out)
+            assert np.all(out[0] + out[1] <= amounts.sum(1) * (1 + 1e-12))
+            assert value == pytest.approx(net_worth(problem, amounts, prices, *out[:2]), abs=1e-12)
+            assert bound >= max(value, on_grid - 1e-12)
+        assert bound - value <= 5e-4 * (amounts * prices).sum() / 1e9
