@@ -45,7 +45,7 @@ def capacity(bandwidth: float, signal: float, noise: float) -> float:
 
 
 @kernel
-def _close_loop(slot: Records, network: Record, out: Floats) -> None:
+def close_loop(slot: Records, network: Record, out: Floats) -> None:
     """Given scheduled AP rates and power ceilings, settle where Foschini-Miljanic would.
 
     There the AP receives a total T = noise + Σ min(ρ·T, ceiling·gain). The right side is concave
@@ -90,12 +90,12 @@ def _open_loop(slot: Records, network: Record, out: Floats) -> None:
 
 
 @kernel
-def _serve_rest(slot: Records, network: Records, out: Floats) -> None:
-    """Send the BS what the AP left, at the least power, within the ceiling and the budget."""
+def serve_by_bs(slot: Records, network: Records, out: Floats) -> None:
+    """Send the scheduled BS rates at the least power, within the ceilings and the total limit."""
     bandwidth = network[0].bandwidth_bs
     noise = bandwidth * network[0].noise_density
     for i in range(len(slot)):
-        rest = slot[i].demand - out[RATE_AP, i]
+        rest = out[RATE_BS, i]
         ceiling = min(out[POWER_BS, i], network[i].max_power - out[POWER_AP, i])
         power = noise * expm1(rest * (LN2 / bandwidth)) / slot[i].gain_bs if rest > 0 else 0.0
         if power > ceiling:
@@ -127,11 +127,13 @@ def carry_slot(slot: Records, network: Records, action: Floats, mode: int, out: 
         out[POWER_AP, i], out[POWER_BS, i] = min(to_ap, limits.max_power), to_bs
 
     if mode in (JOINT, FRACTION):
-        _close_loop(slot, network[0], out)
+        close_loop(slot, network[0], out)
     else:
         _open_loop(slot, network[0], out)
     if mode != OPEN_LOOP:
-        _serve_rest(slot, network, out)
+        for i in range(len(slot)):
+            out[RATE_BS, i] = slot[i].demand - out[RATE_AP, i]
+        serve_by_bs(slot, network, out)
         return
     bandwidth = network[0].bandwidth_bs
     noise = bandwidth * network[0].noise_density

@@ -15,14 +15,14 @@ def action_for(slots: Records, networks: Records, allocations: Floats, mode: int
     """One action for each row of `allocations`."""
     if mode in (actions.JOINT, actions.FRACTION):
         # Rounding a fraction down eases every AP link, and adds under 1e-7 of a demand to the BS.
-        fraction = _fraction(allocations[:, actions.RATE_AP], slots["demand"])
-        return _interleave(fraction, 1, 1) if mode == actions.JOINT else fraction
+        fraction = as_fraction(allocations[:, actions.RATE_AP], slots["demand"])
+        return interleave(fraction, 1, 1) if mode == actions.JOINT else fraction
     to_ap, played = _power_action(slots, networks, allocations)
     if mode == actions.POWER:
         return to_ap
     to_bs = 2 * _quotient(played[:, actions.POWER_BS], networks["max_power_bs"]) - 1
-    fraction = _fraction(played[:, actions.RATE_AP], slots["demand"])
-    return _interleave(fraction, to_ap, _round_up(to_bs))
+    fraction = as_fraction(played[:, actions.RATE_AP], slots["demand"])
+    return interleave(fraction, to_ap, _round_up(to_bs))
 
 
 def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Action, Floats]:
@@ -63,7 +63,7 @@ def _log_action(power: Floats, networks: Records) -> Floats:
     return np.asarray(2 * np.log1p((span - 1) * np.sqrt(part)) / np.log(span) - 1)
 
 
-def _fraction(rate_ap: Floats, demand: Floats) -> Action:
+def as_fraction(rate_ap: Floats, demand: Floats) -> Action:
     return -_round_up(1 - 2 * _quotient(rate_ap, demand) - 1e-12)
 
 
@@ -77,7 +77,7 @@ def _quotient(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)
 
 
-def _interleave(fraction: Action, to_ap: Action | int, to_bs: Action | int) -> Action:
+def interleave(fraction: Action, to_ap: Action | int, to_bs: Action | int) -> Action:
     action = np.empty((*fraction.shape, 3), np.float32)
     action[..., 0], action[..., 1], action[..., 2] = fraction, to_ap, to_bs
     return action.reshape(len(action), -1)

@@ -57,7 +57,7 @@ def entry(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep the machine code on disk if possible."""
     # Numba's cache watches only the function's own file, but names its files after __qualname__.
     # With a digest of all that the file imports in the name, a change to any of it is a miss.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
+    function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the home folder is writable
@@ -76,7 +76,8 @@ def unchecked(function: Any, *arguments: Any) -> Callable[..., Any]:
 
 
 @cache
-def _digest(file: Path) -> str:
+def source_digest(file: Path) -> str:
+    """A fingerprint of a module, and of all of ours that it imports."""
     found, waiting = {file}, [file]
     while waiting:
         imported = _imports(waiting.pop()) - found
