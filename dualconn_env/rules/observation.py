@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.problem import NETWORK, SLOT
-from dualconn_solvers.support.jit import Records, entry, kernel
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel
 
 Observation = NDArray[np.float32]
 
@@ -21,8 +21,10 @@ FEATURES = (
     "bandwidth_ratio",
     "price_ratio",
 )
+BACKLOG_EXTRAS = ("deadline", "time_left", "price_late")
+"""With queues, these end a user's features, after its backlog by slots left."""
 LIMIT = 10.0
-_WIDTH = len(FEATURES)
+_WIDTH, _MUST_OFFLOAD = len(FEATURES), FEATURES.index("must_offload")
 _TYPICAL_SNR_AP = 2.5
 _TYPICAL_DEMAND = 1.5
 _LOG10_E, _LOG2_E = math.log10(math.e), math.log2(math.e)
@@ -50,7 +52,8 @@ def _clip(value: float) -> float:
 
 
 @kernel
-def observe_slot(slot: Records, network: Records, out: Observation) -> None:
+def observe_slot(slot: Records, network: Records, out: Observation, width: int = _WIDTH) -> None:
+    """Write FEATURES at the start of each user's `width` values."""
     n, shared = len(slot), network[0]
     wide, narrow = shared.bandwidth_ap, shared.bandwidth_bs
     per_noise_ap, per_noise_bs = (
@@ -74,7 +77,33 @@ def observe_slot(slot: Records, network: Records, out: Observation) -> None:
             prices,
         )
         for k in range(_WIDTH):
-            out[i * _WIDTH + k] = features[k]
+            out[i * width + k] = features[k]
+
+
+@kernel
+def observe_backlog(
+    slot: Records,
+    network: Records,
+    backlog: Floats,
+    deadlines: NDArray[np.int64],
+    slots_left: int,
+    price_late: float,
+    out: Observation,
+) -> None:
+    """`slot` has each user's whole backlog as its demand."""
+    (n, classes), shared = backlog.shape, network[0]
+    width = len(out) // n
+    observe_slot(slot, network, out, width)
+    time_left = _clip(_LOG2_E * _log(1.0 + slots_left) / 2)
+    lateness = _clip(_LOG10_E * _log(price_late / shared.price_bs))
+    for i in range(n):
+        own = out[i * width : (i + 1) * width]
+        if slot[i].demand > 0:  # only what is due now must be offloaded
+            own[_MUST_OFFLOAD] = max(own[_MUST_OFFLOAD] - 1 + backlog[i, 0] / slot[i].demand, -1.0)
+        for k in range(classes):
+            load = backlog[i, k] * (n / shared.bandwidth_ap)
+            own[k - classes - 3] = _clip(_LOG2_E * _log(1 + load))
+        own[-3], own[-2], own[-1] = _LOG2_E * _log(1.0 + deadlines[i]), time_left, lateness
 
 
 @entry
