@@ -5,7 +5,7 @@ environments is in one subclass of `Core` for each.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from gymnasium.utils import seeding
 
 from dualconn_env.batch.episodes import Episodes
 from dualconn_env.batch.random_streams import checked_seed
-from dualconn_env.batch.scene import Scene
+from dualconn_env.batch.scene import Backlogs, Scene, Verdict
 from dualconn_env.batch.settings import Settings
 from dualconn_env.batch.slot_step import all_finite
 from dualconn_env.rules.actions import Mode
@@ -25,7 +25,7 @@ from dualconn_env.rules.outcome import Keys, Outcome
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import from_records
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Flags, Floats, Records
+from dualconn_solvers.support.jit import Flags, Floats, Records, unchecked
 
 MAX_ENVS = 65_536
 
@@ -37,6 +37,8 @@ class Core(ABC):
     """Where they differ from those of `Settings`."""
     MODES: ClassVar[Mapping[str, Mode]]
     KEYS: ClassVar[Keys]
+    OPTIONS: ClassVar[tuple[str, ...]] = ("problem", "episode")
+    """Of `reset`."""
 
     def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
         self.settings, self.n_envs = settings, checks.integer(count_name, n_envs, 1, MAX_ENVS)
@@ -53,6 +55,14 @@ class Core(ABC):
         self.last: Outcome | None = None
         self._episodes = Episodes(settings, self.n_envs, len(self.KEYS.totals))
         self._state = self._episodes.state
+        self._kernel: Callable[..., None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_kernel": None}
+
+    def require_started(self) -> None:
+        if not self.started:
+            raise ResetNeeded("There is no episode yet. Call reset() first.")
 
     @property
     def finished(self) -> Flags:
@@ -70,8 +80,7 @@ class Core(ABC):
     @property
     def slots(self) -> Records:
         """Those that the next actions will be played on."""
-        if not self.started:
-            raise ResetNeeded("There is no problem yet. Call reset() first.")
+        self.require_started()
         return self._state.slots
 
     def episode_slots(self, *index: Any) -> Records:
@@ -99,11 +108,23 @@ class Core(ABC):
             if seed is not None or generator is None:
                 generator = self.generators[env] = seeding.np_random(seed)[0]
             generators.append(generator)
-        self._episodes.begin(np.asarray(envs, np.intp), generators, options or {})
+        self._begin(np.asarray(envs, np.intp), generators, options or {})
         self.started = True
 
+    def _begin(self, envs: Any, generators: Sequence[Any], options: dict[str, Any]) -> None:
+        self._episodes.begin(envs, generators, options)
+
     def check_options(self, options: dict[str, Any] | None) -> None:
-        self._episodes.check(options)
+        if options:
+            for name in options:
+                checks.choice("options key", name, self.OPTIONS)
+            self._episodes.check(options)
+            self._check_own_options(options)
+
+    def observe(self) -> Observation:
+        out = np.empty((self.n_envs, self.settings.n_users * self.features), np.float32)
+        self._observe(out)
+        return out
 
     def checked_actions(self, action: Any, batched: bool) -> Floats:
         """A float64 copy with a row for each environment."""
@@ -131,6 +152,22 @@ class Core(ABC):
         self.last = outcome
         return outcome
 
+    def scene(self, env: int) -> Scene:
+        self.require_started()
+        played = int(self.played[env])
+        amounts = np.zeros((len(self.KEYS.amounts), self.settings.n_users))
+        if played and self.last is not None:
+            amounts = self.last.amounts[env]
+        slot = self._state.table[env, max(played - 1, 0)].copy()
+        problem = from_records(slot, self.networks[env].copy())
+        layout, detail = self._episodes.layouts.get(env), self._detail(env, problem, amounts)
+        return Scene(played, self.settings.horizon, problem, amounts[:4], layout, detail)
+
+    def _call(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Call the step's kernel, which must be the same one with the same types every time."""
+        self._kernel = self._kernel or unchecked(kernel, *arguments)
+        self._kernel(*arguments)
+
     def _logged(self, name: str) -> Floats:
         """One of the totals, for each environment and slot."""
         return self._state.log[..., self.KEYS.totals.index(name)].copy()
@@ -145,8 +182,12 @@ class Core(ABC):
         """Of each user, in an observation."""
 
     @abstractmethod
-    def observe(self) -> Observation:
-        """Shaped `(envs, users * features)`."""
+    def _check_own_options(self, options: dict[str, Any]) -> None:
+        """Refuse reset options that other environments would accept."""
+
+    @abstractmethod
+    def _observe(self, out: Observation) -> None:
+        """Fill in an array shaped `(envs, users * features)`."""
 
     @abstractmethod
     def _play(self, actions: Floats, outcome: Outcome) -> None:
@@ -169,5 +210,5 @@ class Core(ABC):
         """What an evaluation needs of finished episodes: a named tuple of arrays by episode."""
 
     @abstractmethod
-    def scene(self, env: int) -> Scene:
-        """What a picture shows."""
+    def _detail(self, env: int, problem: Problem, amounts: Floats) -> Verdict | Backlogs:
+        """This environment's part of a picture."""

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from dualconn_env.batch.core import Core
+from dualconn_env.batch.queue_core import QueueCore
 from dualconn_env.batch.settings import (
     DEFAULT_ENV,
     DEFAULT_HORIZON,
@@ -21,7 +22,7 @@ from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.support import checks
 
-ENVIRONMENTS: dict[str, type[Core]] = {core.ID: core for core in (SlotCore,)}
+ENVIRONMENTS: dict[str, type[Core]] = {core.ID: core for core in (SlotCore, QueueCore)}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -14,7 +14,7 @@ from dualconn_env.batch.slot_step import State
 from dualconn_env.scenarios.base import Layout, Network, Recording, Scenario
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.walking import WalkingUsers
-from dualconn_solvers import Problem, admit
+from dualconn_solvers import Problem
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
@@ -22,7 +22,6 @@ from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Flags, Floats, Records, entry
 from dualconn_solvers.support.threads import run_rows
 
-RESET_OPTIONS = ("problem", "episode")
 _MOST_SOLVED_AHEAD = 100_000
 Index = NDArray[np.intp]
 
@@ -45,40 +44,33 @@ class Episodes:
             and settings.horizon * settings.n_users <= _MOST_SOLVED_AHEAD
         )
 
-    def check(self, options: dict[str, Any] | None) -> None:
+    def check(self, options: dict[str, Any]) -> None:
         """Refuse bad reset options."""
-        if not options:
-            return
-        for name in options:
-            checks.choice("options key", name, RESET_OPTIONS)
         if "episode" in options:
             if not isinstance(self.scenario, Recording) or "problem" in options:
                 raise ValueError("options['episode'] needs a dataset or a trace, and no problem.")
             last = self.scenario.n_episodes(self.horizon) - 1
             checks.integer("options['episode']", options["episode"], 0, last)
-            return
-        problem, users = options["problem"], self.scenario.n_users
-        self.solver.check(to_records(problem)[1])
-        if problem.gain_ap.shape != (users,):
-            raise ValueError(
-                f"options['problem'] has shape {problem.gain_ap.shape}, but this environment "
-                f"plays one slot of {users} users. Make it with n_users={problem.n_users}."
-            )
-        if blamed := np.flatnonzero(~admit(problem)).tolist():
-            raise ValueError(
-                f"options['problem'] is infeasible because of users {blamed} (counted from 0). "
-                "Lower their demand; at 0 the others can be served."
-            )
+        elif "problem" in options:
+            problem, users = options["problem"], self.scenario.n_users
+            self.solver.check(to_records(problem)[1])
+            if problem.n_users != users:
+                raise ValueError(
+                    f"options['problem'] has {problem.n_users} users, but this environment has "
+                    f"{users}. Make it with n_users={problem.n_users}."
+                )
 
     def begin(
         self, envs: Index, generators: Sequence[np.random.Generator], options: dict[str, Any]
     ) -> None:
         state = self.state
         state.finished[envs] = True  # and they stay so if the scenario fails
-        if "problem" in options:
+        if "problem" in options:  # a whole episode, or one feasible slot to repeat
             slots, networks = to_records(options["problem"])
             state.table[envs], state.networks[envs], state.admitted[envs] = slots, networks, True
-            if self.solved_ahead:
+            if options["problem"].batched:
+                self._admit_and_solve(envs, self.threads, 0, len(envs))
+            elif self.solved_ahead:
                 state.references[envs] = self.solver.run(slots, networks)[0]
             self.layouts = {env: at for env, at in self.layouts.items() if env not in envs}
         elif self._presolved:

@@ -23,6 +23,8 @@ class Arguments(TypedDict, total=False):
     unserved_weight: float
     short_weight: float
     solver_options: dict[str, float]
+    max_deadline: int
+    price_late: float
     threads: int | None
     render_mode: str | None
 
@@ -41,6 +43,8 @@ class Settings:
     unserved_weight: float = 2.0
     short_weight: float = 1.0
     solver_options: dict[str, float] = field(default_factory=dict)
+    max_deadline: int = 4
+    price_late: float = 30.0
     threads: int | None = None
     render_mode: str | None = None
 

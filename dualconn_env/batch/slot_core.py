@@ -1,24 +1,23 @@
 """DualConn-v0: each slot stands alone, and is paid against its optimum."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dualconn_env.batch.core import Core
-from dualconn_env.batch.scene import Scene
+from dualconn_env.batch.scene import Verdict
 from dualconn_env.batch.settings import DEFAULT_ENV, SHARED, Settings
 from dualconn_env.batch.slot_step import play
 from dualconn_env.rules import actions, inverse_actions, reward
 from dualconn_env.rules.observation import FEATURES, Observation, observe
 from dualconn_env.rules.outcome import Outcome
-from dualconn_solvers import Solution, solve
+from dualconn_solvers import Problem, Solution, solve
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.projection import project_rows
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import from_records
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Flags, Floats, unchecked
+from dualconn_solvers.support.jit import Flags, Floats
 from dualconn_solvers.support.threads import run_rows
 
 _PICTURE_NODES = 20_000
@@ -55,10 +54,6 @@ class SlotCore(Core):
             float(settings.unserved_weight),
             float(settings.short_weight),
         )
-        self._kernel: Callable[..., None] | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kernel": None}
 
     @classmethod
     def check_settings(cls, settings: Settings) -> None:
@@ -72,19 +67,26 @@ class SlotCore(Core):
     def _count_features(self) -> int:
         return len(FEATURES)
 
-    def observe(self) -> Observation:
-        out = np.empty((self.n_envs, self.settings.n_users * self.features), np.float32)
+    def _check_own_options(self, options: dict[str, Any]) -> None:
+        if (problem := options.get("problem")) is None:
+            return
+        if problem.batched:
+            raise ValueError("options['problem'] must be one slot; index the batch with p[i].")
+        if blamed := np.flatnonzero(~admission.admit(problem)).tolist():
+            raise ValueError(
+                f"options['problem'] is infeasible because of users {blamed} (counted from 0). "
+                "Lower their demand; at 0 the others can be served."
+            )
+
+    def _observe(self, out: Observation) -> None:
         observe(self._state.slots, self._state.networks, out)
-        return out
 
     def _play(self, actions: Floats, outcome: Outcome) -> None:
         if self._rules.repair:
             self._carry_and_repair(actions, outcome)
         if not self._episodes.solved_ahead:
             self._episodes.solve_current()
-        arguments = (self._state, self._rules, actions, outcome)
-        self._kernel = self._kernel or unchecked(play, *arguments)
-        self._kernel(*arguments)
+        self._call(play, self._state, self._rules, actions, outcome)
 
     def _carry_and_repair(self, chosen: Floats, outcome: Outcome) -> None:
         slots, networks, allocations = self.slots, self.networks, outcome.amounts
@@ -136,22 +138,16 @@ class SlotCore(Core):
             blocked.sum(axis=2, where=blocked > most),
         )
 
-    def scene(self, env: int) -> Scene:
-        played = int(self.played[env])
+    def _detail(self, env: int, problem: Problem, amounts: Floats) -> Verdict:
+        played = self.played[env]
         slot = max(played - 1, 0)
-        problem = from_records(self.episode_slots(env, slot), self.networks[env].copy())
-        amounts = np.zeros((len(self.KEYS.amounts), problem.n_users))
-        if played and self.last is not None:
-            amounts = self.last.amounts[env]
-        return Scene(
-            slot,
-            self.settings.horizon,
-            problem,
-            solve(problem, max_nodes=_PICTURE_NODES),
-            amounts[: len(ALLOCATION)],
+        return Verdict(
+            solve(
+                from_records(self.episode_slots(env, slot), self.networks[env]),
+                max_nodes=_PICTURE_NODES,
+            ),
             amounts[reward.UNSERVED] > reward.TOLERANCE * problem.demand,
             self._state.admitted[env, slot],
             self._state.log[env, :played, reward.SCORE],
             self.episode_slots(env, slice(played))["demand"].any(axis=1),
-            self._episodes.layouts.get(env),
         )

@@ -1,0 +1,139 @@
+"""One step of a batch with queues, as kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dualconn_env.batch.slot_step import State
+from dualconn_env.rules import queues
+from dualconn_env.rules.actions import RATE_AP, RATE_BS
+from dualconn_env.rules.observation import Observation, observe_backlog
+from dualconn_env.rules.outcome import REWARD, TERMINATED, Outcome
+from dualconn_env.rules.queues import AT_ONCE_COST, BACKLOG, COST, LATE, TOTAL_BACKLOG, TOTAL_LATE
+from dualconn_solvers.hindsight.packing import Workspace
+from dualconn_solvers.hindsight.slot import solve_priced
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+
+_GAP, _NODES = 1e-4, 100_000
+"""Of the slot solver in the "prices" mode."""
+
+
+class Queues(NamedTuple):
+    """Every array's first axis is the environment."""
+
+    backlogs: Floats
+    """With the arrivals of the slot about to be played."""
+    deadlines: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+    """Of the episodes, in slots."""
+    at_once: Floats
+    """What each slot costs if its arrivals are served at once."""
+    scales: Floats
+    """The unit of the reward: 1 over the episode's mean of `at_once`."""
+    known: Records
+    """The channels as the agent knows them, with each user's whole backlog as its demand."""
+    price_late: float
+
+
+@kernel
+def _arrive(state: State, held: Queues, env: int) -> None:
+    now = state.played[env]
+    for i in range(state.slots.shape[1]):
+        state.slots[env, i] = state.table[env, now, i]
+    later = held.lengths[env] - now - 1
+    queues.arrive(held.backlogs[env], state.slots[env], held.deadlines[env], later)
+
+
+@kernel
+def _settle(state: State, held: Queues, outcome: Outcome, env: int) -> None:
+    network, amounts, totals = state.networks[env, 0], outcome.amounts[env], outcome.totals
+    now, growth = state.played[env], 0.0
+    for i in range(amounts.shape[1]):
+        sent = amounts[RATE_AP, i] + amounts[RATE_BS, i]
+        amounts[LATE, i], amounts[BACKLOG, i] = queues.drain(held.backlogs[env, i], sent)
+        growth += state.slots[env, i].demand - sent - amounts[LATE, i]
+    cost = queues.bill(network, held.price_late, amounts)
+    # Backlogs start and end empty, so the charge for their growth sums to 0 over an episode.
+    charge = queues.holding_price(network.price_ap, network.price_bs) * growth / GBIT
+    totals[REWARD, env] = (held.at_once[env, now] - cost - charge) * held.scales[env]
+    totals[COST, env], totals[AT_ONCE_COST, env] = cost, held.at_once[env, now]
+    totals[TOTAL_LATE, env] = queues.total(amounts[LATE])
+    totals[TOTAL_BACKLOG, env] = queues.total(amounts[BACKLOG])
+    for row in range(len(totals)):
+        state.log[env, now, row] = totals[row, env]
+    state.played[env] = now + 1
+    state.finished[env] = outcome.flags[TERMINATED, env] = now + 1 == held.lengths[env]
+
+
+@kernel
+def _observe(state: State, held: Queues, out: Observation, env: int) -> None:
+    left, network = held.lengths[env] - state.played[env], state.networks[env]
+    backlog, deadlines = held.backlogs[env], held.deadlines[env]
+    for i in range(len(backlog)):
+        held.known[env, i] = state.slots[env, i]
+        held.known[env, i].demand = queues.total(backlog[i])
+    observe_backlog(held.known[env], network, backlog, deadlines, left, held.price_late, out[env])
+
+
+@entry
+def start(state: State, held: Queues, envs: NDArray[np.intp]) -> None:
+    """Give episodes that have just been drawn and solved their first arrivals."""
+    for env in envs:
+        for now in range(held.lengths[env]):
+            blocked = 0.0
+            for i in range(state.slots.shape[1]):
+                blocked += 0.0 if state.admitted[env, now, i] else state.table[env, now, i].demand
+            held.at_once[env, now] = (
+                state.references[env, now].cost + held.price_late * blocked / GBIT
+            )
+        whole = queues.total(held.at_once[env, : held.lengths[env]])
+        held.scales[env] = held.lengths[env] / whole if whole > 0 else 1.0
+        held.backlogs[env] = 0.0
+        _arrive(state, held, env)
+
+
+@entry
+def observe(state: State, held: Queues, out: Observation) -> None:
+    for env in range(len(out)):
+        _observe(state, held, out, env)
+
+
+@entry
+def play(state: State, held: Queues, joint: bool, actions: Floats, outcome: Outcome) -> None:
+    """Fill in the outcome, which already holds the allocations unless the actions are `joint`."""
+    for env in range(len(actions)):
+        if state.finished[env]:
+            outcome.totals[:, env], outcome.amounts[env] = 0.0, 0.0
+        else:
+            if joint:
+                slot, network, out = state.slots[env], state.networks[env], outcome.amounts[env]
+                queues.carry_backlog(slot, network, held.backlogs[env], actions[env], out)
+            _settle(state, held, outcome, env)
+            if not state.finished[env]:
+                _arrive(state, held, env)
+        _observe(state, held, outcome.observations, env)
+
+
+@entry
+def carry_at_prices(
+    actions: Floats,
+    state: State,
+    held: Queues,
+    out: Floats,
+    work: Workspace,
+    offers: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """The allocations of greatest worth. What is due now is worth the late price."""
+    amounts, prices = offers[0], offers[1]
+    for env in range(start, stop):
+        slot, network = state.slots[env], state.networks[env]
+        for i in range(len(slot)):
+            backlog = held.backlogs[env, i]
+            amounts[i, 0], amounts[i, 1] = backlog[0], queues.total(backlog[1:])
+            prices[i, 0] = held.price_late
+            prices[i, 1] = queues.price_of(actions[env, i], network[i], held.price_late)
+        solve_priced(work, slot, network, amounts, prices, _GAP, _NODES, out[env])
