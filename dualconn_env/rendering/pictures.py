@@ -1,13 +1,14 @@
 """A Scene as a picture."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from dualconn_env.batch.scene import Scene
+from dualconn_env.batch.scene import Backlogs, Scene, Verdict
 
 AP, BS, SHORT, QUIET = "#0072b2", "#e69f00", "#d62728", "#9a9a9a"
 _SIZE, _DPI = (9.6, 6.4), 100
@@ -28,11 +29,22 @@ class Canvas:
         self._axes = self._figure.subplots(2, 2, gridspec_kw=margins | {"hspace": 0.42}).flatten()
 
     def draw(self, scene: Scene) -> None:
-        self._figure.suptitle(scene.title, color=SHORT if scene.short.any() else "black")
-        for axes, panel in zip(self._axes, (_map, _traffic, _scores, _powers), strict=True):
+        colour = SHORT if scene.detail.failed.any() else "black"
+        self._figure.suptitle(scene.title, color=colour, parse_math=False)
+        for axes in self._axes:
             axes.clear()
             axes.spines[["top", "right"]].set_visible(False)
-            panel(axes, scene)
+        where, traffic, so_far, powers = self._axes
+        _map(where, scene)
+        _powers(powers, scene)
+        if isinstance(scene.detail, Verdict):
+            _traffic(traffic, scene, scene.detail)
+            _scores(so_far, scene.detail)
+        else:
+            _backlogs(traffic, scene, scene.detail)
+            _costs(so_far, scene.detail)
+        so_far.set(xlabel="slot", xlim=(0, scene.horizon + 1))
+        so_far.locator_params(axis="x", integer=True)
 
     def pixels(self) -> NDArray[np.uint8]:
         canvas = self._figure.canvas
@@ -61,7 +73,7 @@ def _map(axes: Axes, scene: Scene) -> None:
         axes.set(title="Users, by gain", xlabel="to the AP (dB)", ylabel="to the BS (dB)")
     else:
         (x, y), (ap_x, ap_y) = scene.layout.users[scene.slot].T, scene.layout.ap
-        offloaded = scene.allocation[0] / np.maximum(problem.demand, 1)
+        offloaded = np.minimum(scene.allocation[0] / np.maximum(problem.demand, 1), 1)
         for i in np.flatnonzero(offloaded)[:200]:
             axes.plot([x[i], ap_x], [y[i], ap_y], color=AP, lw=2.5 * offloaded[i], alpha=0.5)
         axes.plot(ap_x, ap_y, "^", color=AP, ms=13)
@@ -70,24 +82,42 @@ def _map(axes: Axes, scene: Scene) -> None:
         (left, bottom), (right, top) = everywhere.min(0) - 4, everywhere.max(0) + 4
         axes.set(title="Map (the BS is at the origin)", xlabel="x (m)", ylabel="y (m)")
         axes.set(xlim=(left, right), ylim=(bottom, top))
-    colours = np.where(scene.short, SHORT, np.where(problem.demand > 0, "black", QUIET))
+    active = (problem.demand > 0) & getattr(scene.detail, "admitted", True)
+    colours = np.where(scene.detail.failed, SHORT, np.where(active, "black", QUIET))
     axes.scatter(x, y, c=colours.tolist(), zorder=3)
     for i in range(problem.n_users if problem.n_users <= _LABELLED_USERS else 0):
         axes.annotate(str(i), (x[i], y[i]), (-11, 3), textcoords="offset points", fontsize=9)
 
 
-def _traffic(axes: Axes, scene: Scene) -> None:
-    users, demand = np.arange(scene.problem.n_users), scene.problem.demand / 1e6
+def _traffic(axes: Axes, scene: Scene, verdict: Verdict) -> None:
+    users, demand = np.arange(scene.problem.n_users), scene.problem.demand * verdict.admitted / 1e6
     to_ap, to_bs = scene.allocation[:2] / 1e6
     axes.bar(users - 0.2, to_ap, 0.38, color=AP, label="AP")
     axes.bar(users - 0.2, to_bs, 0.38, to_ap, color=BS, label="BS")
-    missing = (demand - to_ap - to_bs) * scene.short
+    missing = (demand - to_ap - to_bs) * verdict.short
     axes.bar(users - 0.2, missing, 0.38, to_ap + to_bs, color=SHORT, label="unserved")
-    axes.plot(users[scene.short] - 0.2, demand[scene.short] * 1.06, "v", color=SHORT)
-    best = scene.optimum.rate_ap / 1e6
+    axes.plot(users[verdict.short] - 0.2, demand[verdict.short] * 1.06, "v", color=SHORT)
+    best = verdict.optimum.rate_ap / 1e6
     axes.bar(users + 0.2, best, 0.38, color=AP, alpha=0.45)
     axes.bar(users + 0.2, demand - best, 0.38, best, color=BS, alpha=0.45)
     _by_user(axes, scene, "Traffic: policy, and optimum (pale)", "Mbit/s", demand.max())
+
+
+def _backlogs(axes: Axes, scene: Scene, left: Backlogs) -> None:
+    """What went, beside what waits. The most urgent traffic is darkest, and at the bottom."""
+    users, (to_ap, to_bs) = np.arange(scene.problem.n_users), scene.allocation[:2] / 1e6
+    late, waiting = left.late / 1e6, left.waiting / 1e6
+    axes.bar(users - 0.2, to_ap, 0.38, color=AP, label="AP")
+    axes.bar(users - 0.2, to_bs, 0.38, to_ap, color=BS, label="BS")
+    axes.bar(users - 0.2, late, 0.38, to_ap + to_bs, color=SHORT, label="late")
+    axes.plot(users[left.failed] - 0.2, (to_ap + to_bs + late)[left.failed] * 1.06, "v", c=SHORT)
+    below = waiting.cumsum(axis=1) - waiting
+    for k in range(waiting.shape[1]):
+        shade = colormaps["Greys"](0.8 - 0.6 * k / waiting.shape[1])
+        label = None if k else "backlog"
+        axes.bar(users + 0.2, waiting[:, k], 0.38, below[:, k], color=shade, label=label)
+    tallest = max((to_ap + to_bs + late).max(), waiting.sum(axis=1).max())
+    _by_user(axes, scene, "Traffic sent, and backlog (dark is urgent)", "Mbit/s", tallest)
 
 
 def _powers(axes: Axes, scene: Scene) -> None:
@@ -107,12 +137,18 @@ def _by_user(axes: Axes, scene: Scene, title: str, unit: str, tallest: float) ->
     axes.set(title=title, xlabel="user", ylabel=unit, ylim=(0, 1.3 * tallest or 1))
     axes.set_xlim(-0.6, scene.problem.n_users - 0.4)
     axes.xaxis.set_major_locator(MaxNLocator(_LABELLED_USERS, integer=True, min_n_ticks=1))
-    axes.legend(loc="upper center", ncols=3, frameon=False, borderpad=0)
+    axes.legend(loc="upper center", ncols=4, frameon=False, borderpad=0, columnspacing=0.8)
 
 
-def _scores(axes: Axes, scene: Scene) -> None:
+def _scores(axes: Axes, verdict: Verdict) -> None:
     axes.axhline(1, color=QUIET, ls="--", lw=1)
-    axes.plot(np.arange(1, len(scene.scores) + 1), scene.scores, ".-", color="black", lw=1)
-    axes.set(title="Score (1 is the reference)", xlabel="slot")
-    axes.locator_params(axis="x", integer=True)
-    axes.set(xlim=(0, scene.horizon + 1), ylim=(-0.04, 1.08))
+    axes.plot(np.arange(1, len(verdict.scores) + 1), verdict.scores, ".-", color="black", lw=1)
+    axes.set(title="Score (1 is the reference)", ylim=(-0.04, 1.08))
+
+
+def _costs(axes: Axes, left: Backlogs) -> None:
+    slots = np.arange(1, len(left.costs) + 1)
+    axes.plot(slots, left.at_once_costs, "--", color=QUIET, lw=1, label="served at once")
+    axes.plot(slots, left.costs, ".-", color="black", lw=1, label="policy")
+    axes.set(title="Cost", ylabel="$/s", ylim=(0, 1.25 * axes.get_ylim()[1]))
+    axes.legend(loc="upper center", ncols=2, frameon=False, borderpad=0)

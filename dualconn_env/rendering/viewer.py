@@ -3,10 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
-from gymnasium.error import ResetNeeded
 
 from dualconn_env.batch.core import Core
-from dualconn_env.batch.scene import Scene
 from dualconn_env.rendering.ansi import as_text
 
 if TYPE_CHECKING:
@@ -25,7 +23,7 @@ class Viewer:
             gymnasium.logger.warn("Pass render_mode when making the environment to render it.")
             return None
         if self._mode == "ansi":
-            return as_text(self._scene(env))
+            return as_text(self._core.scene(env))
         if self._mode == "human":
             return self.show()
         return self._drawn(env).pixels()
@@ -46,12 +44,7 @@ class Viewer:
     def _drawn(self, env: int) -> "Canvas":
         from dualconn_env.rendering.pictures import Canvas
 
-        scene = self._scene(env)
+        scene = self._core.scene(env)
         self._canvas = self._canvas or Canvas(window=self._mode == "human")
         self._canvas.draw(scene)
         return self._canvas
-
-    def _scene(self, env: int) -> Scene:
-        if not self._core.started:
-            raise ResetNeeded("There is nothing to show yet. Call reset() first.")
-        return self._core.scene(env)
