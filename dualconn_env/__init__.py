@@ -1,11 +1,11 @@
-"""Environments for dual-connectivity offloading. Importing this registers `DualConn-v0`."""
+"""Environments for dual-connectivity offloading. Importing this registers their ids."""
 
 from typing import TYPE_CHECKING, Unpack
 
 import gymnasium
 
 from dualconn_env.batch.environments import takes_settings
-from dualconn_env.batch.settings import Arguments
+from dualconn_env.batch.settings import DEFAULT_ENV, Arguments
 from dualconn_env.batch.settings_files import load_settings
 from dualconn_env.env import DualConnEnv
 from dualconn_env.scenarios.base import Scenario
@@ -46,9 +46,11 @@ def parallel_env(*, reward: str = "team", **settings: Unpack[Arguments]) -> "Dua
     return DualConnParallelEnv(reward, **settings)
 
 
-if "DualConn-v0" not in gymnasium.registry:
-    gymnasium.register(
-        "DualConn-v0",
-        entry_point="dualconn_env.env:DualConnEnv",
-        vector_entry_point="dualconn_env.vector:DualConnVectorEnv",
-    )
+for _id, _name in (("DualConn-v0", "DualConnEnv"), ("DualConnQueue-v0", "DualConnQueueEnv")):
+    if _id not in gymnasium.registry:
+        gymnasium.register(
+            _id,
+            entry_point=f"dualconn_env.env:{_name}",
+            vector_entry_point="dualconn_env.vector:DualConnVectorEnv",
+            kwargs={} if _id == DEFAULT_ENV else {"env": _id},
+        )

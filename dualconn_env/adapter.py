@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from dualconn_env.batch.environments import make_core
+from dualconn_env.batch.queue_core import QueueCore
 from dualconn_env.batch.settings import RENDER_MODES
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_solvers import Problem
@@ -22,9 +23,24 @@ class Adapter:
 
     @property
     def problem(self) -> Problem:
-        """The slot that the next action will be played on, after admission."""
+        """The slot that the next action will be played on, after any admission control."""
         return self._core.problem(self._BATCHED)
 
+    @property
+    def deadlines(self) -> Any:
+        """With queues, the slots that each user's traffic may wait."""
+        deadlines = self._queues("deadlines").deadlines.copy()
+        return deadlines if self._BATCHED else deadlines[0]
+
+    def hindsight(self) -> Any:
+        """With queues, `solve_episode` for the running or just-ended episode."""
+        return self._queues("hindsight").hindsight(self._BATCHED)
+
+    def _queues(self, name: str) -> QueueCore:
+        if not isinstance(self._core, QueueCore):
+            raise AttributeError(f"{self._core.ID} has no queues, and so no {name}.")
+        return self._core
+
     def action_for(self, solution: Any) -> Any:
-        """The action that realises a solution of `problem`."""
+        """The action that realises a solution of `problem`, or this slot of a schedule."""
         return self._core.action_for(solution, self._BATCHED)

@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""The Gymnasium environments."""
 
 from typing import Any, Unpack
 
@@ -6,6 +6,7 @@ import gymnasium
 
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.queue_core import QueueCore
 from dualconn_env.batch.random_streams import checked_seed
 from dualconn_env.batch.settings import DEFAULT_ENV, Arguments
 from dualconn_env.rules.inverse_actions import Action
@@ -55,7 +56,12 @@ class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
 
     @takes_settings(DEFAULT_ENV)
     def __init__(self, **settings: Unpack[Arguments]) -> None:
-        self._open(1, settings)
+        self._open_as(DEFAULT_ENV, settings)
+
+    def _open_as(self, env: str, settings: Arguments) -> None:
+        if (asked := settings.get("env", env)) != env:
+            raise ValueError(f"These settings are for env={asked!r}. Pass that id to gym.make.")
+        self._open(1, {**settings, "env": env})
         self.observation_space = self._core.observation_space
         self.action_space = self._core.action_space
 
@@ -80,3 +86,42 @@ class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
 
     def close(self) -> None:
         self._viewer.close()
+
+
+class DualConnQueueEnv(DualConnEnv):
+    """Offloading in which traffic may wait for a better channel, until its deadline.
+
+    ## Description
+    A slot's demand is that slot's arrivals. Each user's traffic may wait for its own number of
+    slots, and the oldest goes first. What is left then is dropped, and billed at `price_late`.
+
+    ## Action Space
+    `Box(-1, 1)`. In the `"joint"` mode each user has the part of its backlog to offload, a ceiling
+    on its AP power, and the part of what is not yet due to send to the BS early. In the `"prices"`
+    mode it has one entry, the worth of sending its waiting traffic now, and a solver does the rest.
+
+    ## Observation Space
+    `Box(-10, 10)`, which reshapes to `(users, 12 + max_deadline)`: the features of `DualConnEnv`
+    for the whole backlog, the backlog by slots left, the deadline, the time left and the late
+    price.
+
+    ## Rewards
+    The saving over serving each slot at once, less a charge for the growth of the backlog, which
+    sums to 0 over an episode. `evaluate` scores an episode against `hindsight().lower_bound`.
+
+    ## Starting State
+    Queues start empty. `options={"problem": p, "deadlines": [...]}` plays the batch `p`.
+
+    ## Episode End
+    Terminated after `horizon` slots, when everything that is left is due.
+
+    ## Arguments
+    - `max_deadline` (4): each user's deadline is drawn for the episode, from 0 to this.
+    - `price_late` (30): $/Gbit, above the BS's price.
+    - `action`: `"joint"` or `"prices"`.
+    - `scenario`, `n_users`, `horizon`, `threads` and `render_mode`: as for `DualConnEnv`.
+    """
+
+    @takes_settings(QueueCore.ID)
+    def __init__(self, **settings: Unpack[Arguments]) -> None:
+        self._open_as(QueueCore.ID, settings)

@@ -1,5 +1,6 @@
 """The PettingZoo environment: one agent for each user."""
 
+import re
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,7 +11,6 @@ from pettingzoo import ParallelEnv
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.batch import agent_view
 from dualconn_env.batch.environments import takes_settings
-from dualconn_env.batch.episodes import RESET_OPTIONS
 from dualconn_env.batch.settings import Arguments
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import Observation
@@ -34,6 +34,8 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self._reward = checks.choice("reward", reward, ("team", "own"))
         self._open(1, settings)
         core = self._core
+        name = re.sub(r"(?<=Conn)(?=[A-Z])|-", "_", core.ID).lower()
+        self.metadata = self.metadata | {"name": name}
         self.possible_agents = [f"user_{i}" for i in range(core.settings.n_users)]
         self.agents: list[str] = []
         self.state_space = core.observation_space
@@ -55,7 +57,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], Infos]:
         # PettingZoo's contract is that unknown options are ignored.
-        known = {name: value for name, value in (options or {}).items() if name in RESET_OPTIONS}
+        known = {k: value for k, value in (options or {}).items() if k in self._core.OPTIONS}
         self._core.begin([0], [seed], known)
         self.agents = self.possible_agents.copy()
         self._viewer.show()
@@ -84,8 +86,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         )
 
     def state(self) -> Observation:
-        if not self._core.started:
-            raise ResetNeeded("There is no state yet. Call reset() first.")
+        self._core.require_started()
         return np.asarray(self._core.observe()[0])
 
     def render(self) -> Any:
