@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import gymnasium
 
-from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.environments import ENVIRONMENTS, takes_settings
 from dualconn_env.batch.settings import DEFAULT_ENV, Arguments
 from dualconn_env.batch.settings_files import load_settings
 from dualconn_env.env import DualConnEnv
@@ -46,11 +46,11 @@ def parallel_env(*, reward: str = "team", **settings: Unpack[Arguments]) -> "Dua
     return DualConnParallelEnv(reward, **settings)
 
 
-for _id, _name in (("DualConn-v0", "DualConnEnv"), ("DualConnQueue-v0", "DualConnQueueEnv")):
+for _id in ENVIRONMENTS:
     if _id not in gymnasium.registry:
         gymnasium.register(
             _id,
-            entry_point=f"dualconn_env.env:{_name}",
+            entry_point=f"dualconn_env.env:{_id.partition('-')[0]}Env",
             vector_entry_point="dualconn_env.vector:DualConnVectorEnv",
             kwargs={} if _id == DEFAULT_ENV else {"env": _id},
         )

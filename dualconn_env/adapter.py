@@ -24,7 +24,12 @@ class Adapter:
     @property
     def problem(self) -> Problem:
         """The slot that the next action will be played on, after any admission control."""
-        return self._core.problem(self._BATCHED)
+        return self._core.problem(self._core.slots, self._BATCHED)
+
+    @property
+    def reported(self) -> Problem:
+        """`problem` with the gains that the agent is told."""
+        return self._core.problem(self._core.reported, self._BATCHED)
 
     @property
     def deadlines(self) -> Any:

@@ -9,6 +9,7 @@ from dualconn_env.batch.environments import takes_settings
 from dualconn_env.batch.queue_core import QueueCore
 from dualconn_env.batch.random_streams import checked_seed
 from dualconn_env.batch.settings import DEFAULT_ENV, Arguments
+from dualconn_env.batch.slot_core import StaleCore
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import Observation
 
@@ -48,6 +49,7 @@ class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
     - `on_violation`: `"penalty"`, `"repair"` or `"terminate"`.
     - `reference`: `"exact"`, `"cen"`, `"dis"` or `"bound"`, with `solver_options` for it.
     - `unserved_weight` (2) and `short_weight` (1): the reward's two penalties.
+    - `csi_delay` (0), `csi_error_db` (0) and `history` (1): see `DualConnStaleEnv`.
     - `threads`: for solving a batch; all cores by default.
     - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
     """
@@ -119,9 +121,32 @@ class DualConnQueueEnv(DualConnEnv):
     - `max_deadline` (4): each user's deadline is drawn for the episode, from 0 to this.
     - `price_late` (30): $/Gbit, above the BS's price.
     - `action`: `"joint"` or `"prices"`.
-    - `scenario`, `n_users`, `horizon`, `threads` and `render_mode`: as for `DualConnEnv`.
+    - `scenario`, `n_users`, `horizon`, `csi_delay`, `csi_error_db`, `history`, `threads` and
+      `render_mode`: as for `DualConnEnv`.
     """
 
     @takes_settings(QueueCore.ID)
     def __init__(self, **settings: Unpack[Arguments]) -> None:
         self._open_as(QueueCore.ID, settings)
+
+
+class DualConnStaleEnv(DualConnEnv):
+    """`DualConnEnv` in which the agent sees old channel reports.
+
+    Rates, power control, the reward and the score use the true channels, so no policy can reach a
+    score of 1. `problem` is the true slot, and `reported` is what the agent knows.
+
+    ## Observation Space
+    `Box(-10, 10)`, which reshapes to `(users, 6 + 2 * history)`: the features of `DualConnEnv`
+    for the newest report, and then the two SNRs of each older one.
+
+    ## Arguments
+    - `csi_delay` (1): the newest report's age, in slots.
+    - `csi_error_db` (0): the standard deviation of its Gaussian error, in dB.
+    - `history` (3): the reports in an observation.
+    - The rest are as for `DualConnEnv`. Repair would use the true channels, so it is refused.
+    """
+
+    @takes_settings(StaleCore.ID)
+    def __init__(self, **settings: Unpack[Arguments]) -> None:
+        self._open_as(StaleCore.ID, settings)

@@ -20,8 +20,9 @@ from dualconn_env.batch.settings import Settings
 from dualconn_env.batch.slot_step import all_finite
 from dualconn_env.rules.actions import Mode
 from dualconn_env.rules.inverse_actions import Action
-from dualconn_env.rules.observation import LIMIT, Observation
+from dualconn_env.rules.observation import FEATURES, LIMIT, Observation
 from dualconn_env.rules.outcome import Keys, Outcome
+from dualconn_env.rules.reports import Reports, measure
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import from_records
 from dualconn_solvers.support import checks
@@ -39,12 +40,14 @@ class Core(ABC):
     KEYS: ClassVar[Keys]
     OPTIONS: ClassVar[tuple[str, ...]] = ("problem", "episode")
     """Of `reset`."""
+    _DRAWS_MORE: ClassVar[bool] = False
 
     def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
         self.settings, self.n_envs = settings, checks.integer(count_name, n_envs, 1, MAX_ENVS)
         users, self.mode = settings.n_users, self.MODES[settings.action]
-        self.features = features = self._count_features()
+        self.features = features = len(FEATURES) + 2 * (settings.history - 1) + self._own_features
         checks.size(f"{count_name} × horizon × n_users", self.n_envs * settings.horizon * users)
+        checks.size(f"{count_name} × n_users × features", self.n_envs * users * features)
         self.observation_space = Box(-LIMIT, LIMIT, (users * features,), np.float32)
         self.action_space = Box(-1, 1, (users * self.mode.width,), np.float32)
         for space in (self.observation_space, self.action_space):
@@ -55,6 +58,13 @@ class Core(ABC):
         self.last: Outcome | None = None
         self._episodes = Episodes(settings, self.n_envs, len(self.KEYS.totals))
         self._state = self._episodes.state
+        table = self._state.table
+        self._reports = Reports(
+            np.zeros_like(table) if settings.csi_error_db else table,
+            np.zeros_like(self._state.slots),
+            int(settings.csi_delay),
+            int(settings.history),
+        )
         self._kernel: Callable[..., None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -63,6 +73,11 @@ class Core(ABC):
     def require_started(self) -> None:
         if not self.started:
             raise ResetNeeded("There is no episode yet. Call reset() first.")
+
+    @property
+    def _own_features(self) -> int:
+        """How many each user has after its channels and their history."""
+        return 0
 
     @property
     def finished(self) -> Flags:
@@ -83,12 +98,25 @@ class Core(ABC):
         self.require_started()
         return self._state.slots
 
+    @property
+    def reported(self) -> Records:
+        """`slots` with the gains that the agent is told. A baseline may see no others."""
+        if not self.settings.stale:
+            return self.slots
+        reported = self._report(np.arange(self.n_envs), self.played)
+        reported["demand"] = self.slots["demand"]
+        return reported
+
+    def _report(self, envs: Any, slots: Any) -> Records:
+        now = np.minimum(slots, self._episodes.lengths[envs] - 1)
+        return self._reports.measured[envs, np.maximum(now - self._reports.delay, 0)].copy()
+
     def episode_slots(self, *index: Any) -> Records:
         """A copy of the episodes' slots, indexed by environment and slot, after admission."""
         return self._state.after_admission(*index)
 
-    def problem(self, batched: bool) -> Problem:
-        slots, networks = self.slots, self.networks
+    def problem(self, slots: Records, batched: bool) -> Problem:
+        networks = self.networks
         if batched and (networks != networks[0]).any():
             raise ValueError("These environments differ in limits or prices: no one Problem fits.")
         return from_records((slots if batched else slots[0]).copy(), networks[0].copy())
@@ -113,6 +141,18 @@ class Core(ABC):
 
     def _begin(self, envs: Any, generators: Sequence[Any], options: dict[str, Any]) -> None:
         self._episodes.begin(envs, generators, options)
+        error_db = self.settings.csi_error_db
+        if not (error_db or self._DRAWS_MORE):
+            return
+        for env, rng in zip(envs, generators, strict=True):
+            # A child of the seed takes no numbers from its parent, so no channel changes.
+            own = rng.spawn(1)[0]
+            self._draw_more(env, own.random(self.settings.n_users), options)
+            if error_db:
+                self._reports.measured[env] = measure(self._state.table[env], error_db, own)
+
+    def _draw_more(self, env: int, chance: Floats, options: dict[str, Any]) -> None:  # noqa: B027
+        """Set up the rest of a new episode, from a uniform number for each user."""
 
     def check_options(self, options: dict[str, Any] | None) -> None:
         if options:
@@ -158,10 +198,13 @@ class Core(ABC):
         amounts = np.zeros((len(self.KEYS.amounts), self.settings.n_users))
         if played and self.last is not None:
             amounts = self.last.amounts[env]
-        slot = self._state.table[env, max(played - 1, 0)].copy()
-        problem = from_records(slot, self.networks[env].copy())
+        now = max(played - 1, 0)
+        problem = from_records(self._state.table[env, now].copy(), self.networks[env].copy())
         layout, detail = self._episodes.layouts.get(env), self._detail(env, problem, amounts)
-        return Scene(played, self.settings.horizon, problem, amounts[:4], layout, detail)
+        told = from_records(self._report(env, now), self.networks[env].copy())
+        length = int(self._episodes.lengths[env])
+        reported = told if self.settings.stale else None
+        return Scene(played, length, problem, reported, amounts[:4], layout, detail)
 
     def _call(self, kernel: Callable[..., None], *arguments: Any) -> None:
         """Call the step's kernel, which must be the same one with the same types every time."""
@@ -176,10 +219,6 @@ class Core(ABC):
     @abstractmethod
     def check_settings(cls, settings: Settings) -> None:
         """Refuse bad values of this environment's own arguments."""
-
-    @abstractmethod
-    def _count_features(self) -> int:
-        """Of each user, in an observation."""
 
     @abstractmethod
     def _check_own_options(self, options: dict[str, Any]) -> None:
@@ -199,7 +238,7 @@ class Core(ABC):
 
     @abstractmethod
     def realise(self, allocations: Floats) -> Action:
-        """For each environment, the action that gives these rows of ALLOCATION."""
+        """For each environment, the action that gives these rows of ALLOCATION on `reported`."""
 
     @abstractmethod
     def own_rewards(self) -> Floats:

@@ -15,14 +15,14 @@ from dualconn_env.batch.settings import (
     Arguments,
     Settings,
 )
-from dualconn_env.batch.slot_core import SlotCore
+from dualconn_env.batch.slot_core import SlotCore, StaleCore
 from dualconn_env.scenarios.base import Recording
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.support import checks
 
-ENVIRONMENTS: dict[str, type[Core]] = {core.ID: core for core in (SlotCore, QueueCore)}
+ENVIRONMENTS: dict[str, type[Core]] = {core.ID: core for core in (SlotCore, QueueCore, StaleCore)}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -51,6 +51,9 @@ def checked_settings(given: Mapping[str, Any]) -> Settings:
     checks.choice("action", settings.action, core.MODES)
     if settings.render_mode is not None:
         checks.choice("render_mode", settings.render_mode, RENDER_MODES)
+    checks.integer("csi_delay", settings.csi_delay, 0, checks.MAX_VALUES)
+    checks.number("csi_error_db", settings.csi_error_db, high=100)
+    checks.integer("history", settings.history, 1, 1000)
     core.check_settings(settings)
     return settings
 

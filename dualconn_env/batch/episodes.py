@@ -34,6 +34,8 @@ class Episodes:
         if isinstance(self.scenario, Network | Dataset):
             self.solver.check(self.scenario.network)
         self.state = State.empty(n_envs, settings.horizon, settings.n_users, totals)
+        self.lengths = np.full(n_envs, settings.horizon)
+        """Only a problem that is given to `reset` can be shorter than the horizon."""
         self.layouts: dict[int, Layout] = {}
         self._keep_layouts = settings.render_mode is not None
         self._presolved = isinstance(self.scenario, Dataset) and settings.reference == "exact"

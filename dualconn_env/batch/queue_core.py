@@ -11,7 +11,7 @@ from dualconn_env.batch.scene import Backlogs
 from dualconn_env.batch.settings import SHARED, Settings
 from dualconn_env.rules import queues
 from dualconn_env.rules.inverse_actions import Action
-from dualconn_env.rules.observation import BACKLOG_EXTRAS, FEATURES, Observation
+from dualconn_env.rules.observation import BACKLOG_EXTRAS, Observation
 from dualconn_env.rules.outcome import Outcome
 from dualconn_env.scenarios.base import Network
 from dualconn_env.scenarios.dataset import Dataset
@@ -19,7 +19,7 @@ from dualconn_solvers import Problem
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.hindsight.episode import Schedule, solve_episode
 from dualconn_solvers.hindsight.packing import workspace
-from dualconn_solvers.problem import GBIT, SLOT, from_records, to_records
+from dualconn_solvers.problem import GBIT, from_records, to_records
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 from dualconn_solvers.support.threads import run_rows
@@ -51,6 +51,7 @@ class QueueCore(Core):
     ID, MODES, KEYS = "DualConnQueue-v0", queues.MODES, queues.KEYS
     ARGUMENTS = (*SHARED, "max_deadline", "price_late")
     OPTIONS = (*Core.OPTIONS, "deadlines")
+    _DRAWS_MORE = True
 
     def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
         super().__init__(settings, n_envs, count_name)
@@ -60,10 +61,9 @@ class QueueCore(Core):
         self._held = queue_step.Queues(
             np.zeros((*shape, classes)),
             np.zeros(shape, np.int64),
-            np.zeros(self.n_envs, np.int64),
+            self._episodes.lengths,
             np.zeros((self.n_envs, settings.horizon)),
             np.zeros(self.n_envs),
-            np.zeros(shape, SLOT),
             float(settings.price_late),
         )
 
@@ -126,31 +126,34 @@ class QueueCore(Core):
         self.finished[envs] = True  # and they stay so if their prices are refused
         _check_price(held.price_late, self.networks[envs])
         self.finished[envs], held.lengths[envs] = False, slots
-        for env, rng in zip(envs, generators, strict=True):
-            drawn = rng.spawn(1)[0].random(self.settings.n_users) * self._classes
-            held.deadlines[env] = options.get("deadlines", drawn)
         queue_step.start(self._state, held, envs)
+
+    def _draw_more(self, env: int, chance: Floats, options: dict[str, Any]) -> None:
+        self._held.deadlines[env] = options.get("deadlines", chance * self._classes)
 
     @property
     def _classes(self) -> int:
         return self.settings.max_deadline + 1
 
-    def _count_features(self) -> int:
-        return len(FEATURES) + self._classes + len(BACKLOG_EXTRAS)
+    @property
+    def _own_features(self) -> int:
+        return self._classes + len(BACKLOG_EXTRAS)
 
     def _observe(self, out: Observation) -> None:
-        queue_step.observe(self._state, self._held, out)
+        queue_step.observe(self._state, self._held, self._reports, out)
 
     def _play(self, actions: Floats, outcome: Outcome) -> None:
         joint, users = self.settings.action == "joint", self.settings.n_users
         if not joint:
             run_rows(
                 queue_step.carry_at_prices,
-                (actions, self._state, self._held, outcome.amounts),
+                (actions, self.reported, self.networks, self._held, outcome.amounts),
                 lambda: (workspace(users, 2), np.empty((2, users, 2))),
                 self._episodes.threads,
             )
-        self._call(queue_step.play, self._state, self._held, joint, actions, outcome)
+        if not joint and self.settings.stale:  # the solver knew only the reports
+            joint, actions = True, self.realise(outcome.amounts).astype(float)
+        self._call(queue_step.play, self._state, self._held, self._reports, joint, actions, outcome)
 
     def action_for(self, solution: Any, batched: bool) -> Action:
         self.require_started()

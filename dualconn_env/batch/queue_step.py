@@ -11,6 +11,7 @@ from dualconn_env.rules.actions import RATE_AP, RATE_BS
 from dualconn_env.rules.observation import Observation, observe_backlog
 from dualconn_env.rules.outcome import REWARD, TERMINATED, Outcome
 from dualconn_env.rules.queues import AT_ONCE_COST, BACKLOG, COST, LATE, TOTAL_BACKLOG, TOTAL_LATE
+from dualconn_env.rules.reports import Reports, observe_history, recall
 from dualconn_solvers.hindsight.packing import Workspace
 from dualconn_solvers.hindsight.slot import solve_priced
 from dualconn_solvers.problem import GBIT
@@ -32,8 +33,6 @@ class Queues(NamedTuple):
     """What each slot costs if its arrivals are served at once."""
     scales: Floats
     """The unit of the reward: 1 over the episode's mean of `at_once`."""
-    known: Records
-    """The channels as the agent knows them, with each user's whole backlog as its demand."""
     price_late: float
 
 
@@ -68,13 +67,15 @@ def _settle(state: State, held: Queues, outcome: Outcome, env: int) -> None:
 
 
 @kernel
-def _observe(state: State, held: Queues, out: Observation, env: int) -> None:
+def _observe(state: State, held: Queues, reports: Reports, out: Observation, env: int) -> None:
     left, network = held.lengths[env] - state.played[env], state.networks[env]
-    backlog, deadlines = held.backlogs[env], held.deadlines[env]
+    backlog, known = held.backlogs[env], reports.known[env]
+    now = min(state.played[env], held.lengths[env] - 1)
+    recall(reports, env, now)
     for i in range(len(backlog)):
-        held.known[env, i] = state.slots[env, i]
-        held.known[env, i].demand = queues.total(backlog[i])
-    observe_backlog(held.known[env], network, backlog, deadlines, left, held.price_late, out[env])
+        known[i].demand = queues.total(backlog[i])
+    observe_backlog(known, network, backlog, held.deadlines[env], left, held.price_late, out[env])
+    observe_history(reports, env, now, network, out[env])
 
 
 @entry
@@ -95,13 +96,15 @@ def start(state: State, held: Queues, envs: NDArray[np.intp]) -> None:
 
 
 @entry
-def observe(state: State, held: Queues, out: Observation) -> None:
+def observe(state: State, held: Queues, reports: Reports, out: Observation) -> None:
     for env in range(len(out)):
-        _observe(state, held, out, env)
+        _observe(state, held, reports, out, env)
 
 
 @entry
-def play(state: State, held: Queues, joint: bool, actions: Floats, outcome: Outcome) -> None:
+def play(
+    state: State, held: Queues, reports: Reports, joint: bool, actions: Floats, outcome: Outcome
+) -> None:
     """Fill in the outcome, which already holds the allocations unless the actions are `joint`."""
     for env in range(len(actions)):
         if state.finished[env]:
@@ -113,13 +116,14 @@ def play(state: State, held: Queues, joint: bool, actions: Floats, outcome: Outc
             _settle(state, held, outcome, env)
             if not state.finished[env]:
                 _arrive(state, held, env)
-        _observe(state, held, outcome.observations, env)
+        _observe(state, held, reports, outcome.observations, env)
 
 
 @entry
 def carry_at_prices(
     actions: Floats,
-    state: State,
+    slots: Records,
+    networks: Records,
     held: Queues,
     out: Floats,
     work: Workspace,
@@ -130,7 +134,7 @@ def carry_at_prices(
     """The allocations of greatest worth. What is due now is worth the late price."""
     amounts, prices = offers[0], offers[1]
     for env in range(start, stop):
-        slot, network = state.slots[env], state.networks[env]
+        slot, network = slots[env], networks[env]
         for i in range(len(slot)):
             backlog = held.backlogs[env, i]
             amounts[i, 0], amounts[i, 1] = backlog[0], queues.total(backlog[1:])

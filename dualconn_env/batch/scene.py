@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dualconn_env.scenarios.base import Layout
 from dualconn_solvers import Problem, Solution
 from dualconn_solvers.support.jit import Flags, Floats
@@ -54,6 +56,8 @@ class Scene(NamedTuple):
     played: int
     horizon: int
     problem: Problem
+    reported: Problem | None
+    """With the gains that the agent was told, if those can differ."""
     allocation: Floats
     layout: Layout | None
     detail: Verdict | Backlogs
@@ -67,3 +71,7 @@ class Scene(NamedTuple):
         return f"Slot {self.slot + 1} of {self.horizon}: " + (
             str(self.detail) if self.played else "no action yet"
         )
+
+
+def decibels(gains: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(gains, 1e-20))

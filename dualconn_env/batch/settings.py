@@ -23,6 +23,9 @@ class Arguments(TypedDict, total=False):
     unserved_weight: float
     short_weight: float
     solver_options: dict[str, float]
+    csi_delay: int
+    csi_error_db: float
+    history: int
     max_deadline: int
     price_late: float
     threads: int | None
@@ -43,12 +46,21 @@ class Settings:
     unserved_weight: float = 2.0
     short_weight: float = 1.0
     solver_options: dict[str, float] = field(default_factory=dict)
+    csi_delay: int = 0
+    csi_error_db: float = 0.0
+    history: int = 1
     max_deadline: int = 4
     price_late: float = 30.0
     threads: int | None = None
     render_mode: str | None = None
 
+    @property
+    def stale(self) -> bool:
+        """Whether the agent's newest report can differ from the true channels."""
+        return bool(self.csi_delay or self.csi_error_db)
+
 
 NAMES = tuple(setting.name for setting in fields(Settings))
-SHARED = ("env", "scenario", "n_users", "horizon", "action", "threads", "render_mode")
+REPORTING = ("csi_delay", "csi_error_db", "history")
+SHARED = ("env", "scenario", "n_users", "horizon", "action", *REPORTING, "threads", "render_mode")
 """The arguments that every environment takes."""

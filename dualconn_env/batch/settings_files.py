@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.batch.settings import DEFAULT_ENV, NAMES, Settings
+from dualconn_env.batch.settings import DEFAULT_ENV, NAMES, REPORTING, Settings
 from dualconn_env.readers.columns import GAINS
 from dualconn_env.readers.text_files import NUMBER, decode, parse_toml
 from dualconn_env.scenarios.base import Network, Scenario
@@ -138,7 +138,9 @@ def _check_keys(table: dict[str, Any], known: Any, where: str) -> None:
 
 def describe(settings: Settings) -> dict[str, Any]:
     """Everything that decides what a seed yields and an action earns, ready for JSON."""
-    skipped = ("threads", "render_mode", "scenario", *["env"] * (settings.env == DEFAULT_ENV))
+    skipped = ["threads", "render_mode", "scenario"]
+    if settings.env == DEFAULT_ENV:  # as the first release wrote it, unless these are in use
+        skipped += ["env", *(k for k in REPORTING if getattr(settings, k) == getattr(Settings, k))]
     names = (name for name in ENVIRONMENTS[settings.env].ARGUMENTS if name not in skipped)
     described = {name: _plain(getattr(settings, name)) for name in names}
     return described | {"scenario": _describe_scenario(settings.scenario)}

@@ -1,4 +1,4 @@
-"""DualConn-v0: each slot stands alone, and is paid against its optimum."""
+"""DualConn-v0 and DualConnStale-v0: each slot stands alone, and is paid against its optimum."""
 
 from typing import Any, NamedTuple
 
@@ -7,9 +7,9 @@ import numpy as np
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.scene import Verdict
 from dualconn_env.batch.settings import DEFAULT_ENV, SHARED, Settings
-from dualconn_env.batch.slot_step import play
+from dualconn_env.batch.slot_step import observe_reports, play
 from dualconn_env.rules import actions, inverse_actions, reward
-from dualconn_env.rules.observation import FEATURES, Observation, observe
+from dualconn_env.rules.observation import Observation, observe
 from dualconn_env.rules.outcome import Outcome
 from dualconn_solvers import Problem, Solution, solve
 from dualconn_solvers.exact import admission
@@ -51,6 +51,7 @@ class SlotCore(Core):
             settings.reference in ("cen", "dis"),
             settings.on_violation == "repair",
             settings.on_violation == "terminate",
+            not settings.stale and settings.history == 1,
             float(settings.unserved_weight),
             float(settings.short_weight),
         )
@@ -58,14 +59,16 @@ class SlotCore(Core):
     @classmethod
     def check_settings(cls, settings: Settings) -> None:
         checks.choice("on_violation", settings.on_violation, ("penalty", "repair", "terminate"))
+        if settings.on_violation == "repair" and settings.stale:
+            raise ValueError(
+                "on_violation='repair' would use the true channels, which csi_delay and "
+                "csi_error_db hide from the agent. Leave it out."
+            )
         checks.choice("reference", settings.reference, ("exact", "cen", "dis", "bound"))
         checks.number("unserved_weight", settings.unserved_weight)
         checks.number("short_weight", settings.short_weight)
         if not isinstance(settings.solver_options, dict):
             raise TypeError("solver_options must be a dict, such as {'max_nodes': 1000}.")
-
-    def _count_features(self) -> int:
-        return len(FEATURES)
 
     def _check_own_options(self, options: dict[str, Any]) -> None:
         if (problem := options.get("problem")) is None:
@@ -79,7 +82,10 @@ class SlotCore(Core):
             )
 
     def _observe(self, out: Observation) -> None:
-        observe(self._state.slots, self._state.networks, out)
+        if self._rules.observe:
+            observe(self._state.slots, self._state.networks, out)
+        else:
+            observe_reports(self._state, self._reports, out)
 
     def _play(self, actions: Floats, outcome: Outcome) -> None:
         if self._rules.repair:
@@ -87,6 +93,8 @@ class SlotCore(Core):
         if not self._episodes.solved_ahead:
             self._episodes.solve_current()
         self._call(play, self._state, self._rules, actions, outcome)
+        if not self._rules.observe:
+            self._observe(outcome.observations)
 
     def _carry_and_repair(self, chosen: Floats, outcome: Outcome) -> None:
         slots, networks, allocations = self.slots, self.networks, outcome.amounts
@@ -109,11 +117,11 @@ class SlotCore(Core):
         allocations = np.empty((self.n_envs, len(ALLOCATION), self.settings.n_users))
         for row, name in enumerate(ALLOCATION):
             allocations[:, row] = getattr(solution, name)
-        action = self.realise(allocations)
+        action = inverse_actions.action_for(self.slots, self.networks, allocations, self.mode.code)
         return action if batched else action[0]
 
     def realise(self, allocations: Floats) -> inverse_actions.Action:
-        return inverse_actions.action_for(self.slots, self.networks, allocations, self.mode.code)
+        return inverse_actions.action_for(self.reported, self.networks, allocations, self.mode.code)
 
     def own_rewards(self) -> Floats:
         assert self.last is not None
@@ -151,3 +159,7 @@ class SlotCore(Core):
             self._state.log[env, :played, reward.SCORE],
             self.episode_slots(env, slice(played))["demand"].any(axis=1),
         )
+
+
+class StaleCore(SlotCore):
+    ID, DEFAULTS = "DualConnStale-v0", {"csi_delay": 1, "history": 3}

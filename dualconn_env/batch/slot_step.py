@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_env.rules.actions import carry_slot
-from dualconn_env.rules.observation import observe_slot
+from dualconn_env.rules.observation import Observation, observe_slot
 from dualconn_env.rules.outcome import TERMINATED, TRUNCATED, Outcome
+from dualconn_env.rules.reports import Reports, observe_history, recall
 from dualconn_env.rules.reward import FEASIBLE, Rules, settle
 from dualconn_solvers.exact.shares import RESULT
 from dualconn_solvers.problem import NETWORK, SLOT
@@ -95,5 +96,17 @@ def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
     for env in range(len(actions)):
         if not state.finished[env]:
             _advance(state, rules, outcome, env)
-    for env in range(len(actions)):
+    for env in range(len(actions) if rules.observe else 0):
         observe_slot(slots[env], networks[env], outcome.observations[env])
+
+
+@entry
+def observe_reports(state: State, reports: Reports, out: Observation) -> None:
+    """Demands are current, whatever the age of the gains."""
+    for env in range(len(out)):
+        now, known = min(state.played[env], state.table.shape[1] - 1), reports.known[env]
+        recall(reports, env, now)
+        for i in range(len(known)):
+            known[i].demand = state.slots[env, i].demand
+        observe_slot(known, state.networks[env], out[env], out.shape[1] // len(known))
+        observe_history(reports, env, now, state.networks[env], out[env])

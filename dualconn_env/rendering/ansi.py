@@ -1,6 +1,8 @@
 """A Scene as text."""
 
-from dualconn_env.batch.scene import Backlogs, Scene, Verdict
+import numpy as np
+
+from dualconn_env.batch.scene import Backlogs, Scene, Verdict, decibels
 
 _POWERS = "AP W/limit   BS W/limit   total/limit"
 
@@ -41,7 +43,12 @@ def _radios(scene: Scene, i: int) -> str:
         f"{to_ap:.3f}/{problem.max_power_ap[i]:.3f}  {to_bs:.3f}/{problem.max_power_bs[i]:.3f}  "
         f"{to_ap + to_bs:.3f}/{problem.max_power[i]:.3f}"
     )
-    if scene.layout is not None:
+    if (told := scene.reported) is not None:
+        gains = [[p.gain_ap[i], p.gain_bs[i]] for p in (problem, told)]
+        text += "  gains {:.0f}, {:.0f} dB, reported {:.0f}, {:.0f}".format(
+            *decibels(np.ravel(gains))
+        )
+    elif scene.layout is not None:
         text += "  at ({:.0f}, {:.0f}) m".format(*scene.layout.users[scene.slot, i])
     return text
 

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from dualconn_env.batch.scene import Backlogs, Scene, Verdict
+from dualconn_env.batch.scene import Backlogs, Scene, Verdict, decibels
+from dualconn_solvers import Problem
 
 AP, BS, SHORT, QUIET = "#0072b2", "#e69f00", "#d62728", "#9a9a9a"
 _SIZE, _DPI = (9.6, 6.4), 100
@@ -35,7 +36,10 @@ class Canvas:
             axes.clear()
             axes.spines[["top", "right"]].set_visible(False)
         where, traffic, so_far, powers = self._axes
-        _map(where, scene)
+        if scene.reported is None:
+            _map(where, scene)
+        else:
+            _reports(where, scene, scene.reported)
         _powers(powers, scene)
         if isinstance(scene.detail, Verdict):
             _traffic(traffic, scene, scene.detail)
@@ -69,7 +73,7 @@ class Canvas:
 def _map(axes: Axes, scene: Scene) -> None:
     problem = scene.problem
     if scene.layout is None:
-        x, y = (10 * np.log10(np.maximum(g, 1e-20)) for g in (problem.gain_ap, problem.gain_bs))
+        x, y = decibels(problem.gain_ap), decibels(problem.gain_bs)
         axes.set(title="Users, by gain", xlabel="to the AP (dB)", ylabel="to the BS (dB)")
     else:
         (x, y), (ap_x, ap_y) = scene.layout.users[scene.slot].T, scene.layout.ap
@@ -87,6 +91,18 @@ def _map(axes: Axes, scene: Scene) -> None:
     axes.scatter(x, y, c=colours.tolist(), zorder=3)
     for i in range(problem.n_users if problem.n_users <= _LABELLED_USERS else 0):
         axes.annotate(str(i), (x[i], y[i]), (-11, 3), textcoords="offset points", fontsize=9)
+
+
+def _reports(axes: Axes, scene: Scene, reported: Problem) -> None:
+    users, shown = np.arange(reported.n_users), []
+    for offset, name, colour in ((-0.15, "ap", AP), (0.15, "bs", BS)):
+        true, told = (decibels(getattr(p, f"gain_{name}")) for p in (scene.problem, reported))
+        axes.vlines(users + offset, true, told, colour, lw=1)
+        axes.plot(users + offset, told, "o", mec=colour, mfc="white")
+        axes.plot(users + offset, true, "o", color=colour, ms=4, label=name.upper())
+        shown += [true, told]
+    _by_user(axes, scene, "Gains: true (filled) and reported (hollow)", "dB", 1)
+    axes.set_ylim(np.min(shown) - 3, np.max(shown) + 0.2 * np.ptp(shown) + 3)
 
 
 def _traffic(axes: Axes, scene: Scene, verdict: Verdict) -> None:

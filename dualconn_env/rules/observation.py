@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.problem import NETWORK, SLOT
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel
 
 Observation = NDArray[np.float32]
 
@@ -52,23 +52,32 @@ def _clip(value: float) -> float:
 
 
 @kernel
+def snr_features(user: Record, limits: Record) -> tuple[float, float]:
+    """Of the AP link and the BS link, at the total power limit."""
+    per_noise_ap = 1 / (limits.bandwidth_ap * limits.noise_density)
+    per_noise_bs = 1 / (limits.bandwidth_bs * limits.noise_density)
+    return (
+        _clip(_LOG10_E * _log(limits.max_power * user.gain_ap * per_noise_ap) - _TYPICAL_SNR_AP),
+        _clip(_LOG10_E * _log(limits.max_power * user.gain_bs * per_noise_bs)),
+    )
+
+
+@kernel
 def observe_slot(slot: Records, network: Records, out: Observation, width: int = _WIDTH) -> None:
     """Write FEATURES at the start of each user's `width` values."""
     n, shared = len(slot), network[0]
     wide, narrow = shared.bandwidth_ap, shared.bandwidth_bs
-    per_noise_ap, per_noise_bs = (
-        1 / (wide * shared.noise_density),
-        1 / (narrow * shared.noise_density),
-    )
+    per_noise_bs = 1 / (narrow * shared.noise_density)
     bands, prices = _clip(_LOG10_E * _log(wide / narrow)), shared.price_ap / shared.price_bs
     for i in range(n):
         user, limits = slot[i], network[i]
         total = limits.max_power
         to_ap, to_bs = min(limits.max_power_ap, total), min(limits.max_power_bs, total)
         by_bs = narrow * _LOG2_E * _log(1 + to_bs * user.gain_bs * per_noise_bs)
+        snr_ap, snr_bs = snr_features(user, limits)
         features = (
-            _clip(_LOG10_E * _log(total * user.gain_ap * per_noise_ap) - _TYPICAL_SNR_AP),
-            _clip(_LOG10_E * _log(total * user.gain_bs * per_noise_bs)),
+            snr_ap,
+            snr_bs,
             _clip(_LOG2_E * _log(1 + user.demand * (n / wide)) - _TYPICAL_DEMAND),
             max(1 - by_bs / user.demand, -1.0) if user.demand > 0 else -1.0,
             to_ap / total if total > 0 else 0.0,

@@ -32,6 +32,8 @@ class Rules(NamedTuple):
     """The reference is Cen or Dis."""
     repair: bool
     terminate: bool
+    observe: bool
+    """The observation is of the true slot alone, so the step makes it."""
     unserved_weight: float
     short_weight: float
 
