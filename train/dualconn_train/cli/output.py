@@ -52,7 +52,7 @@ def show_table(table: Table) -> None:
     print(table.title)
     console.print(shown)
     for note in table.notes:
-        console.print(Text(note))
+        print(note)
 
 
 @contextmanager
