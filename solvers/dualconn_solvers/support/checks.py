@@ -20,9 +20,9 @@ _Class = TypeVar("_Class", bound=type)
 
 def suggest(word: object, known: Collection[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them all."""
-    near = difflib.get_close_matches(str(word).lower(), list(known), n=1)
-    if near:
-        return f"Did you mean {near[0]!r}?"
+    lowered = {name.lower(): name for name in known}
+    if near := difflib.get_close_matches(str(word).lower(), list(lowered), n=1):
+        return f"Did you mean {lowered[near[0]]!r}?"
     return "Choose from " + ", ".join(map(repr, known)) + "."
 
 
