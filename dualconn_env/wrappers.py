@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 
-from dualconn_env.env import DualConnEnv
+from dualconn_env.env import DualConnEnv, DualConnQueueEnv
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import Observation
 from dualconn_solvers.support import checks
@@ -29,6 +29,8 @@ class DiscreteOffloading(
         if not isinstance(base, DualConnEnv):
             raise TypeError("env must come from gym.make('DualConn-v0').")
         settings = base._core.settings
+        if isinstance(base, DualConnQueueEnv):
+            raise ValueError("env has queues, and discrete levels are parts of a slot's demand.")
         if settings.action not in ("joint", "fraction"):
             raise ValueError(
                 f"env has action={settings.action!r}; discrete levels need 'joint' or 'fraction'."

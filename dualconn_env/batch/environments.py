@@ -58,6 +58,12 @@ def checked_settings(given: Mapping[str, Any]) -> Settings:
     return settings
 
 
+def needs_of(settings: Settings) -> dict[str, Any]:
+    """What a policy that was trained under these settings needs, in order to play."""
+    names = ("env", "action", "history", "max_deadline")
+    return {k: getattr(settings, k) for k in names if k in ENVIRONMENTS[settings.env].ARGUMENTS}
+
+
 def takes_settings(env: str | None = None) -> Callable[[_Function], _Function]:
     """Show `help` each of a function's `**settings`, for one environment or for any."""
     core = ENVIRONMENTS[env or DEFAULT_ENV]

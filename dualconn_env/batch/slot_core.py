@@ -7,7 +7,7 @@ import numpy as np
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.scene import Verdict
 from dualconn_env.batch.settings import DEFAULT_ENV, SHARED, Settings
-from dualconn_env.batch.slot_step import observe_reports, play
+from dualconn_env.batch.slot_step import observe_reports, play, try_actions
 from dualconn_env.rules import actions, inverse_actions, reward
 from dualconn_env.rules.observation import Observation, observe
 from dualconn_env.rules.outcome import Outcome
@@ -95,6 +95,17 @@ class SlotCore(Core):
         self._call(play, self._state, self._rules, actions, outcome)
         if not self._rules.observe:
             self._observe(outcome.observations)
+
+    def try_actions(self, actions: Floats) -> tuple[Floats, Floats]:
+        """The rewards and scores of actions shaped `(envs, count, entries)`, without stepping."""
+        if self._rules.repair:
+            raise ValueError("Many actions cannot be tried under repair. Leave on_violation out.")
+        if not self._episodes.solved_ahead:
+            self._episodes.solve_current()
+        envs, count, _ = actions.shape
+        outcome = Outcome.empty(self.KEYS, envs * count, self.settings.n_users, 0)
+        try_actions(self._state, self._rules, actions, outcome)
+        return outcome.rewards.reshape(envs, -1), outcome.totals[reward.SCORE].reshape(envs, -1)
 
     def _carry_and_repair(self, chosen: Floats, outcome: Outcome) -> None:
         slots, networks, allocations = self.slots, self.networks, outcome.amounts

@@ -110,3 +110,16 @@ def observe_reports(state: State, reports: Reports, out: Observation) -> None:
             known[i].demand = state.slots[env, i].demand
         observe_slot(known, state.networks[env], out[env], out.shape[1] // len(known))
         observe_history(reports, env, now, state.networks[env], out[env])
+
+
+@entry
+def try_actions(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
+    """Pay each environment's many actions on its current slot. The outcome has a row for each."""
+    envs, count, _ = actions.shape
+    for env in range(envs):
+        slot, network = state.slots[env], state.networks[env]
+        reference = state.references[env, state.played[env]]
+        for k in range(count):
+            row = env * count + k
+            carry_slot(slot, network, actions[env, k], rules.mode, outcome.amounts[row])
+            settle(slot, network[0], reference, rules, outcome, row)
