@@ -12,6 +12,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_cache(tmp_path_factory):
+    os.environ["DUALCONN_CACHE"] = str(tmp_path_factory.mktemp("schedules"))
+
+
 @pytest.fixture
 def run_python(tmp_path):
     """Runs a script in a new process, and gives what it printed."""
