@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,8 +17,19 @@ from dualconn_env.storage.outputs import atomic, write_text
 
 FORMAT, VERSION = "dualconn results", 1
 JSON = "results.json"
-_HEADER = ("Policy", "Score (95% CI)", "IQM (95% CI)", "Feasible", "Cost gap", "Worst 1%", "Time")
-_SPARE = ("IQM (95% CI)", "Worst 1%", "Time", "Cost gap")
+_COLUMNS: dict[str, Callable[[Summary], str]] = {
+    "Score (95% CI)": lambda s: _with_interval(s.score, s.score_low, s.score_high),
+    "IQM (95% CI)": lambda s: _with_interval(s.iqm, s.iqm_low, s.iqm_high),
+    "Feasible": lambda s: _figure(s.feasible_rate, ".2%"),
+    "Cost gap": lambda s: _figure(s.cost_gap, "z.2%"),
+    "Saving": lambda s: _figure(s.saving, "z.1%"),
+    "Late": lambda s: _figure(s.late_share, ".2%"),
+    "Delay": lambda s: _figure(s.mean_delay, ".2f"),
+    "Worst 1%": lambda s: _figure(s.worst_hundredth, ".3f"),
+    "Time": lambda s: tables.duration(s.decision_time),
+}
+_FOR_SLOTS, _FOR_QUEUES = ("Feasible", "Cost gap"), ("Saving", "Late", "Delay")
+_SPARE = ("IQM (95% CI)", "Worst 1%", "Time", "Cost gap", "Delay")
 
 
 def file_names(suites: Iterable[str]) -> list[str]:
@@ -60,19 +71,16 @@ class Results:
         summaries = self.summaries()[suite]
         shared, own = caption([self.conditions(suite, policy) for policy in summaries])
         labels, notes = _footnoted(summaries, own)
+        queued = any(summary.saving is not None for summary in summaries.values())
+        names = [name for name in _COLUMNS if name not in (_FOR_SLOTS if queued else _FOR_QUEUES)]
         rows = [
             (
                 label + (f" ({s.training_seeds} seeds)" if s.training_seeds > 1 else ""),
-                _with_interval(s.score, s.score_low, s.score_high),
-                _with_interval(s.iqm, s.iqm_low, s.iqm_high),
-                _figure(s.feasible_rate, ".2%"),
-                _figure(s.cost_gap, "z.2%"),
-                _figure(s.worst_hundredth, ".3f"),
-                tables.duration(s.decision_time),
+                *(_COLUMNS[name](s) for name in names),
             )
             for label, s in zip(labels, summaries.values(), strict=True)
         ]
-        return Table(suite, [_HEADER, *rows], [shared, *notes], _SPARE)
+        return Table(suite, [("Policy", *names), *rows], [shared, *notes], _SPARE)
 
     def overview(self) -> Table:
         """Each policy's score on each suite."""

@@ -12,12 +12,14 @@ from typing import Any, Self
 
 from dualconn_baselines.scoring.suites import SUITES
 from dualconn_env import read_trace
-from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
 from dualconn_env.batch.settings import Settings
 from dualconn_env.batch.settings_files import describe
 from dualconn_env.scenarios.base import Recording
 
 VERSION = version("dualconn")
+_TASK = ("csi_delay", "csi_error_db", "max_deadline", "price_late")
+_HINDSIGHT = "hindsight"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Conditions:
     """`"test"` or `"validation"`; or `"recorded"`, as nothing in a recording is held out."""
     horizon: int
     action: str
+    history: int
     repair: bool
     reference: str
     episodes: int = 0
@@ -49,8 +52,11 @@ class Conditions:
     def of(cls, settings: Settings, split: str, **measured: Any) -> Self:
         scenario, changes = identify(outline(settings.scenario))
         recorded = isinstance(settings.scenario, Recording)
-        if not recorded and settings.horizon != checked_settings({}).horizon:
-            changes["horizon"] = settings.horizon
+        usual = checked_settings({"env": settings.env})
+        for name in _TASK if recorded else ("horizon", *_TASK):
+            if getattr(settings, name) != getattr(usual, name):
+                changes[name] = getattr(settings, name)
+        by_slot = "reference" in ENVIRONMENTS[settings.env].ARGUMENTS
         return cls(
             env=settings.env,
             scenario=scenario,
@@ -58,23 +64,27 @@ class Conditions:
             split="recorded" if recorded else split,
             horizon=settings.horizon,
             action=settings.action,
+            history=settings.history,
             repair=settings.on_violation == "repair",
-            reference=settings.reference,
+            reference=settings.reference if by_slot else _HINDSIGHT,
             **measured,
         )
 
     def phrases(self) -> tuple[str, ...]:
         """Everything but the notes, in words."""
         episodes = f"{self.episodes:,} {self.split} episode{'s' * (self.episodes != 1)}"
-        empty = f", and {self.empty_share:.1%} of slots left out as empty"
+        by_slot = self.reference != _HINDSIGHT  # queues have no repair and no admission control
+        blocked = f"{self.blocked_share:.1%} of demand blocked" if by_slot else ""
         return (
             self.env,
             f"{self.scenario} with {self.changes}" if self.changes else self.scenario,
             f"{episodes} of {self.horizon:,} slots, seed {self.seed}",
             f"{self.action} actions",
-            "with repair" if self.repair else "no repair",
-            f"{self.reference} reference",
-            f"{self.blocked_share:.1%} of demand blocked" + (empty if self.empty_share else ""),
+            f"history of {self.history}" if self.history > 1 or "Stale" in self.env else "",
+            ("with repair" if self.repair else "no repair") if by_slot else "",
+            f"{self.reference} reference" if by_slot else "against the bound in hindsight",
+            blocked,
+            f"{self.empty_share:.1%} of slots left out as empty" if self.empty_share else "",
             f"dualconn {self.dualconn}",
         )
 
@@ -90,7 +100,7 @@ def caption(rows: Collection[Conditions]) -> tuple[str, list[str]]:
         "; ".join(filter(None, [*(phrase for phrase in phrases if phrase not in usual), row.notes]))
         for phrases, row in zip(each, rows, strict=True)
     ]
-    return "; ".join(usual) + ".", own
+    return "; ".join(filter(None, usual)) + ".", own
 
 
 def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -1,11 +1,12 @@
 """Plays a policy on slots that no training stream can draw."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from dualconn_baselines.policies.schedules import schedules
 from dualconn_baselines.scoring.conditions import Conditions
 from dualconn_baselines.scoring.players import player, settings_for
 from dualconn_baselines.scoring.report import Report
@@ -14,6 +15,7 @@ from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env.batch import agent_view
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.environments import make_core
+from dualconn_env.batch.queue_core import QueueCore, Task
 from dualconn_env.batch.random_streams import Purpose, checked_seed, stream
 from dualconn_env.scenarios.base import Recording
 from dualconn_solvers.support import checks
@@ -34,14 +36,14 @@ def evaluate(
     """Score a policy. The same arguments give every policy the same slots.
 
     Args:
-        policy: A name in `BASELINES`, anything with Stable-Baselines3's `predict`, a function
+        policy: A baseline's name, anything with Stable-Baselines3's `predict`, a function
             from one observation to one action, or any of those `Wrapped`.
         episodes: A dataset or a trace is played once through, up to this many episodes.
         seed: Chooses among held-out streams. No `reset(seed=...)` draws any of them.
         split: `"test"`, or `"validation"` for tuning.
         progress: Called with the episodes done and their total.
-        **env_kwargs: As for `gym.make`. Every slot is played, so `on_violation="terminate"`
-            scores as `"penalty"` does.
+        **env_kwargs: `env`, the environment's id, and its arguments. Every slot is played, so
+            `on_violation="terminate"` scores as `"penalty"` does.
     """
 
     def after_slot(core: Core, episode: int, total: int) -> None:
@@ -62,18 +64,14 @@ def play(
     """`evaluate`, with a call after each slot that gets the episode's number and their total."""
     policy = as_trained(policy)
     core = _unending(1, settings_for(policy, given))
-    scenario, horizon = core.settings.scenario, core.settings.horizon
-    purpose = SPLITS[checks.choice("split", split, SPLITS)]
-    episodes = checks.integer("episodes", episodes)
-    if isinstance(scenario, Recording):
-        episodes = min(episodes, scenario.n_episodes(horizon))
-    checks.size("episodes × horizon", episodes * horizon)
+    horizon, episodes = core.settings.horizon, _count(core, episodes, split)
+    schedules(
+        hindsight_tasks(given | {"env": core.ID}, episodes, seed, split), core.settings.threads
+    )
     rng, seconds = np.random.default_rng(checked_seed(seed)), np.zeros((episodes, horizon))
     look, decide, act = player(policy, core, rng, lambda: after_slot(core, episode, episodes))
     tallies = []
-    for episode in range(episodes):
-        core.generators[0] = stream(purpose, seed, episode)
-        core.begin([0], options={"episode": episode} if isinstance(scenario, Recording) else None)
+    for episode in _held_out(core, episodes, seed, split):
         seen = look()
         while not core.finished[0]:
             slot = int(core.played[0])
@@ -105,6 +103,33 @@ def validate(policy: Any, episodes: int, given: dict[str, Any]) -> Report:
     return _report(Wrapped(policy), core, [core.tally()], seconds, "validation", 0)
 
 
+def hindsight_tasks(given: dict[str, Any], episodes: int, seed: int, split: str) -> list[Task]:
+    """The episodes that an evaluation needs solved in hindsight. Only queues have any."""
+    core = _unending(1, given)
+    if not isinstance(core, QueueCore):
+        return []
+    return [core.task(0) for _ in _held_out(core, _count(core, episodes, split), seed, split)]
+
+
+def _count(core: Core, episodes: int, split: str) -> int:
+    scenario, horizon = core.settings.scenario, core.settings.horizon
+    checks.choice("split", split, SPLITS)
+    episodes = checks.integer("episodes", episodes)
+    if isinstance(scenario, Recording):
+        episodes = min(episodes, scenario.n_episodes(horizon))
+    checks.size("episodes × horizon", episodes * horizon)
+    return episodes
+
+
+def _held_out(core: Core, episodes: int, seed: int, split: str) -> Iterator[int]:
+    """Begin each episode in turn."""
+    recorded = isinstance(core.settings.scenario, Recording)
+    for episode in range(episodes):
+        core.generators[0] = stream(SPLITS[split], seed, episode)
+        core.begin([0], options={"episode": episode} if recorded else None)
+        yield episode
+
+
 def _unending(n_envs: int, given: dict[str, Any]) -> Core:
     """A core in which every slot is played."""
     playing_on = {"on_violation": "penalty"} if given.get("on_violation") == "terminate" else {}
@@ -114,7 +139,8 @@ def _unending(n_envs: int, given: dict[str, Any]) -> Core:
 def _report(
     policy: Wrapped, core: Core, tallies: Sequence[Any], seconds: Floats, split: str, seed: int
 ) -> Report:
-    notes = "; ".join(policy.notes(core.settings.scenario))
+    notes = "; ".join(policy.notes(core.settings))
     conditions = Conditions.of(core.settings, split, episodes=len(seconds), seed=seed, notes=notes)
     whole = type(tallies[0])(*map(np.concatenate, zip(*tallies, strict=True)))
-    return YARDSTICKS[core.ID].report(whole, seconds, conditions)
+    report: Report = YARDSTICKS[core.ID].report.of(whole, seconds, conditions)
+    return report

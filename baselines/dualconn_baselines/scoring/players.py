@@ -4,13 +4,16 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
 from dualconn_baselines.scoring.wrapped import HOW, Wrapped, frozen
 from dualconn_baselines.scoring.yardsticks import YARDSTICKS
-from dualconn_env import DualConnEnv, parallel_env
+from dualconn_env import parallel_env
 from dualconn_env.batch.core import Core
+from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
+from dualconn_env.batch.settings import DEFAULT_ENV, Settings
 from dualconn_solvers.support import checks
 
 
@@ -24,18 +27,29 @@ class Player(NamedTuple):
 
 
 def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
-    """The settings with the policy's own action mode, if it has one.
+    """The settings, with the policy's own environment, action mode and history unless given.
 
-    Some modes share a shape, so a mismatch would otherwise pass for a bad policy.
+    Some layouts share a shape, so a mismatch would otherwise pass for a bad policy.
     """
-    own = policy.action_mode
-    if own is None:
-        return given
-    if given.get("action", own) != own:
-        raise ValueError(
-            f"The policy acts in the {own!r} mode, but action={given['action']!r}. Leave it out."
-        )
-    return given | {"action": own}
+    needs = policy.needs
+    env = checks.choice("env", given.get("env", needs.get("env", DEFAULT_ENV)), ENVIRONMENTS)
+    if isinstance(name := policy.policy, str):
+        makers, _, mode = YARDSTICKS[env]
+        homes = [home for home, each in YARDSTICKS.items() if name in each.baselines]
+        if homes and env not in homes:
+            raise ValueError(
+                f"{name!r} is a baseline of {homes[0]}. {env} has {', '.join(makers)}."
+            )
+        checked_settings(given)
+        return given | ({"action": mode} if mode and name != "random" else {})
+    if ENVIRONMENTS[own := needs.get("env", env)].MODES is not ENVIRONMENTS[env].MODES:
+        raise ValueError(f"The policy plays {own}, and not {env}. Pass that as env, or --env.")
+    settings = {name: needs[name] for name in ("action", "history") if name in needs} | given
+    for name, own in needs.items():
+        if name != "env" and (found := settings.get(name, getattr(Settings, name))) != own:
+            need = f"acts in the {own!r} mode" if name == "action" else f"needs {name}={own}"
+            raise ValueError(f"The policy {need}, but {name}={found!r}. Change that setting.")
+    return settings | {"env": env}
 
 
 def player(
@@ -53,7 +67,7 @@ def player(
         return outcome.observations[0]
 
     if isinstance(policy, str):
-        if policy in ("pretrained", "untrained"):
+        if policy.startswith(("pretrained", "untrained")):
             raise ValueError(f"policy: pass dualconn_train.load_policy({policy!r}), not the name.")
         makers = YARDSTICKS[core.ID].baselines
         decide = makers[checks.choice("policy", policy, makers)](core, rng)
@@ -99,7 +113,7 @@ def _through(
 ) -> tuple[Callable[[], Any], Callable[[Any], Any], Any]:
     """How to look and to act through the wrappers, and the spaces that they give the policy."""
     given = {name: getattr(core.settings, name) for name in core.ARGUMENTS}
-    base: Any = (parallel_env if wrapped.per_agent else DualConnEnv)(**given)
+    base: Any = parallel_env(**given) if wrapped.per_agent else gym.make(core.ID, **given).unwrapped
     base._core = _Steered(core, after_slot)
     env = frozen(wrapped.wrap(base)) if wrapped.wrap else base
     agents = None if hasattr(env, "num_envs") else getattr(env, "possible_agents", None)

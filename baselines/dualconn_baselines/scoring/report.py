@@ -3,11 +3,11 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from dualconn_baselines.scoring.conditions import Conditions
-from dualconn_env.batch.slot_core import SlotTally
 from dualconn_solvers.support.jit import Flags, Floats
 
 _MUCH_BLOCKED = 0.25
@@ -36,7 +36,8 @@ class Report:
             object.__setattr__(self, "counted", np.ones(np.shape(self.scores), bool))
 
     @classmethod
-    def of(cls, tally: SlotTally, seconds: Floats, conditions: Conditions) -> "Report":
+    def of(cls, tally: Any, seconds: Floats, conditions: Conditions) -> "Report":
+        """From a `SlotTally`, the time of each decision, and the conditions known beforehand."""
         counted, blocked = tally.served > 0, float(tally.blocked.sum())
         share = blocked and blocked / (blocked + float(tally.served.sum()))
         if share > _MUCH_BLOCKED:
@@ -89,6 +90,10 @@ class Report:
     def __repr__(self) -> str:
         figures = f"Report(score={self.score:.4f}, feasible_rate={self.feasible_rate:.4f})"
         return f"{figures} on {self.conditions}" if self.conditions else figures
+
+
+def ratio(parts: Floats, wholes: Floats) -> float:
+    return float(parts.sum() / wholes.sum()) if wholes.any() else math.nan
 
 
 def _mean(values: Floats | Flags) -> float:

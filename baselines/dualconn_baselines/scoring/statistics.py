@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -34,12 +34,16 @@ class Summary:
     decision_time: float
     training_seeds: int
     episodes: int
+    saving: float | None = None
+    late_share: float | None = None
+    mean_delay: float | None = None
+    """These three are for queues."""
 
 
 def pooled(reports: Sequence[Report]) -> Report:
-    names = ("scores", "feasible", "costs", "optimal_costs", "seconds", "counted")
-    arrays: Any = (np.concatenate([getattr(r, name) for r in reports]) for name in names)
-    return Report(*arrays)
+    names = (field.name for field in fields(reports[0]) if field.name != "conditions")
+    arrays: Any = {name: np.concatenate([getattr(r, name) for r in reports]) for name in names}
+    return type(reports[0])(**arrays)
 
 
 def summarise(reports: Report | Sequence[Report]) -> Summary:
@@ -70,6 +74,7 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
         together.decision_time,
         len(reports),
         len(reports[0].scores),
+        *(getattr(together, name, None) for name in ("saving", "late_share", "mean_delay")),
     )
 
 

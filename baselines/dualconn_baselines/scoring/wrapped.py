@@ -2,14 +2,16 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from dualconn_env import DualConnEnv, Scenario
+from dualconn_env import DualConnEnv
+from dualconn_env.batch.environments import needs_of
+from dualconn_env.batch.settings import Settings
 from dualconn_env.rules.observation import FEATURES
 
 HOW = (
@@ -43,23 +45,25 @@ class Wrapped:
     action_mode: str | None = field(default=None, kw_only=True)
     """The `action` that it was trained with, if the policy does not say."""
 
-    def notes(self, scenario: Scenario) -> list[str]:
-        """What a table must say beside this policy's score on this scenario."""
+    @property
+    def needs(self) -> dict[str, Any]:
+        """The settings that shape its observations and actions, as far as they are known."""
+        cores = [layer._core for layer in _training_layers(self.policy) if "_core" in vars(layer)]
+        found = dict(needs_of(cores[0].settings) if cores else getattr(self.policy, "needs", {}))
+        mode = self.action_mode or getattr(self.policy, "action_mode", None)
+        return found | ({"action": mode} if mode else {})
+
+    def notes(self, settings: Settings) -> list[str]:
+        """What a table must say beside this policy's score under these settings."""
         caveats = getattr(self.policy, "caveats", None)
-        return list(caveats(scenario)) if callable(caveats) else []
+        return list(caveats(settings)) if callable(caveats) else []
 
 
 def as_trained(policy: Any) -> Wrapped:
     """The policy with all that it reveals of its training. What cannot be applied is refused."""
-    given = policy if isinstance(policy, Wrapped) else None
-    policy = given.policy if given else policy
-    layers = list(_layers(policy.get_env())) if hasattr(policy, "get_env") else []
-    cores = [layer._core for layer in layers if "_core" in vars(layer)]
-    mode = cores[0].settings.action if cores else getattr(policy, "action_mode", None)
-    per_agent = bool(getattr(policy, "per_agent", False))
-    if given:
-        per_agent, mode = given.per_agent or per_agent, given.action_mode or mode
-        return Wrapped(policy, given.wrap, per_agent=per_agent, action_mode=mode)
+    if isinstance(policy, Wrapped):
+        return replace(policy, per_agent=policy.per_agent or _is_per_agent(policy.policy))
+    layers = _training_layers(policy)
     if not layers and _was_normalised(policy):
         raise ValueError(
             "The model was trained under VecNormalize, whose statistics its file does not hold. "
@@ -67,7 +71,15 @@ def as_trained(policy: Any) -> Wrapped:
         )
     steps = [step for layer in reversed(layers) if (step := _again(layer))]
     wrap = (lambda env: reduce(lambda inner, step: step(inner), steps, env)) if steps else None
-    return Wrapped(policy, wrap, per_agent=per_agent, action_mode=mode)
+    return Wrapped(policy, wrap, per_agent=_is_per_agent(policy))
+
+
+def _is_per_agent(policy: Any) -> bool:
+    return bool(getattr(policy, "per_agent", False))
+
+
+def _training_layers(policy: Any) -> list[Any]:
+    return list(_layers(policy.get_env())) if hasattr(policy, "get_env") else []
 
 
 def frozen(env: Any) -> Any:

@@ -1,18 +1,28 @@
 """For each environment, its baselines and how its episodes are scored."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from dualconn_baselines.policies.slot_rules import MAKERS, Maker
-from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_baselines.policies import queue_rules, slot_rules, stale_rules
+from dualconn_baselines.policies.slot_rules import Maker
+from dualconn_baselines.scoring.queue_report import QueueReport
 from dualconn_baselines.scoring.report import Report
-from dualconn_solvers.support.jit import Floats
+from dualconn_env.batch.queue_core import QueueCore
+from dualconn_env.batch.slot_core import SlotCore, StaleCore
 
 
 class Yardstick(NamedTuple):
     baselines: Mapping[str, Maker]
-    report: Callable[[Any, Floats, Conditions], Report]
-    """From the core's tally, the time of each decision, and the conditions known beforehand."""
+    report: Any
+    """A class of Report. Its `of` takes the core's tally."""
+    baseline_mode: str | None = None
+    """The action mode in which all baselines but `"random"` play, if they cannot play in any."""
 
 
-YARDSTICKS = {"DualConn-v0": Yardstick(MAKERS, Report.of)}
+_FOR_SLOTS = Yardstick(slot_rules.MAKERS | stale_rules.MAKERS, Report)
+YARDSTICKS = {
+    SlotCore.ID: _FOR_SLOTS,
+    QueueCore.ID: Yardstick(queue_rules.MAKERS, QueueReport, "joint"),
+    StaleCore.ID: _FOR_SLOTS,
+}
+EVERY_BASELINE = tuple({name: None for each in YARDSTICKS.values() for name in each.baselines})
