@@ -29,7 +29,7 @@ from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import remark
 from dualconn_train.jobs import execution
 from dualconn_train.learners import training
-from dualconn_train.recipes import RECIPES
+from dualconn_train.recipes import RECIPES, task_of
 from dualconn_train.saved import runs
 from dualconn_train.saved.loading import load_policy
 
@@ -37,6 +37,11 @@ _DEMO_STEPS = 600_000
 _DEMO_SUITES = {
     "default": "Unseen slots of the default scenario",
     "paper-8": "The paper's 8-user network, with its printed gains",
+}
+_RIVALS = {
+    "slots": ("optimal", "greedy"),
+    "stale": ("margin", "greedy"),
+    "queues": ("hindsight", "index", "at_once"),
 }
 Plans = dict[Path, tuple[dict[str, Any], dict[str, Any]]]
 """For each run's folder, its configuration and its environment's settings."""
@@ -87,7 +92,7 @@ def train(
     rows = [[cell.format(**final) for cell in layout] for final in finals]
     header = ("Run", "Slots", "Seconds", "Score", "Feasible")
     show_table(Table("At the end of training", [header, *rows], [conditions]))
-    print(_next_step(out, config["env"]["scenario"]))
+    print(_next_step(out, config["env"]))
 
 
 def _created(
@@ -104,9 +109,10 @@ def _created(
     return folder, plans
 
 
-def _next_step(out: Path, scenario: dict[str, Any]) -> str:
+def _next_step(out: Path, env: dict[str, Any]) -> str:
     """The benchmark on the run's own scenario. Of a trace, that is the part that it left unseen."""
-    words = ["dualconn", "benchmark", str(out), "optimal", "greedy", "--scenario", str(out)]
+    scenario, best = env["scenario"], _RIVALS[task_of(env).split()[0]]
+    words = ["dualconn", "benchmark", str(out), *best, "--scenario", str(out)]
     start, stop = scenario.get("part", (0, 1))
     if start > 0 or stop < 1:
         words += ["--trace-option", f"part={[stop, 1] if 1 - stop >= start else [0, start]}"]

@@ -10,13 +10,16 @@ from typing import Annotated, Any
 from typer import Option
 
 from dualconn_baselines import SUITES
+from dualconn_baselines.scoring.yardsticks import EVERY_BASELINE
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
+from dualconn_env.batch.environments import ENVIRONMENTS
+from dualconn_env.batch.settings import NAMES
 from dualconn_env.readers.containers import is_trace
 from dualconn_env.readers.text_files import parse_toml
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_solvers.support import checks
 from dualconn_train.errors import remark
-from dualconn_train.saved import runs
+from dualconn_train.saved import loading, runs
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="Chooses the slots.")]
@@ -25,9 +28,10 @@ Split = Annotated[str, Option(help="test, or validation for tuning.")]
 Workers = Annotated[int | None, Option(help="Local cores to use. [default: all]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 POLICY_HELP = (
-    "A baseline (optimal, slsqp, greedy, cen, dis, zero, fixed, full, random), pretrained, "
-    "untrained, a run's folder, a Stable-Baselines3 .zip, file.py:name or module:name."
+    f"A baseline ({', '.join(EVERY_BASELINE)}), a shipped policy ({', '.join(loading.NAMES)}), a "
+    "run's folder, a Stable-Baselines3 .zip, file.py:name or module:name."
 )
+_POLICYS_OWN = ("action", "history", "unserved_weight", "short_weight")
 _Text = str | None
 _Texts = list[str] | None
 
@@ -36,15 +40,23 @@ _Texts = list[str] | None
 class World:
     """The options that say what is played. Each overrides a scenario file."""
 
+    env: Annotated[_Text, Option(help=f"{', '.join(ENVIRONMENTS)}. [default: the first]")] = None
     scenario: Annotated[
         _Text,
         Option(help="A suite's name, a TOML scenario file, a dataset, a trace, or a run's folder."),
     ] = None
     n_users: Annotated[int | None, Option(help="Users; also what a drive test is cut into.")] = None
     horizon: Annotated[int | None, Option(help="Slots in an episode.")] = None
-    action: Annotated[_Text, Option(help="joint, open_loop, fraction or power.")] = None
+    action: Annotated[
+        _Text, Option(help="joint, open_loop, fraction or power; with queues, joint or prices.")
+    ] = None
     on_violation: Annotated[_Text, Option(help="penalty, repair or terminate.")] = None
     reference: Annotated[_Text, Option(help="exact, cen, dis or bound.")] = None
+    csi_delay: Annotated[int | None, Option(help="The channel report's age, in slots.")] = None
+    csi_error_db: Annotated[float | None, Option(help="Its error's standard deviation.")] = None
+    history: Annotated[int | None, Option(help="Reports in an observation.")] = None
+    max_deadline: Annotated[int | None, Option(help="Queues: the longest wait, in slots.")] = None
+    price_late: Annotated[float | None, Option(help="Queues: $/Gbit of late traffic.")] = None
     threads: Annotated[int | None, Option(help="Threads within one task.")] = None
     unit: Annotated[_Text, Option(help="Trace: linear, dB, dBm, path_loss_dB or amplitude.")] = None
     reference_power_dbm: Annotated[
@@ -74,8 +86,7 @@ class World:
                 settings |= {"scenario": read_trace(**stored | users | reading), "n_users": None}
         elif reading:
             raise ValueError(f"Trace options need --scenario to be a trace, not {name}.")
-        flags = ("n_users", "horizon", "action", "on_violation", "reference", "threads")
-        settings |= {flag: getattr(self, flag) for flag in flags if flag in self.given()}
+        settings |= {k: getattr(self, k) for k in self.given() if k in NAMES and k != "scenario"}
         scenario = settings.get("scenario")
         if isinstance(scenario, WalkingUsers) and self.n_users is not None:
             settings["scenario"] = replace(scenario, n_users=self.n_users)
@@ -101,9 +112,9 @@ def _named(name: str) -> dict[str, Any]:
         return dict(SUITES[name])
     if Path(name).suffix.lower() == ".toml":
         return load_settings(name)
-    if Path(name).is_dir():  # the action mode and the reward's weights belong to its policy
+    if Path(name).is_dir():  # the action mode, history and weights belong to its policy
         settings = runs.settings_of(runs.members(Path(name))[0])
-        return {k: v for k, v in settings.items() if k != "action" and not k.endswith("_weight")}
+        return {k: v for k, v in settings.items() if k not in _POLICYS_OWN}
     if not Path(name).suffix and not Path(name).exists():
         checks.choice("--scenario", name, SUITES)
     return {"scenario": resolve_scenario(name)}

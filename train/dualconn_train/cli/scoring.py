@@ -10,7 +10,10 @@ import dualconn_baselines
 from dualconn_baselines import BASELINES, SUITES
 from dualconn_baselines.presenting.results import Results
 from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.queue_core import QueueCore
+from dualconn_env.batch.settings import DEFAULT_ENV, Settings
 from dualconn_env.storage.outputs import claim_file, first_free
 from dualconn_solvers.support import checks
 from dualconn_train.cli.options import (
@@ -29,6 +32,7 @@ from dualconn_train.errors import remark
 from dualconn_train.jobs import benchmark as benchmarking
 from dualconn_train.jobs.animation import animate
 from dualconn_train.saved import specs
+from dualconn_train.saved.loading import SHIPPED
 
 
 @with_world
@@ -47,7 +51,8 @@ def evaluate(
         report = dualconn_baselines.evaluate(
             loaded, episodes, seed, split=split, progress=progress, **settings
         )
-    name = _title(world.scenario or "default", settings)
+    assert report.conditions is not None
+    name = _title(world.scenario or "default", settings | {"env": report.conditions.env})
     found = Results({name: {entry.label: [report]}})
     if as_json:
         record = found.record(name, entry.label)
@@ -88,10 +93,10 @@ def benchmark(
         raise ValueError("A suite fixes its users. With --n-users, use --scenario in its place.")
     names = [checks.choice("--suite", name, ("all", *SUITES)) for name in suite or ()]
     names = list(SUITES) if "all" in names else names or [world.scenario or "default"]
-    each = {name: replace(world, scenario=name).settings() for name in names}
+    each = {name: {"env": DEFAULT_ENV} | replace(world, scenario=name).settings() for name in names}
     suites = {_title(name, settings): settings for name, settings in each.items()}
     playing = {"episodes": episodes, "seed": seed, "split": split}
-    policies = policies or [*BASELINES, "pretrained", "untrained"]
+    policies = policies or _usual(checked_settings(next(iter(suites.values()))))
     with progress_bar("Scoring") as progress:
         found = benchmarking.benchmark(policies, suites, out, playing, workers, scheduler, progress)
     if as_json:
@@ -117,8 +122,11 @@ def play(
     as_json: Json = False,
 ) -> None:
     """Write a GIF of a policy playing one episode."""
+    settings = world.settings()
+    if policy == "pretrained" and settings.get("env") == QueueCore.ID:
+        policy += SHIPPED[QueueCore.ID]
     entry = specs.entry(policy)
-    settings = world.settings() | entry.settings
+    settings |= entry.settings
     if out and (out.suffix.lower() != ".gif" or out.exists()):
         raise ValueError(f"--out must name a new .gif file, and {out} does not.")
     claim = claim_file(out) if out else first_free(Path("results/play.gif"), claim_file)
@@ -132,14 +140,22 @@ def play(
         print(f"{report.conditions}.")
 
 
+def _usual(settings: Settings) -> list[str]:
+    """An environment's baselines, and its shipped policy beside the untrained twin."""
+    plain = settings.env == DEFAULT_ENV and not settings.stale
+    baselines = BASELINES if plain else YARDSTICKS[settings.env].baselines
+    return [*baselines, *(kind + SHIPPED[settings.env] for kind in ("pretrained", "untrained"))]
+
+
 def _title(scenario: str, settings: dict[str, Any]) -> str:
     """A table's short name. Only a suite that is played as it is defined gets the suite's."""
     if scenario not in SUITES:
         path = Path(scenario).resolve()
         name = path.name if path.is_dir() else path.stem
         return f"{name}-own" if name.casefold().removesuffix("-modified") in SUITES else name
+    env = {"env": settings.get("env", DEFAULT_ENV)}
     played, defined = (
-        Conditions.of(checked_settings(given | {"action": "joint"}), "test")
+        Conditions.of(checked_settings(given | env | {"action": "joint", "history": 1}), "test")
         for given in (settings, SUITES[scenario])
     )
     return scenario if played == defined else f"{scenario}-modified"

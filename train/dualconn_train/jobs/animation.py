@@ -9,6 +9,8 @@ import numpy as np
 
 from dualconn_baselines import Report
 from dualconn_baselines.scoring import evaluation
+from dualconn_baselines.scoring.players import settings_for
+from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.environments import checked_settings
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
@@ -29,7 +31,7 @@ def animate(
     """Every frame has the policy's name and the conditions beneath it."""
     from PIL import Image
 
-    horizon = checked_settings(settings).horizon
+    horizon = checked_settings(settings_for(as_trained(policy), settings)).horizon
     checks.integer("For a GIF, --horizon", horizon, 1, _MAX_FRAMES)
     frames: list[Image.Image] = []
     viewers: dict[Core, Viewer] = {}

@@ -11,14 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines import Report, evaluate
+from dualconn_baselines.policies import schedules
 from dualconn_baselines.presenting.results import JSON, Results, file_names
 from dualconn_baselines.scoring.conditions import VERSION, Conditions
+from dualconn_baselines.scoring.evaluation import hindsight_tasks
+from dualconn_baselines.scoring.players import settings_for
+from dualconn_baselines.scoring.wrapped import as_trained
+from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.queue_core import Task
 from dualconn_env.batch.random_streams import checked_seed
 from dualconn_env.batch.settings_files import describe
 from dualconn_env.readers.text_files import read_json
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import claim_folder, first_free
+from dualconn_solvers import solve_episode
+from dualconn_solvers.hindsight.episode import Schedule
 from dualconn_solvers.support import checks
 from dualconn_train.errors import explain, remark
 from dualconn_train.jobs import execution
@@ -26,6 +34,7 @@ from dualconn_train.saved.specs import Entry, entries
 
 _PART = {"format": "dualconn benchmark part", "version": 1}
 Key = tuple[str, Entry]
+Solved = list[tuple[Task, Schedule]]
 
 
 def benchmark(
@@ -41,7 +50,7 @@ def benchmark(
     checks.integer("episodes", playing["episodes"])
     checked_seed(playing["seed"])
     checks.choice("split", playing["split"], ("test", "validation"))
-    listed = _checked_entries(policies)
+    listed = _checked_entries(policies, next(iter(suites.values())))
     described = {name: describe(checked_settings(given)) for name, given in suites.items()}
     setup = playing | {"dualconn": VERSION, "suites": described}
     names = {
@@ -49,12 +58,18 @@ def benchmark(
         for entry, digest in ((entry, entry.digest()) for entry in listed)
         for suite in suites
     }
-    tasks = {key: partial(_score, key[1], playing | suites[key[0]]) for key in names}
     claim = partial(_claim, setup, names, out is not None)
     with claim(out) if out else first_free(Path("results/benchmark"), claim) as folder:
         parts = execution.Parts(folder / "parts", _PART)
         found = _finished(parts, names)
-        rest = {key: task for key, task in tasks.items() if key not in found}
+        solved = {
+            suite: _solved(given, playing, workers, scheduler) for suite, given in suites.items()
+        }
+        rest = {
+            (suite, entry): partial(_score, entry, playing | suites[suite], solved[suite])
+            for suite, entry in names
+            if (suite, entry) not in found
+        }
         warned: set[str] = set()
         for key, (report, cautions) in execution.run(rest, workers, scheduler):
             found[key] = report
@@ -63,8 +78,8 @@ def benchmark(
             for caution in cautions - warned:
                 remark(f"Warning: {caution}")
             warned |= cautions
-            progress(len(found), len(tasks))
-        results = _gathered({key: found[key] for key in tasks}, setup)
+            progress(len(found), len(names))
+        results = _gathered({key: found[key] for key in names}, setup)
         if results.reports:
             results.write(folder)
             remark(f"Wrote the tables and pictures to {folder}.")
@@ -72,15 +87,15 @@ def benchmark(
     return results
 
 
-def _checked_entries(policies: list[str]) -> list[Entry]:
+def _checked_entries(policies: list[str], given: dict[str, Any]) -> list[Entry]:
     """Each policy is loaded once now, so that a mistake stops the job before it begins."""
     groups = [entries(text) for text in dict.fromkeys(policies)]
     if len({group[0].label for group in groups}) < len(groups):
         raise ValueError("Two policies have the same label. Give each its own, as in label=policy.")
     listed = [entry for group in groups for entry in group]
     for entry in listed:
-        with warnings.catch_warnings(action="ignore"), entry.opened():
-            pass
+        with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
+            checked_settings(settings_for(as_trained(policy), given | entry.settings))
     return listed
 
 
@@ -108,8 +123,25 @@ def _is_retry(file: Path, setup: dict[str, Any], rows: set[tuple[str, str]]) -> 
     return bool(earlier["failures"]) and earlier["setup"] == setup and scored <= rows
 
 
-def _score(entry: Entry, arguments: dict[str, Any]) -> tuple[Report | str, set[str]]:
+def _solved(
+    given: dict[str, Any], playing: dict[str, Any], workers: int | None, scheduler: str | None
+) -> Solved:
+    """A suite's episodes in hindsight, solved here once for all the policies."""
+    tasks = hindsight_tasks(given, **playing)
+    unknown = {i: partial(solve_episode, *x) for i, x in enumerate(tasks) if not schedules.known(x)}
+    if unknown:
+        remark(f"Solving {len(unknown):,} episodes in hindsight.")
+        for i, schedule in execution.run(unknown, workers, scheduler, in_threads=True):
+            schedules.keep(tasks[i], schedule)
+    return [(task, schedules.solved(task)) for task in tasks]
+
+
+def _score(
+    entry: Entry, arguments: dict[str, Any], solved: Solved
+) -> tuple[Report | str, set[str]]:
     """The report and its warnings, or what went wrong: one fault must not cost other results."""
+    for task, schedule in solved:  # a worker may have another disk
+        schedules.known(task) or schedules.keep(task, schedule)
     try:
         heard = warnings.catch_warnings(record=True, action="always", category=UserWarning)
         with heard as caught, entry.opened() as policy:
@@ -147,7 +179,8 @@ def _finished(parts: execution.Parts, names: dict[Key, str | None]) -> dict[Key,
     for key, name in names.items():
         with suppress(OSError, ValueError, TypeError, KeyError):  # it is simply scored again
             header, arrays = load_archive(parts.folder / str(name), str(_PART["format"]), 1)
-            found[key] = Report(**arrays, conditions=Conditions(**header["conditions"]))
+            conditions = Conditions(**header["conditions"])
+            found[key] = YARDSTICKS[conditions.env].report(**arrays, conditions=conditions)
     if found:
         labels = ", ".join(dict.fromkeys(entry.label for _, entry in found))
         remark(f"Reusing finished parts for {labels}.")

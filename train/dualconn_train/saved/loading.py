@@ -16,20 +16,23 @@ from dualconn_train.saved.origins import Origin
 from dualconn_train.saved.policy import Layer, Policy, Weights
 
 PRETRAINED = Path(__file__).with_name("pretrained.npz")
-NAMES = ("pretrained", "untrained")
+SHIPPED = {"DualConn-v0": "", "DualConnQueue-v0": "-queue", "DualConnStale-v0": "-stale"}
+"""What follows "pretrained" and "untrained" in the names of each environment's pair."""
+NAMES = tuple(kind + end for end in SHIPPED.values() for kind in ("pretrained", "untrained"))
 
 
 def load_policy(name_or_path: PathLike) -> Any:
     """An object with Stable-Baselines3's `predict`.
 
     Args:
-        name_or_path: `"pretrained"`; `"untrained"`, the same pipeline with random weights; a run's
-            folder or a policy's `.npz`, which hold plain arrays; or a Stable-Baselines3 `.zip`,
+        name_or_path: `"pretrained"`, `"pretrained-queue"` or `"pretrained-stale"`; the same with
+            `"untrained"`, for the same pipeline with random weights; a run's folder or a policy's
+            `.npz`, which hold plain arrays; or a Stable-Baselines3 `.zip`,
             which holds pickles and so can run code: load only those that you trust.
     """
     if name_or_path in NAMES:
-        policy = Policy.load(PRETRAINED)
-        return policy if name_or_path == "pretrained" else _untrained(policy)
+        policy = Policy.load(_shipped(str(name_or_path)))
+        return policy if str(name_or_path).startswith("pretrained") else _untrained(policy)
     path = Path(name_or_path)
     if path.is_dir():
         return _from_run(path)
@@ -44,10 +47,14 @@ def load_policy(name_or_path: PathLike) -> Any:
 
 def files_of(spec: str, base: Path) -> list[Path] | None:
     """The files that a policy of plain arrays is made from. None for one that runs code."""
-    path = PRETRAINED if spec in NAMES else base / spec
+    path = _shipped(spec) if spec in NAMES else base / spec
     if path.is_dir():
         return [path / name for name in (runs.POLICY, runs.CONFIG, runs.PROGRESS)]
     return [path] if path.is_file() and path.suffix.lower() != ".zip" else None
+
+
+def _shipped(name: str) -> Path:
+    return PRETRAINED.with_stem(name.replace("untrained", "pretrained"))
 
 
 def _from_run(path: Path) -> Policy:
@@ -86,7 +93,7 @@ def _untrained(policy: Policy) -> Policy:
         )
         for weight, bias, pooled, activation in policy.layers
     ]
-    return replace(policy, layers=layers)
+    return replace(policy, layers=layers, origin=None)
 
 
 def _stable_baselines(path: Path) -> Any:

@@ -1,14 +1,13 @@
 """Trained policies as plain arrays: they load without pickle and run without torch."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env import Scenario
-from dualconn_env.rules.actions import MODES
-from dualconn_env.rules.observation import FEATURES
+from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
+from dualconn_env.batch.settings import DEFAULT_ENV, Settings
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
@@ -53,14 +52,17 @@ class Policy:
     action_mode: str
     layers: list[Layer]
     origin: Origin | None = None
+    needs: dict[str, Any] = field(default_factory=lambda: {"env": DEFAULT_ENV, "history": 1})
+    """The settings that shape its observations."""
 
     @property
     def per_agent(self) -> bool:
         return self.kind == "agent"
 
-    def caveats(self, scenario: Scenario) -> list[str]:
-        """What a table must say beside this policy's score on this scenario."""
-        return self.origin.caveats(scenario) if self.origin else []
+    def caveats(self, settings: Settings) -> list[str]:
+        """What a table must say beside this policy's score under these settings."""
+        found = self.origin.caveats(settings.scenario) if self.origin else []
+        return found + [f"trained in {self.needs['env']}"] * (self.needs["env"] != settings.env)
 
     def predict(
         self,
@@ -71,10 +73,8 @@ class Policy:
     ) -> tuple[Weights, None]:
         """The action for one observation, or for each row of a batch."""
         seen = self._checked(observation)
-        by_user = self.kind in ("shared", "proposals")
-        states = features = (
-            seen.reshape(-1, seen.shape[-1] // len(FEATURES), len(FEATURES)) if by_user else seen
-        )
+        size, by_user = len(self.layers[0].weight), self.kind in ("shared", "proposals")
+        states = features = seen.reshape(-1, seen.shape[-1] // size, size) if by_user else seen
         for layer in self.layers:
             states = layer(states)
         if self.kind == "proposals":
@@ -84,7 +84,7 @@ class Policy:
     def save(self, path: PathLike) -> None:
         header = {"format": FORMAT, "version": VERSION, "kind": self.kind}
         details = {"action": self.action_mode, "activations": [x.activation for x in self.layers]}
-        origin = {"origin": asdict(self.origin)} if self.origin else {}
+        origin = {"needs": self.needs} | ({"origin": asdict(self.origin)} if self.origin else {})
         arrays = {
             f"{name}_{i}": values
             for i, layer in enumerate(self.layers)
@@ -108,7 +108,9 @@ class Policy:
             ]
             kind = checks.choice("kind", header["kind"], KINDS)
             origin = Origin(**header["origin"]) if "origin" in header else None
-            policy = cls(kind, checks.choice("action", header["action"], MODES), layers, origin)
+            policy = cls(kind, header["action"], layers, origin)
+            policy = replace(policy, needs={**policy.needs, **header.get("needs", {})})
+            checked_settings(policy.needs | {"action": policy.action_mode})
             policy.predict(np.zeros(len(layers[0].weight)))
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}. Copy or train it again.") from None
@@ -121,9 +123,11 @@ class Policy:
         seen, size = np.array(observation, np.float32, order="C"), len(self.layers[0].weight)
         if self.kind in ("mlp", "agent"):
             fits, need = seen.shape[-1:] == (size,), f"{size} values"
-            need += (
-                f" ({size // len(FEATURES)} users)" if self.kind == "mlp" else " from parallel_env"
+            users = (
+                len(self.layers[-1].bias)
+                // ENVIRONMENTS[self.needs["env"]].MODES[self.action_mode].width
             )
+            need += f" ({users} users)" if self.kind == "mlp" else " from parallel_env"
         else:
             fits, need = (
                 seen.ndim > 0 and seen.shape[-1] % size == 0,
