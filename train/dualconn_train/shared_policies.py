@@ -38,9 +38,14 @@ class _Shared:
             raise ValueError(
                 f"The shared network needs {features} features for each user, and as many actions "
                 f"for each, but got shapes {spaces[0].shape} and {spaces[1].shape}. Leave out "
-                'wrappers that stack or reshape observations, or use "MlpPolicy".'
+                "wrappers that stack or reshape observations, and pass history to the environment."
             )
         return int(users)
+
+    @property
+    def features(self) -> int:
+        """The length of one user's observation."""
+        return int(self.observation_space.shape[0]) // self.n_users
 
     @property
     def entries(self) -> int:
@@ -48,7 +53,7 @@ class _Shared:
         return get_action_dim(self.action_space) // self.n_users
 
     def trunk(self, extra: int = 0) -> SharedTrunk:
-        return SharedTrunk(len(FEATURES) + extra, self.width, self.depth)
+        return SharedTrunk(self.features + extra, self.width, self.depth)
 
     def head(self) -> nn.Sequential:
         return nn.Sequential(nn.Linear(self.width, self.entries), nn.Flatten())
@@ -97,13 +102,13 @@ class SharedPPOPolicy(_Shared, ActorCriticPolicy):
 class _BesideActions(nn.Module):
     """Regroups a critic's input, all observations and then all actions, by user."""
 
-    def __init__(self, entries: int) -> None:
+    def __init__(self, features: int, entries: int) -> None:
         super().__init__()
-        self.entries = entries
+        self.features, self.entries = features, entries
 
     def forward(self, joined: Tensor) -> Tensor:
-        users = joined.shape[1] // (len(FEATURES) + self.entries)
-        parts = joined.tensor_split([users * len(FEATURES)], 1)
+        users = joined.shape[1] // (self.features + self.entries)
+        parts = joined.tensor_split([users * self.features], 1)
         return torch.cat([part.reshape(len(part), users, -1) for part in parts], -1).flatten(1)
 
 
@@ -111,7 +116,9 @@ class _SharedCritics(_Shared):
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
         critic: ContinuousCritic = super().make_critic(features_extractor)  # type: ignore[misc]
         for i in range(critic.n_critics):
-            network = nn.Sequential(_BesideActions(self.entries), self.judge(self.entries))
+            network = nn.Sequential(
+                _BesideActions(self.features, self.entries), self.judge(self.entries)
+            )
             critic.q_networks[i] = network
             setattr(critic, f"qf{i}", network)
         return critic

@@ -5,7 +5,11 @@ from typing import Any, Unpack
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import (
+    VecEnv,
+    VecEnvIndices,
+    VecEnvStepReturn,
+)
 
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.batch import agent_view
@@ -13,6 +17,8 @@ from dualconn_env.batch.settings import Arguments
 from dualconn_env.rules.observation import Observation
 from dualconn_env.rules.outcome import Outcome
 from dualconn_solvers.problem import NETWORK_FIELDS
+
+_BY_ENV = ("problem", "reported", "deadlines")
 
 
 class DualConnVecEnv(Adapter, VecEnv):
@@ -68,10 +74,10 @@ class DualConnVecEnv(Adapter, VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._get_indices(indices) if hasattr(self, "num_envs") else [0]
         value = getattr(self._owner(attr_name) or self, attr_name)
-        return [value[row] if attr_name == "problem" else value for row in rows]
+        return [value[row] if attr_name in _BY_ENV else value for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if self._owner(attr_name) is not None or attr_name in ("problem", *NETWORK_FIELDS):
+        if self._owner(attr_name) is not None or attr_name in (*_BY_ENV, *NETWORK_FIELDS):
             raise AttributeError(
                 f"{attr_name!r} is fixed when the environments are made. Make new ones with "
                 "make_vec_env, and pass them to the model's set_env."

@@ -1,7 +1,7 @@
 """Learning from the exact solver's labels. The result ends in the fixed step of `proposals`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +11,12 @@ from torch import Tensor, nn
 
 from dualconn_env import WalkingUsers
 from dualconn_env.batch.environments import checked_settings, make_core
-from dualconn_env.batch.random_streams import training_seed
 from dualconn_env.rules.observation import FEATURES, observe
 from dualconn_solvers.exact.shares import LN2, USER, feasible_shares, load, noise_needed, share_of
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats, Records, entry
-from dualconn_train.networks import SharedTrunk, export
+from dualconn_train.learners.descent import Descent
+from dualconn_train.networks import export
 from dualconn_train.saved.policy import Policy
 from dualconn_train.saved.proposals import OUTPUTS, TYPICAL_NOISE
 
@@ -27,7 +27,7 @@ _ROUND = 16
 """Batches that are drawn and labelled together."""
 
 
-class Imitation:
+class Imitation(Descent):
     def __init__(
         self,
         recipe: dict[str, Any],
@@ -35,39 +35,12 @@ class Imitation:
         seed: int,
         saved: dict[str, Any] | None,
     ) -> None:
-        self._recipe, self._settings = (
-            recipe,
-            settings | {"reference": "bound", "solver_options": {}},
-        )
-        torch.manual_seed(training_seed(seed, 0))
-        trunk = SharedTrunk(len(FEATURES), recipe["width"], recipe["depth"])
-        self._network = nn.Sequential(trunk, nn.Linear(recipe["width"], OUTPUTS))
-        self._optimiser = torch.optim.Adam(self._network.parameters(), fused=True)
-        self.steps = 0
-        if saved:
-            self._network.load_state_dict(saved["state"]["network"])
-            self._optimiser.load_state_dict(saved["state"]["optimiser"])
-            self.steps = saved["steps"]
-        self._rng = np.random.default_rng(training_seed(seed, self.steps))
+        super().__init__(recipe, seed, saved, len(FEATURES), OUTPUTS)
+        self._settings = settings | {"reference": "bound", "solver_options": {}}
 
-    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
-        batches, total = self._batches(), self._recipe["steps"]
-        logs: dict[str, float] = {}
-        while self.steps < total:
-            after_update(logs)
-            batch = next(batches)
-            loss = _loss(self._network(batch[0]), *batch[1:])
-            self._optimiser.param_groups[0]["lr"] = self._recipe["learning_rate"] * (
-                min(50 * self.steps / total + 0.02, 1 - self.steps / total)
-            )
-            self._optimiser.zero_grad()
-            torch.autograd.backward(loss)
-            nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
-            self._optimiser.step()
-            self.steps, logs = self.steps + len(batch[0]), {"train/loss": loss.item()}
-
-    def state(self) -> Any:
-        return {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
+    def _losses(self) -> Iterator[tuple[Tensor, int]]:
+        for seen, *labels in self._batches():
+            yield _loss(self._network(seen), *labels), len(seen)
 
     def policy(self) -> Policy:
         return Policy("proposals", "joint", export(self._network))

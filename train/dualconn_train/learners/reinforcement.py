@@ -4,10 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import torch
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from dualconn_env.batch.random_streams import training_seed
@@ -36,15 +39,19 @@ class Reinforcement:
     ) -> None:
         self._recipe, self._algorithm = recipe, recipe["algorithm"]
         adapter = AgentsVecEnv if self._algorithm == "ippo" else DualConnVecEnv
-        env = adapter(recipe["n_envs"], **settings)
+        env: VecEnv = adapter(recipe["n_envs"], **settings)
         self._rows_per_slot = env.num_envs // recipe["n_envs"]
         self._action = settings.get("action", "joint")
         start = training_seed(seed, saved["steps"] if saved else 0)
         self.model = _build(recipe, env, start % 2**32)
+        if "first_action" in recipe:
+            last = [x for x in self.model.policy.action_net.modules() if isinstance(x, nn.Linear)]
+            first = torch.tensor(recipe["first_action"], dtype=torch.float32)
+            last[-1].bias.data = first.repeat(len(last[-1].bias) // len(first))
         if saved:
             self.model.set_parameters(saved["state"], device="cpu")
             self.model.num_timesteps = saved["steps"] * self._rows_per_slot
-        env.seed(start)
+        env._seeds = [start + row // recipe.get("rollouts", 1) for row in range(env.num_envs)]
         self.model.set_logger(Logger(None, []))
 
     @property
@@ -72,7 +79,7 @@ class Reinforcement:
         return Policy(kind, self._action, layers)
 
 
-def _build(recipe: dict[str, Any], env: DualConnVecEnv, seed: int) -> Any:
+def _build(recipe: dict[str, Any], env: VecEnv, seed: int) -> Any:
     algorithm, width, depth = recipe["algorithm"], recipe["width"], recipe["depth"]
     policy: Any = "MlpPolicy"
     shape: dict[str, Any] = {"net_arch": [width] * depth, "activation_fn": nn.ReLU}
@@ -80,13 +87,17 @@ def _build(recipe: dict[str, Any], env: DualConnVecEnv, seed: int) -> Any:
         policy, shape = _SHARED[algorithm], {"width": width, "depth": depth}
     shape["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if "n_epochs" in recipe else 1e-8}
     options: dict[str, Any] = {
-        "gamma": 0.0,  # actions do not change later slots
+        "gamma": recipe.get("gamma", 0.0),  # without queues, actions do not change later slots
         "learning_rate": _Falling(recipe["learning_rate"]),
         "batch_size": recipe["batch_size"],
     }
     if "n_epochs" in recipe:
         shape["log_std_init"] = recipe["log_std_init"]
         options |= {"n_steps": recipe["n_steps"], "n_epochs": recipe["n_epochs"]}
+        options |= {name: recipe[name] for name in ("gae_lambda", "ent_coef") if name in recipe}
+        if recipe.get("rollouts", 1) > 1:
+            options["rollout_buffer_class"] = _Compared
+            options["rollout_buffer_kwargs"] = {"rollouts": recipe["rollouts"]}
     else:
         shape["n_critics"] = 1  # the second guards against bootstrapping, and there is none
         options |= {"buffer_size": recipe["buffer_size"], "learning_starts": _WARM_UP}
@@ -96,6 +107,23 @@ def _build(recipe: dict[str, Any], env: DualConnVecEnv, seed: int) -> Any:
             still = np.zeros(env.action_space.shape or ())
             options["action_noise"] = NormalActionNoise(still, still + recipe["noise"])
     return _CLASSES[algorithm](policy, env, policy_kwargs=shape, seed=seed, device="cpu", **options)
+
+
+class _Compared(RolloutBuffer):
+    """Groups of environments play the same episodes, and advantages are relative to the group.
+
+    The others' advantages do not depend on a rollout's actions, so they leave the policy gradient
+    as it is, and cancel the luck of the channels.
+    """
+
+    def __init__(self, *args: Any, rollouts: int, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._rollouts = rollouts
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Any) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        groups = self.advantages.reshape(-1, self._rollouts)
+        groups -= groups.mean(axis=1, keepdims=True)
 
 
 class _Falling:
@@ -124,7 +152,7 @@ class _Hooks(BaseCallback):
 
     def _on_step(self) -> bool:
         # With gamma = 0 the value after a time limit counts for nothing, yet PPO would compute it
-        # one environment at a time.
+        # one environment at a time. Episodes with queues end by termination.
         for row in np.flatnonzero(self.locals["dones"]):
             self.locals["infos"][row]["TimeLimit.truncated"] = False
         return True

@@ -10,13 +10,13 @@ from typing import Any, Protocol
 
 from dualconn_baselines.scoring.evaluation import validate
 from dualconn_env import WalkingUsers
-from dualconn_env.batch.environments import checked_settings, make_core
+from dualconn_env.batch.environments import checked_settings, make_core, needs_of
 from dualconn_env.batch.random_streams import checked_seed
 from dualconn_env.batch.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
-from dualconn_train.recipes import recipe
+from dualconn_train.recipes import recipe, task_of
 from dualconn_train.saved import runs
 from dualconn_train.saved.origins import SEEN, Origin
 from dualconn_train.saved.policy import Policy
@@ -53,16 +53,16 @@ def train(
     """Train a policy into the new folder `out`, and return it.
 
     Args:
-        algorithm: `"ppo"`, `"sac"`, `"td3"`, `"ippo"` (one PPO policy shared by separate agents)
-            or `"imitation"` (from the solver's labels).
+        algorithm: `"ppo"`, `"sac"`, `"td3"`, `"ippo"` (one PPO policy shared by separate agents),
+            `"group"` (many actions on each slot) or `"imitation"` (from the solver's labels).
         network: `"mlp"` or `"shared"`. By default the recipe's own.
         steps: Slots to train on. By default the recipe's.
         tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`.
         resume: Continue the run in `out` from its last checkpoint. The other arguments must be
             those that it began with.
         progress: Called with the steps done and their total.
-        **env_kwargs: As for `gym.make`. `threads` also sets torch's, and is 1 by default, which
-            makes a seed give the same policy however many runs share the machine.
+        **env_kwargs: `env` and its arguments. `threads` also sets torch's, and is 1 by default,
+            which makes a seed give the same policy however many runs share the machine.
     """
     folder = Path(out)
     config, settings = plan(algorithm, network, seed, steps, tuning, env_kwargs)
@@ -86,6 +86,7 @@ def carry_on(
     runs.read_config(folder)  # on a cluster, this shows that the worker sees the same disk
     import torch
 
+    from dualconn_train.learners.group import Group
     from dualconn_train.learners.imitation import Imitation
     from dualconn_train.learners.reinforcement import Reinforcement
 
@@ -94,7 +95,8 @@ def carry_on(
         torch.set_num_threads(settings["threads"])
         try:
             saved = runs.load_checkpoint(folder)
-            kind = Imitation if config["recipe"]["algorithm"] == "imitation" else Reinforcement
+            own: dict[str, Any] = {"imitation": Imitation, "group": Group}
+            kind = own.get(config["recipe"]["algorithm"], Reinforcement)
             learner = kind(config["recipe"], settings, config["seed"], saved)
             history = saved["history"] if saved else []
             return _supervise(learner, history, folder, config, settings, progress)
@@ -112,15 +114,15 @@ def plan(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """A run's configuration and its environment's settings, checked before anything is written."""
     require("train")
-    chosen = recipe(
-        algorithm, network, (tuning or {}) | ({} if steps is None else {"steps": steps})
-    )
+    changes = (tuning or {}) | ({} if steps is None else {"steps": steps})
+    chosen = recipe(algorithm, network, changes, task_of(vars(checked_settings(env_kwargs))))
     if "short_weight" in chosen:  # the recipe's gives way to the caller's
         env_kwargs = {"short_weight": chosen.pop("short_weight")} | env_kwargs
     checked = checked_settings(env_kwargs)
     settings = env_kwargs | {"scenario": checked.scenario, "threads": checked.threads or 1}
     make_core(chosen.get("n_envs", 1), settings, "n_envs")
     if algorithm == "imitation":
+        checks.integer("For imitation, history", checked.history, 1, 1)
         checks.choice("For imitation, action", checked.action, ("joint",))
         if chosen["mixed"] and type(checked.scenario) is not WalkingUsers:
             raise ValueError("mixed=true varies the walking users' scenario, and fits no other.")
@@ -144,11 +146,12 @@ def _supervise(
     with naming(folder / "tensorboard"):
         board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
     conditions = validated_on(learner.policy(), settings)
+    needs = needs_of(checked_settings(settings))
     latest: dict[str, float] = {}
 
     def checkpoint() -> Policy:
         origin = Origin(config["env"]["scenario"], learner.steps, total)
-        policy = replace(learner.policy(), origin=origin)
+        policy = replace(learner.policy(), origin=origin, needs=needs)
         if not history or history[-1]["steps"] < learner.steps:
             report = validate(learner.policy(), _VALIDATION_EPISODES, settings)
             row = {"score": report.score, "feasible_rate": report.feasible_rate}

@@ -1,0 +1,52 @@
+"""Gradient descent on a shared network: what our own two learners have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from dualconn_env.batch.random_streams import training_seed
+from dualconn_train.networks import SharedTrunk
+
+
+class Descent(ABC):
+    def __init__(
+        self, recipe: dict[str, Any], seed: int, saved: Any, features: int, outputs: int
+    ) -> None:
+        self._recipe = recipe
+        torch.manual_seed(training_seed(seed, 0))
+        trunk = SharedTrunk(features, recipe["width"], recipe["depth"])
+        self._network = nn.Sequential(trunk, nn.Linear(recipe["width"], outputs))
+        self._optimiser = torch.optim.Adam(self._network.parameters(), fused=True)
+        self.steps = 0
+        if saved:
+            self._network.load_state_dict(saved["state"]["network"])
+            self._optimiser.load_state_dict(saved["state"]["optimiser"])
+            self.steps = saved["steps"]
+        self._rng = np.random.default_rng(training_seed(seed, self.steps))
+
+    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
+        """The learning rate rises over the first fiftieth of the steps, and then falls to zero."""
+        losses, total = self._losses(), self._recipe["steps"]
+        logs: dict[str, float] = {}
+        while self.steps < total:
+            after_update(logs)
+            loss, slots = next(losses)
+            self._optimiser.param_groups[0]["lr"] = self._recipe["learning_rate"] * (
+                min(50 * self.steps / total + 0.02, 1 - self.steps / total)
+            )
+            self._optimiser.zero_grad()
+            torch.autograd.backward(loss)
+            nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
+            self._optimiser.step()
+            self.steps, logs = self.steps + slots, {"train/loss": loss.item()}
+
+    def state(self) -> Any:
+        return {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
+
+    @abstractmethod
+    def _losses(self) -> Iterator[tuple[Tensor, int]]:
+        """For ever, the loss on a fresh batch, and the slots in it."""
