@@ -12,6 +12,9 @@ CONFIGURATIONS = [
     {"action": "power", "reward": "own"},
     {"action": "open_loop", "on_violation": "repair"},
     {"on_violation": "terminate", "scenario": "paper-4", "reference": "dis"},
+    {"env": "DualConnQueue-v0", "reward": "own", "csi_delay": 1, "history": 2},
+    {"env": "DualConnQueue-v0", "action": "prices"},
+    {"env": "DualConnStale-v0", "csi_error_db": 2},
 ]
 
 

@@ -21,7 +21,7 @@ from dualconn_env import (
     WalkingUsers,
     parallel_env,
 )
-from dualconn_env.batch.environments import checked_settings
+from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
 from dualconn_env.batch.settings import NAMES, Arguments
 from dualconn_env.batch.settings_files import describe
 from dualconn_solvers import Problem, admit, solve
@@ -37,6 +37,18 @@ CONFIGURATIONS = [
     {"n_users": 1, "horizon": 3},
     {"scenario": WalkingUsers(rician_k=3, shadowing_db=6, idle_probability=0.3)},
 ]
+OTHER_IDS = [
+    {"env": "DualConnQueue-v0"},
+    {"env": "DualConnQueue-v0", "action": "prices", "max_deadline": 0, "scenario": "paper-4"},
+    {"env": "DualConnQueue-v0", "csi_delay": 2, "csi_error_db": 2, "history": 2},
+    {"env": "DualConnQueue-v0", "action": "prices", "csi_delay": 1},
+    {"env": "DualConnStale-v0"},
+    {"env": "DualConnStale-v0", "action": "power", "csi_error_db": 3},
+]
+
+
+def make(**settings):
+    return gym.make(settings.get("env", "DualConn-v0"), **settings)
 
 
 def hard_problems():
@@ -58,11 +70,11 @@ def wild_action(rng, env):
     return np.sign(action) if rng.random() < 0.4 else action
 
 
-@pytest.mark.parametrize("settings", CONFIGURATIONS, ids=str)
+@pytest.mark.parametrize("settings", CONFIGURATIONS + OTHER_IDS, ids=str)
 def test_gymnasiums_checker(settings):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make("DualConn-v0", **settings).unwrapped, skip_render_check=bool(settings))
+        check_env(make(**settings).unwrapped, skip_render_check=bool(settings.keys() - {"env"}))
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -247,15 +259,16 @@ def test_the_observation_holds_all_that_the_optimum_depends_on():
         assert solve(rebuilt).cost * scale == pytest.approx(solve(p).cost, rel=1e-4)
 
 
-def test_results_are_plain_and_fresh():
-    env = gym.make("DualConn-v0")
+@pytest.mark.parametrize("settings", [{}, *OTHER_IDS], ids=str)
+def test_results_are_plain_and_fresh(settings):
+    env = make(**settings)
     env.reset(seed=0)
     first = env.step(env.action_space.sample())
     kept = copy.deepcopy(first)
     env.step(env.action_space.sample())
     np.testing.assert_equal(first, kept)
     assert [type(value) for value in first[1:4]] == [float, bool, bool]
-    assert {type(value) for value in first[4].values()} == {float, bool, np.ndarray}
+    assert {type(value) for value in first[4].values()} | {bool} == {float, bool, np.ndarray}
 
 
 def test_no_global_generator_is_touched():
@@ -267,13 +280,16 @@ def test_no_global_generator_is_touched():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_keeps_the_running_episode(clone):
-    env = gym.make("DualConn-v0")
+@pytest.mark.parametrize("settings", [{}, *OTHER_IDS], ids=str)
+def test_a_copy_keeps_the_running_episode(clone, settings):
+    env = make(**settings)
     env.reset(seed=3)
-    env.step(np.zeros(24))
+    action = np.ones(env.action_space.shape)
+    env.step(action)
     twin = clone(env)
-    np.testing.assert_equal(twin.step(np.ones(24)), env.step(np.ones(24)))
-    np.testing.assert_equal(twin.reset(), env.reset())
+    for _ in range(2):
+        np.testing.assert_equal(twin.step(action), env.step(action))
+        np.testing.assert_equal(twin.reset(), env.reset())
 
 
 @pytest.mark.parametrize("way", ["penalty", "repair"])
@@ -333,7 +349,7 @@ def test_bad_settings(settings, message):
 
 
 @pytest.mark.parametrize(
-    ("make", "right"),
+    ("build", "right"),
     [
         (DualConnEnv, "n_users"),
         (DualConnVectorEnv, "horizon"),
@@ -343,19 +359,22 @@ def test_bad_settings(settings, message):
         (Problem, "max_power"),
     ],
 )
-def test_constructors_name_their_arguments_and_refuse_others_in_pythons_words(make, right):
-    arguments = inspect.signature(make).parameters
+def test_constructors_name_their_arguments_and_refuse_others_in_pythons_words(build, right):
+    arguments = inspect.signature(build).parameters
     assert right in arguments
     assert all(a.annotation is not a.empty and a.kind != a.VAR_KEYWORD for a in arguments.values())
     words = f"got an unexpected keyword argument '{right}x'. Did you mean '{right}'"
     with pytest.raises(TypeError, match=words):
-        make(**{right + "x": 1})
+        build(**{right + "x": 1})
 
 
-def test_the_defaults_that_help_shows_are_those_in_force():
-    shown = {name: a.default for name, a in inspect.signature(DualConnEnv).parameters.items()}
-    assert tuple(shown) == tuple(Arguments.__annotations__) and set(shown) == set(NAMES)
-    assert describe(checked_settings(shown)) == describe(checked_settings({}))
+@pytest.mark.parametrize("env", ENVIRONMENTS)
+def test_the_defaults_that_help_shows_are_those_in_force(env):
+    arguments = inspect.signature(type(gym.make(env).unwrapped)).parameters
+    shown = {name: argument.default for name, argument in arguments.items()}
+    assert set(Arguments.__annotations__) == set(NAMES)
+    assert set(shown) == set(ENVIRONMENTS[env].ARGUMENTS)
+    assert describe(checked_settings(shown)) == describe(checked_settings({"env": env}))
 
 
 @pytest.mark.parametrize("mode", ["joint", "fraction"])

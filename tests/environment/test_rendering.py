@@ -71,3 +71,32 @@ def test_play_writes_a_gif(cli, tmp_path):
     with Image.open(tmp_path / "a.gif") as gif:
         assert gif.n_frames == 3
     assert "new .gif" in cli("play", "zero", "--out", "a.gif", code=1).err
+
+
+def test_queues_show_backlogs_and_late_traffic():
+    network = FixedNetwork(gain_ap=[1e-5, 1e-5], gain_bs=[1e-9, 3e-8], demand=2e6)
+    frames = {}
+    for mode in ("ansi", "rgb_array"):
+        env = gym.make("DualConnQueue-v0", scenario=network, render_mode=mode)
+        env.reset(options={"deadlines": [0, 3]})
+        for name, action in (("served", np.ones(6)), ("late", -np.ones(6))):
+            env.step(action)
+            frames[mode, name] = env.render()
+    title, _, first, second = frames["ansi", "late"].splitlines()
+    assert (
+        "1 late" in title
+        and "LATE" in first
+        and second.split()[2:7] == [*("2.00", "0.00", "0.00", "0.00", "2.00")]
+    )
+    served, late = ((frames["rgb_array", x] == RED).all(axis=2).sum() for x in ("served", "late"))
+    assert late > 5 * served
+
+
+def test_a_report_is_shown_beside_the_truth(cli):
+    env = gym.make("DualConnStale-v0", render_mode="ansi")
+    env.reset(seed=0), env.step(np.ones(24))
+    true, told = env.unwrapped.problem, env.unwrapped.reported
+    env.step(np.ones(24))
+    gains = 10 * np.log10([true.gain_ap[0], true.gain_bs[0], told.gain_ap[0], told.gain_bs[0]])
+    assert "gains {:.0f}, {:.0f} dB, reported {:.0f}, {:.0f}".format(*gains) in env.render()
+    assert "DualConnStale-v0" in cli("play", "margin", "--env", env.spec.id, "--horizon", 2).out

@@ -28,18 +28,24 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"on_violation": "terminate"}, {"on_violation": "repair"}, {"reference": "dis"}],
+    [
+        *({}, {"on_violation": "terminate"}, {"on_violation": "repair"}, {"reference": "dis"}),
+        {"env": "DualConnQueue-v0", "action": "prices"},
+        {"env": "DualConnQueue-v0", "action": "joint", "csi_delay": 1, "csi_error_db": 2},
+        {"env": "DualConnStale-v0", "csi_error_db": 2, "on_violation": "terminate"},
+    ],
     ids=str,
 )
 def test_it_equals_single_environments(mode, settings):
-    settings = settings | {"horizon": 4, "n_users": 3, "action": "fraction"}
-    ours = gym.make_vec("DualConn-v0", 5, autoreset_mode=mode, **settings)
-    theirs = gym.make_vec("DualConn-v0", 5, "sync", {"autoreset_mode": mode}, **settings)
+    settings = {"horizon": 4, "n_users": 3, "action": "fraction"} | settings
+    name = settings.pop("env", "DualConn-v0")
+    ours = gym.make_vec(name, 5, autoreset_mode=mode, **settings)
+    theirs = gym.make_vec(name, 5, "sync", {"autoreset_mode": mode}, **settings)
     assert isinstance(ours, DualConnVectorEnv) and ours.metadata["autoreset_mode"] is mode
     assert_same(ours.reset(seed=11), theirs.reset(seed=11))
     rng = np.random.default_rng(0)
     for step in range(25):
-        actions = rng.uniform(-0.5, 1, (5, 3)).astype(np.float32)
+        actions = rng.uniform(-0.5, 1, ours.action_space.shape).astype(np.float32)
         result = ours.step(actions)
         assert_same(result, theirs.step(actions))
         done = result[2] | result[3]

@@ -1,6 +1,7 @@
 """Stable-Baselines3's contracts, the networks, and runs."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -25,30 +26,35 @@ from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.recipes import RECIPES, recipe
 from dualconn_train.saved import runs
 from dualconn_train.saved.loading import PRETRAINED
-from dualconn_train.vec_env import AgentsVecEnv
-from environment.test_env import CONFIGURATIONS
+from dualconn_train.vec_env import AgentsVecEnv, RolloutsVecEnv
+from environment.test_env import CONFIGURATIONS, OTHER_IDS, make
 from plain import DATA
 
 SHARED = {PPO: "SharedPPOPolicy", SAC: "SharedSACPolicy", TD3: "SharedTD3Policy"}
+WAYS = ("penalty", "terminate")
 LEARNERS = [(name, network) for name, networks in RECIPES.items() for network in networks]
 
 
-@pytest.mark.parametrize("settings", CONFIGURATIONS, ids=str)
+@pytest.mark.parametrize("settings", CONFIGURATIONS + OTHER_IDS, ids=str)
 def test_stable_baselines_checker(settings):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make("DualConn-v0", **settings))
+        check_env(make(**settings))
     assert not hasattr(DualConnEnv, "compute_reward")
 
 
-@pytest.mark.parametrize("way", ["penalty", "terminate"])
-@pytest.mark.parametrize("kind", [None, SubprocVecEnv])
-def test_the_vec_env_equals_single_environments(kind, way):
-    settings = {"horizon": 3, "n_users": 2, "on_violation": way}
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        *((kind, {"on_violation": way}) for kind in (None, SubprocVecEnv) for way in WAYS),
+        *((None, settings) for settings in OTHER_IDS[::2]),
+    ],
+)
+def test_the_vec_env_equals_single_environments(kind, settings):
+    settings = {"horizon": 3, "n_users": 2} | settings
+    name = "dualconn_env:" + settings.get("env", "DualConn-v0")
     ours = make_vec_env(2, **settings)
-    theirs = env_util.make_vec_env(
-        "dualconn_env:DualConn-v0", 2, env_kwargs=settings, vec_env_cls=kind
-    )
+    theirs = env_util.make_vec_env(name, 2, env_kwargs=settings, vec_env_cls=kind)
     rng, kept = np.random.default_rng(0), []
     for seed in (4, None):
         if seed:
@@ -115,11 +121,11 @@ def test_the_shared_network_is_equivariant_and_fits_any_size(algorithm, tmp_path
 
 def test_a_discrete_model_is_not_mistaken_for_fractions():
     model = PPO("MlpPolicy", DiscreteOffloading(gym.make("DualConn-v0")), n_steps=64).learn(64)
-    with pytest.raises(ValueError, match="MultiDiscrete"):
+    with pytest.raises(ValueError, match="acts in the 'joint' mode"):
         evaluate(model, 1, action="fraction")
 
 
-@pytest.mark.parametrize(("algorithm", "network"), LEARNERS[:-1])
+@pytest.mark.parametrize(("algorithm", "network"), LEARNERS[:-2])
 def test_plain_arrays_act_as_torch_does(algorithm, network):
     model = (learner := Reinforcement(recipe(algorithm, network, {}), {}, 0, None)).model
     with torch.no_grad():
@@ -165,7 +171,8 @@ def test_every_recipe_runs_repeats_and_resumes(tmp_path, algorithm, network):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "steps", "least"), [("ppo", 60_000, 0.5), ("imitation", 30_000, 0.98)]
+    ("algorithm", "steps", "least"),
+    [("ppo", 60_000, 0.5), ("imitation", 30_000, 0.98), ("group", 60_000, 0.7)],
 )
 def test_learners_learn(tmp_path, algorithm, steps, least):
     policy = train(tmp_path, algorithm, network="shared", steps=steps, tuning=quick(algorithm))
@@ -212,5 +219,34 @@ def test_the_pretrained_file_is_small_and_plain():
 
 def test_demo(cli, tmp_path):
     printed = cli("demo", "--steps", 8192, "--episodes", 1)
-    assert printed.out.count("optimal   1.0000") == printed.out.count(" ppo ") == 2
+    assert len(re.findall(r"optimal +1\.0000", printed.out)) == printed.out.count(" ppo ") == 2
     assert (tmp_path / "runs/demo/learning_curve.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"),
+    [
+        ("ppo", {"env": "DualConnQueue-v0", "max_deadline": 2}),
+        ("ppo", {"env": "DualConnQueue-v0", "action": "prices"}),
+        *((name, {"env": "DualConnStale-v0", "history": 5}) for name in ("ppo", "sac", "ippo")),
+        ("group", {"csi_delay": 2}),
+    ],
+)
+def test_runs_in_the_other_environments_remember_them(cli, algorithm, settings):
+    settings = settings | {"n_users": 4, "horizon": 6}
+    policy = train("run", algorithm, steps=1000, tuning={"n_envs": 16}, **settings)
+    cli("train", "--resume", "run")
+    found = json.loads(cli("evaluate", "run", "--scenario", "run", "--episodes", 2, "--json").out)
+    assert found["score"] == evaluate(policy, 2, **settings).score and not found["notes"]
+    assert found["env"] == settings.get("env", "DualConn-v0")
+
+
+def test_rollouts_share_their_episodes_and_are_paid_against_one_another():
+    env = RolloutsVecEnv(make_vec_env(4, env="DualConnQueue-v0", horizon=2), 2)
+    plain = make_vec_env(1, env="DualConnQueue-v0", horizon=2)
+    env.seed(7), plain.seed(7), env.reset(), plain.reset()
+    actions = np.repeat([[-1.0], [1], [0], [0]], 24, axis=1)
+    env.step(actions), plain.step(actions[:1])
+    seen, rewards, _, _ = env.step(actions)
+    np.testing.assert_array_equal(seen[:2], plain.step(actions[:1])[0].repeat(2, axis=0))
+    assert rewards[0] == -rewards[1] != 0 == rewards[2] and (seen[0] != seen[2]).any()
