@@ -20,7 +20,7 @@ from dualconn_env.rules.inverse_actions import Action, as_fraction, interleave
 from dualconn_env.rules.outcome import Keys
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Floats, Record, Records, kernel, plain
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel
 
 MODES = {"joint": Mode(0, 3), "prices": Mode(1, 1)}
 KEYS = Keys(
@@ -33,15 +33,8 @@ COST, AT_ONCE_COST, TOTAL_LATE, TOTAL_BACKLOG = range(1, len(KEYS.totals))
 LATE, BACKLOG = range(len(ALLOCATION), len(KEYS.amounts))
 _AT_BS_PRICE = 0.75
 """The part of a "prices" entry's range that lies below the BS's price, where most choices are."""
-_HOLDING = 0.25
-"""The reward values waiting traffic this far from the AP's price towards the BS's."""
 _DUST = 1e-12
 """What is left of a class after this part of the backlog is only rounding."""
-
-
-@plain
-def holding_price(price_ap: float, price_bs: float) -> float:
-    return price_ap + _HOLDING * (price_bs - price_ap)
 
 
 @kernel
