@@ -3,11 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+from gymnasium.error import ResetNeeded
+
 from dualconn_env.batch.environments import make_core
 from dualconn_env.batch.queue_core import QueueCore
 from dualconn_env.batch.settings import RENDER_MODES
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_solvers import Problem
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
 
@@ -40,6 +45,25 @@ class Adapter:
     def hindsight(self) -> Any:
         """With queues, `solve_episode` for the running or just-ended episode."""
         return self._queues("hindsight").hindsight(self._BATCHED)
+
+    def try_actions(self, actions: Any) -> Floats:
+        """The reward that `step` would give each of many actions, without stepping.
+
+        Actions are shaped `(count, entries)`, after any axis of environments. This plays on the
+        true channels, so use it to train, and never to decide.
+        """
+        core, tried = self._core, checks.array("actions", actions)
+        if not core.started or core.finished.any():
+            raise ResetNeeded("Actions can be tried only while every episode is running.")
+        lead, entries = (core.n_envs,) * self._BATCHED, core.action_space.shape
+        count = tried.shape[-2:-1]
+        if tried.shape != (*lead, *count, *entries) or not count or not tried.size:
+            wanted = ", ".join(map(str, (*lead, "count", *entries)))
+            raise ValueError(f"actions has shape {tried.shape}, but must have shape ({wanted}).")
+        if not np.isfinite(tried).all():
+            raise ValueError("actions must be finite.")
+        tried = np.ascontiguousarray(tried).reshape(core.n_envs, *count, *entries)
+        return core.try_actions(tried).rewards.reshape(*lead, *count)
 
     def _queues(self, name: str) -> QueueCore:
         if not isinstance(self._core, QueueCore):

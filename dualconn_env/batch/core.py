@@ -40,7 +40,8 @@ class Core(ABC):
     KEYS: ClassVar[Keys]
     OPTIONS: ClassVar[tuple[str, ...]] = ("problem", "episode")
     """Of `reset`."""
-    _DRAWS_MORE: ClassVar[bool] = False
+    _CARRIES_OVER: ClassVar[bool] = False
+    """Whether a slot leaves something to the next, for which an episode draws more."""
 
     def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
         self.settings, self.n_envs = settings, checks.integer(count_name, n_envs, 1, MAX_ENVS)
@@ -142,7 +143,7 @@ class Core(ABC):
     def _begin(self, envs: Any, generators: Sequence[Any], options: dict[str, Any]) -> None:
         self._episodes.begin(envs, generators, options)
         error_db = self.settings.csi_error_db
-        if not (error_db or self._DRAWS_MORE):
+        if not (error_db or self._CARRIES_OVER):
             return
         for env, rng in zip(envs, generators, strict=True):
             # A child of the seed takes no numbers from its parent, so no channel changes.
@@ -192,6 +193,16 @@ class Core(ABC):
         self.last = outcome
         return outcome
 
+    def try_actions(self, actions: Floats) -> Outcome:
+        """What would follow from actions shaped `(envs, count, entries)`, with a row for each.
+
+        With queues, its observations are of this slot with the backlog that the action leaves.
+        """
+        rows, features = actions.shape[0] * actions.shape[1], self.features * self._CARRIES_OVER
+        outcome = Outcome.empty(self.KEYS, rows, self.settings.n_users, features)
+        self._try(actions.reshape(rows, -1), outcome)
+        return outcome
+
     def scene(self, env: int) -> Scene:
         self.require_started()
         played = int(self.played[env])
@@ -231,6 +242,10 @@ class Core(ABC):
     @abstractmethod
     def _play(self, actions: Floats, outcome: Outcome) -> None:
         """Fill in the outcome, and move to the next slots."""
+
+    @abstractmethod
+    def _try(self, actions: Floats, outcome: Outcome) -> None:
+        """Fill in the outcome, with an equal block of rows for each environment."""
 
     @abstractmethod
     def action_for(self, solution: Any, batched: bool) -> Action:

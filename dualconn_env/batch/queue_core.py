@@ -51,7 +51,7 @@ class QueueCore(Core):
     ID, MODES, KEYS = "DualConnQueue-v0", queues.MODES, queues.KEYS
     ARGUMENTS = (*SHARED, "max_deadline", "price_late")
     OPTIONS = (*Core.OPTIONS, "deadlines")
-    _DRAWS_MORE = True
+    _CARRIES_OVER = True
 
     def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
         super().__init__(settings, n_envs, count_name)
@@ -143,17 +143,28 @@ class QueueCore(Core):
         queue_step.observe(self._state, self._held, self._reports, out)
 
     def _play(self, actions: Floats, outcome: Outcome) -> None:
-        joint, users = self.settings.action == "joint", self.settings.n_users
-        if not joint:
-            run_rows(
-                queue_step.carry_at_prices,
-                (actions, self.reported, self.networks, self._held, outcome.amounts),
-                lambda: (workspace(users, 2), np.empty((2, users, 2))),
-                self._episodes.threads,
-            )
-        if not joint and self.settings.stale:  # the solver knew only the reports
-            joint, actions = True, self.realise(outcome.amounts).astype(float)
+        joint, actions = self._allocate(actions, self.backlogs, outcome)
         self._call(queue_step.play, self._state, self._held, self._reports, joint, actions, outcome)
+
+    def _try(self, actions: Floats, outcome: Outcome) -> None:
+        backlogs = self.backlogs.repeat(len(actions) // self.n_envs, axis=0)
+        chosen = self._allocate(actions, backlogs, outcome)
+        queue_step.try_actions(self._state, self._held, self._reports, *chosen, backlogs, outcome)
+
+    def _allocate(self, actions: Floats, backlogs: Floats, outcome: Outcome) -> tuple[bool, Floats]:
+        """Solve for any prices. Gives whether "joint" actions are left to play, and those."""
+        if self.settings.action == "joint":
+            return True, actions
+        users = self.settings.n_users
+        run_rows(
+            queue_step.carry_at_prices,
+            (actions, self.reported, self.networks, self._held, outcome.amounts),
+            lambda: (workspace(users, 2), np.empty((2, users, 2))),
+            self._episodes.threads,
+        )
+        if self.settings.stale:  # the solver knew only the reports
+            return True, queues.action_for(backlogs, outcome.amounts).astype(float)
+        return False, actions
 
     def action_for(self, solution: Any, batched: bool) -> Action:
         self.require_started()
@@ -182,7 +193,7 @@ class QueueCore(Core):
         arrivals = self._state.table["demand"][np.arange(self.n_envs), self.played - 1]
         price_ap, price_bs = self.networks["price_ap"], self.networks["price_bs"]
         saving = price_ap * (arrivals - rate_ap) - price_bs * rate_bs - self._held.price_late * late
-        saving -= queues.holding_price(price_ap, price_bs) * (arrivals - rate_ap - rate_bs - late)
+        saving -= price_bs * (arrivals - rate_ap - rate_bs - late)
         return np.asarray(saving / GBIT * self._held.scales[:, None] * self.settings.n_users)
 
     def tally(self) -> QueueTally:

@@ -12,12 +12,13 @@ from dualconn_env.rules.observation import Observation, observe_backlog
 from dualconn_env.rules.outcome import REWARD, TERMINATED, Outcome
 from dualconn_env.rules.queues import AT_ONCE_COST, BACKLOG, COST, LATE, TOTAL_BACKLOG, TOTAL_LATE
 from dualconn_env.rules.reports import Reports, observe_history, recall
+from dualconn_solvers.exact.shares import block_of
 from dualconn_solvers.hindsight.packing import Workspace
 from dualconn_solvers.hindsight.slot import solve_priced
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
-_GAP, _NODES = 1e-4, 100_000
+_GAP, _NODES = 1e-3, 100_000
 """Of the slot solver in the "prices" mode."""
 
 
@@ -46,36 +47,45 @@ def _arrive(state: State, held: Queues, env: int) -> None:
 
 
 @kernel
-def _settle(state: State, held: Queues, outcome: Outcome, env: int) -> None:
-    network, amounts, totals = state.networks[env, 0], outcome.amounts[env], outcome.totals
+def _pay(state: State, held: Queues, env: int, backlog: Floats, outcome: Outcome, row: int) -> None:
+    """Drain a backlog by the allocation in this row of the outcome, and fill in the rest of it."""
+    network, amounts, totals = state.networks[env, 0], outcome.amounts[row], outcome.totals
     now, growth = state.played[env], 0.0
     for i in range(amounts.shape[1]):
         sent = amounts[RATE_AP, i] + amounts[RATE_BS, i]
-        amounts[LATE, i], amounts[BACKLOG, i] = queues.drain(held.backlogs[env, i], sent)
+        amounts[LATE, i], amounts[BACKLOG, i] = queues.drain(backlog[i], sent)
         growth += state.slots[env, i].demand - sent - amounts[LATE, i]
     cost = queues.bill(network, held.price_late, amounts)
     # Backlogs start and end empty, so the charge for their growth sums to 0 over an episode.
-    charge = queues.holding_price(network.price_ap, network.price_bs) * growth / GBIT
-    totals[REWARD, env] = (held.at_once[env, now] - cost - charge) * held.scales[env]
-    totals[COST, env], totals[AT_ONCE_COST, env] = cost, held.at_once[env, now]
-    totals[TOTAL_LATE, env] = queues.total(amounts[LATE])
-    totals[TOTAL_BACKLOG, env] = queues.total(amounts[BACKLOG])
-    for row in range(len(totals)):
-        state.log[env, now, row] = totals[row, env]
-    state.played[env] = now + 1
-    state.finished[env] = outcome.flags[TERMINATED, env] = now + 1 == held.lengths[env]
+    charge = network.price_bs * growth / GBIT
+    totals[REWARD, row] = (held.at_once[env, now] - cost - charge) * held.scales[env]
+    totals[COST, row], totals[AT_ONCE_COST, row] = cost, held.at_once[env, now]
+    totals[TOTAL_LATE, row] = queues.total(amounts[LATE])
+    totals[TOTAL_BACKLOG, row] = queues.total(amounts[BACKLOG])
 
 
 @kernel
-def _observe(state: State, held: Queues, reports: Reports, out: Observation, env: int) -> None:
+def _advance(state: State, held: Queues, outcome: Outcome, env: int) -> None:
+    now = state.played[env]
+    for row in range(len(outcome.totals)):
+        state.log[env, now, row] = outcome.totals[row, env]
+    state.played[env] = now + 1
+    state.finished[env] = outcome.flags[TERMINATED, env] = now + 1 == held.lengths[env]
+    if not state.finished[env]:
+        _arrive(state, held, env)
+
+
+@routine
+def _observe(
+    state: State, held: Queues, reports: Reports, env: int, backlog: Floats, out: Observation
+) -> None:
     left, network = held.lengths[env] - state.played[env], state.networks[env]
-    backlog, known = held.backlogs[env], reports.known[env]
-    now = min(state.played[env], held.lengths[env] - 1)
+    now, known = min(state.played[env], held.lengths[env] - 1), reports.known[env]
     recall(reports, env, now)
     for i in range(len(backlog)):
         known[i].demand = queues.total(backlog[i])
-    observe_backlog(known, network, backlog, held.deadlines[env], left, held.price_late, out[env])
-    observe_history(reports, env, now, network, out[env])
+    observe_backlog(known, network, backlog, held.deadlines[env], left, held.price_late, out)
+    observe_history(reports, env, now, network, out)
 
 
 @entry
@@ -98,7 +108,7 @@ def start(state: State, held: Queues, envs: NDArray[np.intp]) -> None:
 @entry
 def observe(state: State, held: Queues, reports: Reports, out: Observation) -> None:
     for env in range(len(out)):
-        _observe(state, held, reports, out, env)
+        _observe(state, held, reports, env, held.backlogs[env], out[env])
 
 
 @entry
@@ -113,10 +123,29 @@ def play(
             if joint:
                 slot, network, out = state.slots[env], state.networks[env], outcome.amounts[env]
                 queues.carry_backlog(slot, network, held.backlogs[env], actions[env], out)
-            _settle(state, held, outcome, env)
-            if not state.finished[env]:
-                _arrive(state, held, env)
-        _observe(state, held, reports, outcome.observations, env)
+            _pay(state, held, env, held.backlogs[env], outcome, env)
+            _advance(state, held, outcome, env)
+        _observe(state, held, reports, env, held.backlogs[env], outcome.observations[env])
+
+
+@entry
+def try_actions(
+    state: State,
+    held: Queues,
+    reports: Reports,
+    joint: bool,
+    actions: Floats,
+    backlogs: Floats,
+    outcome: Outcome,
+) -> None:
+    """`play` on copies of the backlogs, with an equal block of rows for each environment."""
+    for row in range(len(actions)):
+        env, backlog = block_of(row, actions, state.networks), backlogs[row]
+        if joint:
+            slot, network, out = state.slots[env], state.networks[env], outcome.amounts[row]
+            queues.carry_backlog(slot, network, backlog, actions[row], out)
+        _pay(state, held, env, backlog, outcome, row)
+        _observe(state, held, reports, env, backlog, outcome.observations[row])
 
 
 @entry
@@ -133,11 +162,12 @@ def carry_at_prices(
 ) -> None:
     """The allocations of greatest worth. What is due now is worth the late price."""
     amounts, prices = offers[0], offers[1]
-    for env in range(start, stop):
+    for row in range(start, stop):
+        env = block_of(row, actions, networks)
         slot, network = slots[env], networks[env]
         for i in range(len(slot)):
             backlog = held.backlogs[env, i]
             amounts[i, 0], amounts[i, 1] = backlog[0], queues.total(backlog[1:])
             prices[i, 0] = held.price_late
-            prices[i, 1] = queues.price_of(actions[env, i], network[i], held.price_late)
-        solve_priced(work, slot, network, amounts, prices, _GAP, _NODES, out[env])
+            prices[i, 1] = queues.price_of(actions[row, i], network[i], held.price_late)
+        solve_priced(work, slot, network, amounts, prices, _GAP, _NODES, out[row])

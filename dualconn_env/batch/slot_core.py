@@ -96,16 +96,12 @@ class SlotCore(Core):
         if not self._rules.observe:
             self._observe(outcome.observations)
 
-    def try_actions(self, actions: Floats) -> tuple[Floats, Floats]:
-        """The rewards and scores of actions shaped `(envs, count, entries)`, without stepping."""
+    def _try(self, actions: Floats, outcome: Outcome) -> None:
         if self._rules.repair:
             raise ValueError("Many actions cannot be tried under repair. Leave on_violation out.")
         if not self._episodes.solved_ahead:
             self._episodes.solve_current()
-        envs, count, _ = actions.shape
-        outcome = Outcome.empty(self.KEYS, envs * count, self.settings.n_users, 0)
         try_actions(self._state, self._rules, actions, outcome)
-        return outcome.rewards.reshape(envs, -1), outcome.totals[reward.SCORE].reshape(envs, -1)
 
     def _carry_and_repair(self, chosen: Floats, outcome: Outcome) -> None:
         slots, networks, allocations = self.slots, self.networks, outcome.amounts

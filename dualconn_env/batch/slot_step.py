@@ -11,7 +11,7 @@ from dualconn_env.rules.observation import Observation, observe_slot
 from dualconn_env.rules.outcome import TERMINATED, TRUNCATED, Outcome
 from dualconn_env.rules.reports import Reports, observe_history, recall
 from dualconn_env.rules.reward import FEASIBLE, Rules, settle
-from dualconn_solvers.exact.shares import RESULT
+from dualconn_solvers.exact.shares import RESULT, block_of
 from dualconn_solvers.problem import NETWORK, SLOT
 from dualconn_solvers.support.jit import Flags, Floats, Records, entry, kernel
 
@@ -114,12 +114,9 @@ def observe_reports(state: State, reports: Reports, out: Observation) -> None:
 
 @entry
 def try_actions(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
-    """Pay each environment's many actions on its current slot. The outcome has a row for each."""
-    envs, count, _ = actions.shape
-    for env in range(envs):
+    """Pay actions on the current slots, with an equal block of rows for each environment."""
+    for row in range(len(actions)):
+        env = block_of(row, actions, state.networks)
         slot, network = state.slots[env], state.networks[env]
-        reference = state.references[env, state.played[env]]
-        for k in range(count):
-            row = env * count + k
-            carry_slot(slot, network, actions[env, k], rules.mode, outcome.amounts[row])
-            settle(slot, network[0], reference, rules, outcome, row)
+        carry_slot(slot, network, actions[row], rules.mode, outcome.amounts[row])
+        settle(slot, network[0], state.references[env, state.played[env]], rules, outcome, row)
