@@ -68,10 +68,8 @@ class WalkingUsers(Network):
             object.__setattr__(self, "demand", checked_range("demand", self.demand))
         demand = self.demand if isinstance(self.demand, tuple) else default_demand(self.n_users)
         self._check(np.ones(self.n_users), np.ones(self.n_users), demand[1])
-        rest = (self.radius, self.path_loss_exponent, self.rician_k)
-        self.__dict__["_shape"] = _Shape(
-            *map(float, self.ap_position + self.centre + demand + rest)
-        )
+        rest = [float(getattr(self, name)) for name in Walk._fields[6:]]
+        self.__dict__["_walk"] = Walk(*self.ap_position, *self.centre, *demand, *rest)
 
     def draw(self, rng: np.random.Generator, slots: int) -> Problem:
         table = np.empty((slots, self.n_users), SLOT)
@@ -80,30 +78,11 @@ class WalkingUsers(Network):
 
     def draw_into(self, rng: np.random.Generator, table: Records) -> Layout:
         """Draw an episode into records shaped `(slots, users)`, and say where the users were."""
-        from scipy.special import j0
-
-        # The order of these draws is part of what a seed yields. Options draw after the rest,
-        # and only when they are on.
-        slots, n = table.shape
-        chance = rng.random((4 + slots, n))  # how each user starts, and then the demands
-        scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
-        stride = chance[3] * (self.max_speed * self.slot_duration)
-        correlation = j0(stride * (2 * math.pi * self.carrier_frequency / _LIGHT_SPEED))
-        positions, values = np.empty((slots, n, 2)), table.view(np.float64).reshape(slots, n, 3)
-        _draw(chance, scatter, stride, correlation, self.__dict__["_shape"], positions, values)
-        if self.shadowing_db:
-            shadow = rng.standard_normal((slots, 2, n))
-            _shadow(
-                shadow, np.exp(-stride / self.shadowing_distance), 1.0 * self.shadowing_db, values
-            )
-        if self.idle_probability:
-            chances = float(self.idle_probability), float(self.return_probability)
-            _silence(table["demand"], rng.random((slots, n)), *chances)
-        return Layout(self.ap_position, positions)
+        return draw_walk(self.__dict__["_walk"], rng, table)
 
 
-class _Shape(NamedTuple):
-    """The scenario's numbers, for the kernels."""
+class Walk(NamedTuple):
+    """The numbers of `WalkingUsers`, for the kernels."""
 
     ap_x: float
     ap_y: float
@@ -112,12 +91,40 @@ class _Shape(NamedTuple):
     least_demand: float
     most_demand: float
     radius: float
-    exponent: float
+    path_loss_exponent: float
     rician_k: float
+    carrier_frequency: float
+    slot_duration: float
+    max_speed: float
+    shadowing_db: float
+    shadowing_distance: float
+    idle_probability: float
+    return_probability: float
+
+
+def draw_walk(walk: Walk, rng: np.random.Generator, table: Records) -> Layout:
+    from scipy.special import j0
+
+    # The order of these draws is part of what a seed yields. Options draw after the rest, and only
+    # when they are on.
+    slots, n = table.shape
+    chance = rng.random((4 + slots, n))  # how each user starts, and then the demands
+    scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
+    stride = chance[3] * (walk.max_speed * walk.slot_duration)
+    correlation = j0(stride * (2 * math.pi * walk.carrier_frequency / _LIGHT_SPEED))
+    positions, values = np.empty((slots, n, 2)), table.view(np.float64).reshape(slots, n, 3)
+    _draw(chance, scatter, stride, correlation, walk, positions, values)
+    if walk.shadowing_db:
+        shadow = rng.standard_normal((slots, 2, n))
+        _shadow(shadow, np.exp(-stride / walk.shadowing_distance), walk.shadowing_db, values)
+    if walk.idle_probability:
+        chances = walk.idle_probability, walk.return_probability
+        _silence(table["demand"], rng.random((slots, n)), *chances)
+    return Layout((walk.ap_x, walk.ap_y), positions)
 
 
 @kernel
-def _walk(start: Floats, stride: Floats, shape: _Shape, out: Floats) -> None:
+def _walk(start: Floats, stride: Floats, shape: Walk, out: Floats) -> None:
     for i in range(len(stride)):
         distance, bearing = shape.radius * math.sqrt(start[0, i]), 2 * math.pi * start[1, i]
         x, y = distance * math.cos(bearing), distance * math.sin(bearing)
@@ -147,7 +154,7 @@ def _draw(
     scatter: Floats,
     stride: Floats,
     correlation: Floats,
-    shape: _Shape,
+    shape: Walk,
     positions: Floats,
     out: Floats,
 ) -> None:
@@ -155,14 +162,14 @@ def _draw(
     _walk(chance, stride, shape, positions)
     _correlate(scatter, correlation)
     direct = math.sqrt(shape.rician_k / (shape.rician_k + 1))
-    diffuse = math.sqrt(0.5 / (shape.rician_k + 1))
+    diffuse, exponent = math.sqrt(0.5 / (shape.rician_k + 1)), shape.path_loss_exponent
     for slot in range(len(out)):
         for i in range(out.shape[1]):
             x, y = positions[slot, i, 0], positions[slot, i, 1]
             for link in range(2):
                 square = x**2 + y**2 if link else (x - shape.ap_x) ** 2 + (y - shape.ap_y) ** 2
                 distance = math.sqrt(max(square, 1.0))
-                loss = distance**3 if shape.exponent == 3 else distance**shape.exponent
+                loss = distance**3 if exponent == 3 else distance**exponent
                 real = direct + diffuse * scatter[slot, 2 * link, i]
                 imaginary = diffuse * scatter[slot, 2 * link + 1, i]
                 out[slot, i, link] = min((real**2 + imaginary**2) / loss, 1.0)
