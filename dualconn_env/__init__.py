@@ -9,6 +9,7 @@ from dualconn_env.batch.settings import DEFAULT_ENV, Arguments
 from dualconn_env.batch.settings_files import load_settings
 from dualconn_env.env import DualConnEnv
 from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import FixedNetwork
 from dualconn_env.scenarios.trace import Trace
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from dualconn_env.parallel import DualConnParallelEnv
 
 __all__ = [
+    "BroadNetworks",
     "Dataset",
     "DiscreteOffloading",
     "DualConnEnv",

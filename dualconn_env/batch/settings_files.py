@@ -4,7 +4,7 @@ import hashlib
 import inspect
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dualconn_env.batch.settings import DEFAULT_ENV, NAMES, REPORTING, Settings
 from dualconn_env.readers.columns import GAINS
 from dualconn_env.readers.text_files import NUMBER, decode, parse_toml
 from dualconn_env.scenarios.base import Network, Scenario
+from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
 from dualconn_env.scenarios.named import resolve_scenario
@@ -24,15 +25,14 @@ from dualconn_env.traces.reading import TRACE_SETTINGS, read_trace
 from dualconn_solvers.support import checks
 
 _MAX_BYTES = 10_000_000
-_WALKING = [setting.name for setting in fields(WalkingUsers)]
-_FIXED = [setting.name for setting in fields(FixedNetwork)]
+_DRAWN: dict[str, Any] = {"walking": WalkingUsers, "broad": BroadNetworks, "fixed": FixedNetwork}
+_FIELDS = {kind: [setting.name for setting in fields(_DRAWN[kind])] for kind in _DRAWN}
 _TRACE = [name for name in inspect.signature(read_trace).parameters if name != "settings"]
 _KEYS = {
-    "walking": _WALKING,
-    "fixed": _FIXED,
+    **_FIELDS,
     "trace": [*_TRACE, *TRACE_SETTINGS, "digest"],
     "dataset": ["path", "digest"],
-    **dict.fromkeys(PAPER_NETWORKS, _FIXED),
+    **dict.fromkeys(PAPER_NETWORKS, _FIELDS["fixed"]),
 }
 _REQUIRED = {"fixed": ("gain_ap", "gain_bs", "demand"), "trace": ("path",), "dataset": ("path",)}
 
@@ -63,7 +63,7 @@ def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     _check_keys(data, NAMES, "")
     settings, scenario = dict(data), data.get("scenario")
     if isinstance(scenario, dict):
-        if "n_users" in data and scenario.get("kind", "walking") == "walking":
+        if "n_users" in data and scenario.get("kind", "walking") in ("walking", "broad"):
             scenario = {"n_users": data["n_users"]} | scenario
         settings["scenario"] = _scenario_from(dict(scenario), folder)
     elif isinstance(scenario, str) and Path(scenario).suffix:
@@ -89,8 +89,8 @@ def _scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
         raise ValueError(f"a {kind!r} [scenario] needs {', '.join(missing)}.")
     if kind in PAPER_NETWORKS:
         return replace(PAPER_NETWORKS[kind], **table)
-    if kind in ("walking", "fixed"):
-        return WalkingUsers(**table) if kind == "walking" else FixedNetwork(**table)
+    if kind in _DRAWN:
+        return cast(Scenario, _DRAWN[kind](**table))
     path, digest = folder / str(table.pop("path")), table.pop("digest", None)
     for link in GAINS:
         if isinstance(table.get(link), str) and not NUMBER.fullmatch(table[link]):
@@ -143,18 +143,19 @@ def describe(settings: Settings) -> dict[str, Any]:
         skipped += ["env", *(k for k in REPORTING if getattr(settings, k) == getattr(Settings, k))]
     names = (name for name in ENVIRONMENTS[settings.env].ARGUMENTS if name not in skipped)
     described = {name: _plain(getattr(settings, name)) for name in names}
-    return described | {"scenario": _describe_scenario(settings.scenario)}
+    table = outline(settings.scenario)
+    digest = {} if table["kind"] in _DRAWN else {"digest": _digest(settings.scenario)}
+    return described | {"scenario": table | digest}
 
 
-def _describe_scenario(scenario: Scenario) -> dict[str, Any]:
-    for kind, known in (("walking", WalkingUsers), ("fixed", FixedNetwork)):
+def outline(scenario: Scenario) -> dict[str, Any]:
+    """A `[scenario]` table, without the fingerprint of its data."""
+    for kind, known in _DRAWN.items():
         if type(scenario) is known:
             return {"kind": kind} | {key: _plain(getattr(scenario, key)) for key in _KEYS[kind]}
     if isinstance(scenario, Trace | Dataset) and scenario.source:
-        return {key: _plain(value) for key, value in scenario.source.items()} | {
-            "digest": _digest(scenario)
-        }
-    return {"kind": "custom", "type": type(scenario).__qualname__, "digest": _digest(scenario)}
+        return {key: _plain(value) for key, value in scenario.source.items()}
+    return {"kind": "custom", "type": type(scenario).__qualname__}
 
 
 def _digest(scenario: Scenario) -> str:

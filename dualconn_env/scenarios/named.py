@@ -6,18 +6,26 @@ from typing import Any
 
 from dualconn_env.readers.containers import is_trace
 from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.support import checks
+
+ANY_SIZE: dict[str, type[WalkingUsers | BroadNetworks]] = {
+    "default": WalkingUsers,
+    "broad": BroadNetworks,
+}
+"""The scenarios that can have any number of users."""
 
 
 def resolve_scenario(scenario: Any, n_users: int | None = None) -> Scenario:
     """A scenario from an object, a name or the path of a dataset."""
     if n_users is not None:
         checks.integer("n_users", n_users, 1, checks.MAX_USERS)
-    if scenario is None or (isinstance(scenario, str) and scenario == "default"):
-        return WalkingUsers() if n_users is None else WalkingUsers(n_users=n_users)
+    if scenario is None or (isinstance(scenario, str) and scenario in ANY_SIZE):
+        kind = ANY_SIZE[scenario or "default"]
+        return kind() if n_users is None else kind(n_users=n_users)
     if isinstance(scenario, str | os.PathLike):
         scenario = _named(os.fspath(scenario))
     if isinstance(scenario, type) or not isinstance(scenario, Scenario):
@@ -36,7 +44,7 @@ def resolve_scenario(scenario: Any, n_users: int | None = None) -> Scenario:
 def _named(name: str) -> Scenario:
     suffix = Path(name).suffix.lower()
     if name in PAPER_NETWORKS or not (suffix or Path(name).is_file()):
-        return PAPER_NETWORKS[checks.choice("scenario", name, ("default", *PAPER_NETWORKS))]
+        return PAPER_NETWORKS[checks.choice("scenario", name, (*ANY_SIZE, *PAPER_NETWORKS))]
     if suffix == ".toml":
         raise ValueError(f"{name} holds settings: pass **dualconn_env.load_settings({name!r}).")
     if is_trace(Path(name)):

@@ -14,7 +14,7 @@ from dualconn_baselines.scoring.suites import SUITES
 from dualconn_env import read_trace
 from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
 from dualconn_env.batch.settings import Settings
-from dualconn_env.batch.settings_files import describe
+from dualconn_env.batch.settings_files import outline
 from dualconn_env.scenarios.base import Recording
 
 VERSION = version("dualconn")
@@ -127,12 +127,6 @@ def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     # Only an exact match is another suite. A changed scenario is described from the first.
     name = next((name for name in differences if not differences[name]), next(iter(differences)))
     return f"suite {name}", differences[name]
-
-
-def outline(scenario: Any) -> dict[str, Any]:
-    if not type(scenario).__module__.startswith("dualconn_env"):
-        return {"kind": "custom", "type": type(scenario).__qualname__}
-    return dict(describe(checked_settings({"scenario": scenario}))["scenario"])
 
 
 def listed(changes: dict[str, Any]) -> str:

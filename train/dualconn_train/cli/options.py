@@ -11,7 +11,7 @@ from typer import Option
 
 from dualconn_baselines import SUITES
 from dualconn_baselines.scoring.yardsticks import EVERY_BASELINE
-from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
+from dualconn_env import BroadNetworks, Trace, WalkingUsers, load_settings, read_trace
 from dualconn_env.batch.environments import ENVIRONMENTS
 from dualconn_env.batch.settings import NAMES
 from dualconn_env.readers.containers import is_trace
@@ -43,7 +43,7 @@ class World:
     env: Annotated[_Text, Option(help=f"{', '.join(ENVIRONMENTS)}. [default: the first]")] = None
     scenario: Annotated[
         _Text,
-        Option(help="A suite's name, a TOML scenario file, a dataset, a trace, or a run's folder."),
+        Option(help="A suite, broad, a TOML scenario file, a dataset, a trace, or a run's folder."),
     ] = None
     n_users: Annotated[int | None, Option(help="Users; also what a drive test is cut into.")] = None
     horizon: Annotated[int | None, Option(help="Slots in an episode.")] = None
@@ -78,7 +78,7 @@ class World:
         name, reading = self.scenario or "default", self._reading()
         users: dict[str, Any] = {} if self.n_users is None else {"n_users": self.n_users}
         settings: dict[str, Any]
-        if name not in SUITES and is_trace(Path(name)):
+        if name not in (*SUITES, "broad") and is_trace(Path(name)):
             settings = {"scenario": read_trace(name, **users | reading)}
         elif isinstance(trace := (settings := _named(name)).get("scenario"), Trace):
             if reading or users:
@@ -88,7 +88,7 @@ class World:
             raise ValueError(f"Trace options need --scenario to be a trace, not {name}.")
         settings |= {k: getattr(self, k) for k in self.given() if k in NAMES and k != "scenario"}
         scenario = settings.get("scenario")
-        if isinstance(scenario, WalkingUsers) and self.n_users is not None:
+        if isinstance(scenario, WalkingUsers | BroadNetworks) and self.n_users is not None:
             settings["scenario"] = replace(scenario, n_users=self.n_users)
         if isinstance(scenario, Trace):
             remark(f"{name}: {scenario.report()}")
@@ -116,7 +116,7 @@ def _named(name: str) -> dict[str, Any]:
         settings = runs.settings_of(runs.members(Path(name))[0])
         return {k: v for k, v in settings.items() if k not in _POLICYS_OWN}
     if not Path(name).suffix and not Path(name).exists():
-        checks.choice("--scenario", name, SUITES)
+        checks.choice("--scenario", name, (*SUITES, "broad"))
     return {"scenario": resolve_scenario(name)}
 
 

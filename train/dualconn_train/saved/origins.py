@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines.scoring.conditions import identify, listed, outline
+from dualconn_baselines.scoring.conditions import identify, listed
 from dualconn_env import Dataset, Scenario, Trace
 from dualconn_env.batch.environments import checked_settings
-from dualconn_env.batch.settings_files import describe, settings_from
+from dualconn_env.batch.settings_files import describe, outline, settings_from
 from dualconn_solvers.support import checks
 
 SEEN = "scored on its own training data"

@@ -1,0 +1,95 @@
+"""A scenario that draws a different network for each episode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dualconn_env.scenarios.walking import Walk, draw_walk
+from dualconn_solvers import Problem
+from dualconn_solvers.problem import NETWORK, SLOT, from_records
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Records
+
+_RANGES = {
+    "radius": (5, 20, 100),  # m
+    "ap_distance": (0.1, 1.5, 4),  # from the disc's centre, in radii
+    "bs_distance": (1.5, 16, 30),
+    "path_loss_exponent": (2.2, 3, 4),
+    "slot_duration": (1e-3, 0.02, 0.05),  # s
+    "snr_ap": (0.03, 300, 1e6),  # at the total power limit, for the median user
+    "snr_bs": (0.05, 1.5, 1e5),
+    "bandwidth_ap": (3e6, 20e6, 160e6),
+    "bandwidth_ratio": (0.4, 4, 32),
+    "max_power": (0.05, 0.35, 1),  # W
+    "part_ap": (0.02, 0.6, 1.5),  # each radio's limit, as a part of the total
+    "part_bs": (0.2, 0.7, 1.5),
+    "price_bs": (5, 10, 20),  # $/Gbit
+    "price_ratio": (0.05, 0.2, 0.9),
+    "load": (0.2, 2.2, 8),  # the mean demand of all users, over the AP's bandwidth
+    "most_load": (0.4, 0.8, 1.1),  # but no more than this part of what the median user can send
+}
+"""The lowest, median and highest value of each."""
+_LOW, _MEDIAN, _HIGH = np.array(list(_RANGES.values())).T
+_NOISE = 2e-20
+"""W/Hz. Gains are scaled to the drawn SNRs, so this only makes them look real."""
+
+
+@checks.suggesting
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BroadNetworks:
+    """Walking users, with each episode's geometry, SNRs, bands, limits, prices and load drawn."""
+
+    n_users: int = 8
+
+    def __post_init__(self) -> None:
+        checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+        # Squaring crowds the values near their medians, and still reaches the ends often.
+        ways = rng.uniform(-1, 1, len(_RANGES))
+        values = _MEDIAN * (np.where(ways < 0, _LOW, _HIGH) / _MEDIAN) ** ways**2
+        drawn = dict(zip(_RANGES, values.tolist(), strict=True))
+        spread, rician, shadowing, idle, alike = rng.random(5).tolist()
+        radius, wide, power = drawn["radius"], drawn["bandwidth_ap"], drawn["max_power"]
+        centre, narrow = radius * drawn["bs_distance"], wide / drawn["bandwidth_ratio"]
+        walk = Walk(
+            *(centre + radius * drawn["ap_distance"], 0.0, centre, 0.0, 1 - spread, 1 + spread),
+            radius=radius,
+            path_loss_exponent=drawn["path_loss_exponent"],
+            rician_k=_sometimes(rician, 0.3, 20),
+            carrier_frequency=2e9,
+            slot_duration=drawn["slot_duration"],
+            max_speed=2.5,
+            shadowing_db=_sometimes(shadowing, 0.5, 10),
+            shadowing_distance=10.0,
+            idle_probability=_sometimes(idle, 0.25, 0.3),
+            return_probability=0.2,
+        )
+        table, network = np.empty((slots, self.n_users), SLOT), np.empty(self.n_users, NETWORK)
+        draw_walk(walk, rng, table)
+        limits = (power * min(drawn[part], 1) for part in ("part_ap", "part_bs"))
+        prices = drawn["price_bs"] * drawn["price_ratio"], drawn["price_bs"]
+        network[:] = (*limits, power, wide, narrow, _NOISE, *prices)
+        _scale(table, network, *(drawn[x] for x in ("snr_ap", "snr_bs", "load", "most_load")))
+        if alike < 0.15:  # all users have one demand, as in the paper
+            table["demand"] = table["demand"][:, :1]
+        return from_records(table, network)
+
+
+def _sometimes(chance: float, often: float, most: float) -> float:
+    """Uniform up to `most`, or else 0."""
+    return most * chance / often if chance < often else 0.0
+
+
+def _scale(
+    table: Records, network: Records, snr_ap: float, snr_bs: float, load: float, most_load: float
+) -> None:
+    shared, users = network[0], len(network)
+    rates = 0.0
+    for link, snr, rivals in (("ap", snr_ap, users - 1), ("bs", snr_bs, 0)):
+        gains, width = table[f"gain_{link}"], shared[f"bandwidth_{link}"]
+        median = np.partition(gains.ravel(), gains.size // 2)[gains.size // 2]
+        gains[:] = np.minimum(gains * (snr * width * _NOISE / shared["max_power"] / median), 1)
+        own = snr * shared[f"max_power_{link}"] / shared["max_power"]
+        rates += width * np.log2(1 + own / (1 + rivals * own))
+    table["demand"] *= min(load * shared["bandwidth_ap"] / users, most_load * rates)
