@@ -16,6 +16,10 @@ _SCENARIOS = {
     "light": WalkingUsers(demand=(1e6, 5e6)),
     "heavy": WalkingUsers(demand=(4e6, 10e6)),
     **PAPER_NETWORKS,
+    "users-128": WalkingUsers(n_users=128),
+    "weak-ap": WalkingUsers(ap_position=(520, 0)),
+    "cell-edge": WalkingUsers(centre=(450, 0), ap_position=(600, 0), demand=(1e6, 5e6)),
+    "tight-power": WalkingUsers(max_power_ap=0.02, max_power=0.1, demand=(1e6, 6e6)),
 }
 SUITES: Mapping[str, dict[str, Any]] = MappingProxyType(
     {name: {"scenario": scenario} for name, scenario in _SCENARIOS.items()}
