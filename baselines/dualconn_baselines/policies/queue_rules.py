@@ -24,8 +24,8 @@ Rule = Callable[[QueueCore], Floats]
 """Gives the worth of each user's traffic by slots left, from 0 at the AP's price to 1 at the BS's.
 What is due now is worth the late price, whatever the rule says."""
 
-DRIFT = (0.2, 0.1, 1.0)
-INDEX = (0.6, 0.6, 0.0, 0.0)
+DRIFT = (0.673, 0.22, -0.157)
+INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
 MPC = (1.0, 1.0, 0.0)
 _FUTURES, _ITERATIONS, _BEYOND, _LOOKAHEAD = 8, 6, 4, 16
 
@@ -68,14 +68,11 @@ def drift_plus_penalty(core: QueueCore, tuned: tuple[float, ...] = DRIFT) -> Flo
 
 
 def index(core: QueueCore, tuned: tuple[float, ...] = INDEX) -> Floats:
-    """Worth falls with the slots left, and rises with the whole backlog."""
-    first, decay, crowding, bend = tuned
+    """A worth for 1, 2, 3 and more slots left, scaled by a power of all users' backlog."""
+    *worths, crowding = tuned
     loads = _loads(core)
-    left = np.maximum(np.arange(loads.shape[1]), 1)
-    odds = (
-        first * left**bend * decay ** (left - 1) * (loads.sum() / len(loads) / 4 + 1e-9) ** crowding
-    )
-    return np.asarray(odds / (1 + odds))
+    left = np.clip(np.arange(loads.shape[1]) - 1, 0, len(worths) - 1)
+    return np.asarray(np.take(worths, left) * (loads.sum() / len(loads) / 4 + 1e-9) ** crowding)
 
 
 def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MPC) -> Decide:

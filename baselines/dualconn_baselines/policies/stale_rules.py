@@ -15,7 +15,7 @@ from dualconn_env.rules.inverse_actions import as_fraction
 from dualconn_solvers.exact.shares import ALLOCATION, LN2, TINY_GAIN, expm1
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
-MARGIN = (0.5, 1.0, 1.0, 0.5)
+MARGIN = (0.383, 1.881, 1.131, 0.0)
 _AP_DRAWS, _BS_DRAWS = 96, 256
 _STARTS = ((0.5, 0.5), (0.25, 0.1), (0.1, 0.03), (0.1, 0.25))
 """The search starts from the best of the optima at these quantiles of the AP and BS gains."""
