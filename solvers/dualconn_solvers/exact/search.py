@@ -51,7 +51,7 @@ def _split_point(start: float, stop: float, needed: float, best_noise: float) ->
     if start + 0.001 * width < needed < stop - 0.01 * width:
         return needed
     if stop == best_noise:
-        return stop - width / 5
+        return stop - width / 3.2
     return start + width / 2
 
 
