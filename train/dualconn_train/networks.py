@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import torch
 from torch import Tensor, nn
 
-from dualconn_train.saved.policy import Layer, Weights
+from dualconn_train.saved.policy import Layer, Weights, size_features
 
 
 class Mix(nn.Module):
@@ -21,14 +21,25 @@ class Mix(nn.Module):
         return states + torch.relu(self.own(states) + self.pooled(summary))
 
 
+class Sized(nn.Linear):
+    """A first layer that also knows the number of users, which no mean or maximum shows."""
+
+    def __init__(self, features: int, width: int) -> None:
+        super().__init__(features, width)
+        self.by_size = nn.Parameter(torch.zeros(width, len(size_features(1))))
+
+    def forward(self, features: Tensor) -> Tensor:
+        size = torch.from_numpy(size_features(features.shape[-2])).to(features.device)
+        return nn.functional.linear(features, self.weight, self.bias + self.by_size @ size)
+
+
 class SharedTrunk(nn.Sequential):
     """From `(batch, users * features)` to `(batch, users, width)`, for any number of users."""
 
-    def __init__(self, features: int, width: int, depth: int) -> None:
+    def __init__(self, features: int, width: int, depth: int, sized: bool = False) -> None:
         mixes = (Mix(width) for _ in range(depth))
-        super().__init__(
-            nn.Unflatten(1, (-1, features)), nn.Linear(features, width), nn.ReLU(), *mixes
-        )
+        first = Sized(features, width) if sized else nn.Linear(features, width)
+        super().__init__(nn.Unflatten(1, (-1, features)), first, nn.ReLU(), *mixes)
 
 
 class MeanOverUsers(nn.Module):
@@ -41,7 +52,8 @@ def export(*modules: nn.Module) -> list[Layer]:
     layers: list[Layer] = []
     for module in _flattened(modules):
         if isinstance(module, nn.Linear):
-            layers.append(Layer(_array(module.weight), _array(module.bias), None, "none"))
+            by_size = _array(module.by_size) if isinstance(module, Sized) else None
+            layers.append(Layer(_array(module.weight), _array(module.bias), None, "none", by_size))
         elif isinstance(module, Mix):
             own, pooled = module.own, _array(module.pooled.weight)
             layers.append(Layer(_array(own.weight), _array(own.bias), pooled, "relu"))

@@ -2,6 +2,7 @@
 
 `PPO(SharedPPOPolicy, env, policy_kwargs={"width": 64, "depth": 2})`, and so on. No parameter's
 shape depends on the number of users, so a state dict moves between environments of any size.
+With `"sized": True` the network is told that number, which helps if it trains at several.
 """
 
 from typing import Any
@@ -23,8 +24,10 @@ class _Shared:
     observation_space: Any
     action_space: Any
 
-    def __init__(self, *args: Any, width: int = 64, depth: int = 2, **kwargs: Any) -> None:
-        self.width, self.depth = width, depth
+    def __init__(
+        self, *args: Any, width: int = 64, depth: int = 2, sized: bool = False, **kwargs: Any
+    ) -> None:
+        self.width, self.depth, self.sized = width, depth, sized
         super().__init__(*args, **kwargs)
         if getattr(self, "use_sde", False) or kwargs.get("use_sde"):
             raise ValueError("The shared network does not support use_sde=True.")
@@ -53,7 +56,7 @@ class _Shared:
         return get_action_dim(self.action_space) // self.n_users
 
     def trunk(self, extra: int = 0) -> SharedTrunk:
-        return SharedTrunk(self.features + extra, self.width, self.depth)
+        return SharedTrunk(self.features + extra, self.width, self.depth, self.sized)
 
     def head(self) -> nn.Sequential:
         return nn.Sequential(nn.Linear(self.width, self.entries), nn.Flatten())
@@ -64,7 +67,7 @@ class _Shared:
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         inherited: dict[str, Any] = super()._get_constructor_parameters()  # type: ignore[misc]
-        return inherited | {"width": self.width, "depth": self.depth}
+        return inherited | {"width": self.width, "depth": self.depth, "sized": self.sized}
 
 
 class _Towers(nn.Module):

@@ -94,10 +94,10 @@ def validate(policy: Any, episodes: int, given: dict[str, Any]) -> Report:
     core = _unending(episodes, given)
     core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(episodes)]
     core.begin(range(episodes))
+    state = None
     while not core.finished.all():
-        actions = policy.predict(agent_view.observe(core) if policy.per_agent else core.observe())[
-            0
-        ]
+        seen = agent_view.observe(core) if policy.per_agent else core.observe()
+        actions, state = policy.predict(seen, state)
         core.step(core.checked_actions(actions.reshape(episodes, -1), batched=True))
     seconds = np.zeros((episodes, core.settings.horizon))
     return _report(Wrapped(policy), core, [core.tally()], seconds, "validation", 0)

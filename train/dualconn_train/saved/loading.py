@@ -91,7 +91,7 @@ def _untrained(policy: Policy) -> Policy:
             None if pooled is None else fresh(pooled, len(pooled)),
             activation,
         )
-        for weight, bias, pooled, activation in policy.layers
+        for weight, bias, pooled, activation, _ in policy.layers
     ]
     return replace(policy, layers=layers, origin=None)
 

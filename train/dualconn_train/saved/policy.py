@@ -1,5 +1,6 @@
 """Trained policies as plain arrays: they load without pickle and run without torch."""
 
+import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -11,12 +12,17 @@ from dualconn_env.batch.settings import DEFAULT_ENV, Settings
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
-from dualconn_train.saved import proposals
+from dualconn_train.saved import memory, proposals
 from dualconn_train.saved.origins import Origin
 
 FORMAT, VERSION = "dualconn policy", 1
 Weights = NDArray[np.float32]
-KINDS = ("mlp", "shared", "agent", "proposals")
+KINDS = ("mlp", "shared", "agent", "proposals", "settled")
+
+
+def size_features(users: int) -> Weights:
+    """Beyond 128 users, more of them change nothing that a network should know."""
+    return np.array([math.log(min(users, 128) / 8), 4 / users - 0.5], np.float32)
 
 
 class Layer(NamedTuple):
@@ -25,9 +31,13 @@ class Layer(NamedTuple):
     pooled: Weights | None
     """With these weights on the users' mean and maximum, the layer is a `networks.Mix`."""
     activation: str
+    by_size: Weights | None = None
+    """Weights on `size_features`."""
 
     def __call__(self, states: Weights) -> Weights:
         out = states @ self.weight + self.bias
+        if self.by_size is not None:
+            out += size_features(states.shape[-2]) @ self.by_size
         if self.pooled is not None:
             mean = states.sum(-2, keepdims=True) / np.float32(states.shape[-2])
             out += np.concatenate([mean, states.max(-2, keepdims=True)], -1) @ self.pooled
@@ -46,6 +56,7 @@ class Policy:
     | `"shared"` | the observation at any number of users | the action |
     | `"agent"` | one agent's observation in `parallel_env` | that agent's action |
     | `"proposals"` | the observation at any number of users | a feasible action |
+    | `"settled"` | the same | the same, after one more step of `proposals` |
     """
 
     kind: str
@@ -54,6 +65,8 @@ class Policy:
     origin: Origin | None = None
     needs: dict[str, Any] = field(default_factory=lambda: {"env": DEFAULT_ENV, "history": 1})
     """The settings that shape its observations."""
+    remembers: bool = False
+    """It plays better if `predict` gets back the state that it gave in the slot before."""
 
     @property
     def per_agent(self) -> bool:
@@ -70,26 +83,35 @@ class Policy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Weights, None]:
-        """The action for one observation, or for each row of a batch."""
-        seen = self._checked(observation)
-        size, by_user = len(self.layers[0].weight), self.kind in ("shared", "proposals")
+    ) -> tuple[Weights, Any]:
+        """The action for one observation, or for each row of a batch, and the next state."""
+        seen, size = self._checked(observation), self._size
+        by_user = self.kind not in ("mlp", "agent")
         states = features = seen.reshape(-1, seen.shape[-1] // size, size) if by_user else seen
+        if self.remembers:
+            if state is not None and episode_start is not None:
+                state = state * np.logical_not(episode_start).reshape(-1, 1, 1, 1)
+            state = memory.remember(state, features, self.needs["history"])
+            states = np.concatenate([features, memory.recalled(state)], axis=-1)
         for layer in self.layers:
             states = layer(states)
-        if self.kind == "proposals":
-            states = proposals.decide(features, states)
-        return np.minimum(np.maximum(states, -1), 1).reshape(*seen.shape[:-1], -1), None
+        if self.kind in ("proposals", "settled"):
+            states = proposals.decide(features, states, self.kind == "settled")
+        return np.minimum(np.maximum(states, -1), 1).reshape(
+            *seen.shape[:-1], -1
+        ), state if self.remembers else None
 
     def save(self, path: PathLike) -> None:
         header = {"format": FORMAT, "version": VERSION, "kind": self.kind}
         details = {"action": self.action_mode, "activations": [x.activation for x in self.layers]}
-        origin = {"needs": self.needs} | ({"origin": asdict(self.origin)} if self.origin else {})
+        origin = {"needs": self.needs, "remembers": self.remembers} | (
+            {"origin": asdict(self.origin)} if self.origin else {}
+        )
         arrays = {
             f"{name}_{i}": values
             for i, layer in enumerate(self.layers)
-            for name, values in zip(("weight", "bias", "pooled"), layer, strict=False)
-            if values is not None
+            for name, values in layer._asdict().items()
+            if isinstance(values, np.ndarray)
         }
         save_archive(path, header | details | origin, arrays)
 
@@ -103,15 +125,18 @@ class Policy:
                     arrays[f"bias_{i}"],
                     arrays.get(f"pooled_{i}"),
                     checks.choice("activation", activation, ("none", "relu", "tanh")),
+                    arrays.get(f"by_size_{i}"),
                 )
                 for i, activation in enumerate(header["activations"])
             ]
             kind = checks.choice("kind", header["kind"], KINDS)
             origin = Origin(**header["origin"]) if "origin" in header else None
-            policy = cls(kind, header["action"], layers, origin)
+            policy = cls(
+                kind, header["action"], layers, origin, remembers=header.get("remembers") is True
+            )
             policy = replace(policy, needs={**policy.needs, **header.get("needs", {})})
             checked_settings(policy.needs | {"action": policy.action_mode})
-            policy.predict(np.zeros(len(layers[0].weight)))
+            policy.predict(np.zeros(policy._size))
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}. Copy or train it again.") from None
         return policy
@@ -119,8 +144,12 @@ class Policy:
     def __repr__(self) -> str:
         return f"Policy(kind={self.kind!r}, action_mode={self.action_mode!r})"
 
+    @property
+    def _size(self) -> int:
+        return len(self.layers[0].weight) - memory.RECALLED * self.remembers
+
     def _checked(self, observation: Any) -> Weights:
-        seen, size = np.array(observation, np.float32, order="C"), len(self.layers[0].weight)
+        seen, size = np.array(observation, np.float32, order="C"), self._size
         if self.kind in ("mlp", "agent"):
             fits, need = seen.shape[-1:] == (size,), f"{size} values"
             users = (
