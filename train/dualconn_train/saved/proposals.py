@@ -2,7 +2,9 @@
 
 The network proposes an order of the users and three noise shares. At each noise share, users start
 at their lowest feasible share and are raised in that order until the AP is full. The cheapest of
-the three is played. Nothing here is learned, and nothing searches for the order or the optimum.
+the three is played. A `settled` policy also tries that one's raised users, with and without the
+user that fits only in part, at the noise share that the closed loop would give them. Nothing here
+is learned, and nothing searches for the order or the optimum.
 """
 
 import math
@@ -15,39 +17,64 @@ from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.admission import find_feasible
 from dualconn_solvers.exact.knapsack import number, sort
 from dualconn_solvers.exact.projection import share_below
-from dualconn_solvers.exact.shares import all_feasible_shares, load, worth
+from dualconn_solvers.exact.shares import all_feasible_shares, feasible_shares, load, worth
 from dualconn_solvers.support.jit import Records, entry, routine
 
 COUNT = 3
 OUTPUTS = 1 + COUNT
 """For each user: its priority, and the log noise share that it asks for in each proposal."""
 TYPICAL_NOISE = 0.005
+_LEAST_NOISE = 1e-9
 _MARGIN = 1e-5
 """Demands are overstated by this much, which covers the observation's rounding to float32."""
 
 
-def decide(features: NDArray[np.float32], outputs: NDArray[np.float32]) -> NDArray[np.float32]:
+def decide(
+    features: NDArray[np.float32], outputs: NDArray[np.float32], settled: bool
+) -> NDArray[np.float32]:
     """The "joint" action for each slot, shaped `(batch, users, 3)`."""
     actions = np.ones((*features.shape[:2], 3), np.float32)
-    _decide(*decode(features), outputs, *admission.workspace(features.shape[1]), actions)
+    _decide(*decode(features), outputs, settled, *admission.workspace(features.shape[1]), actions)
     return actions
 
 
 @routine
-def _fill(users: Records, items: Records, noise: float, best: float) -> float:
+def _fill(
+    users: Records, items: Records, noise: float, best: tuple[float, int]
+) -> tuple[float, int]:
+    """Raise the users in order. Gives the best worth so far, and how many it raises all the way."""
     room = 1 - noise - all_feasible_shares(users, noise)[0]
     if not room >= 0:
         return best
-    value = 0.0
-    for item in items:
-        user = users[item.user]
+    value, raised = 0.0, len(items)
+    for place in range(len(items)):
+        user = users[items[place].user]
         user.trial = share_below(user, user.low + room)
         room -= user.trial - user.low
         value += worth(user.trial)
-    if value > best:
-        for user in users:
-            user.best = user.trial
-    return max(value, best)
+        if user.trial < user.high:
+            raised = min(raised, place)
+    if value <= best[0]:
+        return best
+    for user in users:
+        user.best = user.trial
+    return value, raised
+
+
+@routine
+def _settled_noise(users: Records, items: Records, raised: int) -> float:
+    """Where the closed loop settles, with so many users at their highest and the rest lowest."""
+    low, high = _LEAST_NOISE, 1.0
+    for _ in range(18):
+        middle, left = math.sqrt(low * high), 1.0
+        for place in range(len(items)):
+            user = users[items[place].user]
+            if not feasible_shares(user, middle):
+                left = math.inf
+                break
+            left -= user.high if place < raised else user.low
+        low, high = (middle, high) if left > middle else (low, middle)
+    return high
 
 
 @entry
@@ -55,6 +82,7 @@ def _decide(
     slots: Records,
     networks: Records,
     outputs: NDArray[np.float32],
+    settled: bool,
     users: Records,
     items: Records,
     spans: Records,
@@ -69,18 +97,20 @@ def _decide(
         for item in items:
             item.key = outputs[row, item.user, 0]
         sort(items)
-        best, noise = -math.inf, 0.0
+        best, noise = (-math.inf, 0), 0.0
         for proposal in range(1, OUTPUTS):
             asked = -math.inf
             for i in range(len(users)):
                 asked = max(asked, outputs[row, i, proposal])
-            noise = min(max(TYPICAL_NOISE * math.exp(asked), 1e-9), 1.0)
+            noise = min(max(TYPICAL_NOISE * math.exp(asked), _LEAST_NOISE), 1.0)
             best = _fill(users, items, noise, best)
         # If no proposal is feasible, move the last one towards a noise share that is.
         for step in range(1, 9):
-            if best == -math.inf and not math.isnan(safe):
+            if best[0] == -math.inf and not math.isnan(safe):
                 best = _fill(users, items, safe * (noise / safe) ** (1 - step / 8), best)
+        for raised in range(best[1], min(best[1] + 1, len(users)) + 1 if settled else 0):
+            best = _fill(users, items, _settled_noise(users, items, raised), best)
         for i in range(len(users)):
             user = users[i]
-            value = worth(user.best) if best > -math.inf else user.worth_least
+            value = worth(user.best) if best[0] > -math.inf else user.worth_least
             actions[row, i, 0] = 2 * value / user.worth_full - 1 if user.worth_full > 0 else -1.0
