@@ -9,18 +9,16 @@ import torch
 from torch import Tensor, nn
 
 from dualconn_env.batch.random_streams import training_seed
+from dualconn_train.learners.optimisers import optimiser_class
 from dualconn_train.networks import SharedTrunk
 
 
 class Descent(ABC):
-    def __init__(
-        self, recipe: dict[str, Any], seed: int, saved: Any, features: int, outputs: int
-    ) -> None:
+    def __init__(self, recipe: dict[str, Any], seed: int, saved: Any, *sizes: int) -> None:
         self._recipe = recipe
         torch.manual_seed(training_seed(seed, 0))
-        trunk = SharedTrunk(features, recipe["width"], recipe["depth"])
-        self._network = nn.Sequential(trunk, nn.Linear(recipe["width"], outputs))
-        self._optimiser = torch.optim.Adam(self._network.parameters(), fused=True)
+        self._network = self._build(*sizes)
+        self._optimiser = optimiser_class(recipe)(self._network.parameters(), fused=True)
         self.steps = 0
         if saved:
             self._network.load_state_dict(saved["state"]["network"])
@@ -35,17 +33,22 @@ class Descent(ABC):
         while self.steps < total:
             after_update(logs)
             loss, slots = next(losses)
-            self._optimiser.param_groups[0]["lr"] = self._recipe["learning_rate"] * (
-                min(50 * self.steps / total + 0.02, 1 - self.steps / total)
-            )
             self._optimiser.zero_grad()
             torch.autograd.backward(loss)
-            nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
+            nn.utils.clip_grad_norm_(self._network.parameters(), 1.0, foreach=True)
+            part = min(50 * self.steps / total + 0.02, 1 - self.steps / total)
+            self._optimiser.param_groups[0]["lr"] = self._recipe["learning_rate"] * part
             self._optimiser.step()
             self.steps, logs = self.steps + slots, {"train/loss": loss.item()}
 
     def state(self) -> Any:
         return {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
+
+    def _build(self, *sizes: int) -> Any:
+        features, outputs = sizes
+        width = self._recipe["width"]
+        trunk = SharedTrunk(features, width, self._recipe["depth"], self._recipe["sized"])
+        return nn.Sequential(trunk, nn.Linear(width, outputs))
 
     @abstractmethod
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
