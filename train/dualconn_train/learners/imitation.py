@@ -17,6 +17,7 @@ from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_train.learners.descent import Descent
 from dualconn_train.networks import export
+from dualconn_train.recipes import by_size
 from dualconn_train.saved.policy import Policy
 from dualconn_train.saved.proposals import OUTPUTS, TYPICAL_NOISE
 
@@ -43,21 +44,21 @@ class Imitation(Descent):
             yield _loss(self._network(seen), *labels), len(seen)
 
     def policy(self) -> Policy:
-        return Policy("proposals", "joint", export(self._network))
+        return Policy("settled", "joint", export(self._network))
 
     def _batches(self) -> Iterator[list[Tensor]]:
         """Fresh slots for ever. A batch has one number of users, and sizes take turns."""
-        base = checked_settings(self._settings).scenario
+        scenarios: list[Any] = [x["scenario"] for _, x in by_size(self._recipe, self._settings)]
+        if self._recipe["mixed"]:
+            scenarios = [_Varied(replace(scenarios[0], n_users=users)) for users in _MIXED_USERS]
         while True:
-            scenarios: list[Any] = [base]
-            if self._recipe["mixed"] and isinstance(base, WalkingUsers):
-                scenarios = [_Varied(replace(base, n_users=users)) for users in _MIXED_USERS]
             rounds = [self._labelled(scenario) for scenario in scenarios]
             for turn in range(_ROUND):
                 yield from ([part[turn::_ROUND] for part in parts] for parts in rounds)
 
     def _labelled(self, scenario: Any) -> list[Tensor]:
-        count = _ROUND * self._recipe["batch_size"]
+        # Large networks come in fewer slots, so that every batch takes about as long.
+        count = _ROUND * math.ceil(self._recipe["batch_size"] * min(8 / scenario.n_users, 1))
         settings = self._settings | {"scenario": scenario, "n_users": None}
         horizon = checked_settings(settings).horizon
         core = make_core(math.ceil(count / horizon), settings)
@@ -68,7 +69,9 @@ class Imitation(Descent):
         networks = core.networks.repeat(horizon, axis=0)[:count]
         seen = np.empty((count, users * len(FEATURES)), np.float32)
         observe(slots, networks, seen)
-        allocations = Solver("exact", core.settings.threads, gap=1e-4).run(slots, networks)[1]
+        allocations = Solver("exact", core.settings.threads, gap=1e-4, max_nodes=5000).run(
+            slots, networks
+        )[1]
         raised, weights, noise = np.empty((count, users)), np.empty((count, users)), np.empty(count)
         _label(slots, networks, allocations, np.empty(users, USER), raised, weights, noise)
         order = self._rng.permutation(count)
