@@ -1,21 +1,24 @@
 """Stable-Baselines3's learners, set up from a recipe."""
 
+import itertools
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
-from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from dualconn_env.batch.random_streams import training_seed
 from dualconn_train import shared_policies
+from dualconn_train.learners.branching import BranchingVecEnv, ComparingBuffer
+from dualconn_train.learners.optimisers import optimiser_class
 from dualconn_train.networks import export
+from dualconn_train.recipes import by_size
 from dualconn_train.saved.policy import Policy
 from dualconn_train.vec_env import AgentsVecEnv, DualConnVecEnv
 
@@ -30,6 +33,8 @@ _WARM_UP = 10_000
 
 
 class Reinforcement:
+    """A model has one number of users. With several, they take turns and pass the weights on."""
+
     def __init__(
         self,
         recipe: dict[str, Any],
@@ -38,31 +43,38 @@ class Reinforcement:
         saved: dict[str, Any] | None,
     ) -> None:
         self._recipe, self._algorithm = recipe, recipe["algorithm"]
-        adapter = AgentsVecEnv if self._algorithm == "ippo" else DualConnVecEnv
-        env: VecEnv = adapter(recipe["n_envs"], **settings)
-        self._rows_per_slot = env.num_envs // recipe["n_envs"]
         self._action = settings.get("action", "joint")
-        start = training_seed(seed, saved["steps"] if saved else 0)
-        self.model = _build(recipe, env, start % 2**32)
-        if "first_action" in recipe:
-            last = [x for x in self.model.policy.action_net.modules() if isinstance(x, nn.Linear)]
-            first = torch.tensor(recipe["first_action"], dtype=torch.float32)
-            last[-1].bias.data = first.repeat(len(last[-1].bias) // len(first))
+        self._steps_before = saved["steps"] if saved else 0
+        start, self._models = training_seed(seed, self._steps_before), []
+        for place, (_, given) in enumerate(by_size(recipe, settings)):
+            model = _build(recipe, _environments(recipe, given), self._learning_rate, start % 2**32)
+            rows = np.arange(model.n_envs) // recipe.get("rollouts", 1)
+            model.env._seeds = [start + (place << 32) + row for row in rows.tolist()]
+            self._models.append(model)
+        self.model = self._models[0]
         if saved:
             self.model.set_parameters(saved["state"], device="cpu")
-            self.model.num_timesteps = saved["steps"] * self._rows_per_slot
-        env._seeds = [start + row // recipe.get("rollouts", 1) for row in range(env.num_envs)]
-        self.model.set_logger(Logger(None, []))
 
     @property
     def steps(self) -> int:
-        return int(self.model.num_timesteps // self._rows_per_slot)
+        played = (x.num_timesteps * self._recipe["n_envs"] // x.n_envs for x in self._models)
+        return int(self._steps_before + sum(played))
 
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
-        left = (self._recipe["steps"] - self.steps) * self._rows_per_slot
-        if left > 0:
-            hooks = _Hooks(after_update, self._recipe.get("gradient_steps"))
-            self.model.learn(left, hooks, log_interval=None, reset_num_timesteps=False)
+        recipe = self._recipe
+        hooks = [_Hooks(after_update, recipe.get("gradient_steps")) for _ in self._models]
+        turn = recipe["n_envs"] * recipe.get("n_steps", 16) if len(hooks) > 1 else math.inf
+        for model, own_hooks in itertools.cycle(zip(self._models, hooks, strict=True)):
+            if (slots := min(recipe["steps"] - self.steps, turn)) <= 0:
+                return
+            if model is not self.model:
+                model.set_parameters(self.model.get_parameters(), device="cpu")
+            self.model, rows = model, slots * model.n_envs // recipe["n_envs"]
+            model.learn(rows, own_hooks, log_interval=None, reset_num_timesteps=False)
+
+    def _learning_rate(self, _: float) -> float:
+        """It falls linearly to zero."""
+        return float(self._recipe["learning_rate"] * max(1 - self.steps / self._recipe["steps"], 0))
 
     def state(self) -> Any:
         return self.model.get_parameters()
@@ -79,24 +91,37 @@ class Reinforcement:
         return Policy(kind, self._action, layers)
 
 
-def _build(recipe: dict[str, Any], env: VecEnv, seed: int) -> Any:
+def _environments(recipe: dict[str, Any], settings: dict[str, Any]) -> DualConnVecEnv:
+    if recipe.get("rollouts", 1) > 1 and "gamma" in recipe:
+        return BranchingVecEnv(recipe["n_envs"], recipe["rollouts"], **settings)
+    adapter = AgentsVecEnv if recipe["algorithm"] == "ippo" else DualConnVecEnv
+    return adapter(recipe["n_envs"], **settings)
+
+
+def _build(
+    recipe: dict[str, Any], env: DualConnVecEnv, rate: Callable[[float], float], seed: int
+) -> Any:
     algorithm, width, depth = recipe["algorithm"], recipe["width"], recipe["depth"]
     policy: Any = "MlpPolicy"
     shape: dict[str, Any] = {"net_arch": [width] * depth, "activation_fn": nn.ReLU}
     if recipe["network"] == "shared":
-        policy, shape = _SHARED[algorithm], {"width": width, "depth": depth}
+        policy, shape = (
+            _SHARED[algorithm],
+            {"width": width, "depth": depth, "sized": recipe["sized"]},
+        )
+    shape["optimizer_class"] = optimiser_class(recipe)
     shape["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if "n_epochs" in recipe else 1e-8}
     options: dict[str, Any] = {
         "gamma": recipe.get("gamma", 0.0),  # without queues, actions do not change later slots
-        "learning_rate": _Falling(recipe["learning_rate"]),
+        "learning_rate": rate,
         "batch_size": recipe["batch_size"],
     }
     if "n_epochs" in recipe:
         shape["log_std_init"] = recipe["log_std_init"]
         options |= {"n_steps": recipe["n_steps"], "n_epochs": recipe["n_epochs"]}
-        options |= {name: recipe[name] for name in ("gae_lambda", "ent_coef") if name in recipe}
+        options |= {"gae_lambda": recipe.get("gae_lambda", 0.95)}
         if recipe.get("rollouts", 1) > 1:
-            options["rollout_buffer_class"] = _Compared
+            options["rollout_buffer_class"] = ComparingBuffer
             options["rollout_buffer_kwargs"] = {"rollouts": recipe["rollouts"]}
     else:
         shape["n_critics"] = 1  # the second guards against bootstrapping, and there is none
@@ -106,34 +131,18 @@ def _build(recipe: dict[str, Any], env: VecEnv, seed: int) -> Any:
         else:
             still = np.zeros(env.action_space.shape or ())
             options["action_noise"] = NormalActionNoise(still, still + recipe["noise"])
-    return _CLASSES[algorithm](policy, env, policy_kwargs=shape, seed=seed, device="cpu", **options)
-
-
-class _Compared(RolloutBuffer):
-    """Groups of environments play the same episodes, and advantages are relative to the group.
-
-    The others' advantages do not depend on a rollout's actions, so they leave the policy gradient
-    as it is, and cancel the luck of the channels.
-    """
-
-    def __init__(self, *args: Any, rollouts: int, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._rollouts = rollouts
-
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Any) -> None:
-        super().compute_returns_and_advantage(last_values, dones)
-        groups = self.advantages.reshape(-1, self._rollouts)
-        groups -= groups.mean(axis=1, keepdims=True)
-
-
-class _Falling:
-    """A learning rate that falls linearly to zero."""
-
-    def __init__(self, start: float) -> None:
-        self.start = start
-
-    def __call__(self, progress_remaining: float) -> float:
-        return self.start * max(progress_remaining, 0.0)
+    model = _CLASSES[algorithm](
+        policy, env, policy_kwargs=shape, seed=seed, device="cpu", **options
+    )
+    model.set_logger(Logger(None, []))
+    if isinstance(env, BranchingVecEnv):
+        env.critic, env.gamma = model.policy, model.gamma
+    if "first_action" in recipe:
+        last = [x for x in model.policy.action_net.modules() if isinstance(x, nn.Linear)][-1]
+        entries = env._core.mode.width
+        first = torch.tensor(recipe["first_action"][:entries], dtype=torch.float32)
+        last.bias.data = first.repeat(len(last.bias) // len(first))
+    return model
 
 
 class _Hooks(BaseCallback):
