@@ -60,15 +60,17 @@ def train(
         list[str] | None, Option(metavar="KEY=VALUE", help="Change the recipe. Repeatable.")
     ] = None,
     out: Annotated[Path | None, Option(help="[default: a new folder in runs/]")] = None,
-    resume: Annotated[Path | None, Option(help="Continue the run or runs in this folder.")] = None,
+    resume: Annotated[Path | None, Option(help="Continue this run. --steps extends it.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Train a policy with a tuned recipe. Several seeds train in parallel."""
     if resume is not None:
-        if set(world.given()) - {"threads"} or any((algo, network, steps, seed, tune, out)):
-            raise ValueError("--resume reads the run's own settings. Leave the other options out.")
+        if set(world.given()) - {"threads"} or any((algo, network, seed, tune, out)):
+            raise ValueError("--resume reads the run's own settings. Give no option but --steps.")
+        for run in runs.members(resume) if steps is not None else ():
+            runs.extend(run, steps or 0)
         out, threads = resume, {"threads": world.threads or 1}
         plans = {
             run: (runs.read_config(run), runs.settings_of(run) | threads)

@@ -16,7 +16,7 @@ from dualconn_env.batch.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
-from dualconn_train.recipes import recipe, task_of
+from dualconn_train.recipes import LATER, by_size, recipe, task_of
 from dualconn_train.saved import runs
 from dualconn_train.saved.origins import SEEN, Origin
 from dualconn_train.saved.policy import Policy
@@ -59,7 +59,7 @@ def train(
         steps: Slots to train on. By default the recipe's.
         tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`.
         resume: Continue the run in `out` from its last checkpoint. The other arguments must be
-            those that it began with.
+            those that it began with, but more `steps` extend it.
         progress: Called with the steps done and their total.
         **env_kwargs: `env` and its arguments. `threads` also sets torch's, and is 1 by default,
             which makes a seed give the same policy however many runs share the machine.
@@ -70,9 +70,19 @@ def train(
         with runs.claim_new(folder):
             runs.create(folder, config)
     saved = runs.read_config(folder)
-    if changed := [key for key in config if json.loads(json.dumps(config[key])) != saved[key]]:
+    planned, wanted = saved["recipe"]["steps"], config["recipe"]["steps"]
+    # What the first release lacked, or a later one has retuned, stays as the run has it.
+    kept = {key: saved["recipe"][key] for key in LATER if key not in (tuning or {})}
+    now = json.loads(json.dumps(config | {"recipe": config["recipe"] | kept | {"steps": planned}}))
+    if "path" in saved["env"]["scenario"]:  # a trace is known by its data, however it was read
+        saved["env"]["scenario"], now["env"]["scenario"] = (
+            {key: x["env"]["scenario"].get(key) for key in ("kind", "digest")} for x in (saved, now)
+        )
+    if changed := [key for key in config if now[key] != saved[key]]:
         raise ValueError(f"{folder} began with another {changed[0]}; see its {runs.CONFIG}.")
-    return carry_on(folder, config, settings, progress)
+    if "steps" in (tuning or {}) or steps is not None:
+        runs.extend(folder, wanted)
+    return carry_on(folder, runs.read_config(folder), settings, progress)
 
 
 def carry_on(
@@ -120,7 +130,8 @@ def plan(
         env_kwargs = {"short_weight": chosen.pop("short_weight")} | env_kwargs
     checked = checked_settings(env_kwargs)
     settings = env_kwargs | {"scenario": checked.scenario, "threads": checked.threads or 1}
-    make_core(chosen.get("n_envs", 1), settings, "n_envs")
+    for _, sized in by_size(chosen, settings):
+        make_core(chosen.get("n_envs", 1), sized, "n_envs")
     if algorithm == "imitation":
         checks.integer("For imitation, history", checked.history, 1, 1)
         checks.choice("For imitation, action", checked.action, ("joint",))

@@ -17,7 +17,8 @@ from dualconn_env.batch.settings_files import settings_from
 from dualconn_env.readers.text_files import read_json
 from dualconn_env.storage.archives import checked_header
 from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, write_text
-from dualconn_train.recipes import recipe, task_of
+from dualconn_solvers.support import checks
+from dualconn_train.recipes import LATER, recipe, task_of
 
 FORMAT, VERSION = "dualconn run", 1
 CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"
@@ -63,13 +64,23 @@ def read_config(folder: Path) -> dict[str, Any]:
             stored.pop("algorithm"), stored.pop("network"), stored, task_of(config["env"])
         )
         needed = (key for key in whole if key != "short_weight")  # which is among the settings
-        config["recipe"] = {key: config["recipe"][key] for key in needed}
+        config["recipe"] = {key: (LATER | config["recipe"])[key] for key in needed}
         if not isinstance(config["env"]["scenario"]["kind"], str):
             raise TypeError("the scenario's kind must be text")
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         fault = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(f"{file} is damaged: {fault}. Restore it from a copy.") from None
     return config
+
+
+def extend(folder: Path, steps: int) -> None:
+    """Plan more steps for a run. Its learning rate goes on as if it had always had so many."""
+    with claim(folder):
+        planned = read_config(folder)["recipe"]["steps"]
+        checks.integer(f"To extend {folder}, steps", steps, planned)
+        config = read_json(folder / CONFIG)
+        config["recipe"]["steps"] = steps
+        write_text(folder / CONFIG, json.dumps(config, indent=2) + "\n")
 
 
 def settings_of(folder: Path) -> dict[str, Any]:
