@@ -107,9 +107,8 @@ class SlotCore(Core):
         slots, networks, allocations = self.slots, self.networks, outcome.amounts
         actions.carry(slots, networks, chosen, self.mode.code, allocations)
         short = outcome.flags[reward.REPAIRED] = reward.is_short(slots, allocations)
-        if short.any():
-            arguments, threads = (slots, networks, short, allocations), self._episodes.threads
-            run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
+        arguments, threads = (slots, networks, short, allocations), self._episodes.threads
+        run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
 
     def action_for(self, solution: Solution, batched: bool) -> inverse_actions.Action:
         shape = self.slots.shape if batched else self.slots.shape[1:]

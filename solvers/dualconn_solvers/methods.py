@@ -13,7 +13,7 @@ from dualconn_solvers.exact.shares import ALLOCATION, RESULT
 from dualconn_solvers.paper import cen, dis, polyblock
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Floats, Records
+from dualconn_solvers.support.jit import Flags, Floats, Records
 from dualconn_solvers.support.threads import run_rows, thread_count
 
 
@@ -105,14 +105,29 @@ class Solver:
             )
 
     def run(
-        self, slots: Records, networks: Records, threads: int | None = None
+        self,
+        slots: Records,
+        networks: Records,
+        threads: int | None = None,
+        admitted: Flags | None = None,
     ) -> tuple[Records, Floats]:
-        """A RESULT and the rows of ALLOCATION for each slot."""
+        """A RESULT and the rows of ALLOCATION for each slot.
+
+        Given `admitted`, which starts true, the exact method and the bound first block the users
+        that an infeasible slot must lose: there, and by zeroing their demand in `slots`.
+        """
+        rows, arguments, workspace = self.job(slots, networks, admitted)
+        run_rows(rows, arguments, workspace, threads or self.threads)
+        return arguments[2], arguments[3]
+
+    def job(self, slots: Records, networks: Records, admitted: Flags | None) -> tuple[Any, ...]:
+        """The first three arguments of `run_rows`."""
         method, (rows, users) = _METHODS[self.method], slots.shape
-        results, allocations = np.zeros(rows, RESULT), np.zeros((rows, len(ALLOCATION), users))
-        arguments = (slots, networks, results, allocations, *self.options)
-        run_rows(method.rows, arguments, lambda: method.workspace(users), threads or self.threads)
-        return results, allocations
+        outputs: list[Any] = [np.zeros(rows, RESULT), np.zeros((rows, len(ALLOCATION), users))]
+        if self.method in ("exact", "bound"):
+            outputs.append(np.empty((rows, 0), bool) if admitted is None else admitted)
+        arguments = (slots, networks, *outputs, *self.options)
+        return method.rows, arguments, lambda: method.workspace(users)
 
 
 def solve(

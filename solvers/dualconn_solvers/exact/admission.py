@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dualconn_solvers.exact.knapsack import ITEM, number, sort
-from dualconn_solvers.exact.shares import USER, block_of, feasible_shares, load
+from dualconn_solvers.exact.shares import USER, block_of, feasible_shares, load, offloads_all
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support.jit import Flags, Records, entry, kernel, record, routine
 from dualconn_solvers.support.threads import run_rows, thread_count
@@ -99,6 +99,41 @@ def find_feasible(users: Records, items: Records, spans: Records) -> tuple[float
     return witness, complete
 
 
+@routine
+def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> None:
+    """Of an infeasible slot's users, keep as many as can be served."""
+    blocked, witness, _ = fewest_blocked(users, items, spans, len(users) + 1)
+    if blocked:
+        _, lows = _lowest_shares(users, witness)
+        for i in range(len(users)):
+            admitted[i] = not users[i].blocked
+        for place in range(_shed(users, items, lows, 1 - witness)[0]):
+            admitted[items[place].user] = False
+
+
+@routine
+def load_admitted(
+    users: Records, items: Records, spans: Records, slot: Records, network: Records, admitted: Flags
+) -> tuple[float, bool]:
+    """Load a slot. Gives `find_feasible`'s answer, or infinity if everything can be offloaded.
+
+    Unless `admitted` is empty, it starts true, and the users whom an infeasible slot must block
+    are marked there and lose their demand in `slot`.
+    """
+    may_block = len(admitted) > 0
+    while True:
+        load(users, slot, network)
+        if offloads_all(users):
+            return math.inf, True
+        _, witness, complete = fewest_blocked(users, items, spans, 1)
+        if not (may_block and math.isnan(witness)):
+            return witness, complete
+        _block(users, items, spans, admitted)
+        for i in range(len(users)):
+            slot[i].demand *= admitted[i]
+        may_block = False
+
+
 @entry
 def admit_rows(
     slots: Records,
@@ -112,21 +147,12 @@ def admit_rows(
 ) -> None:
     for row in range(start, stop):
         load(users, slots[row], networks[block_of(row, slots, networks)])
-        blocked, witness, _ = fewest_blocked(users, items, spans, 1)
-        if blocked:
-            blocked, witness, _ = fewest_blocked(users, items, spans, len(users) + 1)
-        for i in range(len(users)):
-            admitted[row, i] = True
-        if blocked:
-            _, lows = _lowest_shares(users, witness)
-            for i in range(len(users)):
-                admitted[row, i] = not users[i].blocked
-            for place in range(_shed(users, items, lows, 1 - witness)[0]):
-                admitted[row, items[place].user] = False
+        if math.isnan(find_feasible(users, items, spans)[0]):
+            _block(users, items, spans, admitted[row])
 
 
 def admit_records(slots: Records, networks: Records, threads: int) -> Flags:
-    admitted = np.empty(slots.shape, bool)
+    admitted = np.ones(slots.shape, bool)
     run_rows(admit_rows, (slots, networks, admitted), lambda: workspace(slots.shape[1]), threads)
     return admitted
 

@@ -2,18 +2,16 @@
 
 import math
 
-from dualconn_solvers.exact.admission import NARROWEST, find_feasible, push
+from dualconn_solvers.exact.admission import NARROWEST, load_admitted, push
 from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
 from dualconn_solvers.exact.search import pop
 from dualconn_solvers.exact.shares import (
     all_feasible_shares,
     block_of,
     cost_of,
-    load,
-    offloads_all,
     resolvable,
 )
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+from dualconn_solvers.support.jit import Flags, Floats, Records, entry, kernel
 
 _CUTS = 5
 """Part of what `reference="bound"` pays. Changing it, or where cuts fall, needs a new env id."""
@@ -53,6 +51,7 @@ def bound_rows(
     networks: Records,
     results: Records,
     allocations: Floats,
+    admitted: Flags,
     users: Records,
     items: Records,
     spans: Records,
@@ -62,9 +61,8 @@ def bound_rows(
     """Gives no allocation, so a `feasible` row's cost is infinite."""
     for row in range(start, stop):
         network, result = networks[block_of(row, slots, networks)], results[row]
-        load(users, slots[row], network)
-        result.feasible = not math.isnan(find_feasible(users, items, spans)[0])
-        bound = math.inf
-        if result.feasible and resolvable(users) and not offloads_all(users):
+        noise, _ = load_admitted(users, items, spans, slots[row], network, admitted[row])
+        result.feasible, bound = not math.isnan(noise), math.inf
+        if noise < math.inf and resolvable(users):
             bound = worth_bound(users, items, spans)
         result.cost, result.lower_bound = math.inf, cost_of(users, network[0], bound)

@@ -7,19 +7,17 @@ with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proof
 
 import math
 
-from dualconn_solvers.exact.admission import NARROWEST, find_feasible, push
+from dualconn_solvers.exact.admission import NARROWEST, load_admitted, push
 from dualconn_solvers.exact.knapsack import best_shares
 from dualconn_solvers.exact.shares import (
     all_feasible_shares,
     allocate,
     block_of,
     cost_of,
-    load,
     noise_needed,
-    offloads_all,
     resolvable,
 )
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, routine
+from dualconn_solvers.support.jit import Flags, Floats, Record, Records, entry, kernel, routine
 
 _BEST_FIRST_SPANS = 64
 """With more spans open than this the search goes depth first, which bounds its memory."""
@@ -137,6 +135,7 @@ def exact_rows(
     networks: Records,
     results: Records,
     allocations: Floats,
+    admitted: Flags,
     gap: float,
     max_nodes: int,
     users: Records,
@@ -147,13 +146,13 @@ def exact_rows(
 ) -> None:
     for row in range(start, stop):
         network, result = networks[block_of(row, slots, networks)], results[row]
-        load(users, slots[row], network)
-        noise, bound = 0.0, math.inf
-        if offloads_all(users):
+        noise, certain = load_admitted(users, items, spans, slots[row], network, admitted[row])
+        bound = math.inf
+        if noise == math.inf:
+            noise = 0.0
             for user in users:
                 user.best = user.full
         else:
-            noise, certain = find_feasible(users, items, spans)
             if math.isnan(noise):
                 certain = certain and resolvable(users)
                 result.cost, result.certified = math.inf, certain

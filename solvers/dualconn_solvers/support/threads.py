@@ -36,9 +36,9 @@ def run_rows(
     `prepare(start, stop)` comes before each call, in row order and never twice at once.
     """
     rows, scratch = len(arguments[0]), workspace()
-    if rows == 1:
-        prepare(0, 1)
-        function(*arguments, *scratch, 0, 1)
+    if rows <= 1:  # with none, the call still compiles the function now and not later
+        prepare(0, rows)
+        function(*arguments, *scratch, 0, rows)
         return
     lock, done = threading.Lock(), 0
 
