@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from dualconn_env.batch.lookahead import Lookahead
 from dualconn_env.batch.settings import Settings
 from dualconn_env.batch.slot_step import State
 from dualconn_env.scenarios.base import Layout, Network, Recording, Scenario
@@ -45,6 +46,10 @@ class Episodes:
             and settings.on_violation != "terminate"
             and settings.horizon * settings.n_users <= _MOST_SOLVED_AHEAD
         )
+        spare_core = n_envs == 1 and self.threads > 1 and settings.reference == "exact"
+        self._ahead = None
+        if spare_core and self.solved_ahead and not self._keep_layouts:
+            self._ahead = Lookahead.of(self.scenario, self.horizon, self.solver)
 
     def check(self, options: dict[str, Any]) -> None:
         """Refuse bad reset options."""
@@ -77,7 +82,7 @@ class Episodes:
             self.layouts = {env: at for env, at in self.layouts.items() if env not in envs}
         elif self._presolved:
             self._copy(envs, generators, options.get("episode"))
-        else:
+        elif options or not (self._ahead and self._ahead.deliver(generators[0], state)):
 
             def draw(start: int, stop: int) -> None:
                 for env, rng in zip(envs[start:stop].tolist(), generators[start:stop], strict=True):
@@ -94,7 +99,8 @@ class Episodes:
         envs = np.flatnonzero(~state.finished)
         slots, networks = state.slots[envs], state.networks[envs]
         results = self.solver.run(slots, networks)[0]
-        if self.solver.method in ("cen", "dis") and (missed := ~results["feasible"]).any():
+        if self.solver.method in ("cen", "dis"):
+            missed = ~results["feasible"]
             exact = Solver("exact", self.threads).run(slots[missed], networks[missed])[0]
             exact["feasible"] &= exact["certified"]  # or it would pass for a point of the grid
             results[missed] = exact
@@ -119,21 +125,13 @@ class Episodes:
         state, envs = self.state, all_envs[start:stop]
         slots = state.table.take(envs, axis=0).reshape(-1, state.table.shape[2])
         networks = state.networks.take(envs, axis=0)
-        state.admitted[envs] = True
-        if self.solved_ahead:  # solving shows which few slots need admission control
-            results = self.solver.run(slots, networks, threads)[0]
-            doubtful = np.flatnonzero(~results["feasible"])
-        else:
-            doubtful = np.flatnonzero(~admit_records(slots, networks, threads).all(axis=1))
-        if len(doubtful):
-            episode, slot = np.divmod(doubtful, self.horizon)
-            slots, networks = slots[doubtful], networks[episode]
-            admitted = state.admitted[envs[episode], slot] = admit_records(slots, networks, threads)
-            if self.solved_ahead:
-                slots["demand"] *= admitted
-                results[doubtful] = self.solver.run(slots, networks, threads)[0]
         if self.solved_ahead:
+            admitted = np.ones(slots.shape, bool)
+            results = self.solver.run(slots, networks, threads, admitted)[0]
             state.references[envs] = results.reshape(len(envs), -1)
+        else:
+            admitted = admit_records(slots, networks, threads)
+        state.admitted[envs] = admitted.reshape(len(envs), self.horizon, -1)
 
     def _copy(self, envs: Index, generators: Sequence[Any], index: int | None) -> None:
         data, state = self.scenario, self.state
