@@ -79,9 +79,10 @@ class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         core = self._core
-        outcome = core.step(core.checked_actions(action, batched=False))
+        only = core.only
+        core.step(core.checked_actions(action, False), only.outcome)
         self._viewer.show()
-        return outcome.only(core.KEYS)
+        return only.results()
 
     def render(self) -> Any:
         return self._viewer.render(0)

@@ -11,6 +11,7 @@ from pettingzoo import ParallelEnv
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.batch import agent_view
 from dualconn_env.batch.environments import takes_settings
+from dualconn_env.batch.random_streams import Purpose, stream
 from dualconn_env.batch.settings import Arguments
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import Observation
@@ -38,6 +39,8 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self.metadata = self.metadata | {"name": name}
         self.possible_agents = [f"user_{i}" for i in range(core.settings.n_users)]
         self.agents: list[str] = []
+        self.np_random = np.random.default_rng()
+        """For wrappers such as SuperSuit's. It is not the episodes' own, so no slot changes."""
         self.state_space = core.observation_space
         spaces = {agent: agent_view.spaces(core) for agent in self.possible_agents}
         self.observation_spaces = {agent: seen for agent, (seen, _) in spaces.items()}
@@ -59,6 +62,8 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         # PettingZoo's contract is that unknown options are ignored.
         known = {k: value for k, value in (options or {}).items() if k in self._core.OPTIONS}
         self._core.begin([0], [seed], known)
+        if seed is not None:
+            self.np_random = stream(Purpose.WRAPPERS, seed, 0)
         self.agents = self.possible_agents.copy()
         self._viewer.show()
         return self._each(agent_view.observe(self._core)[0]), {agent: {} for agent in self.agents}
@@ -67,11 +72,11 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self, actions: dict[str, Action]
     ) -> tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         core, agents = self._core, self.possible_agents
-        outcome = core.step(core.checked_actions(self._joint(actions), batched=False))
+        core.step(core.checked_actions(self._joint(actions), False), core.only.outcome)
         self._viewer.show()
         if core.finished[0]:
             self.agents = []
-        _, reward, terminated, truncated, info = outcome.only(core.KEYS)
+        _, reward, terminated, truncated, info = core.only.results()
         team = [reward] * len(agents)
         own_infos = [
             {key: value[i].item() if np.ndim(value) else value for key, value in info.items()}

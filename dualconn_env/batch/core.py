@@ -21,7 +21,7 @@ from dualconn_env.batch.slot_step import all_finite
 from dualconn_env.rules.actions import Mode
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import FEATURES, LIMIT, Observation
-from dualconn_env.rules.outcome import Keys, Outcome
+from dualconn_env.rules.outcome import Keys, OnlyOutcome, Outcome
 from dualconn_env.rules.reports import Reports, measure
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import from_records
@@ -51,6 +51,7 @@ class Core(ABC):
         checks.size(f"{count_name} × n_users × features", self.n_envs * users * features)
         self.observation_space = Box(-LIMIT, LIMIT, (users * features,), np.float32)
         self.action_space = Box(-1, 1, (users * self.mode.width,), np.float32)
+        self._action_shapes = (self.action_space.shape, (self.n_envs, *self.action_space.shape))
         for space in (self.observation_space, self.action_space):
             # Stacked frames have the shape of more users, so a network cannot go by shapes alone.
             vars(space)["layout"] = (users, features)
@@ -67,9 +68,10 @@ class Core(ABC):
             int(settings.history),
         )
         self._kernel: Callable[..., None] | None = None
+        self._only: OnlyOutcome | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kernel": None}
+        return self.__dict__ | {"_kernel": None, "_only": None}
 
     def require_started(self) -> None:
         if not self.started:
@@ -173,8 +175,7 @@ class Core(ABC):
             raise ResetNeeded("No episode is running. Call reset() before step().")
         if not (type(action) is np.ndarray and action.dtype.kind == "f"):
             action = checks.array("action", action)
-        width = self.settings.n_users * self.mode.width
-        shape = (self.n_envs, width) if batched else (width,)
+        shape = self._action_shapes[batched]
         if action.shape != shape:
             raise ValueError(
                 f"action has shape {action.shape}, but {self.settings.n_users} users in the "
@@ -186,12 +187,20 @@ class Core(ABC):
             raise ValueError(f"action{place} is {action[*place]}; it must be finite.")
         return actions
 
-    def step(self, actions: Floats) -> Outcome:
+    def step(self, actions: Floats, into: Outcome | None = None) -> Outcome:
         """Play `checked_actions`. A finished environment stays as it is, and reports zeros."""
-        outcome = Outcome.empty(self.KEYS, self.n_envs, self.settings.n_users, self.features)
+        outcome = into or Outcome.empty(
+            self.KEYS, self.n_envs, self.settings.n_users, self.features
+        )
         self._play(actions, outcome)
         self.last = outcome
         return outcome
+
+    @property
+    def only(self) -> OnlyOutcome:
+        """What a batch of one steps into."""
+        self._only = self._only or OnlyOutcome(self.KEYS, self.settings.n_users, self.features)
+        return self._only
 
     def try_actions(self, actions: Floats) -> Outcome:
         """What would follow from actions shaped `(envs, count, entries)`, with a row for each.

@@ -16,6 +16,8 @@ class Purpose(IntEnum):
     VALIDATION = 2
     DATASET = 3
     TRAINING = 4
+    WRAPPERS = 5
+    EXPORT = 6
 
 
 def checked_seed(seed: object) -> int:

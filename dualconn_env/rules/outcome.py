@@ -23,7 +23,7 @@ class Keys(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """One step of every environment in a batch. All arrays are new at each step."""
+    """One step of every environment in a batch."""
 
     totals: Floats
     flags: Flags
@@ -61,15 +61,6 @@ class Outcome(NamedTuple):
         columns += [self.marks[:, row] for row in range(len(keys.marks))]
         return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=False)]
 
-    def only(self, keys: Keys) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Gymnasium's five results, for a batch of one."""
-        reward, *totals = self.totals.ravel().tolist()
-        terminated, truncated, *flags = self.flags.ravel().tolist()
-        rows = (self.amounts[0, row] for row in range(len(keys.amounts)))
-        marks = (self.marks[0, row] for row in range(len(keys.marks)))
-        info = dict(zip(_info_keys(keys)[0], (*totals, *flags, *rows, *marks), strict=True))
-        return self.observations[0], reward, terminated, truncated, info
-
     def vector_info(self, keys: Keys, mask: Flags) -> dict[str, Any]:
         """Gymnasium's dict of arrays, each with its `_key` mask. Zero outside `mask`."""
         if not mask.any():
@@ -82,6 +73,27 @@ class Outcome(NamedTuple):
         info = dict(zip(names, columns, strict=True))
         info.update(zip(masks, mask[None].repeat(len(names), axis=0), strict=True))
         return info
+
+
+class OnlyOutcome:
+    """For a batch of one: an Outcome to fill at every step, and Gymnasium's results from it."""
+
+    def __init__(self, keys: Keys, users: int, features: int) -> None:
+        self.outcome = outcome = Outcome.empty(keys, 1, users, features)
+        self._totals, self._flags = outcome.totals[:, 0], outcome.flags[:, 0]
+        self._rows = outcome.observations[0], outcome.amounts[0], outcome.marks[0]
+        self._names = keys.totals, keys.flags[2:], keys.amounts, keys.marks
+
+    def results(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """All are new. Totals are NumPy floats, which is what TorchRL reads."""
+        (seen, amounts, marks), names = self._rows, self._names
+        terminated, truncated, *flags = self._flags.tolist()
+        # The names come first: a strict zip would run off each array's end, which is slow.
+        info = dict(zip(names[0], self._totals))  # noqa: B905
+        info.update(zip(names[1], flags))  # noqa: B905
+        info.update(zip(names[2], amounts.copy()))  # noqa: B905
+        info.update(zip(names[3], marks.copy()))  # noqa: B905
+        return seen.copy(), float(info.pop("reward")), terminated, truncated, info
 
 
 @cache

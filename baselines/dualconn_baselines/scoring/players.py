@@ -84,7 +84,7 @@ def player(
     return Player(look, _predictor(policy, core) if hasattr(policy, "predict") else policy, act)
 
 
-class _Steered:
+class Steered:
     """The evaluation's core as wrappers get it. Only the evaluation begins its episodes."""
 
     def __init__(self, core: Core, after_slot: Callable[[], None]) -> None:
@@ -102,8 +102,8 @@ class _Steered:
     def begin(self, *_: Any, **__: Any) -> None:
         """A reset only lets the wrappers start afresh."""
 
-    def step(self, actions: Any) -> Any:
-        outcome = self._core.step(actions)
+    def step(self, *arguments: Any) -> Any:
+        outcome = self._core.step(*arguments)
         self._after_slot()
         return outcome
 
@@ -114,7 +114,7 @@ def _through(
     """How to look and to act through the wrappers, and the spaces that they give the policy."""
     given = {name: getattr(core.settings, name) for name in core.ARGUMENTS}
     base: Any = parallel_env(**given) if wrapped.per_agent else gym.make(core.ID, **given).unwrapped
-    base._core = _Steered(core, after_slot)
+    base._core = Steered(core, after_slot)
     env = frozen(wrapped.wrap(base)) if wrapped.wrap else base
     agents = None if hasattr(env, "num_envs") else getattr(env, "possible_agents", None)
     spaces = tuple(
