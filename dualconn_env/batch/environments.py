@@ -3,10 +3,12 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, TypeVar
 
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.queue_core import QueueCore
+from dualconn_env.batch.scenario_tables import scenario_from
 from dualconn_env.batch.settings import (
     DEFAULT_ENV,
     DEFAULT_HORIZON,
@@ -40,7 +42,9 @@ def checked_settings(given: Mapping[str, Any]) -> Settings:
     }
     advice |= dict.fromkeys(NAMES, "It has no meaning in this environment: leave it out.")
     checks.keywords(core.ID, given, core.ARGUMENTS, advice)
-    scenario = resolve_scenario(given.get("scenario"), given.get("n_users"))
+    if isinstance(scenario := given.get("scenario"), dict):
+        scenario = scenario_from(dict(scenario), Path())
+    scenario = resolve_scenario(scenario, given.get("n_users"))
     longest = scenario.max_horizon if isinstance(scenario, Recording) else checks.MAX_VALUES
     if (horizon := given.get("horizon")) is None:
         horizon = longest if isinstance(scenario, Dataset) else min(DEFAULT_HORIZON, longest)

@@ -1,7 +1,7 @@
 """The arguments that the environments take."""
 
 from dataclasses import dataclass, field, fields
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.storage.outputs import PathLike
@@ -14,7 +14,7 @@ class Arguments(TypedDict, total=False):
     """What a caller may pass. `DualConnEnv` gives their meaning, and `Settings` their defaults."""
 
     env: str
-    scenario: Scenario | PathLike | None
+    scenario: Scenario | PathLike | dict[str, Any] | None
     n_users: int | None
     horizon: int | None
     action: str

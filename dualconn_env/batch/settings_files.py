@@ -1,40 +1,17 @@
 """Environment settings as plain data: read from a TOML file, and written into runs and datasets."""
 
-import hashlib
-import inspect
-from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
+from dualconn_env.batch.scenario_tables import KEYS, check_keys, fingerprinted, plain, scenario_from
 from dualconn_env.batch.settings import DEFAULT_ENV, NAMES, REPORTING, Settings
-from dualconn_env.readers.columns import GAINS
-from dualconn_env.readers.text_files import NUMBER, decode, parse_toml
-from dualconn_env.scenarios.base import Network, Scenario
-from dualconn_env.scenarios.broad import BroadNetworks
-from dualconn_env.scenarios.dataset import Dataset
-from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
+from dualconn_env.readers.text_files import decode, parse_toml
 from dualconn_env.scenarios.named import resolve_scenario
-from dualconn_env.scenarios.trace import Trace, episode_bounds
-from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import PathLike
-from dualconn_env.traces.reading import TRACE_SETTINGS, read_trace
-from dualconn_solvers.support import checks
 
 _MAX_BYTES = 10_000_000
-_DRAWN: dict[str, Any] = {"walking": WalkingUsers, "broad": BroadNetworks, "fixed": FixedNetwork}
-_FIELDS = {kind: [setting.name for setting in fields(_DRAWN[kind])] for kind in _DRAWN}
-_TRACE = [name for name in inspect.signature(read_trace).parameters if name != "settings"]
-_KEYS = {
-    **_FIELDS,
-    "trace": [*_TRACE, *TRACE_SETTINGS, "digest"],
-    "dataset": ["path", "digest"],
-    **dict.fromkeys(PAPER_NETWORKS, _FIELDS["fixed"]),
-}
-_REQUIRED = {"fixed": ("gain_ap", "gain_bs", "demand"), "trace": ("path",), "dataset": ("path",)}
 
 
 def load_settings(path: PathLike) -> dict[str, Any]:
@@ -58,82 +35,18 @@ def load_settings(path: PathLike) -> dict[str, Any]:
 def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The inverse of `describe`."""
     for key in data:
-        if key not in NAMES and any(key in keys for keys in _KEYS.values()):
+        if key not in NAMES and any(key in keys for keys in KEYS.values()):
             raise ValueError(f"the key {key!r} belongs under [scenario].")
-    _check_keys(data, NAMES, "")
+    check_keys(data, NAMES, "")
     settings, scenario = dict(data), data.get("scenario")
     if isinstance(scenario, dict):
         if "n_users" in data and scenario.get("kind", "walking") in ("walking", "broad"):
             scenario = {"n_users": data["n_users"]} | scenario
-        settings["scenario"] = _scenario_from(dict(scenario), folder)
+        settings["scenario"] = scenario_from(dict(scenario), folder)
     elif isinstance(scenario, str) and Path(scenario).suffix:
         settings["scenario"] = resolve_scenario(folder / scenario)
     checked_settings(settings)
     return settings
-
-
-def _scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
-    if table.get("kind") == "custom":
-        raise ValueError(
-            f"the scenario was the Python object {table.get('type')}, which no file can rebuild. "
-            "Pass it again from Python."
-        )
-    if "kind" not in table and (owners := [k for k in _REQUIRED if _REQUIRED[k][0] in table]):
-        raise ValueError(f"[scenario] needs a kind, such as kind = {owners[-1]!r}.")
-    kind = checks.choice("[scenario] kind", table.pop("kind", "walking"), _KEYS)
-    for key in table:
-        if key in NAMES and key not in _KEYS[kind]:
-            raise ValueError(f"the key {key!r} belongs above [scenario].")
-    _check_keys(table, [*_KEYS[kind], "kind"], f" in a {kind!r} [scenario]")
-    if missing := [key for key in _REQUIRED.get(kind, ()) if key not in table]:
-        raise ValueError(f"a {kind!r} [scenario] needs {', '.join(missing)}.")
-    if kind in PAPER_NETWORKS:
-        return replace(PAPER_NETWORKS[kind], **table)
-    if kind in _DRAWN:
-        return cast(Scenario, _DRAWN[kind](**table))
-    path, digest = folder / str(table.pop("path")), table.pop("digest", None)
-    for link in GAINS:
-        if isinstance(table.get(link), str) and not NUMBER.fullmatch(table[link]):
-            table[link] = folder / table[link]
-    recording: Trace | Dataset
-    if kind == "dataset":
-        recording = Dataset.load(path)
-    elif digest is not None and not table.keys() >= {"noise_density", "not_gaps"}:
-        recording = _early_trace(path, table, digest)
-    else:
-        recording = read_trace(path, **table)
-    if digest not in (None, _digest(recording)):
-        raise ValueError(f"{path} has changed since these settings were saved.")
-    return recording
-
-
-def _early_trace(path: Path, table: dict[str, Any], digest: str) -> Trace:
-    """A trace as a run of the first release read it. Later ones store the keys that it lacks.
-
-    It had the paper's noise in every unit, no markers but the listed ones, no episodes, and
-    always sorted the slots.
-    """
-    early: dict[str, Any] = {
-        "noise_density": Network.noise_density,
-        "not_gaps": "all",
-        "sort_slots": True,
-    } | table
-    early.setdefault("gaps", ["", "-", "nan", 0])
-    early["columns"] = {"episode": ""} | (table.get("columns") or {})
-    trace = read_trace(path, **early)
-    if _digest(trace) != digest and isinstance(gaps := early["gaps"], list):
-        # In an array of float32 it missed the markers that this precision cannot hold.
-        numbers = {gap: float(gap) for gap in gaps if NUMBER.fullmatch(str(gap))}
-        missed = [gap for gap, x in numbers.items() if abs(x) > 1e38 or float(np.float32(x)) != x]
-        early["gaps"] = [gap for gap in gaps if gap not in missed]
-        trace = read_trace(path, **early)
-    return trace
-
-
-def _check_keys(table: dict[str, Any], known: Any, where: str) -> None:
-    for key in table:
-        if key not in known:
-            raise ValueError(f"there is no key {key!r}{where}. {checks.suggest(key, known)}")
 
 
 def describe(settings: Settings) -> dict[str, Any]:
@@ -142,41 +55,5 @@ def describe(settings: Settings) -> dict[str, Any]:
     if settings.env == DEFAULT_ENV:  # as the first release wrote it, unless these are in use
         skipped += ["env", *(k for k in REPORTING if getattr(settings, k) == getattr(Settings, k))]
     names = (name for name in ENVIRONMENTS[settings.env].ARGUMENTS if name not in skipped)
-    described = {name: _plain(getattr(settings, name)) for name in names}
-    table = outline(settings.scenario)
-    digest = {} if table["kind"] in _DRAWN else {"digest": _digest(settings.scenario)}
-    return described | {"scenario": table | digest}
-
-
-def outline(scenario: Scenario) -> dict[str, Any]:
-    """A `[scenario]` table, without the fingerprint of its data."""
-    for kind, known in _DRAWN.items():
-        if type(scenario) is known:
-            return {"kind": kind} | {key: _plain(getattr(scenario, key)) for key in _KEYS[kind]}
-    if isinstance(scenario, Trace | Dataset) and scenario.source:
-        return {key: _plain(value) for key, value in scenario.source.items()}
-    return {"kind": "custom", "type": type(scenario).__qualname__}
-
-
-def _digest(scenario: Scenario) -> str:
-    """A fingerprint of a recording's slots, or of a first draw from any other scenario."""
-    if isinstance(scenario, Dataset):
-        parts = [scenario.gain_ap, scenario.gain_bs, scenario.demand, scenario.network]
-    else:
-        rng = np.random.default_rng(0)
-        problem = scenario.problem if isinstance(scenario, Trace) else scenario.draw(rng, 2)
-        parts = list(problem.__getstate__())
-        if isinstance(scenario, Trace) and "episode" in scenario.labels:
-            parts.append(episode_bounds(scenario.labels, len(scenario.gain_ap)))
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(np.ascontiguousarray(part).view(np.uint8).data)
-    return digest.hexdigest()[:16]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    described = {name: plain(getattr(settings, name)) for name in names}
+    return described | {"scenario": fingerprinted(settings.scenario)}

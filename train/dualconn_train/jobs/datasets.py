@@ -13,8 +13,8 @@ from dualconn_env import Dataset
 from dualconn_env.batch.environments import checked_settings
 from dualconn_env.batch.episodes import checked_draw
 from dualconn_env.batch.random_streams import Purpose, checked_seed, stream
+from dualconn_env.batch.scenario_tables import fingerprinted
 from dualconn_env.batch.settings import Settings
-from dualconn_env.batch.settings_files import describe
 from dualconn_env.scenarios.base import Recording
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
 from dualconn_env.storage.outputs import PathLike, claim_file
@@ -60,7 +60,7 @@ def make_dataset(
     solver = Solver("exact", 1, **options)
     header = {
         "seed": checked_seed(seed),
-        "scenario": describe(settings)["scenario"],
+        "scenario": fingerprinted(settings.scenario),
         "solver": dict(zip(("gap", "max_nodes"), solver.options, strict=True)),
         "made_by": f"dualconn {version('dualconn')}",
     }

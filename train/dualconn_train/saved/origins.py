@@ -7,8 +7,7 @@ from typing import Any
 
 from dualconn_baselines.scoring.conditions import identify, listed
 from dualconn_env import Dataset, Scenario, Trace
-from dualconn_env.batch.environments import checked_settings
-from dualconn_env.batch.settings_files import describe, outline, settings_from
+from dualconn_env.batch.scenario_tables import fingerprinted, outline, scenario_from
 from dualconn_solvers.support import checks
 
 SEEN = "scored on its own training data"
@@ -45,12 +44,12 @@ class Origin:
         return found
 
     def _has_seen(self, recording: Trace | Dataset) -> bool:
-        given = describe(checked_settings({"scenario": recording}))["scenario"]
+        given = fingerprinted(recording)
         if given["digest"] == self.scenario.get("digest"):
             return True
         with suppress(OSError, ValueError):  # the training data may be gone
             if "path" in self.scenario:
-                trained_on = settings_from({"scenario": self.scenario}, Path())["scenario"]
+                trained_on: Any = scenario_from(dict(self.scenario), Path())
                 return _as_trace(trained_on).overlaps(_as_trace(recording))
         return False
 
