@@ -1,20 +1,37 @@
 """What the Gymnasium, vector, PettingZoo and Stable-Baselines3 forms have in common."""
 
+import os
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from dualconn_env.batch.environments import make_core
 from dualconn_env.batch.queue_core import QueueCore
+from dualconn_env.batch.scenario_tables import portable
 from dualconn_env.batch.settings import RENDER_MODES
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
+from dualconn_env.scenarios.base import Scenario
 from dualconn_solvers import Problem
+from dualconn_solvers.problem import NETWORK_FIELDS
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
+BY_ENV = ("problem", "reported", "deadlines")
+"""The attributes that differ between the environments of a batch."""
+
+
+class _PortableSpec(EnvSpec):
+    """Its JSON, from which Minari makes the environment again, holds the scenario as a table."""
+
+    def to_json(self) -> str:
+        scenario = self.kwargs["scenario"]
+        table = os.fspath(scenario) if isinstance(scenario, os.PathLike) else portable(scenario)
+        return EnvSpec.to_json(replace(self, kwargs=self.kwargs | {"scenario": table}))
 
 
 class Adapter:
@@ -25,6 +42,16 @@ class Adapter:
         self._core = make_core(n_envs, given, count_name)
         self._viewer = Viewer(self._core)
         self.render_mode = self._core.settings.render_mode
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self.__dict__.get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None and isinstance(spec.kwargs.get("scenario"), Scenario | os.PathLike):
+            spec = _PortableSpec(**{x.name: getattr(spec, x.name) for x in fields(spec) if x.init})
+        self.__dict__["_spec"] = spec
 
     @property
     def problem(self) -> Problem:
@@ -64,6 +91,24 @@ class Adapter:
             raise ValueError("actions must be finite.")
         tried = np.ascontiguousarray(tried).reshape(core.n_envs, *count, *entries)
         return core.try_actions(tried).rewards.reshape(*lead, *count)
+
+    def _of_each(self, name: str) -> list[Any]:
+        """An attribute as each environment of a batch would have it."""
+        value = getattr(self._owner(name) or self, name)
+        return [value[env] if name in BY_ENV else value for env in range(self._core.n_envs)]
+
+    def _set_for_all(self, name: str, value: Any) -> None:
+        if self._owner(name) is not None or name in (*BY_ENV, *NETWORK_FIELDS):
+            raise AttributeError(
+                f"{name!r} is fixed when the environments are made. Make new ones, and give "
+                "those to the learner, as with a Stable-Baselines3 model's set_env."
+            )
+        setattr(self, name, value)
+
+    def _owner(self, name: str) -> Any:
+        """The settings or the scenario, if this name is one of theirs."""
+        owners = (self._core.settings, self._core.settings.scenario)
+        return next((owner for owner in owners if hasattr(owner, name) and name[0] != "_"), None)
 
     def _queues(self, name: str) -> QueueCore:
         if not isinstance(self._core, QueueCore):

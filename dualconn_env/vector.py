@@ -105,6 +105,26 @@ class DualConnVectorEnv(Adapter, VectorEnv[Observation, Action, Any]):
         frames = tuple(self._viewer.render(env) for env in range(self.num_envs))
         return None if frames[0] is None else frames
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As `SyncVectorEnv`'s, for attributes and for `render` and `hindsight`."""
+        if name in ("render", "hindsight"):
+            return tuple(getattr(self, name)(*args, **kwargs) or [None] * self.num_envs)
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
+        if callable((values := self._of_each(name))[0]):
+            raise AttributeError(f"Call {name} on this vector env, where it covers the batch.")
+        return tuple(values)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """One value for all, or a list of equal ones. Settings cannot be changed."""
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs or not all(np.array_equal(x, each[0]) for x in each):
+            raise ValueError(f"values must be {self.num_envs} equal values, or one for all.")
+        self._set_for_all(name, each[0])
+
     def close_extras(self, **kwargs: Any) -> None:
         # Gymnasium 1.1 closes on deletion, even when __init__ refused its arguments.
         if hasattr(self, "_viewer"):

@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 import gymnasium
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnv,
@@ -16,9 +17,6 @@ from dualconn_env.batch import agent_view
 from dualconn_env.batch.settings import Arguments
 from dualconn_env.rules.observation import Observation
 from dualconn_env.rules.outcome import Outcome
-from dualconn_solvers.problem import NETWORK_FIELDS
-
-_BY_ENV = ("problem", "reported", "deadlines")
 
 
 class DualConnVecEnv(Adapter, VecEnv):
@@ -65,6 +63,12 @@ class DualConnVecEnv(Adapter, VecEnv):
         rewards = outcome.rewards.astype(np.float32).repeat(each)
         return seen, rewards, dones, details
 
+    def render(self, mode: str | None = None) -> Any:
+        """Pictures are tiled, texts are joined, and a window shows the first environment."""
+        if self.render_mode == "ansi":
+            return "\n".join(self.get_images())
+        return self._viewer.show() if self.render_mode == "human" else super().render(mode)
+
     def get_images(self) -> list[Any]:
         return [self._viewer.render(env) for env in range(self._core.n_envs)]
 
@@ -73,17 +77,19 @@ class DualConnVecEnv(Adapter, VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._get_indices(indices) if hasattr(self, "num_envs") else [0]
-        value = getattr(self._owner(attr_name) or self, attr_name)
-        return [value[row] if attr_name in _BY_ENV else value for row in rows]
+        values, each = self._of_each(attr_name), getattr(self, "num_envs", 1) // self._core.n_envs
+        return [values[row // max(each, 1)] for row in rows]
+
+    def has_attr(self, attr_name: str) -> bool:
+        try:
+            return super().has_attr(attr_name)
+        except ResetNeeded:
+            return True
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if self._owner(attr_name) is not None or attr_name in (*_BY_ENV, *NETWORK_FIELDS):
-            raise AttributeError(
-                f"{attr_name!r} is fixed when the environments are made. Make new ones with "
-                "make_vec_env, and pass them to the model's set_env."
-            )
-        self._refuse_subset(indices)
-        setattr(self, attr_name, value)
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError("indices must cover every environment: they share their attributes.")
+        self._set_for_all(attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -99,15 +105,6 @@ class DualConnVecEnv(Adapter, VecEnv):
         indices: VecEnvIndices = None,
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
-
-    def _owner(self, name: str) -> Any:
-        """The settings or the scenario, if this name is one of theirs."""
-        owners = (self._core.settings, self._core.settings.scenario)
-        return next((owner for owner in owners if hasattr(owner, name) and name[0] != "_"), None)
-
-    def _refuse_subset(self, indices: VecEnvIndices) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError("indices must cover every environment: they share their attributes.")
 
     def _sizes(self) -> tuple[int, Box, Box]:
         return self._core.n_envs, self._core.observation_space, self._core.action_space
