@@ -3,7 +3,11 @@
 import sys
 from importlib.util import find_spec
 
-_MODULES = {"train": ("torch", "stable_baselines3", "tensorboard"), "cluster": ("distributed",)}
+_MODULES = {
+    "train": ("torch", "stable_baselines3", "tensorboard"),
+    "cluster": ("distributed",),
+    "offline": ("minari",),
+}
 
 
 class MissingExtraError(ImportError):

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dualconn_baselines.scoring.conditions import VERSION
-from dualconn_train.cli import learning, scoring, solving
+from dualconn_train.cli import exporting, learning, scoring, solving
 from dualconn_train.errors import expected, explain, remark
 
 app = typer.Typer(
@@ -43,7 +43,7 @@ for command in (
     scoring.benchmark,
     scoring.play,
     solving.dataset,
-    solving.export,
+    exporting.export,
     solving.reproduce,
 ):
     app.command()(command)

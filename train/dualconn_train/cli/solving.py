@@ -1,4 +1,4 @@
-"""The commands that solve: `solve`, `dataset`, `export` and `reproduce`."""
+"""The commands that solve: `solve`, `dataset` and `reproduce`."""
 
 from collections import Counter
 from contextlib import nullcontext
@@ -15,6 +15,7 @@ from dualconn_env import Dataset, Trace
 from dualconn_env.batch.environments import checked_settings
 from dualconn_env.batch.episodes import checked_draw
 from dualconn_env.batch.random_streams import checked_seed
+from dualconn_env.batch.settings import DEFAULT_ENV
 from dualconn_env.readers.text_files import read_json
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import claim_file, write_text
@@ -33,7 +34,6 @@ from dualconn_train.cli.options import (
     with_world,
 )
 from dualconn_train.cli.output import progress_bar, show_json, show_table
-from dualconn_train.errors import remark
 from dualconn_train.jobs.datasets import make_dataset
 
 _BLOCK = 2000
@@ -112,6 +112,12 @@ def _problem(
         world = replace(world, n_users=len(values["gain_ap"]))
     settings = checked_settings(replace(world, scenario=file or world.scenario).settings())
     scenario, labels = settings.scenario, {}
+    if settings.env != DEFAULT_ENV or settings.stale:
+        raise ValueError(
+            "solve works on single slots and their true channels, so --env and the report's "
+            "options have no meaning here. With queues, run: dualconn evaluate hindsight --env "
+            "DualConnQueue-v0"
+        )
     if isinstance(scenario, Trace):
         problem, labels = scenario.problem, scenario.labels
     elif isinstance(scenario, Dataset):
@@ -199,16 +205,6 @@ def dataset(
         "{needed_admission:,} slots needed admission control; {uncertified:,} are uncertified."
     )
     show_json(facts) if as_json else print(summary.format(**facts))
-
-
-def export(
-    dataset: Annotated[Path, Argument(help="A file from `dualconn dataset`.")],
-    csv: Annotated[Path, Argument(help="The new CSV file.")],
-) -> None:
-    """Export a dataset to CSV, one row for each user and slot."""
-    with claim_file(csv):
-        Dataset.load(dataset).to_csv(csv)
-    remark(f"Wrote {csv}.")
 
 
 def reproduce(

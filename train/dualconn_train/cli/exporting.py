@@ -1,0 +1,46 @@
+"""The command that writes for other tools: `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dualconn_env import Dataset
+from dualconn_env.storage.outputs import claim_file
+from dualconn_train.cli.options import Episodes, Seed, World, with_world
+from dualconn_train.cli.output import progress_bar
+from dualconn_train.errors import remark
+from dualconn_train.jobs.offline import export_episodes
+from dualconn_train.saved import specs
+
+
+@with_world
+def export(
+    world: World,
+    dataset: Annotated[
+        str, Argument(help="A file from `dualconn dataset`; or with --minari, any policy.")
+    ],
+    csv: Annotated[Path | None, Argument(help="The new CSV file.")] = None,
+    minari: Annotated[
+        str | None, Option(metavar="ID", help="The new Minari dataset, as in dualconn/optimal-v0.")
+    ] = None,
+    episodes: Episodes = 100,
+    seed: Seed = 0,
+) -> None:
+    """Export a dataset to CSV, or a policy's episodes to Minari for offline RL."""
+    if csv is not None and minari is None and not world.given():
+        with claim_file(csv):
+            Dataset.load(dataset).to_csv(csv)
+        remark(f"Wrote {csv}.")
+    elif csv is None and minari is not None:
+        entry = specs.entry(dataset)
+        settings = world.settings() | entry.settings
+        with progress_bar("Playing") as progress, entry.opened() as policy:
+            folder = export_episodes(
+                minari, policy, entry.label, episodes, seed, settings, progress
+            )
+        print(f"Wrote {folder}. Open it with minari.load_dataset({minari!r}).")
+    else:
+        raise ValueError(
+            "Give either DATASET.npz FILE.csv and nothing else, or POLICY --minari NAME-v0."
+        )

@@ -1,0 +1,107 @@
+"""A policy's episodes as a Minari dataset, for offline RL."""
+
+import shutil
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from dualconn_baselines.scoring.conditions import VERSION, Conditions
+from dualconn_baselines.scoring.players import Steered, player, settings_for
+from dualconn_baselines.scoring.wrapped import as_trained
+from dualconn_env.batch.core import Core
+from dualconn_env.batch.environments import make_core
+from dualconn_env.batch.random_streams import Purpose, stream
+from dualconn_env.storage.outputs import claim_file, naming
+from dualconn_solvers.support import checks
+from dualconn_train.errors import require
+
+
+class _Recorded(Steered):
+    """Plays each action as it is stored, in float32 and within the box, so that it replays."""
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(core, lambda: None)
+        self.steps: list[tuple[Any, ...]] = []
+
+    def step(self, actions: Any, *_: Any) -> Any:
+        stored = actions.clip(-1, 1).astype(np.float32)
+        outcome = super().step(stored.astype(float), self.only.outcome)
+        self.steps.append((stored[0], *self.only.results()))
+        return outcome
+
+
+def export_episodes(
+    name: str,
+    policy: Any,
+    label: str,
+    episodes: int,
+    seed: int,
+    settings: dict[str, Any],
+    progress: Callable[[int, int], None],
+) -> Any:
+    """Write the new dataset `name` where Minari keeps them, and give its folder.
+
+    Episodes come from `reset(seed=...)`, so none is a test or validation episode.
+    """
+    require("offline")
+    from minari import __version__ as minari_version
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.dataset.minari_storage import MinariStorage
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage import get_dataset_path
+
+    try:
+        namespace = parse_dataset_id(name)[0]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"--minari needs an id such as dualconn/optimal-v0, not {name!r}."
+        ) from None
+    policy, episodes = as_trained(policy), checks.integer("episodes", episodes)
+    given = settings_for(policy, settings)
+    core, rng = make_core(1, given), stream(Purpose.EXPORT, seed, 0)
+    spec = gymnasium.make(core.ID, **given).spec
+    conditions = Conditions.of(core.settings, "training", episodes=episodes, seed=seed)
+    with claim_file(get_dataset_path(name)) as folder, naming(folder):
+        draft = folder.with_name(f".{folder.name}.draft")
+        shutil.rmtree(draft, ignore_errors=True)  # what a killed command left
+        try:
+            draft.mkdir(parents=True)
+            storage = MinariStorage.new(draft / "data", env_spec=spec)
+            for done, episode in enumerate(_episodes(policy, core, rng, episodes), 1):
+                storage.update_episodes([episode])
+                progress(done, episodes)
+            about = {"dataset_id": name, "algorithm_name": label, "minari_version": minari_version}
+            about["description"] = "; ".join(filter(None, conditions.phrases()[:7]))
+            about |= {"requirements": [f"dualconn>={VERSION}"], "dataset_size": storage.get_size()}
+            storage.update_metadata(about)
+            draft.rename(folder)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        if namespace and namespace not in list_local_namespaces():
+            create_namespace(namespace)
+    return folder
+
+
+def _episodes(policy: Any, core: Core, rng: np.random.Generator, count: int) -> Any:
+    from minari.data_collector import EpisodeBuffer
+
+    recorded: Any = _Recorded(core)
+    first = int(rng.integers(2**62))
+    look, decide, act = player(policy, recorded, rng, lambda: None)
+    for seed in range(first, first + count):
+        core.begin([0], [seed])
+        start, seen, recorded.steps = core.observe()[0], look(), []
+        while not core.finished[0]:
+            seen = act(decide(seen))
+        actions, observations, rewards, ends, cuts, infos = map(
+            list, zip(*recorded.steps, strict=True)
+        )
+        # Minari keeps an info for the reset too. Ours is empty, and zeros stand in for it.
+        columns = {
+            key: np.array([np.zeros_like(value), *(info[key] for info in infos)])
+            for key, value in infos[0].items()
+        }
+        steps = (np.array([start, *observations]), np.array(actions), rewards, ends, cuts)
+        yield EpisodeBuffer(None, seed, None, *steps, columns)
