@@ -158,10 +158,11 @@ def _supervise(
         board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
     conditions = validated_on(learner.policy(), settings)
     needs = needs_of(checked_settings(settings))
+    sizes = {"n_users": sorted(set(users))} if (users := config["recipe"]["users"]) else {}
     latest: dict[str, float] = {}
 
     def checkpoint() -> Policy:
-        origin = Origin(config["env"]["scenario"], learner.steps, total)
+        origin = Origin(config["env"]["scenario"] | sizes, learner.steps, total)
         policy = replace(learner.policy(), origin=origin, needs=needs)
         if not history or history[-1]["steps"] < learner.steps:
             report = validate(learner.policy(), _VALIDATION_EPISODES, settings)
