@@ -45,9 +45,9 @@ def test_suites_and_baselines():
     for name, cost in PROMISED["suites"].items():
         assert evaluate("optimal", 2, **SUITES[name]).cost == pytest.approx(cost, rel=2e-6)
     for name, cost in PROMISED["policies"].items():
-        policy = name if name in BASELINES else load_policy(name)
+        policy = name if name in BASELINES else load_policy(f"{name}-v1")
         assert evaluate(policy, 2).cost == pytest.approx(cost, rel=1e-4)
-    pretrained = evaluate(load_policy("pretrained"), 2).cost
+    pretrained = evaluate(load_policy("pretrained-v1"), 2).cost
     assert pretrained == pytest.approx(PROMISED["pretrained"], rel=1e-4)
 
 

@@ -1,5 +1,6 @@
 """Policies by name or by path."""
 
+import importlib
 import warnings
 import zipfile
 from dataclasses import replace
@@ -18,17 +19,20 @@ from dualconn_train.saved.policy import Layer, Policy, Weights
 PRETRAINED = Path(__file__).with_name("pretrained.npz")
 SHIPPED = {"DualConn-v0": "", "DualConnQueue-v0": "-queue", "DualConnStale-v0": "-stale"}
 """What follows "pretrained" and "untrained" in the names of each environment's pair."""
-NAMES = tuple(kind + end for end in SHIPPED.values() for kind in ("pretrained", "untrained"))
+NAMES = tuple(
+    kind + end for end in (*SHIPPED.values(), "-v1") for kind in ("pretrained", "untrained")
+)
 
 
 def load_policy(name_or_path: PathLike) -> Any:
     """An object with Stable-Baselines3's `predict`.
 
     Args:
-        name_or_path: `"pretrained"`, `"pretrained-queue"` or `"pretrained-stale"`; the same with
-            `"untrained"`, for the same pipeline with random weights; a run's folder or a policy's
-            `.npz`, which hold plain arrays; or a Stable-Baselines3 `.zip`,
-            which holds pickles and so can run code: load only those that you trust.
+        name_or_path: `"pretrained"`, `"pretrained-queue"`, `"pretrained-stale"`, or the first
+            release's `"pretrained-v1"`; the same with `"untrained"`, for the same pipeline with
+            random weights; a run's folder or a policy's `.npz`, which hold plain arrays; or a
+            Stable-Baselines3 `.zip`, which holds pickles and so can run code: load only those
+            that you trust.
     """
     if name_or_path in NAMES:
         policy = Policy.load(_shipped(str(name_or_path)))
@@ -105,9 +109,11 @@ def _stable_baselines(path: Path) -> Any:
             data = archive.read("data")
         marks = ((b'"target_entropy"', SAC), (b'"policy_delay"', TD3), (b'"clip_range"', PPO))
         algorithm: Any = next((kind for mark, kind in marks if mark in data), A2C)
+        if b"sb3_contrib.common.recurrent" in data:
+            algorithm = importlib.import_module("sb3_contrib").RecurrentPPO
         return algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise ValueError(
-            f"{path} is not a Stable-Baselines3 model of PPO, A2C, SAC, TD3 or DDPG ({error}). "
-            "Load any other kind in your own module, and name it as module:attribute."
+            f"{path} is not a Stable-Baselines3 model of PPO, RecurrentPPO, A2C, SAC, TD3 or DDPG "
+            f"({error}). Load any other kind in your own module, and name it as module:attribute."
         ) from None
