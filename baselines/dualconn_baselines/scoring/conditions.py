@@ -70,6 +70,12 @@ class Conditions:
             **measured,
         )
 
+    @property
+    def slots(self) -> tuple[Any, ...]:
+        """What decides the episodes that were played, and the task."""
+        played = (self.split, self.horizon, self.episodes, self.seed)
+        return (self.env, self.scenario, self.changes, *played)
+
     def phrases(self) -> tuple[str, ...]:
         """Everything but the notes, in words."""
         episodes = f"{self.episodes:,} {self.split} episode{'s' * (self.episodes != 1)}"

@@ -51,6 +51,12 @@ class Report:
         return _mean(self.scores[self.counted])
 
     @property
+    def episode_scores(self) -> Floats:
+        """NaN for an episode with no slot to count."""
+        sums, counts = self.scores.sum(axis=1, where=self.counted), self.counted.sum(axis=1)
+        return np.asarray(sums / np.where(counts > 0, counts, math.nan))
+
+    @property
     def feasible_rate(self) -> float:
         return _mean(self.feasible[self.counted])
 

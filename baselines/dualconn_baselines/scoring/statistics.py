@@ -1,9 +1,9 @@
 """The figures of a results table, with bootstrap intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,12 +52,8 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
     Slots within an episode are correlated, so whole episodes are resampled. Seeds are resampled
     too, and all of them keep the same episodes, as they did when they were played.
     """
-    reports = [reports] if isinstance(reports, Report) else list(reports)
-    if not reports or len({report.scores.shape for report in reports}) > 1:
-        raise ValueError("reports must be one or more, all with the same episodes and horizon.")
-    sums = np.array([report.scores.sum(axis=1, where=report.counted) for report in reports])
-    counts = reports[0].counted.sum(axis=1)
-    sums, counts = sums[:, counts > 0], counts[counts > 0]
+    reports = _listed(reports)
+    sums, counts = _sums(reports)
     low, high, iqm_low, iqm_high = _intervals(sums, counts) if len(counts) > 1 else [math.nan] * 4
     together = pooled(reports)
     return Summary(
@@ -78,14 +74,66 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
     )
 
 
-def _intervals(sums: Floats, counts: Floats) -> list[float]:
-    """Of the score and the IQM, from each seed's and episode's sum over its counted slots."""
-    (seeds, episodes), rng = sums.shape, np.random.default_rng(0)
-    resampled = []
+class Difference(NamedTuple):
+    """One policy's score less another's, and its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def compare(first: Report | Sequence[Report], second: Report | Sequence[Report]) -> Difference:
+    """The first's score less the second's. Each is a report, or one for each training seed.
+
+    Both sides keep the same resampled episodes, so the episodes' luck cancels. The interval is
+    often far narrower than either score's own.
+    """
+    sides = _listed(first), _listed(second)
+    one, other = (side[0] for side in sides)
+    slots = [x.conditions and x.conditions.slots for x in (one, other)]
+    if slots[0] != slots[1] or not np.array_equal(one.counted, other.counted):
+        raise ValueError(
+            "A paired comparison needs the same slots. Evaluate both policies with the same "
+            "env, scenario, episodes, seed and split."
+        )
+    (ours, counts), (theirs, _) = map(_sums, sides)
+    mean = pooled(sides[0]).score - pooled(sides[1]).score
+    if len(counts) < 2:
+        return Difference(mean, math.nan, math.nan)
+    resampled = [
+        (a.mean(axis=(1, 2)) - b.mean(axis=(1, 2))) / weights.mean(axis=(1, 2))
+        for weights, a, b in _resamples(counts, ours, theirs)
+    ]
+    return Difference(mean, *np.percentile(resampled, [2.5, 97.5]).tolist())
+
+
+def _listed(reports: Report | Sequence[Report]) -> list[Report]:
+    reports = [reports] if isinstance(reports, Report) else list(reports)
+    if not reports or len({report.scores.shape for report in reports}) > 1:
+        raise ValueError("reports must be one or more, all with the same episodes and horizon.")
+    return reports
+
+
+def _sums(reports: list[Report]) -> tuple[Floats, Floats]:
+    """Each seed's and episode's sum of scores, and each episode's counted slots, if it has any."""
+    sums = np.array([report.scores.sum(axis=1, where=report.counted) for report in reports])
+    counts = reports[0].counted.sum(axis=1)
+    return sums[:, counts > 0], counts[counts > 0]
+
+
+def _resamples(counts: Floats, *sides: Floats) -> Iterator[tuple[Floats, ...]]:
+    """In blocks: the counts of resampled episodes, and each side's sums for resampled seeds."""
+    rng = np.random.default_rng(0)
     for _ in range(_RESAMPLES // 100):
-        rows = rng.integers(seeds, size=(100, seeds, 1))
-        columns = rng.integers(episodes, size=(100, 1, episodes))
-        sample, weights = sums[rows, columns], counts[columns]
+        rows = [rng.integers(len(sums), size=(100, len(sums), 1)) for sums in sides]
+        columns = rng.integers(len(counts), size=(100, 1, len(counts)))
+        yield counts[columns], *(sums[x, columns] for sums, x in zip(sides, rows, strict=True))
+
+
+def _intervals(sums: Floats, counts: Floats) -> list[float]:
+    """Of the score and of the IQM."""
+    resampled = []
+    for weights, sample in _resamples(counts, sums):
         score = sample.mean(axis=(1, 2)) / weights.mean(axis=(1, 2))
         resampled.append([score, _iqm((sample / weights).reshape(100, -1))])
     return list(np.percentile(np.hstack(resampled), [2.5, 97.5], axis=1).T.ravel().tolist())
