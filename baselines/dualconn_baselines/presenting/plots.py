@@ -1,37 +1,86 @@
-"""A table of results as a picture."""
+"""A table of results as a picture. A policy has one number in every panel, so none needs colour."""
 
 import textwrap
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dualconn_baselines.presenting.tables import Table
+from dualconn_baselines.presenting.tables import FORMS, Table
 from dualconn_baselines.scoring.report import Report
 from dualconn_baselines.scoring.statistics import Summary, pooled
+from dualconn_env.storage.outputs import atomic
+
+_NEAREST = 1e-4
+"""Scores nearer to 1 than this are drawn at 1."""
+_LINES = ("-", "--", "-.", ":")
+_BADGE = {"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.8}
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write each of FORMS. The PDF has TrueType fonts, as publishers ask, and no date."""
+    for form in FORMS:
+        with atomic(path.with_suffix(f".{form}")) as draft, rc_context({"pdf.fonttype": 42}):
+            figure.savefig(draft, metadata={"CreationDate": None} if form == "pdf" else None)
 
 
 def plot(table: Table, summaries: dict[str, Summary], reports: dict[str, list[Report]]) -> Figure:
-    notes = [line for note in table.notes for line in textwrap.wrap(note, 170)]
-    figure = Figure((12, 4.8 + 0.15 * len(notes)), 110, layout="constrained")
-    profile, speed = figure.subplots(1, 2)
-    gaps, lines = np.geomspace(1e-4, 1, 200), []
+    notes = [line for note in table.notes for line in textwrap.wrap(note, 190)]
+    height = max(4.4, 1.2 + 0.22 * len(summaries)) + 0.15 * len(notes)
+    figure = Figure((13, height), 110, layout="constrained")
+    ranking, profile, speed = figure.subplots(1, 3, width_ratios=(1, 1.2, 1))
+    ends = _loss(np.array([[s.score, s.score_high, s.score_low] for s in summaries.values()]))
+    least = np.nanmin(ends, initial=0.1) / 1.5
+    losses = np.geomspace(least, 1, 400)
     for i, (policy, summary) in enumerate(summaries.items()):
-        style = {"color": colormaps["tab10"](i % 10), "marker": "os^D"[i // 10 % 4]}
+        colour, (loss, *interval) = colormaps["tab10"](i % 10), ends[i]
+        ranking.plot(interval, (i, i), "|-", color=colour, ms=9)
+        ranking.plot(loss, i, "o", color=colour, ms=4)
+        speed.plot([summary.decision_time] * 2, interval, "_-", color=colour)
+        _badge(speed, i, summary.decision_time, loss, colour)
         together = pooled(reports[policy])
         scores = np.sort(together.scores[together.counted])
-        reached = 1 - np.searchsorted(scores, 1 - gaps, side="right") / (len(scores) or np.nan)
-        lines += profile.plot(gaps, reached, ls="--" if i > 9 else "-", markevery=[0], **style)
-        speed.plot(summary.decision_time, np.maximum(1 - summary.score, 1e-5), ms=8, **style)
-    profile.set(xlim=(8e-5, 1.2), xscale="log", title="Performance profile")
-    profile.set(xlabel="gap g", ylabel="share of slots with score above 1 - g")
+        reached = 1 - np.searchsorted(scores, 1 - losses, side="right") / (len(scores) or np.nan)
+        profile.plot(losses, reached, color=colour, ls=_LINES[i % 4], lw=1.2)
+        # Each line is numbered at a height of its own, so that near lines keep their numbers apart.
+        place = np.argmin(abs(reached - reached[-1] * (0.9 - 0.8 * (i * 0.382 % 1))))
+        _badge(profile, i, losses[place], reached[place], colour)
+    labels = [label if len(label) < 34 else "..." + label[-30:] for label, *_ in table.rows[1:]]
+    numbered = [f"{label}  ({i})" for i, label in enumerate(labels, 1)]
+    ranking.set_yticks(range(len(labels)), numbered, parse_math=False)
+    ranking.set(title="Mean score, with its 95% interval", ylim=(len(labels) - 0.5, -0.5))
+    ranking.grid(axis="y", lw=0.3)
+    unit = "episodes" if next(iter(summaries.values())).saving is not None else "slots"
+    profile.set(title="Performance profile", ylabel=f"share of {unit} that score above this")
     times = [summary.decision_time for summary in summaries.values()]
-    speed.set(xlim=(min(times) / 2, max(times) * 2), ylim=(1.3, 7e-6), xscale="log", yscale="log")
-    speed.set_yticks([1, 0.1, 0.01, 1e-3, 1e-4, 1e-5], ["0", "0.9", "0.99", "0.999", "0.9999", "1"])
-    speed.set(title="Score against decision time", xlabel="seconds for a decision", ylabel="score")
+    speed.set(title="Score against speed", xlabel="time for one decision (s)", xscale="log")
+    speed.set_xlim(min(times) / 2, max(times) * 2)
+    for axes, name in ((ranking, "x"), (profile, "x"), (speed, "y")):
+        _score_axis(axes, name, least)
     figure.suptitle(table.title, parse_math=False)
     figure.supxlabel("\n".join(notes), fontsize=8, parse_math=False)
-    legend = figure.legend(lines, ["."] * len(lines), loc="outside right center")
-    for text, (label, *_) in zip(legend.get_texts(), table.rows[1:], strict=True):
-        text.set(text=label if len(label) < 40 else "..." + label[-36:], parse_math=False)
     return figure
+
+
+def _loss(scores: Any) -> Any:
+    return np.maximum(1 - scores, _NEAREST)
+
+
+def _badge(axes: Axes, index: int, x: float, y: float, colour: Any) -> None:
+    box = _BADGE | {"ec": colour}
+    axes.annotate(str(index + 1), (x, y), ha="center", va="center", fontsize=7, bbox=box)
+
+
+def _score_axis(axes: Axes, name: str, least: float) -> None:
+    """An axis that holds 1 - score on a log scale, and is labelled with the score."""
+    middle = (0.5, 0.2, 0.05, 0.02) if least > 2e-3 else ()
+    ticks = [loss for loss in (1, 0.1, 0.01, 1e-3, _NEAREST, *middle) if loss >= least]
+    labels = [f"{'≥ ' * (loss == _NEAREST)}{1 - loss:g}" for loss in ticks]
+    axes.set(**{f"{name}scale": "log", f"{name}label": "score (stretched towards 1, the best)"})
+    axis = getattr(axes, f"{name}axis")
+    axis.set_ticks(ticks, labels)
+    axis.set_ticks([], minor=True)
+    axes.set(**{f"{name}lim": (1.25, least)})

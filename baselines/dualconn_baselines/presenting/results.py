@@ -1,22 +1,26 @@
 """A benchmark's results, and the tables and files that present them with their conditions."""
 
+import itertools
 import json
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dualconn_baselines.presenting import tables
 from dualconn_baselines.presenting.tables import Table
 from dualconn_baselines.scoring.conditions import Conditions, caption
 from dualconn_baselines.scoring.report import Report
-from dualconn_baselines.scoring.statistics import Summary, summarise
-from dualconn_env.storage.outputs import atomic, write_text
+from dualconn_baselines.scoring.statistics import Summary, compare, summarise
+from dualconn_env.storage.outputs import write_text
 
 FORMAT, VERSION = "dualconn results", 1
-JSON = "results.json"
+JSON, EPISODES, PAIRS = "results.json", "episodes.csv", "comparisons.csv"
 _COLUMNS: dict[str, Callable[[Summary], str]] = {
     "Score (95% CI)": lambda s: _with_interval(s.score, s.score_low, s.score_high),
     "IQM (95% CI)": lambda s: _with_interval(s.iqm, s.iqm_low, s.iqm_high),
@@ -34,7 +38,8 @@ _SPARE = ("IQM (95% CI)", "Worst 1%", "Time", "Cost gap", "Delay")
 
 def file_names(suites: Iterable[str]) -> list[str]:
     """What `Results.write` writes."""
-    return ["results.md", "results.tex", "results.csv", JSON, *(f"{name}.png" for name in suites)]
+    pictures = [f"{name}.{form}" for name in suites for form in tables.FORMS]
+    return ["results.md", "results.tex", "results.csv", EPISODES, PAIRS, JSON, *pictures]
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Results:
     def record(self, suite: str, policy: str) -> dict[str, Any]:
         """One row's figures and conditions, for CSV and JSON. A missing figure is None."""
         row = asdict(self.summaries()[suite][policy]) | asdict(self.conditions(suite, policy))
-        return {key: None if value != value else value for key, value in row.items()}
+        return _present(row)
 
     def table(self, suite: str) -> Table:
         summaries = self.summaries()[suite]
@@ -80,6 +85,8 @@ class Results:
             )
             for label, s in zip(labels, summaries.values(), strict=True)
         ]
+        if len(rows) == 2:
+            notes += [_paired(pair) for pair in self.comparisons if pair["suite"] == suite]
         return Table(suite, [("Policy", *names), *rows], [shared, *notes], _SPARE)
 
     def overview(self) -> Table:
@@ -93,11 +100,42 @@ class Results:
             for policy, text in zip(found, each, strict=True):
                 own[policy] |= dict.fromkeys(filter(None, text.split("; ")))
         labels, notes = _footnoted(own, ["; ".join(texts) for texts in own.values()])
-        rows = [
-            (label, *(_figure(s[p].score if p in s else None, ".4f") for s in summaries.values()))
-            for label, p in zip(labels, own, strict=True)
+        rows = []
+        for label, policy in zip(labels, own, strict=True):
+            scores = [s[policy].score if policy in s else math.nan for s in summaries.values()]
+            rows.append((label, *(_figure(x, ".4f") for x in (*scores, np.min(scores)))))
+        header = ("Policy", *summaries, "Worst suite")
+        return Table("Score on each suite", [header, *rows], [*notes, *captions])
+
+    def episodes(self) -> list[dict[str, Any]]:
+        """A record of each episode's score, for each training seed."""
+        return [
+            {"suite": suite, "policy": policy, "run": run, "episode": episode}
+            | {"score": None if math.isnan(score) else score, "slots_counted": int(counted.sum())}
+            | {"conditions": str(report.conditions)}
+            for suite, policies in self.reports.items()
+            for policy, reports in policies.items()
+            for run, report in enumerate(reports)
+            for episode, (score, counted) in enumerate(
+                zip(report.episode_scores.tolist(), report.counted, strict=True)
+            )
         ]
-        return Table("Score on each suite", [("Policy", *summaries), *rows], [*notes, *captions])
+
+    @cached_property
+    def comparisons(self) -> list[dict[str, Any]]:
+        """A record of the paired difference between each two policies, the better one first."""
+        found = []
+        for suite, ranked in self.summaries().items():
+            for pair in itertools.combinations(ranked, 2):
+                with suppress(ValueError):  # such as a policy of another environment
+                    difference = compare(*(self.reports[suite][name] for name in pair))
+                    names = {"suite": suite, "policy": pair[0], "against": pair[1]}
+                    each = {
+                        f"{key}_conditions": str(self.conditions(suite, names[key]))
+                        for key in ("policy", "against")
+                    }
+                    found.append(names | _present(difference._asdict()) | each)
+        return found
 
     def as_json(self) -> dict[str, Any]:
         records = [
@@ -110,7 +148,7 @@ class Results:
 
     def write(self, folder: Path) -> None:
         """The JSON comes last, so it shows that the rest is there."""
-        from dualconn_baselines.presenting.plots import plot
+        from dualconn_baselines.presenting.plots import plot, save
 
         each, document = {suite: self.table(suite) for suite in self.reports}, self.as_json()
         shown = [self.overview()] * (len(each) > 1) + list(each.values())
@@ -122,9 +160,10 @@ class Results:
         write_text(folder / "results.md", "\n".join(pages))
         write_text(folder / "results.tex", "\n".join(table.latex() for table in each.values()))
         write_text(folder / "results.csv", tables.csv_text(document["results"]))
+        write_text(folder / EPISODES, tables.csv_text(self.episodes()))
+        write_text(folder / PAIRS, tables.csv_text(self.comparisons))
         for suite, table in each.items():
-            with atomic(folder / f"{suite}.png") as draft:
-                plot(table, self.summaries()[suite], self.reports[suite]).savefig(draft)
+            save(plot(table, self.summaries()[suite], self.reports[suite]), folder / f"{suite}.png")
         write_text(folder / JSON, json.dumps(document, indent=2) + "\n")
 
 
@@ -133,6 +172,16 @@ def _footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list
     marks = {text: f"[{i}]" for i, text in enumerate(dict.fromkeys(filter(None, own)), 1)}
     labels = [f"{p} {marks[text]}" if text else p for p, text in zip(policies, own, strict=True)]
     return labels, [f"{mark} {text}." for text, mark in marks.items()]
+
+
+def _paired(pair: dict[str, Any]) -> str:
+    figures = (math.nan if pair[key] is None else pair[key] for key in ("mean", "low", "high"))
+    difference = _with_interval(*figures)
+    return f"{pair['policy']} less {pair['against']}, paired by episode (95% CI): {difference}."
+
+
+def _present(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: None if value != value else value for key, value in row.items()}
 
 
 def _figure(value: float | None, form: str) -> str:

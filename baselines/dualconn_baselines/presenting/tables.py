@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 Rows = Sequence[Sequence[str]]
 """The header, and then the body."""
 
+FORMS = ("png", "pdf")
+"""Every picture is written in each of these."""
+
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

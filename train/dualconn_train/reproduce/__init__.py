@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines.presenting import tables as formats
-from dualconn_env.storage.outputs import LEDGER, atomic, claim_folder, vouch_for, write_text
+from dualconn_baselines.presenting.plots import save
+from dualconn_env.storage.outputs import LEDGER, claim_folder, vouch_for, write_text
 from dualconn_train.reproduce import figures, tables
 
 _FILES = (
@@ -20,7 +21,7 @@ def reproduce_paper(out: Path, progress: Callable[[int, int], None]) -> dict[str
     files = {name: out / name for name in _FILES}
     if all(file.is_file() for file in files.values()) and not (out / LEDGER).exists():
         vouch_for(out, files)  # the whole set, from the first release, which kept no ledger
-    with claim_folder(out, _FILES):
+    with claim_folder(out, (*_FILES, *(f"{name}.pdf" for name in figures.FIGURES))):
         return _write(out, progress)
 
 
@@ -34,7 +35,6 @@ def _write(out: Path, progress: Callable[[int, int], None]) -> dict[str, Any]:
         progress(done, steps)
     write_text(out / "convergence.md", formats.markdown(tables.convergence()))
     for done, (name, draw) in enumerate(figures.FIGURES.items(), len(found) + 1):
-        with atomic(out / f"{name}.png") as draft:
-            draw().savefig(draft)
+        save(draw(), out / f"{name}.png")
         progress(done, steps)
     return found

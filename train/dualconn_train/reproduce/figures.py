@@ -50,16 +50,16 @@ def topologies() -> Figure:
 
 def times() -> Figure:
     figure, axes = _grid(1, 3, (12, 3.8), "Figure 5. Time, and the feasible share of the grid")
-    for name in ("paper-8", "paper-12"):
+    for name, style in (("paper-8", "o-"), ("paper-12", "s--")):
         demands, problems = _sweep(name)
         label, scratch = f"{problems.n_users} users", polyblock.workspace(problems.n_users)
         for plot, method in zip(axes, ("cen", "dis"), strict=False):
             seconds = [timed(problems[i], method)[1] for i in range(len(demands))]
-            plot.plot(demands, np.multiply(seconds, 1e6), "o-", label=label)
+            plot.plot(demands, np.multiply(seconds, 1e6), style, label=label)
             plot.set(title=method.title(), ylabel="time (µs)")
         slots, networks = to_records(problems)
         ratios = [feasible_ratio(slot, networks[0], 0.005, *scratch) for slot in slots]
-        axes[2].plot(demands, ratios, "o-", label=label)
+        axes[2].plot(demands, ratios, style, label=label)
     axes[2].set(title="Feasible ratio", ylabel="share of the 200 grid points")
     for plot in axes:
         plot.set(xlabel=_DEMAND, ylim=(0, None))
@@ -71,12 +71,12 @@ def offloading() -> Figure:
     figure, axes = _grid(2, 2, (10, 7), "Figure 6. The optimal offloading on the 4-user network")
     demands, problems = _sweep("paper-4")
     best, (traffic, power, ratio, cost) = solve(problems), axes.flat
-    for rate, watts, colour, label in (
-        (best.rate_ap, best.power_ap, AP, "to the AP"),
-        (best.rate_bs, best.power_bs, BS, "to the BS"),
+    for rate, watts, style, colour, label in (
+        (best.rate_ap, best.power_ap, "o-", AP, "to the AP"),
+        (best.rate_bs, best.power_bs, "s--", BS, "to the BS"),
     ):
-        traffic.plot(demands, rate.sum(1) / 1e6, "o-", color=colour, label=label)
-        power.plot(demands, watts.sum(1), "o-", color=colour, label=label)
+        traffic.plot(demands, rate.sum(1) / 1e6, style, color=colour, label=label)
+        power.plot(demands, watts.sum(1), style, color=colour, label=label)
     ratio.plot(demands, best.rate_ap.sum(1) / problems.demand.sum(1), "o-", color="black")
     cost.plot(demands, best.cost, "o-", color="black")
     labels = ("total traffic (Mbit/s)", "total power (W)", "offloading ratio", "cost ($/s)")
@@ -123,9 +123,9 @@ def schemes() -> Figure:
     figure, axes = _grid(1, 2, (10, 4.2), "Figure 8. Three schemes, each as far as it is feasible")
     for plot, name in zip(axes, ("paper-4", "paper-8"), strict=True):
         demands, problems = _sweep(name)
-        for fraction, label in ((0.0, "no offloading"), (0.5, "half offloaded")):
+        for fraction, style, label in ((0, "s--", "no offloading"), (0.5, "^-.", "half offloaded")):
             costs = [scheme_cost(problems[i], fraction) for i in range(len(demands))]
-            plot.plot(demands, costs, "s-", label=label)
+            plot.plot(demands, costs, style, label=label)
         plot.plot(demands, solve(problems, "dis").cost, "o-", label="Dis")
         plot.plot(demands, solve(problems).cost, "k:", label="certified optimum")
         plot.set(title=f"{problems.n_users} users", xlabel=_DEMAND, ylabel="cost ($/s)")

@@ -27,7 +27,9 @@ _PACKAGES = ("dualconn", "numpy", "numba", "gymnasium", "stable-baselines3", "to
 
 
 def claim(folder: Path) -> AbstractContextManager[Path]:
-    return claim_folder(folder, (CONFIG, CHECKPOINT, POLICY, PROGRESS, CURVE), shared=False)
+    return claim_folder(
+        folder, (CONFIG, CHECKPOINT, POLICY, PROGRESS, CURVE, "learning_curve.pdf"), shared=False
+    )
 
 
 @contextmanager
@@ -141,13 +143,14 @@ def write_progress(folder: Path, history: list[dict[str, float]]) -> None:
 def draw_curve(folder: Path, history: list[dict[str, float]], title: str, caption: str) -> None:
     from matplotlib.figure import Figure
 
+    from dualconn_baselines.presenting.plots import save
+
     figure = Figure((7, 4), 130, layout="constrained")
     axes, steps = figure.subplots(), [row["steps"] for row in history]
     axes.axhline(1, color="black", ls="--", lw=1, label="reference")
     axes.plot(steps, [row["score"] for row in history], lw=2, label="score")
-    axes.plot(steps, [row["feasible_rate"] for row in history], lw=1, label="feasible rate")
+    axes.plot(steps, [row["feasible_rate"] for row in history], ":", lw=1.5, label="feasible rate")
     axes.set(title=title, xlabel="slots trained on", ylim=(0, 1.05))
     figure.supxlabel(textwrap.fill(caption, 120), fontsize=7, parse_math=False)
     axes.legend(loc="lower right")
-    with atomic(folder / CURVE) as draft:
-        figure.savefig(draft)
+    save(figure, folder / CURVE)
