@@ -32,19 +32,23 @@ from dualconn_train.errors import remark
 from dualconn_train.jobs import benchmark as benchmarking
 from dualconn_train.jobs.animation import animate
 from dualconn_train.saved import specs
-from dualconn_train.saved.loading import SHIPPED
+from dualconn_train.saved.loading import NAMES, SHIPPED
 
 
 @with_world
 def evaluate(
     world: World,
     policy: Annotated[str, Argument(help=POLICY_HELP)],
+    suite: Annotated[str | None, Option(help=f"{', '.join(SUITES)}. [default: default]")] = None,
     episodes: Episodes = 100,
     seed: Seed = 0,
     split: Split = "test",
     as_json: Json = False,
 ) -> None:
-    """Score one policy on held-out slots of the default scenario, or of --scenario."""
+    """Score one policy on held-out slots of a suite, or of --scenario."""
+    if suite:
+        _refuse_beside_suite(world)
+        world = replace(world, scenario=checks.choice("--suite", suite, SUITES))
     entry = specs.entry(policy)
     settings = world.settings() | entry.settings
     with progress_bar("Evaluating") as progress, entry.opened() as loaded:
@@ -87,10 +91,8 @@ def benchmark(
 
     Repeat an interrupted command to resume it.
     """
-    if suite and world.scenario:
-        raise ValueError("Give either --suite or --scenario, not both.")
-    if suite and world.n_users:
-        raise ValueError("A suite fixes its users. With --n-users, use --scenario in its place.")
+    if suite:
+        _refuse_beside_suite(world)
     names = [checks.choice("--suite", name, ("all", *SUITES)) for name in suite or ()]
     names = list(SUITES) if "all" in names else names or [world.scenario or "default"]
     each = {name: {"env": DEFAULT_ENV} | replace(world, scenario=name).settings() for name in names}
@@ -140,6 +142,13 @@ def play(
         print(f"{report.conditions}.")
 
 
+def _refuse_beside_suite(world: World) -> None:
+    if world.scenario:
+        raise ValueError("Give either --suite or --scenario, not both.")
+    if world.n_users:
+        raise ValueError("A suite fixes its users. With --n-users, use --scenario in its place.")
+
+
 def _usual(settings: Settings) -> list[str]:
     """An environment's baselines, and its shipped policy beside the untrained twin."""
     plain = settings.env == DEFAULT_ENV and not settings.stale
@@ -163,6 +172,10 @@ def _title(scenario: str, settings: dict[str, Any]) -> str:
 
 def _suggest_its_scenario(world: World, found: Results) -> None:
     for suite, policies in found.reports.items():
-        away = [p for p in policies if "trained on" in found.conditions(suite, p).notes]
+        away = [
+            p
+            for p in policies
+            if "trained on" in found.conditions(suite, p).notes and p not in NAMES
+        ]
         if away and not world.scenario:
             remark(f"{away[0]} was trained on another scenario. For that, pass --scenario RUN.")
