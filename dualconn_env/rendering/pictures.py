@@ -77,14 +77,19 @@ def _map(axes: Axes, scene: Scene) -> None:
         axes.set(title="Users, by gain", xlabel="to the AP (dB)", ylabel="to the BS (dB)")
     else:
         (x, y), (ap_x, ap_y) = scene.layout.users[scene.slot].T, scene.layout.ap
-        offloaded = np.minimum(scene.allocation[0] / np.maximum(problem.demand, 1), 1)
-        for i in np.flatnonzero(offloaded)[:200]:
-            axes.plot([x[i], ap_x], [y[i], ap_y], color=AP, lw=2.5 * offloaded[i], alpha=0.5)
+        everywhere = np.vstack([scene.layout.users.reshape(-1, 2), [ap_x, ap_y]])
+        parts = np.minimum(scene.allocation[:2] / np.maximum(problem.demand, 1), 1)
+        for part, end, colour, line in zip(
+            parts, ((ap_x, ap_y), (0, 0)), (AP, BS), ("-", "--"), strict=True
+        ):
+            for i in np.flatnonzero(part)[:200]:
+                axes.plot(
+                    [x[i], end[0]], [y[i], end[1]], line, color=colour, lw=2.5 * part[i], alpha=0.6
+                )
         axes.plot(ap_x, ap_y, "^", color=AP, ms=13)
         axes.annotate("AP", (ap_x, ap_y), (-7, 10), textcoords="offset points", color=AP)
-        everywhere = np.vstack([scene.layout.users.reshape(-1, 2), [ap_x, ap_y]])
         (left, bottom), (right, top) = everywhere.min(0) - 4, everywhere.max(0) + 4
-        axes.set(title="Map (the BS is at the origin)", xlabel="x (m)", ylabel="y (m)")
+        axes.set(title="Links: AP solid, BS (at the origin) dashed", xlabel="x (m)", ylabel="y (m)")
         axes.set(xlim=(left, right), ylim=(bottom, top))
     active = (problem.demand > 0) & getattr(scene.detail, "admitted", True)
     colours = np.where(scene.detail.failed, SHORT, np.where(active, "black", QUIET))
@@ -101,7 +106,7 @@ def _reports(axes: Axes, scene: Scene, reported: Problem) -> None:
         axes.plot(users + offset, told, "o", mec=colour, mfc="white")
         axes.plot(users + offset, true, "o", color=colour, ms=4, label=name.upper())
         shown += [true, told]
-    _by_user(axes, scene, "Gains: true (filled) and reported (hollow)", "dB", 1)
+    _by_user(axes, scene, "Gains: true (filled) and reported (hollow)", "dB")
     axes.set_ylim(np.min(shown) - 3, np.max(shown) + 0.2 * np.ptp(shown) + 3)
 
 
@@ -145,12 +150,18 @@ def _powers(axes: Axes, scene: Scene) -> None:
         (0.27, to_ap + to_bs, problem.max_power, QUIET, "total"),
     ):
         axes.bar(users + offset, used, 0.25, color=colour, label=label)
-        axes.hlines(limit, users + offset - 0.13, users + offset + 0.13, "black", lw=1)
-    _by_user(axes, scene, "Powers, under their limits", "W", problem.max_power.max())
+        named = "limit" if label == "total" else "_"
+        axes.hlines(limit, users + offset - 0.13, users + offset + 0.13, "black", lw=1, label=named)
+    most = problem.max_power.max() or 1
+    axes.set_yscale("log")  # near the AP, a thousandth of the limit is enough
+    _by_user(axes, scene, "Transmit powers", "W")
+    axes.set_ylim(1e-5 * most, 20 * most)
 
 
-def _by_user(axes: Axes, scene: Scene, title: str, unit: str, tallest: float) -> None:
-    axes.set(title=title, xlabel="user", ylabel=unit, ylim=(0, 1.3 * tallest or 1))
+def _by_user(axes: Axes, scene: Scene, title: str, unit: str, tallest: float | None = None) -> None:
+    axes.set(title=title, xlabel="user", ylabel=unit)
+    if tallest is not None:
+        axes.set_ylim(0, 1.3 * tallest or 1)
     axes.set_xlim(-0.6, scene.problem.n_users - 0.4)
     axes.xaxis.set_major_locator(MaxNLocator(_LABELLED_USERS, integer=True, min_n_ticks=1))
     axes.legend(loc="upper center", ncols=4, frameon=False, borderpad=0, columnspacing=0.8)

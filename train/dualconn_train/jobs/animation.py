@@ -28,7 +28,7 @@ def animate(
     settings: dict[str, Any],
     progress: Callable[[int, int], None],
 ) -> Report:
-    """Every frame has the policy's name and the conditions beneath it."""
+    """Every frame has the policy's name above it, and the conditions beneath."""
     from PIL import Image
 
     horizon = checked_settings(settings_for(as_trained(policy), settings)).horizon
@@ -41,9 +41,11 @@ def animate(
         progress(len(frames), horizon)
 
     report = evaluation.play(policy, 1, seed, "test", settings | {"render_mode": "rgb_array"}, draw)
-    footer = _footer(f"{label}: {report.conditions}.", frames[0].width)
+    name, footer = (
+        _strip(*text, frames[0].width) for text in ((label, 20), (f"{report.conditions}.", 12))
+    )
     for place, frame in enumerate(frames):
-        whole = Image.fromarray(np.vstack([np.asarray(frame), footer]))
+        whole = Image.fromarray(np.vstack([name, np.asarray(frame), footer]))
         frames[place] = whole.quantize(64, Image.Quantize.FASTOCTREE)
     with atomic(file) as draft:
         pace = 2000 // FRAMES_PER_SECOND
@@ -51,10 +53,10 @@ def animate(
     return report
 
 
-def _footer(text: str, width: int) -> Any:
+def _strip(text: str, size: int, width: int) -> Any:
     from PIL import Image, ImageDraw
 
-    lines = textwrap.wrap(text, width // 6)
-    strip = Image.new("RGB", (width, 16 * len(lines) + 8), "white")
-    ImageDraw.Draw(strip).multiline_text((12, 2), "\n".join(lines), "black", font_size=12)
+    lines = textwrap.wrap(text, 2 * width // size)
+    strip = Image.new("RGB", (width, (size + 4) * len(lines) + 8), "white")
+    ImageDraw.Draw(strip).multiline_text((12, 4), "\n".join(lines), "black", font_size=size)
     return np.asarray(strip)
