@@ -131,7 +131,7 @@ def odd_gain(levels: Floats, counts: Any) -> Oddity | None:
         why = f"lies {distance:.0f} dB from the link's other values"
         if distance >= needed:
             return Oddity(i, why, True)
-        if i == 0 and name >= 99 and counts[0] >= (2 if floor else 3) * counts[1:6].mean():
+        if i == 0 and name >= 99 and counts[0] >= (1.5 if floor else 3) * counts[1:6].mean():
             why = "is the weakest value, and far more frequent than the next"
             doubt = Oddity(0, why, floor and name >= 140)  # above that, a device may just stand
             if doubt.marker:
