@@ -35,6 +35,8 @@ class _PortableSpec(EnvSpec):
 
 
 class Adapter:
+    """What every form of the environments offers, as `env.unwrapped`."""
+
     _BATCHED: ClassVar[bool] = False
     """Whether what follows has a leading axis, with a row for each environment."""
 

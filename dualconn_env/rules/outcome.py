@@ -82,18 +82,18 @@ class OnlyOutcome:
         self.outcome = outcome = Outcome.empty(keys, 1, users, features)
         self._totals, self._flags = outcome.totals[:, 0], outcome.flags[:, 0]
         self._rows = outcome.observations[0], outcome.amounts[0], outcome.marks[0]
-        self._names = keys.totals, keys.flags[2:], keys.amounts, keys.marks
+        self._names = keys.totals[1:] + keys.flags[2:], keys.amounts, keys.marks
 
     def results(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """All are new. Totals are NumPy floats, which is what TorchRL reads."""
+        """All of them are new."""
         (seen, amounts, marks), names = self._rows, self._names
+        reward, *totals = self._totals.tolist()
         terminated, truncated, *flags = self._flags.tolist()
+        info = dict(zip(names[0], totals + flags, strict=True))
         # The names come first: a strict zip would run off each array's end, which is slow.
-        info = dict(zip(names[0], self._totals))  # noqa: B905
-        info.update(zip(names[1], flags))  # noqa: B905
-        info.update(zip(names[2], amounts.copy()))  # noqa: B905
-        info.update(zip(names[3], marks.copy()))  # noqa: B905
-        return seen.copy(), float(info.pop("reward")), terminated, truncated, info
+        info.update(zip(names[1], amounts.copy(), strict=False))
+        info.update(zip(names[2], marks.copy(), strict=False))
+        return seen.copy(), reward, terminated, truncated, info
 
 
 @cache
