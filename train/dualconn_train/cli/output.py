@@ -4,6 +4,7 @@ import json
 import math
 import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -52,7 +53,7 @@ def show_table(table: Table) -> None:
     print(table.title)
     console.print(shown)
     for note in table.notes:
-        print(note)
+        print(textwrap.fill(note, console.width) if fitted else note)
 
 
 @contextmanager
