@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -28,6 +29,7 @@ _SHARED = {
     "sac": shared_policies.SharedSACPolicy,
     "td3": shared_policies.SharedTD3Policy,
 }
+_REACH, _PULL = 2.5, 0.05
 _WARM_UP = 10_000
 """Slots that an off-policy learner collects before it learns, at the start and after a resume."""
 
@@ -131,18 +133,27 @@ def _build(
         else:
             still = np.zeros(env.action_space.shape or ())
             options["action_noise"] = NormalActionNoise(still, still + recipe["noise"])
-    model = _CLASSES[algorithm](
-        policy, env, policy_kwargs=shape, seed=seed, device="cpu", **options
-    )
+    with warnings.catch_warnings():  # with several sizes, no one batch size divides them all
+        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+        kind = _CLASSES[algorithm]
+        model = kind(policy, env, policy_kwargs=shape, seed=seed, device="cpu", **options)
     model.set_logger(Logger(None, []))
     if isinstance(env, BranchingVecEnv):
         env.critic, env.gamma = model.policy, model.gamma
     if "first_action" in recipe:
+        model.policy.action_net.register_forward_hook(_pull_back)
         last = [x for x in model.policy.action_net.modules() if isinstance(x, nn.Linear)][-1]
         entries = env._core.mode.width
         first = torch.tensor(recipe["first_action"][:entries], dtype=torch.float32)
         last.bias.data = first.repeat(len(last.bias) // len(first))
     return model
+
+
+def _pull_back(module: nn.Module, inputs: Any, means: torch.Tensor) -> None:
+    """Far beyond the box a mean has no effect, and would drift until the network is unstable."""
+    if means.requires_grad:
+        excess = means.detach() - means.detach().clamp(-_REACH, _REACH)
+        means.register_hook(lambda slopes: slopes + _PULL * excess / len(means))  # type: ignore[no-untyped-call]
 
 
 class _Hooks(BaseCallback):
