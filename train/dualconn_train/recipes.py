@@ -85,7 +85,7 @@ RECIPES: dict[str, dict[str, dict[str, Any]]] = {
     "group": {"shared": _SLOT_GROUP},
     "imitation": {
         "shared": {"steps": 4_000_000, "learning_rate": 3e-3, "batch_size": 256}
-        | {"width": 64, "depth": 3, "mixed": False, "muon": True, "sized": True},
+        | {"width": 64, "depth": 3, "mixed": False, "settled": True, "muon": True, "sized": True},
     },
 }
 """By learner and network; a learner's first network is its default. `steps` counts slots."""
@@ -119,7 +119,9 @@ TASKS = {
     },
 }
 LATER: dict[str, Any] = {"users": [], "muon": False, "sized": False}
-"""Keys that every recipe has, with the values that runs of the first release imply."""
+"""Keys that every recipe has."""
+IMPLIED = LATER | {"settled": False}
+"""What a run of the first release means by lacking a key."""
 
 
 def task_of(settings: Mapping[str, Any]) -> str:

@@ -68,7 +68,7 @@ def train(
     """Train a policy with a tuned recipe. Several seeds train in parallel."""
     if resume is not None:
         if set(world.given()) - {"threads"} or any((algo, network, seed, tune, out)):
-            raise ValueError("--resume reads the run's own settings. Give no option but --steps.")
+            raise ValueError("--resume takes only --steps. Leave the other options out.")
         for run in runs.members(resume) if steps is not None else ():
             runs.extend(run, steps or 0)
         out, threads = resume, {"threads": world.threads or 1}

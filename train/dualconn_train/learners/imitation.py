@@ -44,7 +44,9 @@ class Imitation(Descent):
             yield _loss(self._network(seen), *labels), len(seen)
 
     def policy(self) -> Policy:
-        return Policy("settled", "joint", export(self._network))
+        return Policy(
+            "settled" if self._recipe["settled"] else "proposals", "joint", export(self._network)
+        )
 
     def _batches(self) -> Iterator[list[Tensor]]:
         """Fresh slots for ever. A batch has one number of users, and sizes take turns."""

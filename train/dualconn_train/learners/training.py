@@ -16,7 +16,7 @@ from dualconn_env.batch.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
-from dualconn_train.recipes import LATER, by_size, recipe, task_of
+from dualconn_train.recipes import IMPLIED, by_size, recipe, task_of
 from dualconn_train.saved import runs
 from dualconn_train.saved.origins import SEEN, Origin
 from dualconn_train.saved.policy import Policy
@@ -71,8 +71,8 @@ def train(
             runs.create(folder, config)
     saved = runs.read_config(folder)
     planned, wanted = saved["recipe"]["steps"], config["recipe"]["steps"]
-    # What the first release lacked, or a later one has retuned, stays as the run has it.
-    kept = {key: saved["recipe"][key] for key in LATER if key not in (tuning or {})}
+    # What the first release lacked stays as the run has it.
+    kept = {k: v for k, v in saved["recipe"].items() if k in IMPLIED and k not in (tuning or {})}
     now = json.loads(json.dumps(config | {"recipe": config["recipe"] | kept | {"steps": planned}}))
     if "path" in saved["env"]["scenario"]:  # a trace is known by its data, however it was read
         saved["env"]["scenario"], now["env"]["scenario"] = (

@@ -18,7 +18,7 @@ from dualconn_env.readers.text_files import read_json
 from dualconn_env.storage.archives import checked_header
 from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, write_text
 from dualconn_solvers.support import checks
-from dualconn_train.recipes import LATER, recipe, task_of
+from dualconn_train.recipes import IMPLIED, recipe, task_of
 
 FORMAT, VERSION = "dualconn run", 1
 CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"
@@ -66,7 +66,7 @@ def read_config(folder: Path) -> dict[str, Any]:
             stored.pop("algorithm"), stored.pop("network"), stored, task_of(config["env"])
         )
         needed = (key for key in whole if key != "short_weight")  # which is among the settings
-        config["recipe"] = {key: (LATER | config["recipe"])[key] for key in needed}
+        config["recipe"] = {key: (IMPLIED | config["recipe"])[key] for key in needed}
         if not isinstance(config["env"]["scenario"]["kind"], str):
             raise TypeError("the scenario's kind must be text")
     except (KeyError, TypeError, ValueError, AttributeError) as error:
