@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench results pretrained
+.PHONY: demo test lint integrations docs bench results pretrained pretrained-queue pretrained-stale
 
 demo: $(VENV)/.train
 	$(BIN)/dualconn demo
@@ -16,23 +16,34 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+integrations: $(VENV)/.integrations
+	$(BIN)/pytest -n auto --maxprocesses 4 tests/integrations
+
+# The manual, into site/. A broken link fails the build.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py
 
-# The tables of docs/results.md. Finished runs are kept, so repeating this resumes it.
+# The tables of the docs. Finished runs are kept, so repeating this resumes it.
 results: $(VENV)/.train
 	PATH="$(abspath $(BIN)):$$PATH" sh benchmarks/results.sh
 
-pretrained: $(VENV)/.train
-	$(BIN)/dualconn train --algo imitation --tune mixed=true --out runs/pretrained
-	cp runs/pretrained/policy.npz train/dualconn_train/saved/pretrained.npz
+# The shipped policies.
+pretrained: RECIPE = --algo imitation --scenario broad --horizon 10 --tune 'users=[3,6,8,8,12,24,64]'
+pretrained-queue: RECIPE = --algo group --env DualConnQueue-v0 --action prices
+pretrained-stale: RECIPE = --algo group --env DualConnStale-v0
+pretrained pretrained-queue pretrained-stale: $(VENV)/.train
+	$(BIN)/dualconn train $(RECIPE) --out runs/$@
+	cp runs/$@/policy.npz train/dualconn_train/saved/$@.npz
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dualconn needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 # One marker for each extra that is installed.
-$(VENV)/.train $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/pip
+$(addprefix $(VENV)/.,train test bench integrations docs): $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing dualconn[$*] into $(VENV). The first time takes a few minutes."
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	@touch $@

@@ -1,0 +1,52 @@
+"""PPO from TorchRL. Run: python with_torchrl.py"""
+
+import numpy as np
+import torch
+from tensordict.nn import AddStateIndependentNormalScale, TensorDictModule
+from torchrl.collectors import Collector
+from torchrl.envs import GymEnv, default_info_dict_reader
+from torchrl.modules import MLP, IndependentNormal, ProbabilisticActor, ValueOperator
+from torchrl.objectives import ClipPPOLoss
+from torchrl.objectives.value import GAE
+
+import dualconn_env  # noqa: F401 (registers the environments)
+from dualconn_baselines import evaluate
+
+
+class Reader(default_info_dict_reader):
+    """TorchRL reads only NumPy values, and a single environment's info holds Python's floats."""
+
+    def __call__(self, info, tensordict):
+        return super().__call__({key: np.float32(x) for key, x in info.items()}, tensordict)
+
+
+torch.manual_seed(0)
+env = GymEnv("DualConn-v0", n_users=4)
+env.set_seed(0)
+env.set_info_dict_reader(Reader(["score", "violation"]))
+(features,), (entries,) = env.observation_spec["observation"].shape, env.action_spec.shape
+
+mean = MLP(features, entries, num_cells=[64, 64])
+network = torch.nn.Sequential(mean, AddStateIndependentNormalScale(entries))
+actor = ProbabilisticActor(
+    TensorDictModule(network, ["observation"], ["loc", "scale"]),
+    ["loc", "scale"],
+    distribution_class=IndependentNormal,
+    return_log_prob=True,
+)
+critic = ValueOperator(MLP(features, 1, num_cells=[64, 64]))
+advantage = GAE(gamma=0, lmbda=0, value_network=critic, vectorized=False)
+loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
+optimiser = torch.optim.Adam(loss.parameters(), 3e-3)
+
+for batch in Collector(env, actor, frames_per_batch=500, total_frames=10_000):
+    with torch.no_grad():
+        advantage(batch)
+    for _ in range(8):
+        parts = loss(batch)
+        optimiser.zero_grad()
+        (parts["loss_objective"] + parts["loss_critic"]).backward()
+        optimiser.step()
+
+print(f"Unserved share in the last batch: {batch['next', 'violation'].mean():.3f}")
+print(evaluate(lambda seen: mean(torch.from_numpy(seen)).detach().numpy(), 10, n_users=4))

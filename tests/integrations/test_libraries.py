@@ -1,0 +1,75 @@
+"""Other people's libraries, for real. `make integrations` runs these, and `make test` does not."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from dualconn_baselines import evaluate
+from dualconn_env import parallel_env
+from dualconn_train import load_policy, make_vec_env
+
+EXAMPLES = sorted(Path(__file__).parents[2].glob("examples/integrations/*.py"))
+IDS = ["DualConn-v0", "DualConnQueue-v0", "DualConnStale-v0"]
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
+def test_an_example_learns(script, tmp_path):
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert float(re.search(r"score=([\d.]+)", done.stdout)[1]) > 0.2  # untrained, under 0.05
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_torchrl_accepts_the_single_and_the_vector_form(name):
+    from torchrl.envs import GymEnv, GymWrapper, check_env_specs
+
+    check_env_specs(GymEnv(name))
+    batch = GymWrapper(gym.make_vec(name, 3, horizon=4, autoreset_mode="SameStep"))
+    assert batch.rollout(9, break_when_any_done=False)["next", "done"].sum() == 6
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_tianshou_takes_the_aec_form(name):
+    from pettingzoo.utils import parallel_to_aec
+    from tianshou.env import PettingZooEnv
+
+    env = PettingZooEnv(parallel_to_aec(parallel_env(env=name, n_users=2)))
+    env.reset(seed=0)
+    assert [env.step(np.ones(3, np.float32))[0]["agent_id"] for _ in range(2)] == [
+        "user_1",
+        "user_0",
+    ]
+
+
+def test_supersuit_skips_frames_at_random_and_repeatably():
+    import supersuit
+
+    rewards = []
+    for _ in range(2):
+        env = supersuit.frame_skip_v0(parallel_env(n_users=2), (1, 4))
+        env.reset(seed=0)
+        rewards.append([env.step(dict.fromkeys(env.agents, np.ones(3)))[1] for _ in range(6)])
+    assert rewards[0] == rewards[1] and max(step["user_0"] for step in rewards[0]) > 1
+
+
+def test_a_recurrent_model_keeps_its_state_within_an_episode_only(tmp_path):
+    from sb3_contrib import RecurrentPPO
+
+    model = RecurrentPPO("MlpLstmPolicy", make_vec_env(n_users=2), seed=0)
+    model.save(tmp_path / "model.zip")
+    model, calls = load_policy(tmp_path / "model.zip"), []
+    predict = model.predict
+
+    def watched(observation, state=None, episode_start=None, deterministic=False):
+        calls.append((state, predict(observation, state, episode_start, deterministic)))
+        return calls[-1][1]
+
+    model.predict = watched
+    evaluate(model, 2, n_users=2, horizon=3)
+    assert [state is None for state, _ in calls] == [True, False, False] * 2
+    assert calls[2][0] is calls[1][1][1] and calls[2][0][0].any()
