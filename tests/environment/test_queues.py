@@ -119,9 +119,7 @@ def test_own_rewards_are_savings_over_offloading_at_once():
     actions = {"user_0": [-1, 1, 1], "user_1": [-1, 1, -1]}
     first = env.step(actions)[1]
     second = env.step(actions | {"user_1": [1, 1, -1]})[1]
-    assert first["user_0"] == pytest.approx(-4) and first["user_1"] == pytest.approx(
-        -second["user_1"]
-    )
+    assert (first["user_0"], first["user_1"], second["user_1"]) == pytest.approx((-4, -4, 4))
 
 
 def test_a_scenario_file_and_a_trace(tmp_path):
