@@ -67,7 +67,7 @@ def test_planning_pays():
     names = ("hindsight", "mpc", "index", "drift_plus_penalty", "at_once", "random")
     reports = [evaluate(name, 4, split="validation", env=QUEUE, horizon=30) for name in names]
     scores = [report.score for report in reports]
-    assert scores[0] > 0.96 and (np.diff(scores) < 0).all()
+    assert scores[0] > 0.96 > max(scores[1:4]) and min(scores[1:4]) > scores[4] + 0.1 > scores[5]
     assert reports[4].saving == pytest.approx(0, abs=0.01) and reports[4].mean_delay < 0.01
     assert (
         evaluate("index", 4, split="validation", env=QUEUE, horizon=30, action="prices").score

@@ -50,7 +50,7 @@ def test_solve_from_flags(cli, tmp_path):
         (("dataset", "d.npz", "--horizon", "12500001"), "horizon × n_users"),
         (("dataset", "d.npz", "--workers", "0"), "workers"),
         (("train", "--resume", "absent"), "absent"),
-        (("train", "--resume", "x", "--steps", "5"), "Leave the other options out"),
+        (("train", "--resume", "x", "--seed", "5"), "Leave the other options out"),
         (("train", "--algo", "dqn"), "algorithm"),
         (("train", "--tune", "learnig_rate=1"), "Did you mean 'learning_rate'"),
         (("train", "--horizon", "0"), "horizon"),

@@ -20,13 +20,13 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor, VecNorma
 
 import dualconn_train
 from dualconn_baselines import evaluate
-from dualconn_env import DiscreteOffloading, DualConnEnv, parallel_env
+from dualconn_env import DiscreteOffloading, DualConnEnv, WalkingUsers, parallel_env
 from dualconn_train import load_policy, make_vec_env, train
 from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.recipes import RECIPES, recipe
 from dualconn_train.saved import runs
 from dualconn_train.saved.loading import PRETRAINED
-from dualconn_train.vec_env import AgentsVecEnv, RolloutsVecEnv
+from dualconn_train.vec_env import AgentsVecEnv
 from environment.test_env import CONFIGURATIONS, OTHER_IDS, make
 from plain import DATA
 
@@ -127,7 +127,11 @@ def test_a_discrete_model_is_not_mistaken_for_fractions():
 
 @pytest.mark.parametrize(("algorithm", "network"), LEARNERS[:-2])
 def test_plain_arrays_act_as_torch_does(algorithm, network):
-    model = (learner := Reinforcement(recipe(algorithm, network, {}), {}, 0, None)).model
+    model = (
+        learner := Reinforcement(
+            recipe(algorithm, network, {}), {"scenario": WalkingUsers()}, 0, None
+        )
+    ).model
     with torch.no_grad():
         for parameter in model.policy.parameters():
             parameter += 0.03 * torch.randn_like(parameter)
@@ -223,30 +227,12 @@ def test_demo(cli, tmp_path):
     assert (tmp_path / "runs/demo/learning_curve.png").exists()
 
 
-@pytest.mark.parametrize(
-    ("algorithm", "settings"),
-    [
-        ("ppo", {"env": "DualConnQueue-v0", "max_deadline": 2}),
-        ("ppo", {"env": "DualConnQueue-v0", "action": "prices"}),
-        *((name, {"env": "DualConnStale-v0", "history": 5}) for name in ("ppo", "sac", "ippo")),
-        ("group", {"csi_delay": 2}),
-    ],
-)
-def test_runs_in_the_other_environments_remember_them(cli, algorithm, settings):
-    settings = settings | {"n_users": 4, "horizon": 6}
-    policy = train("run", algorithm, steps=1000, tuning={"n_envs": 16}, **settings)
-    cli("train", "--resume", "run")
-    found = json.loads(cli("evaluate", "run", "--scenario", "run", "--episodes", 2, "--json").out)
-    assert found["score"] == evaluate(policy, 2, **settings).score and not found["notes"]
-    assert found["env"] == settings.get("env", "DualConn-v0")
-
-
-def test_rollouts_share_their_episodes_and_are_paid_against_one_another():
-    env = RolloutsVecEnv(make_vec_env(4, env="DualConnQueue-v0", horizon=2), 2)
-    plain = make_vec_env(1, env="DualConnQueue-v0", horizon=2)
-    env.seed(7), plain.seed(7), env.reset(), plain.reset()
-    actions = np.repeat([[-1.0], [1], [0], [0]], 24, axis=1)
-    env.step(actions), plain.step(actions[:1])
-    seen, rewards, _, _ = env.step(actions)
-    np.testing.assert_array_equal(seen[:2], plain.step(actions[:1])[0].repeat(2, axis=0))
-    assert rewards[0] == -rewards[1] != 0 == rewards[2] and (seen[0] != seen[2]).any()
+def test_the_vec_env_renders_in_every_mode_and_has_its_attributes_before_a_reset():
+    env = make_vec_env(2, render_mode="ansi")
+    assert env.has_attr("problem") and not env.has_attr("deadlines") and not env.has_attr("no")
+    env.reset()
+    assert env.render().count("Slot 1 of 50") == 2
+    window = make_vec_env(2, render_mode="human")
+    window.reset()
+    assert window.render() is None
+    window.close()

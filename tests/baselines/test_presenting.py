@@ -1,0 +1,53 @@
+"""Paired comparisons, per-episode scores, and pictures."""
+
+import csv
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from dualconn_baselines import Report, compare, evaluate, summarise
+
+
+def report_of(scores):
+    slots = np.repeat(scores[:, None], 3, axis=1)
+    return Report(slots, slots > 0, slots, slots, slots)
+
+
+def test_a_paired_interval_is_that_of_the_differences():
+    rng = np.random.default_rng(0)
+    luck, gains = rng.uniform(0.2, 0.8, 200), rng.normal(0.01, 0.02, 200)
+    better, worse = report_of(luck + gains), report_of(luck)
+    difference = compare(better, worse)
+    expected = stats.ttest_rel(luck + gains, luck).confidence_interval()
+    assert difference == pytest.approx((gains.mean(), *expected), abs=3e-4)
+    assert difference.low > 0 and summarise(better).score_low < summarise(worse).score_high
+    seeds = [report_of(luck + shift) for shift in (-0.1, 0, 0.13)]
+    assert compare(seeds, worse).low < -0.05
+
+
+@pytest.mark.parametrize("other", [{"seed": 1}, {"n_users": 4}, {"env": "DualConnStale-v0"}])
+def test_other_slots_cannot_be_paired(other):
+    with pytest.raises(ValueError, match="same slots"):
+        compare(evaluate("full", 2), evaluate("full", 2, **other))
+
+
+def test_a_benchmark_writes_episodes_pairs_and_the_worst_suite(cli, tmp_path):
+    suites = ("--suite", "light", "--suite", "heavy", "--episodes", 3)
+    printed = cli("benchmark", "full", "greedy", *suites, "--out", "o", "--workers", 1).out
+    episodes, pairs = (
+        list(csv.DictReader((tmp_path / f"o/{name}.csv").read_text().splitlines()))
+        for name in ("episodes", "comparisons")
+    )
+    full, greedy = (
+        np.array([float(x["score"]) for x in episodes if (x["suite"], x["policy"]) == ("heavy", p)])
+        for p in ("full", "greedy")
+    )
+    assert (pairs[1]["policy"], pairs[1]["against"]) == ("greedy", "full")
+    assert float(pairs[1]["mean"]) == pytest.approx((greedy - full).mean())
+    assert f"greedy less full, paired by episode (95% CI): {(greedy - full).mean():.4f}" in printed
+    page = (tmp_path / "o/results.md").read_text()
+    assert "Worst suite" in page and f"{full.mean():.4f} | {full.mean():.4f} |" in page
+    assert (tmp_path / "o/heavy.pdf").read_bytes().startswith(b"%PDF")
+    alone = cli("evaluate", "full", "--suite", "heavy", "--episodes", 3).out
+    assert f"{full.mean():.4f}" in alone and "suite heavy" in alone
