@@ -15,6 +15,8 @@ from dualconn_baselines.presenting.tables import markdown
 SECTIONS = (
     solving.exact,
     stepping.environments,
+    stepping.siblings,
+    solving.hindsight,
     stepping.training,
     solving.paper,
     solving.scale,
@@ -38,7 +40,10 @@ if __name__ == "__main__":
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             print(f"\n### {section.__doc__}\n")
             try:
-                table = markdown(list(section()), 2 if section is stepping.environments else 1)
+                table = markdown(
+                    list(section()),
+                    2 if section in (stepping.environments, stepping.siblings) else 1,
+                )
             except ImportError as error:
                 table = f'Skipped: {error}. Run: pip install ".[bench]"\n'
             print(table, end="", flush=True)

@@ -3,10 +3,11 @@
 import time
 from functools import partial
 
+import gymnasium as gym
 import numpy as np
 
 from dualconn_baselines.presenting.tables import duration
-from dualconn_solvers import Problem, solve
+from dualconn_solvers import Problem, solve, solve_episode
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
 from timing import default_slots, figure, in_turn, peak_bytes, seconds
@@ -74,6 +75,24 @@ def exact():
         )
 
 
+def hindsight():
+    """`solve_episode` on default episodes, against `solve` on their slots; one thread"""
+    yield "Slots", "Episodes", "Time", "Over solve", "Memory (MB)", "Bound / cost: mean", "Lowest"
+    for horizon, count in ((50, 100), (500, 6)):
+        env, times, ratios = gym.make("DualConnQueue-v0", horizon=horizon).unwrapped, [], []
+        for seed in range(-1, count):  # the first only warms up
+            env.reset(seed=seed + 1)
+            task, found = env._core.task(0), []
+            whole = seconds(lambda t=task, f=found: f.append(solve_episode(*t)))
+            times.append((whole, in_turn(partial(seconds, partial(solve, task[0], threads=1)))[0]))
+            ratios.append(found[0].lower_bound / found[0].cost)
+        (whole, slots), ratios = np.mean(times[1:], axis=0), ratios[1:]
+        memory = peak_bytes(partial(solve_episode, *task)) / 1e6
+        sizes = map(str, (horizon, count))
+        costs = duration(whole), figure(whole / slots), figure(memory)
+        yield *sizes, *costs, f"{np.mean(ratios):.4f}", f"{min(ratios):.4f}"
+
+
 def paper():
     """Cen and Dis against SCIP, over the paper's cases"""
     from plain import PAPER_CASES
@@ -100,15 +119,17 @@ def paper():
 def scale():
     """Time for a slot on one thread, and peak memory of one solve"""
     sizes = {
-        "exact": (2, 4, 8, 16, 32, 64, 128),
-        "bound": (8, 32, 125, 250, 500, 1000),
+        "exact": (2, 4, 8, 16, 32, 64, 128, 256, 512, 1024),
+        "bound": (8, 32, 128, 1024),
         "cen": (8, 12, 32),
         "dis": (8, 12, 32),
     }
     yield "Method", "Users", "Mean", "For each user", "Memory (kB)", "Certified"
     for method, counts in sizes.items():
         for users in counts:
-            slots, network = to_records(default_slots(100 if method == "cen" else 1000, users))
+            slots, network = to_records(
+                default_slots(100 if method == "cen" or users > 128 else 1000, users)
+            )
             solver = Solver(method, 1)
             mean = in_turn(partial(seconds, partial(solver.run, slots, network)), rounds=2)[
                 0

@@ -14,9 +14,9 @@ from timing import default_slots, figure, in_turn, seconds
 ENVS = 1024
 
 
-def single(name, steps):
+def single(name, steps, **settings):
     """Measures seconds for a step, resets included. Actions are drawn beforehand."""
-    env = gym.make(name)
+    env = gym.make(name, **settings)
     env.reset(seed=0)
     actions = [env.action_space.sample() for _ in range(steps)]
 
@@ -36,7 +36,7 @@ def vector(name, **settings):
     env = gym.make_vec(name, ENVS, "vector_entry_point", **settings)
     env.reset(seed=0)
     actions, calls = [env.action_space.sample() for _ in range(51)], 204
-    counted = 200 if name == "DualConn-v0" else calls
+    counted = 200 if name.startswith("DualConn") else calls
 
     def run():
         for call in range(calls):
@@ -59,6 +59,7 @@ def environments():
     for what, against, mine, theirs in (
         ("gym.make", "mobile-small-central-v0", ours, single("mobile-small-central-v0", 300)),
         ("gym.make", "Pendulum-v1", ours, pendulum),
+        ("gym.make, threads=1", "Pendulum-v1", single("DualConn-v0", 10_000, threads=1), pendulum),
         ("make_vec, exact", "Pendulum-v1", vector("DualConn-v0"), pendulum),
         ("make_vec, bound", "Pendulum-v1", vector("DualConn-v0", reference="bound"), pendulum),
         ("make_vec, dataset", "vector CartPole-v1", presolved, cart_pole),
@@ -77,6 +78,21 @@ def environments():
             duration(their_time),
             figure(their_time / time),
         )
+
+
+def siblings():
+    """The other environments' steps against DualConn-v0's"""
+    yield "Environment", "Form", "Time", "DualConn-v0", "Ratio"
+    for name, settings in (
+        ("DualConnQueue-v0", {"action": "joint"}),
+        ("DualConnQueue-v0", {"action": "prices"}),
+        ("DualConnStale-v0", {}),
+    ):
+        for form, make in (("gym.make", partial(single, steps=5000)), ("make_vec", vector)):
+            if form == "gym.make" or "prices" not in settings.values():
+                time, usual = in_turn(make(name, **settings), make("DualConn-v0"), rounds=5)
+                label = ", ".join([name, *settings.values()])
+                yield label, form, duration(time), duration(usual), figure(time / usual)
 
 
 def training():
