@@ -1,13 +1,16 @@
 """The README's and the docs' Python, and the examples, all run."""
 
+import json
 import re
 import runpy
 import shutil
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3 import PPO
 
 from dualconn_train import train
 
@@ -26,10 +29,14 @@ def beside_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_the_readmes_stock_ppo_learns():
-    names = {}
-    exec(python_of(PAGES[0]), names)
-    model, env, rewards = names["model"], names["env"], []
+def test_the_readmes_snippet_learns(capsys):
+    exec(python_of(PAGES[0]), {})
+    assert float(re.search(r"score=([\d.]+)", capsys.readouterr().out)[1]) > 0.9
+
+
+def test_stock_ppo_learns():
+    env, rewards = gym.make("DualConn-v0"), []
+    model = PPO("MlpPolicy", env, gamma=0, seed=0).learn(20_000)
     observation = env.reset(seed=123)[0]
     for _ in range(500):
         observation, reward, _, over, _ = env.step(
@@ -39,6 +46,14 @@ def test_the_readmes_stock_ppo_learns():
         if over:
             observation = env.reset()[0]
     assert np.mean(rewards) > 0.6  # an untrained one earns about 0
+
+
+def test_the_tutorial_ends_in_a_table(capsys):
+    cells = json.loads((ROOT / "examples/tutorial.ipynb").read_text())["cells"]
+    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
+    rows = re.findall(r"^(\w+) +([01]\.\d+) ", capsys.readouterr().out, re.MULTILINE)
+    scores = {name: float(score) for name, score in rows}
+    assert scores["optimal"] >= scores["learned"] > scores["mine"] > scores["random"]
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES[1:] if python_of(p)], ids=lambda p: p.name)
