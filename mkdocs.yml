@@ -1,0 +1,37 @@
+site_name: dualconn
+use_directory_urls: false
+exclude_docs: "*.py*"
+hooks: [docs/hooks.py]
+not_in_nav: /source/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.escapeall
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., solvers, baselines, train]
+          options:
+            show_root_heading: true
+            show_source: false
+            merge_init_into_class: true
+            inherited_members: false
+            docstring_options: { warnings: false }
+nav:
+  - index.md
+  - Environments: [model.md, environment.md, queues.md, stale.md]
+  - Data: [scenarios.md, traces.md, datasets.md]
+  - Learning: [training.md, libraries.md, evaluation.md, results.md]
+  - Solving: [solvers.md, hindsight.md, paper.md, performance.md]
+  - Reference: [api.md, architecture.md]
