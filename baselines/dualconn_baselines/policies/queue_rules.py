@@ -24,9 +24,9 @@ Rule = Callable[[QueueCore], Floats]
 """Gives the worth of each user's traffic by slots left, from 0 at the AP's price to 1 at the BS's.
 What is due now is worth the late price, whatever the rule says."""
 
-DRIFT = (0.673, 0.22, -0.157)
+DRIFT = (0.78, 0.002)
 INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
-MPC = (1.0, 1.0, 0.0)
+MPC = (1.0, 0.6, 0.0)
 _FUTURES, _ITERATIONS, _BEYOND, _LOOKAHEAD = 8, 6, 4, 16
 
 
@@ -62,9 +62,9 @@ def _loads(core: QueueCore) -> Floats:
 
 
 def drift_plus_penalty(core: QueueCore, tuned: tuple[float, ...] = DRIFT) -> Floats:
-    """Lyapunov's rule: traffic is worth its queue's length over V, here with a floor."""
-    floor, slope, power = tuned
-    return np.asarray(floor + slope * _loads(core).sum(axis=1, keepdims=True) ** power)
+    """Lyapunov's rule: traffic is worth its queue's length over V, above a place-holder backlog."""
+    floor, slope = tuned
+    return np.asarray(floor + abs(slope) * _loads(core).sum(axis=1, keepdims=True))
 
 
 def index(core: QueueCore, tuned: tuple[float, ...] = INDEX) -> Floats:
