@@ -61,7 +61,7 @@ def _trusting(
     return lambda: core.realise(rule(core.slots, core.networks))[0]
 
 
-def _by_solver(method: str) -> Maker:
+def by_solver(method: str) -> Maker:
     """Where Cen or Dis finds no grid point, its allocation is all zeros: no offloading."""
     solver = Solver(method, 1)
 
@@ -89,8 +89,8 @@ MAKERS: dict[str, Maker] = {
     "optimal": _optimal,
     "slsqp": _by_rule(slsqp),
     "greedy": _by_rule(greedy),
-    "cen": _by_solver("cen"),
-    "dis": _by_solver("dis"),
+    "cen": by_solver("cen"),
+    "dis": by_solver("dis"),
     "zero": partial(_by_fraction, 0.0),
     "fixed": partial(_by_fraction, 0.5),
     "full": partial(_by_fraction, 1.0),

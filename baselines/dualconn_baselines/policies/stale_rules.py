@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dualconn_baselines.policies.fading import Fading
-from dualconn_baselines.policies.slot_rules import Decide, Maker, in_any_mode, solve_for
+from dualconn_baselines.policies.slot_rules import Decide, Maker, by_solver, in_any_mode, solve_for
 from dualconn_env.batch.core import Core
 from dualconn_env.rules.actions import POWER_AP, RATE_AP, close_loop
 from dualconn_env.rules.inverse_actions import as_fraction
@@ -141,4 +141,4 @@ def _search(draws: _Draws, choices: Floats, rows: int) -> int:
     return place
 
 
-MAKERS: dict[str, Maker] = {"sampled": sampled, "margin": margin}
+MAKERS: dict[str, Maker] = {"sampled": sampled, "margin": margin, "exact": by_solver("exact")}
