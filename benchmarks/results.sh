@@ -1,5 +1,5 @@
 #!/bin/sh
-# Trains every learner, and makes the tables of docs/results.md in results/table.
+# Trains every learner, and makes the docs' tables and pictures in results/table.
 set -eu
 
 run() {
@@ -12,22 +12,43 @@ run() {
   fi
 }
 
-run ppo-shared --algo ppo --network shared --seeds 0,1,2
-run ppo-mlp --algo ppo --network mlp --seeds 0,1,2
-run sac --algo sac
-run td3 --algo td3
-run ippo --algo ippo --seeds 0,1,2
-
 score() {
   folder=results/table/$1
   shift
   [ -f "$folder/results.json" ] || dualconn benchmark "$@" --out "$folder"
 }
 
-baselines="optimal slsqp greedy cen dis fixed full zero random pretrained untrained"
-shared="ppo-shared=runs/table/ppo-shared sac=runs/table/sac td3=runs/table/td3 ippo=runs/table/ippo"
+# Each run as a row with its folder's name.
+rows() {
+  for name in "$@"; do echo "$name=runs/table/$name"; done
+}
 
-# One worker, so that nothing else disturbs the times for a decision.
-score default $baselines $shared ppo-mlp=runs/table/ppo-mlp random+repair \
-  ppo-shared+repair=runs/table/ppo-shared+repair --episodes 200 --workers 1
-score suites $baselines $shared --suite all
+queue="--env DualConnQueue-v0"
+stale="--env DualConnStale-v0"
+
+run group --algo group --seeds 0,1,2
+run group-broad --algo group --scenario broad --horizon 20 --steps 7000000 \
+  --tune 'users=[4,8,8,8,16,64]' --tune width=96 --tune depth=4 --tune short_weight=6
+run ppo-shared --algo ppo --network shared
+run ppo-mlp --algo ppo --network mlp
+run sac --algo sac
+run td3 --algo td3
+run ippo --algo ippo
+run queue-ppo-joint $queue --seeds 0,1,2
+run queue-ppo-prices $queue --action prices
+run stale-ppo $stale
+run stale-ippo $stale --algo ippo
+
+anywhere="greedy full pretrained untrained pretrained-v1 $(rows group group-broad ppo-shared)"
+score default $anywhere optimal slsqp cen dis fixed zero random random+repair \
+  $(rows sac td3 ippo ppo-mlp) --episodes 200
+score suites $anywhere --suite all --episodes 100
+
+planners="hindsight index drift_plus_penalty at_once pretrained-queue untrained-queue"
+score queues $queue $planners mpc random $(rows queue-ppo-joint queue-ppo-prices)
+score queue-suites $queue $planners mpc $(rows queue-ppo-joint) --episodes 20 \
+  --suite heavy --suite narrow --suite users-16
+
+score stale $stale optimal sampled margin exact full pretrained pretrained-stale untrained-stale \
+  $(rows stale-ppo stale-ippo) --episodes 200
+python "$(dirname "$0")/report_age.py" results/table/report_age.png
