@@ -1,6 +1,8 @@
 site_name: dualconn
 use_directory_urls: false
-exclude_docs: "*.py*"
+exclude_docs: |
+  hooks.py
+  __pycache__
 hooks: [docs/hooks.py]
 not_in_nav: /source/
 validation:
