@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Unpack
 import gymnasium
 
 from dualconn_env.batch.environments import ENVIRONMENTS, takes_settings
-from dualconn_env.batch.settings import DEFAULT_ENV, Arguments
 from dualconn_env.batch.settings_files import load_settings
+from dualconn_env.configuration.settings import DEFAULT_ENV, Arguments
 from dualconn_env.env import DualConnEnv
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks

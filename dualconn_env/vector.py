@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.batch.environments import takes_settings
-from dualconn_env.batch.random_streams import checked_seed
-from dualconn_env.batch.settings import Arguments
+from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import Observation
 from dualconn_solvers.support import checks

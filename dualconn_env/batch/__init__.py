@@ -1,1 +1,1 @@
-"""A batch of episodes: its settings, its state, and a core for each environment."""
+"""A batch of episodes: its state, and a core for each environment."""

@@ -14,10 +14,10 @@ from gymnasium.spaces import Box
 from gymnasium.utils import seeding
 
 from dualconn_env.batch.episodes import Episodes
-from dualconn_env.batch.random_streams import checked_seed
 from dualconn_env.batch.scene import Backlogs, Scene, Verdict
-from dualconn_env.batch.settings import Settings
 from dualconn_env.batch.slot_step import all_finite
+from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.configuration.settings import Settings
 from dualconn_env.rules.actions import Mode
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import FEATURES, LIMIT, Observation

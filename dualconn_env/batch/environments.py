@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.queue_core import QueueCore
-from dualconn_env.batch.scenario_tables import scenario_from
-from dualconn_env.batch.settings import (
+from dualconn_env.batch.slot_core import SlotCore, StaleCore
+from dualconn_env.configuration.scenario_tables import scenario_from
+from dualconn_env.configuration.settings import (
     DEFAULT_ENV,
     DEFAULT_HORIZON,
     NAMES,
@@ -17,7 +18,6 @@ from dualconn_env.batch.settings import (
     Arguments,
     Settings,
 )
-from dualconn_env.batch.slot_core import SlotCore, StaleCore
 from dualconn_env.scenarios.base import Recording
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.named import resolve_scenario

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_env.batch.lookahead import Lookahead
-from dualconn_env.batch.settings import Settings
 from dualconn_env.batch.slot_step import State
+from dualconn_env.configuration.settings import Settings
 from dualconn_env.scenarios.base import Layout, Network, Recording, Scenario
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.walking import WalkingUsers

@@ -8,7 +8,7 @@ import numpy as np
 from dualconn_env.batch import queue_step
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.scene import Backlogs
-from dualconn_env.batch.settings import SHARED, Settings
+from dualconn_env.configuration.settings import SHARED, Settings
 from dualconn_env.rules import queues
 from dualconn_env.rules.inverse_actions import Action
 from dualconn_env.rules.observation import BACKLOG_EXTRAS, Observation

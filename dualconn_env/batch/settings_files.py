@@ -4,8 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.batch.scenario_tables import KEYS, check_keys, fingerprinted, plain, scenario_from
-from dualconn_env.batch.settings import DEFAULT_ENV, NAMES, REPORTING, Settings
+from dualconn_env.configuration.scenario_tables import (
+    KEYS,
+    check_keys,
+    fingerprinted,
+    plain,
+    scenario_from,
+)
+from dualconn_env.configuration.settings import DEFAULT_ENV, NAMES, REPORTING, Settings
 from dualconn_env.readers.text_files import decode, parse_toml
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_env.storage.archives import existing

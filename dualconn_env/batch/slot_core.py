@@ -6,8 +6,8 @@ import numpy as np
 
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.scene import Verdict
-from dualconn_env.batch.settings import DEFAULT_ENV, SHARED, Settings
 from dualconn_env.batch.slot_step import observe_reports, play, try_actions
+from dualconn_env.configuration.settings import DEFAULT_ENV, SHARED, Settings
 from dualconn_env.rules import actions, inverse_actions, reward
 from dualconn_env.rules.observation import Observation, observe
 from dualconn_env.rules.outcome import Outcome

@@ -12,7 +12,7 @@ from dualconn_baselines.scoring.evaluation import play
 from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env import Trace, WalkingUsers
 from dualconn_env.batch.environments import make_core
-from dualconn_env.batch.random_streams import Purpose, stream
+from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_train import load_policy
 
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"

@@ -7,7 +7,7 @@ import pytest
 from dualconn_baselines import BASELINES, SUITES, Report, evaluate, summarise
 from dualconn_baselines.presenting import tables
 from dualconn_env import DualConnEnv
-from dualconn_env.batch.random_streams import Purpose, stream, training_seed
+from dualconn_env.configuration.random_streams import Purpose, stream, training_seed
 from dualconn_train import load_policy
 from dualconn_train.jobs import benchmark
 

@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import (
 
 from dualconn_baselines import Wrapped, evaluate
 from dualconn_env import DiscreteOffloading, DualConnEnv
-from dualconn_env.batch.random_streams import Purpose, stream
+from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_train import SharedPPOPolicy, SharedSACPolicy, load_policy, make_vec_env
 
 SMALL = {"n_users": 4, "horizon": 6}

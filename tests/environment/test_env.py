@@ -22,8 +22,8 @@ from dualconn_env import (
     parallel_env,
 )
 from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.batch.settings import NAMES, Arguments
 from dualconn_env.batch.settings_files import describe
+from dualconn_env.configuration.settings import NAMES, Arguments
 from dualconn_solvers import Problem, admit, solve
 from plain import CASES, assert_physical, capacities, problem_with_holes, random_problem
 

@@ -13,8 +13,8 @@ from typing import Any, Self
 from dualconn_baselines.scoring.suites import SUITES
 from dualconn_env import read_trace
 from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.batch.scenario_tables import outline
-from dualconn_env.batch.settings import Settings
+from dualconn_env.configuration.scenario_tables import outline
+from dualconn_env.configuration.settings import Settings
 from dualconn_env.scenarios.base import Recording
 
 VERSION = version("dualconn")

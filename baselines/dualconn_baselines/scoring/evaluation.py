@@ -16,7 +16,7 @@ from dualconn_env.batch import agent_view
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.environments import make_core
 from dualconn_env.batch.queue_core import QueueCore, Task
-from dualconn_env.batch.random_streams import Purpose, checked_seed, stream
+from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
 from dualconn_env.scenarios.base import Recording
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats

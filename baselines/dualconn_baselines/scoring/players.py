@@ -13,7 +13,7 @@ from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env import parallel_env
 from dualconn_env.batch.core import Core
 from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.batch.settings import DEFAULT_ENV, Settings
+from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
 from dualconn_solvers.support import checks
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from dualconn_env import DualConnEnv
 from dualconn_env.batch.environments import needs_of
-from dualconn_env.batch.settings import Settings
+from dualconn_env.configuration.settings import Settings
 from dualconn_env.rules.observation import FEATURES
 
 HOW = (

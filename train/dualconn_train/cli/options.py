@@ -13,7 +13,7 @@ from dualconn_baselines import SUITES
 from dualconn_baselines.scoring.yardsticks import EVERY_BASELINE
 from dualconn_env import BroadNetworks, Trace, WalkingUsers, load_settings, read_trace
 from dualconn_env.batch.environments import ENVIRONMENTS
-from dualconn_env.batch.settings import NAMES
+from dualconn_env.configuration.settings import NAMES
 from dualconn_env.readers.containers import is_trace
 from dualconn_env.readers.text_files import parse_toml
 from dualconn_env.scenarios.named import resolve_scenario

@@ -13,7 +13,7 @@ from dualconn_baselines.scoring.conditions import Conditions
 from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env.batch.environments import checked_settings
 from dualconn_env.batch.queue_core import QueueCore
-from dualconn_env.batch.settings import DEFAULT_ENV, Settings
+from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
 from dualconn_env.storage.outputs import claim_file, first_free
 from dualconn_solvers.support import checks
 from dualconn_train.cli.options import (

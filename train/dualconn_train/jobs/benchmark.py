@@ -20,8 +20,8 @@ from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env.batch.environments import checked_settings
 from dualconn_env.batch.queue_core import Task
-from dualconn_env.batch.random_streams import checked_seed
 from dualconn_env.batch.settings_files import describe
+from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.readers.text_files import read_json
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import claim_folder, first_free

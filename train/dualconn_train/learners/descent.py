@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dualconn_env.batch.random_streams import training_seed
+from dualconn_env.configuration.random_streams import training_seed
 from dualconn_train.learners.optimisers import optimiser_class
 from dualconn_train.networks import SharedTrunk
 

@@ -14,7 +14,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from torch import nn
 
-from dualconn_env.batch.random_streams import training_seed
+from dualconn_env.configuration.random_streams import training_seed
 from dualconn_train import shared_policies
 from dualconn_train.learners.branching import BranchingVecEnv, ComparingBuffer
 from dualconn_train.learners.optimisers import optimiser_class

@@ -7,7 +7,7 @@ from typing import Any
 
 from dualconn_baselines.scoring.conditions import identify, listed
 from dualconn_env import Dataset, Scenario, Trace
-from dualconn_env.batch.scenario_tables import fingerprinted, outline, scenario_from
+from dualconn_env.configuration.scenario_tables import fingerprinted, outline, scenario_from
 from dualconn_solvers.support import checks
 
 SEEN = "scored on its own training data"
