@@ -17,6 +17,7 @@ from dualconn_train.learners.training import plan
 from dualconn_train.networks import SharedTrunk, export
 from dualconn_train.saved import memory, runs
 from dualconn_train.saved.policy import Policy
+from plain import DATA
 from train.test_learning import LEARNERS, quick
 
 
@@ -118,3 +119,12 @@ def test_memory_is_the_reports_mean_and_lasts_one_episode():
 def test_the_pretrained_policy_holds_away_from_home(suite):
     report = evaluate(load_policy("pretrained"), 3, split="validation", **SUITES[suite])
     assert report.score > 0.99 and report.feasible_rate == 1
+
+
+def test_a_version_2_policy_still_opens():
+    policy = load_policy(DATA / "policy_v2.npz")
+    state = policy.predict(np.linspace(-1, 1, 24))[1]
+    action = policy.predict(np.linspace(1, -1, 24), state)[0]
+    expected = json.loads((DATA / "policy_v2_action.json").read_text())
+    np.testing.assert_allclose(action, expected, atol=1e-6)
+    assert evaluate(policy, 1).conditions.env == "DualConnStale-v0"

@@ -15,7 +15,8 @@ from dualconn_solvers.support import checks
 from dualconn_train.saved import memory, proposals
 from dualconn_train.saved.origins import Origin
 
-FORMAT, VERSION = "dualconn policy", 1
+FORMAT, VERSION = "dualconn policy", 2
+"""Version 2 only adds to 1: `needs`, `remembers`, `by_size` and the kind `"settled"`."""
 Weights = NDArray[np.float32]
 KINDS = ("mlp", "shared", "agent", "proposals", "settled")
 
