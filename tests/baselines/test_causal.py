@@ -171,3 +171,9 @@ def test_a_policy_brings_its_history():
 def test_a_mismatch_is_named(cli, tmp_path, words, message):
     assert message in cli(*words, code=1).err
     assert not list(tmp_path.rglob("*.*"))
+
+
+def test_the_usual_benchmark_leaves_out_shipped_policies_that_do_not_fit(cli):
+    words = ("--env", QUEUE, "--max-deadline", 1, "--horizon", 3, "--episodes", 1, "--workers", 1)
+    printed = cli("benchmark", *words)
+    assert "Leaving out pretrained-queue" in printed.err and " mpc " in printed.out

@@ -10,10 +10,12 @@ import dualconn_baselines
 from dualconn_baselines import BASELINES, SUITES
 from dualconn_baselines.presenting.results import Results
 from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_baselines.scoring.players import settings_for
+from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env.batch.environments import checked_settings
 from dualconn_env.batch.queue_core import QueueCore
-from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
+from dualconn_env.configuration.settings import DEFAULT_ENV
 from dualconn_env.storage.outputs import claim_file, first_free
 from dualconn_solvers.support import checks
 from dualconn_train.cli.options import (
@@ -32,7 +34,7 @@ from dualconn_train.errors import remark
 from dualconn_train.jobs import benchmark as benchmarking
 from dualconn_train.jobs.animation import animate
 from dualconn_train.saved import specs
-from dualconn_train.saved.loading import NAMES, SHIPPED
+from dualconn_train.saved.loading import NAMES, SHIPPED, load_policy
 
 
 @with_world
@@ -98,7 +100,7 @@ def benchmark(
     each = {name: {"env": DEFAULT_ENV} | replace(world, scenario=name).settings() for name in names}
     suites = {_title(name, settings): settings for name, settings in each.items()}
     playing = {"episodes": episodes, "seed": seed, "split": split}
-    policies = policies or _usual(checked_settings(next(iter(suites.values()))))
+    policies = policies or _usual(next(iter(suites.values())))
     with progress_bar("Scoring") as progress:
         found = benchmarking.benchmark(policies, suites, out, playing, workers, scheduler, progress)
     if as_json:
@@ -149,11 +151,18 @@ def _refuse_beside_suite(world: World) -> None:
         raise ValueError("A suite fixes its users. With --n-users, use --scenario in its place.")
 
 
-def _usual(settings: Settings) -> list[str]:
-    """An environment's baselines, and its shipped policy beside the untrained twin."""
+def _usual(given: dict[str, Any]) -> list[str]:
+    """An environment's baselines, and its shipped policy and the untrained twin if they fit."""
+    settings = checked_settings(given)
     plain = settings.env == DEFAULT_ENV and not settings.stale
-    baselines = BASELINES if plain else YARDSTICKS[settings.env].baselines
-    return [*baselines, *(kind + SHIPPED[settings.env] for kind in ("pretrained", "untrained"))]
+    baselines = list(BASELINES if plain else YARDSTICKS[settings.env].baselines)
+    pair = [kind + SHIPPED[settings.env] for kind in ("pretrained", "untrained")]
+    try:
+        settings_for(as_trained(load_policy(pair[0])), given)
+    except ValueError as error:
+        remark(f"Leaving out {' and '.join(pair)}. {error}")
+        return baselines
+    return baselines + pair
 
 
 def _title(scenario: str, settings: dict[str, Any]) -> str:
