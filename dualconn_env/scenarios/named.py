@@ -49,7 +49,7 @@ def _named(name: str) -> Scenario:
         raise ValueError(f"{name} holds settings: pass **dualconn_env.load_settings({name!r}).")
     if is_trace(Path(name)):
         raise ValueError(
-            f"{name} is a trace, which needs its unit: pass "
+            f"{name} is not a dualconn dataset. If it is a trace, it needs its unit: pass "
             f"scenario=dualconn_env.read_trace({name!r}, unit=...), or --unit to a command."
         )
     return Dataset.load(name)
