@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dualconn_solvers.exact.shares import LN2, expm1, log1p, share_of
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel
+from dualconn_solvers.support.jit import Floats, Record, Records, entry, inlined, kernel
 
 JOINT, OPEN_LOOP, FRACTION, POWER = range(4)
 RATE_AP, RATE_BS, POWER_AP, POWER_BS = range(4)
@@ -103,7 +103,7 @@ def serve_by_bs(slot: Records, network: Records, out: Floats) -> None:
         out[RATE_BS, i], out[POWER_BS, i] = rest, power
 
 
-@kernel
+@inlined
 def carry_slot(slot: Records, network: Records, action: Floats, mode: int, out: Floats) -> None:
     for i in range(len(slot)):
         fraction = to_ap = to_bs = 1.0

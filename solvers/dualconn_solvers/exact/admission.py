@@ -7,7 +7,7 @@ import numpy as np
 from dualconn_solvers.exact.knapsack import ITEM, number, sort
 from dualconn_solvers.exact.shares import USER, block_of, feasible_shares, load, offloads_all
 from dualconn_solvers.problem import Problem, to_records
-from dualconn_solvers.support.jit import Flags, Records, entry, kernel, record, routine
+from dualconn_solvers.support.jit import Flags, Records, entry, inlined, kernel, record, routine
 from dualconn_solvers.support.threads import run_rows, thread_count
 
 SPAN = record("start stop bound", flags="fresh")
@@ -31,7 +31,7 @@ def push(spans: Records, count: int, start: float, stop: float, bound: float, fr
     return count + 1
 
 
-@kernel
+@routine
 def _lowest_shares(users: Records, noise: float) -> tuple[int, float]:
     """How many users have no feasible share at `noise`, and the sum of the others' lowest."""
     empty, lows = 0, 0.0
@@ -44,7 +44,7 @@ def _lowest_shares(users: Records, noise: float) -> tuple[int, float]:
     return empty, lows
 
 
-@kernel
+@routine
 def _shed(users: Records, items: Records, lows: float, budget: float) -> tuple[int, float]:
     """Drop the largest lowest shares until the rest fit. Gives their count and what is left."""
     if lows <= budget:
@@ -92,14 +92,15 @@ def fewest_blocked(
     return fewest, witness, False
 
 
-@kernel
+@inlined
 def find_feasible(users: Records, items: Records, spans: Records) -> tuple[float, bool]:
     """A noise share at which everyone's lowest share fits (or NaN), and whether that is certain."""
-    _, witness, complete = fewest_blocked(users, items, spans, 1)
+    one = min(len(users), 1)  # a literal 1 would make Numba compile the search a second time
+    _, witness, complete = fewest_blocked(users, items, spans, one)
     return witness, complete
 
 
-@routine
+@inlined
 def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> None:
     """Of an infeasible slot's users, keep as many as can be served."""
     blocked, witness, _ = fewest_blocked(users, items, spans, len(users) + 1)
@@ -111,7 +112,7 @@ def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> N
             admitted[items[place].user] = False
 
 
-@routine
+@inlined
 def load_admitted(
     users: Records, items: Records, spans: Records, slot: Records, network: Records, admitted: Flags
 ) -> tuple[float, bool]:
@@ -125,7 +126,7 @@ def load_admitted(
         load(users, slot, network)
         if offloads_all(users):
             return math.inf, True
-        _, witness, complete = fewest_blocked(users, items, spans, 1)
+        witness, complete = find_feasible(users, items, spans)
         if not (may_block and math.isnan(witness)):
             return witness, complete
         _block(users, items, spans, admitted)

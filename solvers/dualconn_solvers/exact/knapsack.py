@@ -8,7 +8,7 @@ interval. The others are at an end, which makes this a knapsack: raising a user 
 import math
 
 from dualconn_solvers.exact.shares import log1p, worth
-from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
 
 ITEM = record(
     "key"  # what items are sorted by: here the slope of the chord, gain / width
@@ -143,7 +143,7 @@ def _keep(users: Records, items: Records, depth: int, partial: int, excess: floa
         users[item.user].trial = max(share - excess, item.low) if place == partial else share
 
 
-@routine
+@inlined
 def pack(
     users: Records, items: Records, room: float, value: float, best: float, slack: float, limit: int
 ) -> tuple[float, int]:

@@ -17,7 +17,15 @@ from dualconn_solvers.exact.shares import (
     noise_needed,
     resolvable,
 )
-from dualconn_solvers.support.jit import Flags, Floats, Record, Records, entry, kernel, routine
+from dualconn_solvers.support.jit import (
+    Flags,
+    Floats,
+    Record,
+    Records,
+    entry,
+    inlined,
+    kernel,
+)
 
 _BEST_FIRST_SPANS = 64
 """With more spans open than this the search goes depth first, which bounds its memory."""
@@ -53,7 +61,7 @@ def _split_point(start: float, stop: float, needed: float, best_noise: float) ->
     return start + width / 2
 
 
-@routine
+@inlined
 def search(
     users: Records,
     items: Records,

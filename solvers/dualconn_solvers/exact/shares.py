@@ -9,7 +9,7 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 import math
 
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
 
 LN2 = math.log(2)
 TINY_GAIN = 1e-40
@@ -95,7 +95,7 @@ def block_of(row: int, slots: Records, networks: Records) -> int:
     return row * len(networks) // len(slots)
 
 
-@routine
+@inlined
 def load(users: Records, slot: Records, network: Records) -> None:
     for i in range(len(users)):
         load_user(users[i], slot[i], network[i])

@@ -48,6 +48,11 @@ def routine(function: _Function) -> _Function:
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """A `kernel` that is not compiled by itself. It saves optimising all that it calls again."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def plain(function: _Function) -> _Function:
     """Leave a function of scalars as Python, and let kernels call it too."""
     return cast(_Function, register_jitable(error_model="numpy")(function))
