@@ -35,7 +35,7 @@ for label, (policy, style) in POLICIES.items():
     print(label, score.round(3))
 axes.set(xlabel="the report's age, which is one slot (ms)", xticks=AGES, ylim=(0.4, 1.02))
 axes.set(ylabel="score, with its 95% interval")
-axes.legend(loc="upper right", bbox_to_anchor=(1, 0.96), frameon=False)
+axes.legend(loc="lower left", frameon=False)
 conditions = replace(reports[-1].conditions, changes="other slot_durations").phrases()
 caption = (
     "; ".join(filter(None, conditions[:4])),
