@@ -67,7 +67,7 @@ class Policy:
     needs: dict[str, Any] = field(default_factory=lambda: {"env": DEFAULT_ENV, "history": 1})
     """The settings that shape its observations."""
     remembers: bool = False
-    """It plays better if `predict` gets back the state that it gave in the slot before."""
+    """It has a memory, which lasts if `predict` gets back the state that it gave before."""
 
     @property
     def per_agent(self) -> bool:
