@@ -83,7 +83,10 @@ def test_one_episode_gives_no_interval(cli):
 def test_every_form_states_the_conditions(cli, tmp_path, flags, title, phrase, column, value):
     (tmp_path / "heavy.toml").write_text("[scenario]\nradius = 5")
     printed = cli("benchmark", "random", "--episodes", 2, "--out", "o", *flags).out
-    forms = [printed, *((tmp_path / f"o/results.{x}").read_text() for x in ("md", "tex"))]
+    forms = [
+        " ".join(printed.split()),
+        *((tmp_path / f"o/results.{x}").read_text() for x in ("md", "tex")),
+    ]
     for text in forms:
         assert all(part in text for part in (title, phrase, "DualConn-v0", f"dualconn {VERSION}"))
     (record,) = json.loads((tmp_path / "o/results.json").read_text())["results"]
@@ -142,7 +145,7 @@ def test_training_data_is_never_called_a_test(cli, tmp_path):
     np.savez("t.npz", gain_ap=problem.gain_ap, gain_bs=problem.gain_bs)
     trace = ("--scenario", "t.npz", "--unit", "linear")
     printed = cli("train", *QUICK, *trace, "--trace-option", "part=[0, 0.8]", "--out", "run").out
-    assert "own training data" in printed
+    assert "own training data" in " ".join(printed.split())
 
     def row(*flags):
         return json.loads(cli("evaluate", "run", *flags, "--json").out)

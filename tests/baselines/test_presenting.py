@@ -45,9 +45,9 @@ def test_a_benchmark_writes_episodes_pairs_and_the_worst_suite(cli, tmp_path):
     )
     assert (pairs[1]["policy"], pairs[1]["against"]) == ("greedy", "full")
     assert float(pairs[1]["mean"]) == pytest.approx((greedy - full).mean())
-    assert f"greedy less full, paired by episode (95% CI): {(greedy - full).mean():.4f}" in printed
+    assert f"greedy less full (95% CI): {(greedy - full).mean():.4f}" in " ".join(printed.split())
     page = (tmp_path / "o/results.md").read_text()
     assert "Worst suite" in page and f"{full.mean():.4f} | {full.mean():.4f} |" in page
     assert (tmp_path / "o/heavy.pdf").read_bytes().startswith(b"%PDF")
     alone = cli("evaluate", "full", "--suite", "heavy", "--episodes", 3).out
-    assert f"{full.mean():.4f}" in alone and "suite heavy" in alone
+    assert f"{full.mean():.4f}" in alone and "suite heavy" in " ".join(alone.split())

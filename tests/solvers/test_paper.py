@@ -187,8 +187,10 @@ def test_power_control_settles_where_the_environment_does():
 
 def test_reproduce(cli, tmp_path):
     cli("reproduce", "--out", "paper")
-    (tmp_path / "paper/.dualconn.json").unlink()  # which the first release did not write
+    for file in (tmp_path / "paper/.dualconn.json", *tmp_path.glob("paper/*.pdf")):
+        file.unlink()  # the first release did not write these
     cli("reproduce", "--out", "paper")
+    assert len(list(tmp_path.glob("paper/*.pdf"))) == 6
     assert all((tmp_path / f"paper/figure_{n}.png").stat().st_size > 10_000 for n in range(4, 10))
     for number, cells in ((1, 21), (2, 14), (3, 48), (4, 48)):
         rows = list(

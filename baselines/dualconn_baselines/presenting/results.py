@@ -177,7 +177,7 @@ def _footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list
 def _paired(pair: dict[str, Any]) -> str:
     figures = (math.nan if pair[key] is None else pair[key] for key in ("mean", "low", "high"))
     difference = _with_interval(*figures)
-    return f"{pair['policy']} less {pair['against']}, paired by episode (95% CI): {difference}."
+    return f"Paired by episode, {pair['policy']} less {pair['against']} (95% CI): {difference}."
 
 
 def _present(row: dict[str, Any]) -> dict[str, Any]:

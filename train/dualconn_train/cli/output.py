@@ -53,7 +53,7 @@ def show_table(table: Table) -> None:
     print(table.title)
     console.print(shown)
     for note in table.notes:
-        print(textwrap.fill(note, console.width) if fitted else note)
+        print(textwrap.fill(note, console.width, break_on_hyphens=False) if fitted else note)
 
 
 @contextmanager
