@@ -17,9 +17,9 @@ from dualconn_env.scenarios.base import Network
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_solvers import Problem
 from dualconn_solvers.exact.shares import ALLOCATION
-from dualconn_solvers.hindsight.episode import Schedule, solve_episode
-from dualconn_solvers.hindsight.packing import workspace
+from dualconn_solvers.priced.packing import workspace
 from dualconn_solvers.problem import GBIT, from_records, to_records
+from dualconn_solvers.queue.episode import Schedule, solve_episode
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 from dualconn_solvers.support.threads import run_rows

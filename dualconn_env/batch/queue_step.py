@@ -13,8 +13,8 @@ from dualconn_env.rules.outcome import REWARD, TERMINATED, Outcome
 from dualconn_env.rules.queues import AT_ONCE_COST, BACKLOG, COST, LATE, TOTAL_BACKLOG, TOTAL_LATE
 from dualconn_env.rules.reports import Reports, observe_history, recall
 from dualconn_solvers.exact.shares import block_of
-from dualconn_solvers.hindsight.packing import Workspace
-from dualconn_solvers.hindsight.slot import solve_priced
+from dualconn_solvers.priced.packing import Workspace
+from dualconn_solvers.priced.slot import solve_priced
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 

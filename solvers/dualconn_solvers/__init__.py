@@ -2,11 +2,11 @@
 
 from dualconn_solvers import links
 from dualconn_solvers.exact.admission import admit
-from dualconn_solvers.hindsight.episode import solve_episode
 from dualconn_solvers.methods import Solution, solve
 from dualconn_solvers.paper.power_control import foschini_miljanic
 from dualconn_solvers.paper.protocol import run_protocol
 from dualconn_solvers.problem import Problem
+from dualconn_solvers.queue.episode import solve_episode
 
 __all__ = [
     "Problem",

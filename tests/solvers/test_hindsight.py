@@ -11,10 +11,10 @@ import pytest
 
 from dualconn_env import WalkingUsers
 from dualconn_solvers import Problem, solve, solve_episode
-from dualconn_solvers.hindsight.episode import plan_episode
-from dualconn_solvers.hindsight.packing import workspace
-from dualconn_solvers.hindsight.slot import solve_priced
+from dualconn_solvers.priced.packing import workspace
+from dualconn_solvers.priced.slot import solve_priced
 from dualconn_solvers.problem import to_records
+from dualconn_solvers.queue.episode import plan_episode
 from dualconn_solvers.support.jit import entry
 from plain import DATA, capacities, problem_with_holes, random_problem
 from scip_episode import solve_episode_with_scip

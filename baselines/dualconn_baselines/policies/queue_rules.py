@@ -14,10 +14,10 @@ from dualconn_baselines.policies.fading import Fading
 from dualconn_baselines.policies.slot_rules import Decide, Maker, at_random
 from dualconn_env.batch.queue_core import QueueCore
 from dualconn_solvers.exact.shares import ALLOCATION
-from dualconn_solvers.hindsight.episode import plan_episode
-from dualconn_solvers.hindsight.packing import Workspace, workspace
-from dualconn_solvers.hindsight.slot import solve_priced
 from dualconn_solvers.methods import Solver
+from dualconn_solvers.priced.packing import Workspace, workspace
+from dualconn_solvers.priced.slot import solve_priced
+from dualconn_solvers.queue.episode import plan_episode
 from dualconn_solvers.support.jit import Floats, Records, entry
 
 Rule = Callable[[QueueCore], Floats]

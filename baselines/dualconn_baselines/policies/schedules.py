@@ -18,8 +18,8 @@ import numpy as np
 from dualconn_env.batch.queue_core import Task
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_solvers import solve_episode
-from dualconn_solvers.hindsight.episode import Schedule
 from dualconn_solvers.problem import to_records
+from dualconn_solvers.queue.episode import Schedule
 from dualconn_solvers.support.jit import source_digest
 from dualconn_solvers.support.threads import thread_count
 

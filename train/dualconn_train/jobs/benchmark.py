@@ -26,7 +26,7 @@ from dualconn_env.readers.text_files import read_json
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import claim_folder, first_free
 from dualconn_solvers import solve_episode
-from dualconn_solvers.hindsight.episode import Schedule
+from dualconn_solvers.queue.episode import Schedule
 from dualconn_solvers.support import checks
 from dualconn_train.errors import explain, remark
 from dualconn_train.jobs import execution

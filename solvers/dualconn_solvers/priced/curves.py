@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from dualconn_solvers.exact.shares import share_of, worth
-from dualconn_solvers.hindsight.senders import (
+from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
     Sender,

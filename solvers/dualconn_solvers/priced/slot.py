@@ -10,8 +10,8 @@ import math
 from dualconn_solvers.exact.admission import NARROWEST, push
 from dualconn_solvers.exact.search import pop
 from dualconn_solvers.exact.shares import LN2
-from dualconn_solvers.hindsight.packing import Workspace, pack, trace_all
-from dualconn_solvers.hindsight.senders import (
+from dualconn_solvers.priced.packing import Workspace, pack, trace_all
+from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
     Sender,

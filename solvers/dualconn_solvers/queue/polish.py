@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from dualconn_solvers.hindsight.packing import Workspace
-from dualconn_solvers.hindsight.senders import (
+from dualconn_solvers.priced.packing import Workspace
+from dualconn_solvers.priced.slot import search
+from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
     Sender,
@@ -14,8 +15,7 @@ from dualconn_solvers.hindsight.senders import (
     offer,
     profit,
 )
-from dualconn_solvers.hindsight.slot import search
-from dualconn_solvers.hindsight.traffic import (
+from dualconn_solvers.queue.traffic import (
     Episode,
     arriving,
     carried,

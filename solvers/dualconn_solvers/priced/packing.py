@@ -15,8 +15,8 @@ import numpy as np
 from dualconn_solvers.exact.admission import SPAN, SPANS
 from dualconn_solvers.exact.knapsack import sort
 from dualconn_solvers.exact.shares import worth
-from dualconn_solvers.hindsight.curves import KNOT, most_knots, trace
-from dualconn_solvers.hindsight.senders import SENDER, TIER, Sender
+from dualconn_solvers.priced.curves import KNOT, most_knots, trace
+from dualconn_solvers.priced.users import SENDER, TIER, Sender
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 RANK = record("key", integers="user")

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_solvers.exact.knapsack import sort
-from dualconn_solvers.hindsight.packing import Workspace
-from dualconn_solvers.hindsight.senders import Sender, clear, load_links, offer, rates
-from dualconn_solvers.hindsight.slot import search
-from dualconn_solvers.hindsight.traffic import Episode, over_slots
+from dualconn_solvers.priced.packing import Workspace
+from dualconn_solvers.priced.slot import search
+from dualconn_solvers.priced.users import Sender, clear, load_links, offer, rates
+from dualconn_solvers.queue.traffic import Episode, over_slots
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record, routine
 
 COLUMN = record("cost weight noise")

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dualconn_solvers.exact.shares import LN2
-from dualconn_solvers.hindsight.beam import beam_rates
-from dualconn_solvers.hindsight.packing import workspace
-from dualconn_solvers.hindsight.polish import polish
-from dualconn_solvers.hindsight.prices import certify, settle_prices
-from dualconn_solvers.hindsight.traffic import Integers, allocations_for, episode_of
+from dualconn_solvers.priced.packing import workspace
 from dualconn_solvers.problem import GBIT, Problem, to_records
+from dualconn_solvers.queue.beam import beam_rates
+from dualconn_solvers.queue.polish import polish
+from dualconn_solvers.queue.prices import certify, settle_prices
+from dualconn_solvers.queue.traffic import Integers, allocations_for, episode_of
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_solvers.exact.knapsack import sort
-from dualconn_solvers.hindsight.packing import (
+from dualconn_solvers.priced.packing import (
     RANK,
     Workspace,
     list_moves,
@@ -20,8 +20,7 @@ from dualconn_solvers.hindsight.packing import (
     shifted,
     trace_all,
 )
-from dualconn_solvers.hindsight.prices import Market
-from dualconn_solvers.hindsight.senders import (
+from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
     Sender,
@@ -31,7 +30,8 @@ from dualconn_solvers.hindsight.senders import (
     noise_needed,
     stake,
 )
-from dualconn_solvers.hindsight.traffic import (
+from dualconn_solvers.queue.prices import Market
+from dualconn_solvers.queue.traffic import (
     Episode,
     Integers,
     arriving,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_solvers.exact.shares import ALLOCATION, LN2, share_of, worth
-from dualconn_solvers.hindsight.senders import (
+from dualconn_solvers.priced.users import (
     AP,
     ROUNDING,
     TOTAL,
