@@ -13,7 +13,7 @@ from dualconn_solvers.exact.shares import share_of, worth
 from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
-    Sender,
+    User,
     capacity_bs,
     profit,
     spare_power,
@@ -105,16 +105,16 @@ def _apex(link: Record, left: Point, right: Point, noise: float) -> tuple[Point,
 
 
 @kernel
-def _add(sender: Sender, knots: Records, point: Point) -> None:
-    knot = knots[sender.link.knots]
+def _add(user: User, knots: Records, point: Point) -> None:
+    knot = knots[user.link.knots]
     knot.share, knot.rate, knot.total = point
-    knot.value = profit(sender, point.rate, point.total)
-    sender.link.knots += 1
+    knot.value = profit(user, point.rate, point.total)
+    user.link.knots += 1
 
 
 @routine
 def _add_bent(
-    sender: Sender,
+    user: User,
     knots: Records,
     ends: tuple[Point, Point],
     noise: float,
@@ -126,43 +126,43 @@ def _add_bent(
     while left.rate < end.rate:
         right = end
         while True:
-            apex, chord = _apex(sender.link, left, right, noise)
-            error = profit(sender, 0.0, apex.total) - profit(sender, 0.0, chord)
+            apex, chord = _apex(user.link, left, right, noise)
+            error = profit(user, 0.0, apex.total) - profit(user, 0.0, chord)
             if abs(error) <= tolerance or right.rate - left.rate <= narrowest:
                 break
-            right = _point(sender.link, (left.rate + right.rate) / 2, noise)
+            right = _point(user.link, (left.rate + right.rate) / 2, noise)
         if error > 0:
-            _add(sender, knots, apex)
+            _add(user, knots, apex)
         if right.rate < end.rate:
-            _add(sender, knots, right)
+            _add(user, knots, right)
         left = right
 
 
 @routine
-def trace(sender: Sender, knots: Records, noise: float, budget: float, tolerance: float) -> None:
+def trace(user: User, knots: Records, noise: float, budget: float, tolerance: float) -> None:
     """List the knots of the shares within the budget and the AP power limit."""
-    link, urgent = sender.link, wanted(sender.tiers[TOTAL])
+    link, urgent = user.link, wanted(user.tiers[TOTAL])
     most = min(link.reach * noise, link.reach / (1 + link.reach), budget, 1 - 1e-15)
-    top = min(worth(most), wanted(sender.tiers[AP]))
+    top = min(worth(most), wanted(user.tiers[AP]))
     bend, turn = _bend_and_turn(link, noise, most) if urgent > 0 else (math.inf, math.inf)
     left, link.knots = Point(0.0, 0.0, link.most_bs), 0
-    _add(sender, knots, left)
+    _add(user, knots, left)
     while left.rate < top:
-        rate = _next_end(sender.tiers[AP], left.rate, top)
+        rate = _next_end(user.tiers[AP], left.rate, top)
         if left.rate >= urgent:  # the AP alone carries all that the total is paid on
             right = Point(share_of(rate), rate, rate)
         elif left.rate < bend:
             total = min(rate, bend) + link.most_bs
-            end = _next_end(sender.tiers[TOTAL], left.total, total)
+            end = _next_end(user.tiers[TOTAL], left.total, total)
             rate = min(rate, bend) if end == total else max(end - link.most_bs, left.rate)
             right = Point(share_of(rate), rate, end)
         else:
             right = _point(link, min(rate, turn) if left.rate < turn else rate, noise)
-            end = _next_end(sender.tiers[TOTAL], left.total, right.total)
+            end = _next_end(user.tiers[TOTAL], left.total, right.total)
             if end != right.total:
                 right = _crossing(link, left, right, end, noise)
             if min(left.total, right.total) < urgent:
                 narrowest = max((top - bend) / _PIECES, 1e-9 * top)
-                _add_bent(sender, knots, (left, right), noise, tolerance, narrowest)
-        _add(sender, knots, right)
+                _add_bent(user, knots, (left, right), noise, tolerance, narrowest)
+        _add(user, knots, right)
         left = right

@@ -16,7 +16,7 @@ from dualconn_solvers.exact.admission import SPAN, SPANS
 from dualconn_solvers.exact.knapsack import sort
 from dualconn_solvers.exact.shares import worth
 from dualconn_solvers.priced.curves import KNOT, most_knots, trace
-from dualconn_solvers.priced.users import SENDER, TIER, Sender
+from dualconn_solvers.priced.users import LINK, TIER, User
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 RANK = record("key", integers="user")
@@ -41,7 +41,7 @@ def workspace(n_users: int, classes: int) -> Workspace:
     """What one thread needs for priced slots with up to this many amounts for each user."""
     knots = most_knots(classes)
     return Workspace(
-        np.zeros(n_users, SENDER),
+        np.zeros(n_users, LINK),
         np.zeros((n_users, 2, classes + 1), TIER),
         np.zeros((n_users, knots), KNOT),
         np.zeros(n_users * knots, MOVE),
@@ -56,7 +56,7 @@ def trace_all(work: Workspace, noise: float, budget: float, tolerance: float) ->
     """Trace every user's curve. Gives the sum of their largest shares."""
     tops = 0.0
     for i in range(len(work.links)):
-        trace(Sender(work.links[i], work.tiers[i]), work.knots[i], noise, budget, tolerance)
+        trace(User(work.links[i], work.tiers[i]), work.knots[i], noise, budget, tolerance)
         tops += work.knots[i, work.links[i].knots - 1].share
     return tops
 

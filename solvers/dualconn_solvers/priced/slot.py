@@ -14,8 +14,9 @@ from dualconn_solvers.priced.packing import Workspace, pack, trace_all
 from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
-    Sender,
+    User,
     clear,
+    full_profit,
     load_links,
     noise_needed,
     offer,
@@ -25,7 +26,6 @@ from dualconn_solvers.priced.users import (
     profit,
     rates,
     spare_power,
-    stake,
     wanted,
 )
 from dualconn_solvers.problem import GBIT
@@ -36,13 +36,13 @@ _SPAN_NODES = 4
 
 
 @kernel
-def _stakes(work: Workspace, network: Record) -> tuple[float, float, float]:
+def _totals(work: Workspace, network: Record) -> tuple[float, float, float]:
     """The profit of sending everything, the AP's price for that, and the BS's."""
     everything = amount = 0.0
     for i in range(len(work.links)):
-        sender = Sender(work.links[i], work.tiers[i])
-        everything += stake(sender.tiers)
-        amount += wanted(sender.tiers[AP])
+        user = User(work.links[i], work.tiers[i])
+        everything += full_profit(user.tiers)
+        amount += wanted(user.tiers[AP])
     return everything, network.price_ap * amount, network.price_bs * amount
 
 
@@ -51,11 +51,11 @@ def _least_noise(work: Workspace, noise: float) -> tuple[float, float]:
     """The noise share that the trial shares need, and the one that they leave."""
     needed, left = 0.0, 1.0
     for i in range(len(work.links)):
-        sender = Sender(work.links[i], work.tiers[i])
-        share = sender.link.trial
+        user = User(work.links[i], work.tiers[i])
+        share = user.link.trial
         if share > 0:
-            rate, total = rates(sender, share, noise)
-            needed = max(needed, noise_needed(sender, share, rate, total, noise))
+            rate, total = rates(user, share, noise)
+            needed = max(needed, noise_needed(user, share, rate, total, noise))
             left -= share
     return needed, left
 
@@ -84,12 +84,12 @@ def search(
     Gives their noise share (NaN if there are none) and a bound on any profit. The gap is relative
     to the slot's cost, in which traffic that is not sent counts at its price.
     """
-    everything, at_ap, at_bs = _stakes(work, network)
+    everything, at_ap, at_bs = _totals(work, network)
     best, best_noise, idle = floor, math.nan, 0.0
     for i in range(len(work.links)):
-        sender = Sender(work.links[i], work.tiers[i])
-        sender.link.best = 0.0
-        idle += paid(sender.tiers[TOTAL], sender.link.most_bs)
+        user = User(work.links[i], work.tiers[i])
+        user.link.best = 0.0
+        idle += paid(user.tiers[TOTAL], user.link.most_bs)
     if idle > floor:
         best, best_noise = idle, 1.0
     tolerance, unresolved, nodes = gap * at_bs / 16, -math.inf, 0
@@ -162,10 +162,10 @@ def solve_priced(
         left -= link.best
     noise, value = max(noise, left), 0.0
     for i in range(len(slot)):
-        sender = Sender(work.links[i], work.tiers[i])
-        link = sender.link
-        rate, total = rates(sender, link.best, noise)
-        value += profit(sender, rate, total)
+        user = User(work.links[i], work.tiers[i])
+        link = user.link
+        rate, total = rates(user, link.best, noise)
+        value += profit(user, rate, total)
         out[0, i], out[1, i] = rate * unit, (total - rate) * unit
         out[2, i] = power_ap(link, link.best, noise)
         out[3, i] = min(power_bs(link, total - rate), spare_power(link, link.best, noise))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dualconn_solvers.exact.shares import TINY_GAIN, expm1, log1p, worth
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
-SENDER = record(
+LINK = record(
     "noise_ap noise_bs"  # noise power over gain, W
     " max_power_ap max_power_bs max_power"  # each radio's limit is at most the total
     " ratio"  # W / B
@@ -29,7 +29,7 @@ ROUNDING = 1e-12
 """A link counts as carrying an amount that it misses by no more than this part."""
 
 
-class Sender(NamedTuple):
+class User(NamedTuple):
     link: Record
     tiers: Records
 
@@ -52,8 +52,8 @@ def load_links(links: Records, slot: Records, network: Records) -> None:
 @kernel
 def clear(tiers: Records) -> None:
     """Take back all that a user has offered."""
-    for queue in (AP, TOTAL):
-        tiers[queue, 0].end, tiers[queue, 0].price = math.inf, 0.0
+    for kind in (AP, TOTAL):
+        tiers[kind, 0].end, tiers[kind, 0].price = math.inf, 0.0
 
 
 @routine
@@ -100,14 +100,14 @@ def paid(tiers: Records, amount: float) -> float:
 
 
 @kernel
-def stake(tiers: Records) -> float:
+def full_profit(tiers: Records) -> float:
     """What a user gains if it sends everything."""
     return paid(tiers[AP], wanted(tiers[AP])) + paid(tiers[TOTAL], wanted(tiers[TOTAL]))
 
 
 @kernel
-def profit(sender: Sender, rate: float, total: float) -> float:
-    return paid(sender.tiers[AP], rate) + paid(sender.tiers[TOTAL], total)
+def profit(user: User, rate: float, total: float) -> float:
+    return paid(user.tiers[AP], rate) + paid(user.tiers[TOTAL], total)
 
 
 @kernel
@@ -137,10 +137,10 @@ def power_bs(link: Record, rate: float) -> float:
 
 
 @kernel
-def noise_needed(sender: Sender, share: float, rate: float, total: float, noise: float) -> float:
+def noise_needed(user: User, share: float, rate: float, total: float, noise: float) -> float:
     """The least noise share that keeps the profit which a share has at `noise`."""
-    link = sender.link
-    to_bs = power_bs(link, min(total, wanted(sender.tiers[TOTAL])) - rate)
+    link = user.link
+    to_bs = power_bs(link, min(total, wanted(user.tiers[TOTAL])) - rate)
     to_ap = min(link.max_power_ap, link.max_power - to_bs)
     if share <= 0:
         return 0.0
@@ -148,8 +148,8 @@ def noise_needed(sender: Sender, share: float, rate: float, total: float, noise:
 
 
 @routine
-def rates(sender: Sender, share: float, noise: float) -> tuple[float, float]:
+def rates(user: User, share: float, noise: float) -> tuple[float, float]:
     """The AP rate of a share, and the total once the BS has taken what it gains on."""
-    rate = min(worth(share), wanted(sender.tiers[AP]))
-    total = (rate + capacity_bs(sender.link, share, noise)) * (1 + ROUNDING)
-    return rate, max(min(total, wanted(sender.tiers[TOTAL])), rate)
+    rate = min(worth(share), wanted(user.tiers[AP]))
+    total = (rate + capacity_bs(user.link, share, noise)) * (1 + ROUNDING)
+    return rate, max(min(total, wanted(user.tiers[TOTAL])), rate)

@@ -23,14 +23,14 @@ from dualconn_solvers.priced.packing import (
 from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
-    Sender,
+    User,
     add_tier,
     clear,
+    full_profit,
     load_links,
     noise_needed,
-    stake,
 )
-from dualconn_solvers.queue.prices import Market
+from dualconn_solvers.queue.prices import Dual
 from dualconn_solvers.queue.traffic import (
     Episode,
     Integers,
@@ -80,7 +80,7 @@ def _offer_backlog(
     episode: Episode, prices: Floats, work: Workspace, t: int, backlog: Floats
 ) -> float:
     """Offer each queue's traffic, oldest first. Gives the cost of sending none of it."""
-    network, last, stakes = episode.network[0], t == len(episode.slots) - 1, 0.0
+    network, last, unsent = episode.network[0], t == len(episode.slots) - 1, 0.0
     saving = network.price_bs - network.price_ap
     for i in range(len(work.links)):
         clear(work.tiers[i])
@@ -94,8 +94,8 @@ def _offer_backlog(
                 part = min(backlog[queue, i] - newer, amount)
                 if part > 1e-12 * amount:
                     add_tier(work.tiers[i, queue], part, gain)
-        stakes += stake(work.tiers[i])
-    return stakes
+        unsent += full_profit(work.tiers[i])
+    return unsent
 
 
 @routine
@@ -178,9 +178,9 @@ def _expand(beam: Beam, work: Workspace, backlog: Floats, noise: float) -> None:
     if lowest >= tally.cutoff:
         return
     for i in range(len(work.links)):
-        sender = Sender(work.links[i], work.tiers[i])
-        for knot in work.knots[i, : sender.link.knots]:
-            knot.need = noise_needed(sender, knot.share, knot.rate, knot.total, noise)
+        user = User(work.links[i], work.tiers[i])
+        for knot in work.knots[i, : user.link.knots]:
+            knot.need = noise_needed(user, knot.share, knot.rate, knot.total, noise)
     count, depth = list_moves(work, multiplier, tally.cutoff - lowest), 0
     for _ in range(_WORK // len(work.links) + 1):
         _add_children(beam, work, backlog, work.choices[depth])
@@ -233,8 +233,8 @@ def search_slots(
             for i in range(len(work.links)):
                 backlog[AP, i] += arriving(episode, t, i)
                 backlog[TOTAL, i] += arriving(episode, t, i)
-            stakes = _offer_backlog(episode, prices, work, t, backlog)
-            tally.parent, tally.idle = state, beam.costs[t % 2, state] + stakes
+            unsent = _offer_backlog(episode, prices, work, t, backlog)
+            tally.parent, tally.idle = state, beam.costs[t % 2, state] + unsent
             if state == 0:  # sending nothing always fits, so the beam is never empty
                 for link in work.links:
                     link.chosen = 0
@@ -243,7 +243,7 @@ def search_slots(
         _advance(episode, beam, work.links, t)
 
 
-def beam_rates(episode: Episode, market: Market, work: Workspace, width: int) -> Floats:
+def beam_rates(episode: Episode, dual: Dual, work: Workspace, width: int) -> Floats:
     """The rates of the cheapest path found, shaped `(slots, queues, users)`."""
     horizon, n_users = episode.slots.shape
     beam = Beam(
@@ -258,8 +258,8 @@ def beam_rates(episode: Episode, market: Market, work: Workspace, width: int) ->
         np.zeros(1, TALLY),
     )
     beam.tally["states"] = 1
-    noises = np.where(market.columns["weight"] > _IN_USE, market.columns["noise"], 0.0).max(axis=1)
-    over_slots(search_slots, episode, market.prices, noises, beam, work)
+    noises = np.where(dual.columns["weight"] > _IN_USE, dual.columns["noise"], 0.0).max(axis=1)
+    over_slots(search_slots, episode, dual.prices, noises, beam, work)
     state = beam.costs[horizon % 2, : beam.tally[0]["states"]].argmin()
     rates = np.empty_like(beam.rates[:, 0])
     for t in reversed(range(horizon)):

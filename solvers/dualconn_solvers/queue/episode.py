@@ -66,20 +66,20 @@ def plan_episode(
     episode = episode_of(slots, network, deadlines, price_late, backlog)
     (horizon, n_users), classes = slots.shape, int(episode.deadlines.max()) + 1
     work = workspace(n_users, max(classes, 3))  # polishing offers three amounts
-    market = settle_prices(episode, work, iterations)
+    dual = settle_prices(episode, work, iterations)
     if not prices_only:
-        certify(episode, market, work)
-    bound = (market.prices * episode.due).sum() - market.bounds.sum()
+        certify(episode, dual, work)
+    bound = (dual.prices * episode.due).sum() - dual.bounds.sum()
     bound = max(bound, network[0]["price_ap"] * episode.due.sum())
     bound = float(bound * network[0]["bandwidth_ap"] / LN2 / GBIT / horizon)
-    prices = np.take_along_axis(market.prices, np.arange(horizon)[:, None] + episode.deadlines, 0)
+    prices = np.take_along_axis(dual.prices, np.arange(horizon)[:, None] + episode.deadlines, 0)
     waits = np.arange(classes) <= episode.deadlines[:, None]
-    first_prices = np.where(waits, market.prices[:classes].T, network[0]["price_ap"])
+    first_prices = np.where(waits, dual.prices[:classes].T, network[0]["price_ap"])
     if prices_only:
         return Plan(prices, first_prices, bound, None)
 
-    rates = beam_rates(episode, market, work, width)
-    polish(episode, market.prices, work, rates)
+    rates = beam_rates(episode, dual, work, width)
+    polish(episode, dual.prices, work, rates)
     rate_ap, rate_bs, power_ap, power_bs, late = allocations_for(episode, work.links, rates)
     spend = network["price_ap"] * rate_ap + network["price_bs"] * rate_bs + price_late * late
     cost = float(spend.sum() / GBIT / horizon)

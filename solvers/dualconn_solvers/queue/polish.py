@@ -9,7 +9,7 @@ from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import (
     AP,
     TOTAL,
-    Sender,
+    User,
     clear,
     load_links,
     offer,
@@ -58,7 +58,7 @@ def polish_slots(
             price = min(prices[t + episode.deadlines[i], i], network.price_bs)
             price = network.price_ap + nudge * (price - network.price_ap)
             offer(work.tiers[i], network, backlog[AP, i] - useful, price)
-            floor += profit(Sender(links[i], work.tiers[i]), rates[t, AP, i], rates[t, TOTAL, i])
+            floor += profit(User(links[i], work.tiers[i]), rates[t, AP, i], rates[t, TOTAL, i])
         noise, _ = search(work, network, floor, gap, max_nodes)
         if not math.isnan(noise):
             carried(links, rates[t])
