@@ -2,15 +2,10 @@
 
 import math
 
+from dualconn_solvers.exact import shares
 from dualconn_solvers.exact.admission import NARROWEST, load_admitted, push
 from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
 from dualconn_solvers.exact.search import pop
-from dualconn_solvers.exact.shares import (
-    all_feasible_shares,
-    block_of,
-    cost_of,
-    resolvable,
-)
 from dualconn_solvers.support.jit import Flags, Floats, Records, entry, kernel
 
 _CUTS = 5
@@ -20,7 +15,7 @@ _CUTS = 5
 @kernel
 def _bound_below(users: Records, items: Records, start: float, stop: float) -> tuple[float, float]:
     """A span's true start, and its chord bound: the sets at its top, the budget at its bottom."""
-    lows, highs = all_feasible_shares(users, stop)
+    lows, highs = shares.all_feasible_shares(users, stop)
     start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
     if start > stop or lows > 1 - start:
         return stop, -math.inf
@@ -60,9 +55,9 @@ def bound_rows(
 ) -> None:
     """Gives no allocation, so a `feasible` row's cost is infinite."""
     for row in range(start, stop):
-        network, result = networks[block_of(row, slots, networks)], results[row]
+        network, result = networks[shares.block_of(row, slots, networks)], results[row]
         noise, _ = load_admitted(users, items, spans, slots[row], network, admitted[row])
         result.feasible, bound = not math.isnan(noise), math.inf
-        if noise < math.inf and resolvable(users):
+        if noise < math.inf and shares.resolvable(users):
             bound = worth_bound(users, items, spans)
-        result.cost, result.lower_bound = math.inf, cost_of(users, network[0], bound)
+        result.cost, result.lower_bound = math.inf, shares.cost_of(users, network[0], bound)

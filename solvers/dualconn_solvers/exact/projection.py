@@ -2,16 +2,8 @@
 
 import math
 
+from dualconn_solvers.exact import shares
 from dualconn_solvers.exact.admission import find_feasible
-from dualconn_solvers.exact.shares import (
-    LN2,
-    all_feasible_shares,
-    allocate,
-    block_of,
-    load,
-    noise_needed,
-    share_of,
-)
 from dualconn_solvers.support.jit import Flags, Floats, Record, Records, entry, kernel, routine
 
 _RUNGS = 32
@@ -30,7 +22,7 @@ def _fit(users: Records, noise: float, nearest: float) -> float:
 
     If that moves them less than `nearest`, they become the `best`. Gives the lesser distance.
     """
-    lows, _ = all_feasible_shares(users, noise)
+    lows, _ = shares.all_feasible_shares(users, noise)
     if lows > 1 - noise:
         return nearest
     raised = 0.0
@@ -65,14 +57,18 @@ def project_rows(
     for row in range(start, stop):
         if not chosen[row]:
             continue
-        network = networks[block_of(row, slots, networks)]
-        load(users, slots[row], network)
+        network = networks[shares.block_of(row, slots, networks)]
+        shares.load(users, slots[row], network)
         own, needed = 1.0, 0.0
         for i in range(len(users)):
             user = users[i]
-            user.trial = share_of(LN2 * allocations[row, 0, i] / network[0].bandwidth_ap)
+            user.trial = shares.share_of(
+                shares.LN2 * allocations[row, 0, i] / network[0].bandwidth_ap
+            )
             own -= user.trial
-            needed = max(needed, noise_needed(user, min(max(user.trial, user.least), user.most)))
+            needed = max(
+                needed, shares.noise_needed(user, min(max(user.trial, user.least), user.most))
+            )
         # Try a noise share that is sure to work, the two that the shares suggest, and a ladder.
         witness, _ = find_feasible(users, items, spans)
         nearest, best_noise = math.inf, math.nan
@@ -82,4 +78,4 @@ def project_rows(
             if distance < nearest:
                 nearest, best_noise = distance, noise
         if nearest < math.inf:
-            allocate(users, slots[row], network[0], best_noise, allocations[row])
+            shares.allocate(users, slots[row], network[0], best_noise, allocations[row])

@@ -7,25 +7,10 @@ with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proof
 
 import math
 
+from dualconn_solvers.exact import shares
 from dualconn_solvers.exact.admission import NARROWEST, load_admitted, push
 from dualconn_solvers.exact.knapsack import best_shares
-from dualconn_solvers.exact.shares import (
-    all_feasible_shares,
-    allocate,
-    block_of,
-    cost_of,
-    noise_needed,
-    resolvable,
-)
-from dualconn_solvers.support.jit import (
-    Flags,
-    Floats,
-    Record,
-    Records,
-    entry,
-    inlined,
-    kernel,
-)
+from dualconn_solvers.support.jit import Flags, Floats, Record, Records, entry, inlined, kernel
 
 _BEST_FIRST_SPANS = 64
 """With more spans open than this the search goes depth first, which bounds its memory."""
@@ -75,7 +60,7 @@ def search(
 
     Gives its noise share, a bound on the worth of any allocation, and the nodes used.
     """
-    all_feasible_shares(users, best_noise)
+    shares.all_feasible_shares(users, best_noise)
     best = everything = 0.0
     for user in users:
         user.best = user.low
@@ -99,7 +84,7 @@ def search(
             count = push(spans, count, middle, stop, bound, False)
             count = push(spans, count, start, middle, bound, True)
             continue
-        lows, highs = all_feasible_shares(users, stop)
+        lows, highs = shares.all_feasible_shares(users, stop)
         start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
         if start > stop or lows > 1 - start:
             continue
@@ -112,7 +97,7 @@ def search(
         needed = 0.0
         if relaxed > floor:
             for user in users:
-                needed = max(needed, noise_needed(user, user.found))
+                needed = max(needed, shares.noise_needed(user, user.found))
         if fresh and (not solid or ceiling - (stop - start) > best):
             reached, _, used = best_shares(users, items, 1 - stop, best, slack, limit)
             nodes += used
@@ -153,7 +138,7 @@ def exact_rows(
     stop: int,
 ) -> None:
     for row in range(start, stop):
-        network, result = networks[block_of(row, slots, networks)], results[row]
+        network, result = networks[shares.block_of(row, slots, networks)], results[row]
         noise, certain = load_admitted(users, items, spans, slots[row], network, admitted[row])
         bound = math.inf
         if noise == math.inf:
@@ -162,16 +147,18 @@ def exact_rows(
                 user.best = user.full
         else:
             if math.isnan(noise):
-                certain = certain and resolvable(users)
+                certain = certain and shares.resolvable(users)
                 result.cost, result.certified = math.inf, certain
-                result.lower_bound = math.inf if certain else cost_of(users, network[0], math.inf)
+                result.lower_bound = (
+                    math.inf if certain else shares.cost_of(users, network[0], math.inf)
+                )
                 continue
             noise, bound, result.nodes = search(
                 users, items, spans, network[0], noise, gap, max_nodes
             )
-            if not resolvable(users):
+            if not shares.resolvable(users):
                 bound = math.inf
         result.feasible = True
-        result.cost = allocate(users, slots[row], network[0], noise, allocations[row])
-        result.lower_bound = min(cost_of(users, network[0], bound), result.cost)
+        result.cost = shares.allocate(users, slots[row], network[0], noise, allocations[row])
+        result.lower_bound = min(shares.cost_of(users, network[0], bound), result.cost)
         result.certified = result.cost - result.lower_bound <= gap * result.lower_bound

@@ -16,16 +16,9 @@ import math
 
 from dualconn_solvers.exact.knapsack import number
 from dualconn_solvers.exact.shares import all_feasible_shares, block_of, load
+from dualconn_solvers.paper import polyblock
 from dualconn_solvers.paper.grid import grid_point, grid_size, report
-from dualconn_solvers.paper.polyblock import (
-    FIRST,
-    Polyblock,
-    copy,
-    corner,
-    intersect,
-    offer,
-    select,
-)
+from dualconn_solvers.paper.polyblock import Polyblock
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
 
@@ -56,25 +49,25 @@ def cen_sub(
     for i in range(len(users)):  # 1, reduced from the origin to the users' own ranges
         low[i], high[i] = users[i].low, users[i].high
     margin = tolerance / 10 if tolerance < math.inf else 0.0
-    end = offer(users, items, block, FIRST, budget, best_value - margin)
+    end = polyblock.offer(users, items, block, polyblock.FIRST, budget, best_value - margin)
     vertex, top = block.vertices[0], block.tops[0]
     for iteration in range(max_iterations):  # 2
-        if end == FIRST:  # 14
+        if end == polyblock.FIRST:  # 14
             return best_value, iteration
-        end = select(block, end)  # 3
+        end = polyblock.select(block, end)  # 3
         if block.bounds[0] >= best_value - margin:
             return best_value, iteration
-        best_value = _accept(users, corner(users, items, vertex, top, budget), best_value)
-        value, distance = intersect(users, vertex, top, budget)  # 4 and 5
+        best_value = _accept(users, polyblock.corner(users, items, vertex, top, budget), best_value)
+        value, distance = polyblock.intersect(users, vertex, top, budget)  # 4 and 5
         best_value = _accept(users, value, best_value)  # 6 and 7
         if distance < tolerance and value < math.inf:  # 9
             return best_value, iteration + 1
         for i in range(len(users)):  # 12: the vertex z + (x_i - z_i)·e_i
             if users[i].trial > vertex[i]:
-                copy(block, 0, 1)
+                polyblock.copy(block, 0, 1)
                 low[i] = users[i].trial
                 top[i] = users[i].trial  # later boxes leave out what this one covers
-                end = offer(users, items, block, end, budget, best_value - margin)  # 13
+                end = polyblock.offer(users, items, block, end, budget, best_value - margin)  # 13
     return best_value, max_iterations
 
 

@@ -10,15 +10,8 @@ import math
 from typing import NamedTuple
 
 from dualconn_solvers.exact.shares import share_of, worth
-from dualconn_solvers.priced.users import (
-    AP,
-    TOTAL,
-    User,
-    capacity_bs,
-    profit,
-    spare_power,
-    wanted,
-)
+from dualconn_solvers.priced import users
+from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 KNOT = record("share rate total value need")
@@ -41,13 +34,13 @@ def most_knots(classes: int) -> int:
 @kernel
 def _point(link: Record, rate: float, noise: float) -> Point:
     share = share_of(rate)
-    return Point(share, rate, rate + capacity_bs(link, share, noise))
+    return Point(share, rate, rate + users.capacity_bs(link, share, noise))
 
 
 @kernel
 def _slope(link: Record, point: Point, noise: float) -> float:
     """The total's derivative by the AP rate, where the total power limit binds."""
-    received = link.noise_bs + spare_power(link, point.share, noise)
+    received = link.noise_bs + users.spare_power(link, point.share, noise)
     return float(1 - link.noise_ap * (1 - point.share) / (noise * link.ratio * received))
 
 
@@ -108,7 +101,7 @@ def _apex(link: Record, left: Point, right: Point, noise: float) -> tuple[Point,
 def _add(user: User, knots: Records, point: Point) -> None:
     knot = knots[user.link.knots]
     knot.share, knot.rate, knot.total = point
-    knot.value = profit(user, point.rate, point.total)
+    knot.value = users.profit(user, point.rate, point.total)
     user.link.knots += 1
 
 
@@ -127,7 +120,7 @@ def _add_bent(
         right = end
         while True:
             apex, chord = _apex(user.link, left, right, noise)
-            error = profit(user, 0.0, apex.total) - profit(user, 0.0, chord)
+            error = users.profit(user, 0.0, apex.total) - users.profit(user, 0.0, chord)
             if abs(error) <= tolerance or right.rate - left.rate <= narrowest:
                 break
             right = _point(user.link, (left.rate + right.rate) / 2, noise)
@@ -141,9 +134,9 @@ def _add_bent(
 @routine
 def trace(user: User, knots: Records, noise: float, budget: float, tolerance: float) -> None:
     """List the knots of the shares within the budget and the AP power limit."""
-    link, urgent = user.link, wanted(user.tiers[TOTAL])
+    link, urgent = user.link, users.wanted(user.tiers[TOTAL])
     most = min(link.reach * noise, link.reach / (1 + link.reach), budget, 1 - 1e-15)
-    top = min(worth(most), wanted(user.tiers[AP]))
+    top = min(worth(most), users.wanted(user.tiers[AP]))
     bend, turn = _bend_and_turn(link, noise, most) if urgent > 0 else (math.inf, math.inf)
     left, link.knots = Point(0.0, 0.0, link.most_bs), 0
     _add(user, knots, left)

@@ -10,24 +10,9 @@ import math
 from dualconn_solvers.exact.admission import NARROWEST, push
 from dualconn_solvers.exact.search import pop
 from dualconn_solvers.exact.shares import LN2
+from dualconn_solvers.priced import users
 from dualconn_solvers.priced.packing import Workspace, pack, trace_all
-from dualconn_solvers.priced.users import (
-    AP,
-    TOTAL,
-    User,
-    clear,
-    full_profit,
-    load_links,
-    noise_needed,
-    offer,
-    paid,
-    power_ap,
-    power_bs,
-    profit,
-    rates,
-    spare_power,
-    wanted,
-)
+from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Floats, Record, Records, kernel, routine
 
@@ -41,8 +26,8 @@ def _totals(work: Workspace, network: Record) -> tuple[float, float, float]:
     everything = amount = 0.0
     for i in range(len(work.links)):
         user = User(work.links[i], work.tiers[i])
-        everything += full_profit(user.tiers)
-        amount += wanted(user.tiers[AP])
+        everything += users.full_profit(user.tiers)
+        amount += users.wanted(user.tiers[AP])
     return everything, network.price_ap * amount, network.price_bs * amount
 
 
@@ -54,8 +39,8 @@ def _least_noise(work: Workspace, noise: float) -> tuple[float, float]:
         user = User(work.links[i], work.tiers[i])
         share = user.link.trial
         if share > 0:
-            rate, total = rates(user, share, noise)
-            needed = max(needed, noise_needed(user, share, rate, total, noise))
+            rate, total = users.rates(user, share, noise)
+            needed = max(needed, users.noise_needed(user, share, rate, total, noise))
             left -= share
     return needed, left
 
@@ -89,7 +74,7 @@ def search(
     for i in range(len(work.links)):
         user = User(work.links[i], work.tiers[i])
         user.link.best = 0.0
-        idle += paid(user.tiers[TOTAL], user.link.most_bs)
+        idle += users.paid(user.tiers[TOTAL], user.link.most_bs)
     if idle > floor:
         best, best_noise = idle, 1.0
     tolerance, unresolved, nodes = gap * at_bs / 16, -math.inf, 0
@@ -151,11 +136,11 @@ def solve_priced(
     and a bound on that of any allocation, in $/s.
     """
     unit = network[0].bandwidth_ap / LN2
-    load_links(work.links, slot, network)
+    users.load_links(work.links, slot, network)
     for i in range(len(slot)):
-        clear(work.tiers[i])
+        users.clear(work.tiers[i])
         for k in range(amounts.shape[1]):
-            offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
+            users.offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
     noise, bound = search(work, network[0], -math.inf, gap, max_nodes)
     left = 1.0
     for link in work.links:
@@ -164,9 +149,11 @@ def solve_priced(
     for i in range(len(slot)):
         user = User(work.links[i], work.tiers[i])
         link = user.link
-        rate, total = rates(user, link.best, noise)
-        value += profit(user, rate, total)
+        rate, total = users.rates(user, link.best, noise)
+        value += users.profit(user, rate, total)
         out[0, i], out[1, i] = rate * unit, (total - rate) * unit
-        out[2, i] = power_ap(link, link.best, noise)
-        out[3, i] = min(power_bs(link, total - rate), spare_power(link, link.best, noise))
+        out[2, i] = users.power_ap(link, link.best, noise)
+        out[3, i] = min(
+            users.power_bs(link, total - rate), users.spare_power(link, link.best, noise)
+        )
     return value * unit / GBIT, max(bound, value) * unit / GBIT

@@ -11,35 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_solvers.exact.knapsack import sort
-from dualconn_solvers.priced.packing import (
-    RANK,
-    Workspace,
-    list_moves,
-    next_choice,
-    relax,
-    shifted,
-    trace_all,
-)
-from dualconn_solvers.priced.users import (
-    AP,
-    TOTAL,
-    User,
-    add_tier,
-    clear,
-    full_profit,
-    load_links,
-    noise_needed,
-)
+from dualconn_solvers.priced import packing, users
+from dualconn_solvers.priced.packing import RANK, Workspace
+from dualconn_solvers.priced.users import AP, TOTAL, User
+from dualconn_solvers.queue import traffic
 from dualconn_solvers.queue.prices import Dual
-from dualconn_solvers.queue.traffic import (
-    Episode,
-    Integers,
-    arriving,
-    carried,
-    may_wait,
-    over_slots,
-    serve,
-)
+from dualconn_solvers.queue.traffic import Episode, Integers
 from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, record, routine
 
 CHILD = record("score", integers="parent")
@@ -83,7 +60,7 @@ def _offer_backlog(
     network, last, unsent = episode.network[0], t == len(episode.slots) - 1, 0.0
     saving = network.price_bs - network.price_ap
     for i in range(len(work.links)):
-        clear(work.tiers[i])
+        users.clear(work.tiers[i])
         newer = episode.due[t : t + episode.deadlines[i] + 1, i].sum()
         for when in range(t, t + episode.deadlines[i] + 1):
             amount = episode.due[when, i]
@@ -93,8 +70,8 @@ def _offer_backlog(
             for queue, gain in (AP, at_ap), (TOTAL, max(price - network.price_bs, 0.0)):
                 part = min(backlog[queue, i] - newer, amount)
                 if part > 1e-12 * amount:
-                    add_tier(work.tiers[i, queue], part, gain)
-        unsent += full_profit(work.tiers[i])
+                    users.add_tier(work.tiers[i, queue], part, gain)
+        unsent += users.full_profit(work.tiers[i])
     return unsent
 
 
@@ -163,7 +140,7 @@ def _add_children(beam: Beam, work: Workspace, backlog: Floats, choice: Record) 
         link, knots = work.links[i], work.knots[i]
         room = _room(link, knots, left, second if knots[link.chosen].need == most else most)
         floor = tally.idle - tally.cutoff - choice.value
-        gain = shifted(link, knots, room, floor)
+        gain = packing.shifted(link, knots, room, floor)
         if gain > floor:
             _add_child(beam, work, backlog, choice.value + gain, i, room)
 
@@ -172,19 +149,19 @@ def _add_children(beam: Beam, work: Workspace, backlog: Floats, choice: Record) 
 def _expand(beam: Beam, work: Workspace, backlog: Floats, noise: float) -> None:
     """Add a state's children, whose noise shares are expected to be no higher than this."""
     tally = beam.tally[0]
-    trace_all(work, noise, 1.0, math.inf)
-    multiplier, bound = relax(work, 1.0, tally.idle - tally.cutoff)
+    packing.trace_all(work, noise, 1.0, math.inf)
+    multiplier, bound = packing.relax(work, 1.0, tally.idle - tally.cutoff)
     lowest = tally.idle - bound
     if lowest >= tally.cutoff:
         return
     for i in range(len(work.links)):
         user = User(work.links[i], work.tiers[i])
         for knot in work.knots[i, : user.link.knots]:
-            knot.need = noise_needed(user, knot.share, knot.rate, knot.total, noise)
-    count, depth = list_moves(work, multiplier, tally.cutoff - lowest), 0
+            knot.need = users.noise_needed(user, knot.share, knot.rate, knot.total, noise)
+    count, depth = packing.list_moves(work, multiplier, tally.cutoff - lowest), 0
     for _ in range(_WORK // len(work.links) + 1):
         _add_children(beam, work, backlog, work.choices[depth])
-        depth = next_choice(work, depth, count, tally.cutoff - lowest)
+        depth = packing.next_choice(work, depth, count, tally.cutoff - lowest)
         if depth < 0:
             return
 
@@ -200,12 +177,12 @@ def _advance(episode: Episode, beam: Beam, links: Records, t: int) -> None:
         parent = beam.parents[t, state] = beam.children[bucket].parent
         for i in range(len(links)):
             links[i].best = beam.shares[bucket, i]
-        carried(links, rates)
+        traffic.carried(links, rates)
         beam.costs[then, state] = beam.costs[now, parent]
         for i in range(len(links)):
-            may_stay = may_wait(episode, t, i)
+            may_stay = traffic.may_wait(episode, t, i)
             for queue in AP, TOTAL:
-                left, dropped = serve(
+                left, dropped = traffic.serve(
                     beam.backlogs[now, parent, queue, i], rates[queue, i], may_stay
                 )
                 beam.backlogs[then, state, queue, i] = left
@@ -224,15 +201,15 @@ def search_slots(
 ) -> None:
     tally = beam.tally[0]
     for t in range(start, stop):
-        load_links(work.links, episode.slots[t], episode.network)
+        users.load_links(work.links, episode.slots[t], episode.network)
         tally.cutoff = math.inf
         for child in beam.children:
             child.score, child.parent = math.inf, -1
         for state in range(tally.states):
             backlog = beam.backlogs[t % 2, state]
             for i in range(len(work.links)):
-                backlog[AP, i] += arriving(episode, t, i)
-                backlog[TOTAL, i] += arriving(episode, t, i)
+                backlog[AP, i] += traffic.arriving(episode, t, i)
+                backlog[TOTAL, i] += traffic.arriving(episode, t, i)
             unsent = _offer_backlog(episode, prices, work, t, backlog)
             tally.parent, tally.idle = state, beam.costs[t % 2, state] + unsent
             if state == 0:  # sending nothing always fits, so the beam is never empty
@@ -259,7 +236,7 @@ def beam_rates(episode: Episode, dual: Dual, work: Workspace, width: int) -> Flo
     )
     beam.tally["states"] = 1
     noises = np.where(dual.columns["weight"] > _IN_USE, dual.columns["noise"], 0.0).max(axis=1)
-    over_slots(search_slots, episode, dual.prices, noises, beam, work)
+    traffic.over_slots(search_slots, episode, dual.prices, noises, beam, work)
     state = beam.costs[horizon % 2, : beam.tally[0]["states"]].argmin()
     rates = np.empty_like(beam.rates[:, 0])
     for t in reversed(range(horizon)):

@@ -12,16 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_solvers.exact.shares import ALLOCATION, LN2, share_of, worth
-from dualconn_solvers.priced.users import (
-    AP,
-    ROUNDING,
-    TOTAL,
-    capacity_bs,
-    load_links,
-    power_ap,
-    power_bs,
-    spare_power,
-)
+from dualconn_solvers.priced import users
+from dualconn_solvers.priced.users import AP, TOTAL
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
 Integers: TypeAlias = NDArray[np.int64]
@@ -47,11 +39,11 @@ def episode_of(
 ) -> Episode:
     horizon, n_users = slots.shape
     deadlines = np.minimum(deadlines, horizon - 1).astype(np.int64)
-    due, users = np.zeros((horizon + deadlines.max(), n_users)), np.arange(n_users)
-    due[np.arange(horizon)[:, None] + deadlines, users] = slots["demand"]
+    due, each = np.zeros((horizon + deadlines.max(), n_users)), np.arange(n_users)
+    due[np.arange(horizon)[:, None] + deadlines, each] = slots["demand"]
     if backlog is not None:
         for left in range(backlog.shape[1]):
-            due[np.minimum(left, deadlines), users] += backlog[:, left]
+            due[np.minimum(left, deadlines), each] += backlog[:, left]
     due *= LN2 / network["bandwidth_ap"]
     return Episode(slots.copy(), network.copy(), deadlines, due, float(price_late))
 
@@ -87,7 +79,7 @@ def may_wait(episode: Episode, t: int, i: int) -> float:
 def serve(waiting: float, rate: float, may_stay: float) -> tuple[float, float]:
     """What stays in a queue after a slot, and what is dropped."""
     left = max(waiting - rate, 0.0)
-    if left <= may_stay + ROUNDING * waiting:
+    if left <= may_stay + users.ROUNDING * waiting:
         return min(left, may_stay), 0.0
     return may_stay, left - may_stay
 
@@ -105,7 +97,7 @@ def carried(links: Records, out: Floats) -> float:
     for i in range(len(links)):
         share = max(min(links[i].best, links[i].reach * noise), 0.0)
         out[AP, i] = worth(share)
-        out[TOTAL, i] = out[AP, i] + capacity_bs(links[i], share, noise)
+        out[TOTAL, i] = out[AP, i] + users.capacity_bs(links[i], share, noise)
     return noise
 
 
@@ -135,13 +127,13 @@ def _cut_to_backlog(episode: Episode, rates: Floats) -> None:
 def _fit_powers(episode: Episode, links: Records, rates: Floats, out: Floats) -> None:
     """Fill in the least AP powers, the BS power that they leave, and the total rates."""
     for t in range(len(rates)):
-        load_links(links, episode.slots[t], episode.network)
+        users.load_links(links, episode.slots[t], episode.network)
         for i in range(len(links)):
             links[i].best = share_of(rates[t, AP, i])
         noise = carried(links, rates[t])
         for i in range(len(links)):
-            out[2, t, i] = power_ap(links[i], links[i].best, noise)
-            out[3, t, i] = spare_power(links[i], links[i].best, noise)
+            out[2, t, i] = users.power_ap(links[i], links[i].best, noise)
+            out[3, t, i] = users.spare_power(links[i], links[i].best, noise)
 
 
 @entry
@@ -158,9 +150,9 @@ def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out:
             # The BS sends only what would otherwise be late, which leaves the most for the AP.
             total = max(min(rates[t, TOTAL, i], waiting - harmless[t, TOTAL, i]), rate)
             waiting, late = serve(waiting, total, may_wait(episode, t, i))
-            load_links(links[i : i + 1], episode.slots[t, i:], episode.network[i:])
+            users.load_links(links[i : i + 1], episode.slots[t, i:], episode.network[i:])
             out[0, t, i], out[1, t, i] = rate * unit, (total - rate) * unit
-            out[3, t, i] = min(power_bs(links[i], total - rate), out[3, t, i])
+            out[3, t, i] = min(users.power_bs(links[i], total - rate), out[3, t, i])
             out[4, t, i] = late * unit
 
 
