@@ -9,7 +9,7 @@ import numpy as np
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.bound import bound_rows
 from dualconn_solvers.exact.search import exact_rows
-from dualconn_solvers.exact.shares import ALLOCATION, RESULT
+from dualconn_solvers.exact.shares import batch_of
 from dualconn_solvers.paper import cen, dis, polyblock
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support import checks
@@ -61,16 +61,14 @@ class _Method(NamedTuple):
     rows: Callable[..., None]
     options: dict[str, float]
     """Defaults, in the order that the kernel takes them."""
-    workspace: Callable[[int], tuple[Any, ...]] = admission.workspace
+    workspace: Callable[[int], tuple[Any, ...]] = lambda n_users: (admission.workspace(n_users),)
 
 
 _METHODS = {
     "exact": _Method(exact_rows, {"gap": 1e-6, "max_nodes": 1_000_000}),
     "bound": _Method(bound_rows, {}),
     "cen": _Method(
-        cen.cen_rows,
-        {"top_step": 0.005, "tolerance": 1e-4, "max_nodes": 2_000},
-        polyblock.workspace,
+        cen.cen_rows, {"top_step": 0.005, "tolerance": 1e-4, "max_nodes": 2000}, polyblock.workspace
     ),
     "dis": _Method(dis.dis_rows, {"top_step": 0.005, "sub_step": 1e-4}),
 }
@@ -116,18 +114,18 @@ class Solver:
         Given `admitted`, which starts true, the exact method and the bound first block the users
         that an infeasible slot must lose: there, and by zeroing their demand in `slots`.
         """
-        rows, arguments, workspace = self.job(slots, networks, admitted)
-        run_rows(rows, arguments, workspace, threads or self.threads)
-        return arguments[2], arguments[3]
+        rows, batch, workspace = self.job(slots, networks, admitted)
+        run_rows(rows, batch, workspace, threads or self.threads)
+        return batch.results, batch.allocations
 
     def job(self, slots: Records, networks: Records, admitted: Flags | None) -> tuple[Any, ...]:
-        """The first three arguments of `run_rows`."""
-        method, (rows, users) = _METHODS[self.method], slots.shape
-        outputs: list[Any] = [np.zeros(rows, RESULT), np.zeros((rows, len(ALLOCATION), users))]
-        if self.method in ("exact", "bound"):
-            outputs.append(np.empty((rows, 0), bool) if admitted is None else admitted)
-        arguments = (slots, networks, *outputs, *self.options)
-        return method.rows, arguments, lambda: method.workspace(users)
+        """The first three arguments of `run_rows`, which passes the batch's arrays one by one."""
+        method, batch = _METHODS[self.method], batch_of(slots, networks, admitted)
+
+        def rows(*arguments: Any) -> None:
+            method.rows(batch, *self.options, *arguments[len(batch) :])
+
+        return rows, batch, lambda: method.workspace(slots.shape[1])
 
 
 def solve(

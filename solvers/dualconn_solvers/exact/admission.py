@@ -1,6 +1,7 @@
 """Feasibility and admission control: the fewest users to block so that the rest can be served."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,15 @@ _WORK = 40_000_000
 """A search gives up after this many evaluations of one user's feasible shares."""
 
 
-def workspace(n_users: int) -> tuple[Records, Records, Records]:
-    """The users, items and spans that one thread's kernels work in."""
-    return np.empty(n_users, USER), np.empty(n_users, ITEM), np.empty(SPANS, SPAN)
+class Workspace(NamedTuple):
+    users: Records
+    items: Records
+    spans: Records
+
+
+def workspace(n_users: int) -> Workspace:
+    """The arrays that one thread's kernels work in."""
+    return Workspace(np.empty(n_users, USER), np.empty(n_users, ITEM), np.empty(SPANS, SPAN))
 
 
 @kernel
@@ -114,14 +121,14 @@ def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> N
 
 @inlined
 def load_admitted(
-    users: Records, items: Records, spans: Records, slot: Records, network: Records, admitted: Flags
+    work: Workspace, slot: Records, network: Records, admitted: Flags
 ) -> tuple[float, bool]:
     """Load a slot. Gives `find_feasible`'s answer, or infinity if everything can be offloaded.
 
     Unless `admitted` is empty, it starts true, and the users whom an infeasible slot must block
     are marked there and lose their demand in `slot`.
     """
-    may_block = len(admitted) > 0
+    (users, items, spans), may_block = work, len(admitted) > 0
     while True:
         load(users, slot, network)
         if offloads_all(users):
@@ -137,15 +144,9 @@ def load_admitted(
 
 @entry
 def admit_rows(
-    slots: Records,
-    networks: Records,
-    admitted: Flags,
-    users: Records,
-    items: Records,
-    spans: Records,
-    start: int,
-    stop: int,
+    slots: Records, networks: Records, admitted: Flags, work: Workspace, start: int, stop: int
 ) -> None:
+    users, items, spans = work
     for row in range(start, stop):
         load(users, slots[row], networks[block_of(row, slots, networks)])
         if math.isnan(find_feasible(users, items, spans)[0]):
@@ -153,8 +154,8 @@ def admit_rows(
 
 
 def admit_records(slots: Records, networks: Records, threads: int) -> Flags:
-    admitted = np.ones(slots.shape, bool)
-    run_rows(admit_rows, (slots, networks, admitted), lambda: workspace(slots.shape[1]), threads)
+    admitted, n_users = np.ones(slots.shape, bool), slots.shape[1]
+    run_rows(admit_rows, (slots, networks, admitted), lambda: (workspace(n_users),), threads)
     return admitted
 
 

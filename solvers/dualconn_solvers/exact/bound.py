@@ -3,10 +3,10 @@
 import math
 
 from dualconn_solvers.exact import shares
-from dualconn_solvers.exact.admission import NARROWEST, load_admitted, push
+from dualconn_solvers.exact.admission import NARROWEST, Workspace, load_admitted, push
 from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
 from dualconn_solvers.exact.search import pop
-from dualconn_solvers.support.jit import Flags, Floats, Records, entry, kernel
+from dualconn_solvers.support.jit import Records, entry, kernel
 
 _CUTS = 5
 """Part of what `reference="bound"` pays. Changing it, or where cuts fall, needs a new env id."""
@@ -24,7 +24,7 @@ def _bound_below(users: Records, items: Records, start: float, stop: float) -> t
 
 
 @kernel
-def worth_bound(users: Records, items: Records, spans: Records) -> float:
+def _value_bound(users: Records, items: Records, spans: Records) -> float:
     """Cut the span with the highest bound a few times. The spans cover every feasible point."""
     for user in users:
         user.side = WHOLE
@@ -41,23 +41,13 @@ def worth_bound(users: Records, items: Records, spans: Records) -> float:
 
 
 @entry
-def bound_rows(
-    slots: Records,
-    networks: Records,
-    results: Records,
-    allocations: Floats,
-    admitted: Flags,
-    users: Records,
-    items: Records,
-    spans: Records,
-    start: int,
-    stop: int,
-) -> None:
+def bound_rows(batch: shares.Batch, work: Workspace, start: int, stop: int) -> None:
     """Gives no allocation, so a `feasible` row's cost is infinite."""
+    (slots, networks, results, _, admitted), (users, items, spans) = batch, work
     for row in range(start, stop):
         network, result = networks[shares.block_of(row, slots, networks)], results[row]
-        noise, _ = load_admitted(users, items, spans, slots[row], network, admitted[row])
+        noise, _ = load_admitted(work, slots[row], network, admitted[row])
         result.feasible, bound = not math.isnan(noise), math.inf
         if noise < math.inf and shares.resolvable(users):
-            bound = worth_bound(users, items, spans)
+            bound = _value_bound(users, items, spans)
         result.cost, result.lower_bound = math.inf, shares.cost_of(users, network[0], bound)

@@ -8,9 +8,9 @@ with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proof
 import math
 
 from dualconn_solvers.exact import shares
-from dualconn_solvers.exact.admission import NARROWEST, load_admitted, push
+from dualconn_solvers.exact.admission import NARROWEST, Workspace, load_admitted, push
 from dualconn_solvers.exact.knapsack import best_shares
-from dualconn_solvers.support.jit import Flags, Floats, Record, Records, entry, inlined, kernel
+from dualconn_solvers.support.jit import Record, Records, entry, inlined, kernel
 
 _BEST_FIRST_SPANS = 64
 """With more spans open than this the search goes depth first, which bounds its memory."""
@@ -48,18 +48,13 @@ def _split_point(start: float, stop: float, needed: float, best_noise: float) ->
 
 @inlined
 def search(
-    users: Records,
-    items: Records,
-    spans: Records,
-    network: Record,
-    best_noise: float,
-    gap: float,
-    max_nodes: int,
+    work: Workspace, network: Record, best_noise: float, gap: float, max_nodes: int
 ) -> tuple[float, float, int]:
     """Improve on the lowest shares at `best_noise`, leaving the result in each user's `best`.
 
     Gives its noise share, a bound on the worth of any allocation, and the nodes used.
     """
+    users, items, spans = work
     shares.all_feasible_shares(users, best_noise)
     best = everything = 0.0
     for user in users:
@@ -124,38 +119,25 @@ def search(
 
 @entry
 def exact_rows(
-    slots: Records,
-    networks: Records,
-    results: Records,
-    allocations: Floats,
-    admitted: Flags,
-    gap: float,
-    max_nodes: int,
-    users: Records,
-    items: Records,
-    spans: Records,
-    start: int,
-    stop: int,
+    batch: shares.Batch, gap: float, max_nodes: int, work: Workspace, start: int, stop: int
 ) -> None:
+    (slots, networks, results, allocations, admitted), users = batch, work.users
     for row in range(start, stop):
         network, result = networks[shares.block_of(row, slots, networks)], results[row]
-        noise, certain = load_admitted(users, items, spans, slots[row], network, admitted[row])
+        noise, certain = load_admitted(work, slots[row], network, admitted[row])
         bound = math.inf
+        if math.isnan(noise):
+            result.cost = result.lower_bound = math.inf
+            result.certified = certain and shares.resolvable(users)
+            if not result.certified:
+                result.lower_bound = shares.cost_of(users, network[0], math.inf)
+            continue
         if noise == math.inf:
             noise = 0.0
             for user in users:
                 user.best = user.full
         else:
-            if math.isnan(noise):
-                certain = certain and shares.resolvable(users)
-                result.cost, result.certified = math.inf, certain
-                result.lower_bound = (
-                    math.inf if certain else shares.cost_of(users, network[0], math.inf)
-                )
-                continue
-            noise, bound, result.nodes = search(
-                users, items, spans, network[0], noise, gap, max_nodes
-            )
+            noise, bound, result.nodes = search(work, network[0], noise, gap, max_nodes)
             if not shares.resolvable(users):
                 bound = math.inf
         result.feasible = True

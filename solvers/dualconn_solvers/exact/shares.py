@@ -7,9 +7,21 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
+from dualconn_solvers.support.jit import (
+    Flags,
+    Floats,
+    Record,
+    Records,
+    inlined,
+    kernel,
+    record,
+    routine,
+)
 
 LN2 = math.log(2)
 TINY_GAIN = 1e-40
@@ -36,6 +48,24 @@ USER = record(
 )
 ALLOCATION = ("rate_ap", "rate_bs", "power_ap", "power_bs")
 RESULT = record("cost lower_bound", integers="nodes", flags="feasible certified")
+
+
+class Batch(NamedTuple):
+    """What every method reads and fills in. All but `networks` have a row for each slot."""
+
+    slots: Records
+    networks: Records
+    results: Records
+    allocations: Floats
+    admitted: Flags
+    """It has no columns unless the method is to block users."""
+
+
+def batch_of(slots: Records, networks: Records, admitted: Flags | None = None) -> Batch:
+    rows, n_users = slots.shape
+    admitted = np.empty((rows, 0), bool) if admitted is None else admitted
+    allocations = np.zeros((rows, len(ALLOCATION), n_users))
+    return Batch(slots, networks, np.zeros(rows, RESULT), allocations, admitted)
 
 
 @kernel

@@ -15,11 +15,11 @@ printed method, and docs/paper.md says why:
 import math
 
 from dualconn_solvers.exact.knapsack import number
-from dualconn_solvers.exact.shares import all_feasible_shares, block_of, load
+from dualconn_solvers.exact.shares import Batch, all_feasible_shares, block_of, load
 from dualconn_solvers.paper import polyblock
 from dualconn_solvers.paper.grid import grid_point, grid_size, report
 from dualconn_solvers.paper.polyblock import Polyblock
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
+from dualconn_solvers.support.jit import Records, entry, kernel, routine
 
 
 @kernel
@@ -32,24 +32,18 @@ def _accept(users: Records, value: float, best_value: float) -> float:
 
 @routine
 def cen_sub(
-    users: Records,
-    items: Records,
-    block: Polyblock,
-    budget: float,
-    best_value: float,
-    tolerance: float,
-    max_iterations: int,
+    block: Polyblock, budget: float, best_value: float, tolerance: float, max_iterations: int
 ) -> tuple[float, int]:
     """Algorithm Cen-Sub on the users' current sets, looking only below `best_value`.
 
     Gives the best value (its shares are in `found` if it fell) and the iterations. The comments
     number the paper's lines. With an infinite tolerance it stops at the first point of G.
     """
-    low, high = block.vertices[1], block.tops[1]
+    users, items, low, high = block.users, block.items, block.vertices[1], block.tops[1]
     for i in range(len(users)):  # 1, reduced from the origin to the users' own ranges
         low[i], high[i] = users[i].low, users[i].high
     margin = tolerance / 10 if tolerance < math.inf else 0.0
-    end = polyblock.offer(users, items, block, polyblock.FIRST, budget, best_value - margin)
+    end = polyblock.offer(block, polyblock.FIRST, budget, best_value - margin)
     vertex, top = block.vertices[0], block.tops[0]
     for iteration in range(max_iterations):  # 2
         if end == polyblock.FIRST:  # 14
@@ -67,82 +61,62 @@ def cen_sub(
                 polyblock.copy(block, 0, 1)
                 low[i] = users[i].trial
                 top[i] = users[i].trial  # later boxes leave out what this one covers
-                end = polyblock.offer(users, items, block, end, budget, best_value - margin)  # 13
+                end = polyblock.offer(block, end, budget, best_value - margin)  # 13
     return best_value, max_iterations
 
 
 @kernel
-def cen_sub_fc(
-    users: Records, items: Records, block: Polyblock, noise: float, max_iterations: int
-) -> bool:
+def cen_sub_fc(block: Polyblock, noise: float, max_iterations: int) -> bool:
     """Algorithm Cen-Sub-FC: whether G reaches H, that is, whether the value L of (P2) is 1 or more.
 
     The users' ranges settle most cases. Holes can keep the shares from summing to 1 - ρ0, so the
     polyblock then runs until it meets a point of G.
     """
-    lows, highs = all_feasible_shares(users, noise)
+    lows, highs = all_feasible_shares(block.users, noise)
     if not lows <= 1 - noise <= highs:
         return False
-    for user in users:
+    for user in block.users:
         if user.hole_low < math.inf:
-            found, _ = cen_sub(users, items, block, 1 - noise, math.inf, math.inf, max_iterations)
+            found, _ = cen_sub(block, 1 - noise, math.inf, math.inf, max_iterations)
             return found < math.inf
     return True
 
 
 @entry
 def cen_rows(
-    slots: Records,
-    networks: Records,
-    results: Records,
-    allocations: Floats,
+    batch: Batch,
     top_step: float,
     tolerance: float,
-    max_iterations: int,
-    users: Records,
-    items: Records,
-    vertices: Floats,
-    tops: Floats,
-    bounds: Floats,
+    max_nodes: int,
+    block: Polyblock,
     start: int,
     stop: int,
 ) -> None:
     """Algorithm Cen for each row. The comments number its lines."""
-    block = Polyblock(vertices, tops, bounds)
+    users = block.users
     for row in range(start, stop):
-        network = networks[block_of(row, slots, networks)]
-        load(users, slots[row], network)
-        number(items)
+        network = batch.networks[block_of(row, batch.slots, batch.networks)]
+        load(users, batch.slots[row], network)
+        number(block.items)
         best_value, best_noise = math.inf, math.nan  # 1
         for index in range(grid_size(top_step)):  # 2 and 10
             noise = grid_point(index, top_step)
-            if cen_sub_fc(users, items, block, noise, max_iterations):  # 3 and 4
-                value, iterations = cen_sub(  # 5
-                    users, items, block, 1 - noise, best_value, tolerance, max_iterations
-                )
-                results[row].nodes += iterations
+            if cen_sub_fc(block, noise, max_nodes):  # 3 and 4
+                value, iterations = cen_sub(block, 1 - noise, best_value, tolerance, max_nodes)  # 5
+                batch.results[row].nodes += iterations
                 if value < best_value:  # 6 and 7
                     best_value, best_noise = value, noise
                     for user in users:
                         user.best = user.found
-        report(users, slots[row], network[0], best_noise, results[row], allocations[row])
+        report(batch, row, users, network[0], best_noise)
 
 
 @entry
-def feasible_ratio(
-    slot: Records,
-    network: Records,
-    top_step: float,
-    users: Records,
-    items: Records,
-    vertices: Floats,
-    tops: Floats,
-    bounds: Floats,
-) -> float:
+def feasible_ratio(slot: Records, network: Records, top_step: float, block: Polyblock) -> float:
     """The share of the grid that passes Cen-Sub-FC, as in the paper's Figure 5."""
-    load(users, slot, network)
-    number(items)
-    block, passed = Polyblock(vertices, tops, bounds), 0
+    load(block.users, slot, network)
+    number(block.items)
+    passed = 0
     for index in range(grid_size(top_step)):
-        passed += cen_sub_fc(users, items, block, grid_point(index, top_step), 2_000)
+        passed += cen_sub_fc(block, grid_point(index, top_step), 2_000)
     return passed / grid_size(top_step)

@@ -5,10 +5,11 @@
 
 import math
 
+from dualconn_solvers.exact.admission import Workspace
 from dualconn_solvers.exact.knapsack import number, sort
-from dualconn_solvers.exact.shares import LN2, block_of, load, overdraft
+from dualconn_solvers.exact.shares import LN2, Batch, block_of, load, overdraft
 from dualconn_solvers.paper.grid import grid_point, grid_size, report
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, plain, routine
+from dualconn_solvers.support.jit import Record, Records, entry, kernel, plain, routine
 
 
 @kernel
@@ -109,22 +110,13 @@ def dis_sub(users: Records, items: Records, budget: int, sub_step: float) -> tup
 
 @entry
 def dis_rows(
-    slots: Records,
-    networks: Records,
-    results: Records,
-    allocations: Floats,
-    top_step: float,
-    sub_step: float,
-    users: Records,
-    items: Records,
-    spans: Records,
-    start: int,
-    stop: int,
+    batch: Batch, top_step: float, sub_step: float, work: Workspace, start: int, stop: int
 ) -> None:
     """Algorithm Dis for each row. The comments number its lines."""
+    users, items, _ = work
     for row in range(start, stop):
-        network = networks[block_of(row, slots, networks)]
-        load(users, slots[row], network)
+        network = batch.networks[block_of(row, batch.slots, batch.networks)]
+        load(users, batch.slots[row], network)
         best_value, best_noise = math.inf, math.nan  # 1
         for index in range(grid_size(top_step)):  # 2 and 11
             noise = grid_point(index, top_step)
@@ -135,9 +127,9 @@ def dis_rows(
                 highs += user.high
             if lows <= 1 - noise <= highs:  # 5
                 value, rounds = dis_sub(users, items, units(1 - noise - lows, sub_step), sub_step)
-                results[row].nodes += rounds
+                batch.results[row].nodes += rounds
                 if value < best_value:  # 7 and 8
                     best_value, best_noise = value, noise
                     for user in users:
                         user.best = user.trial
-        report(users, slots[row], network[0], best_noise, results[row], allocations[row])
+        report(batch, row, users, network[0], best_noise)

@@ -2,8 +2,8 @@
 
 import math
 
-from dualconn_solvers.exact.shares import allocate, cost_of
-from dualconn_solvers.support.jit import Floats, Record, Records, kernel, plain
+from dualconn_solvers.exact.shares import Batch, allocate, cost_of
+from dualconn_solvers.support.jit import Record, Records, kernel, plain
 
 
 @plain
@@ -18,14 +18,13 @@ def grid_point(index: int, top_step: float) -> float:
 
 
 @kernel
-def report(
-    users: Records, slot: Records, network: Record, noise: float, result: Record, out: Floats
-) -> None:
+def report(batch: Batch, row: int, users: Records, network: Record, noise: float) -> None:
     """Section V-C2: the allocation of the `best` shares, or none if `noise` is NaN.
 
     A grid proves nothing about the points between, so the only bound is the cost of offloading
     everything, and the result is never certified.
     """
+    slot, result, out = batch.slots[row], batch.results[row], batch.allocations[row]
     result.feasible = not math.isnan(noise)
     result.cost = allocate(users, slot, network, noise, out) if result.feasible else math.inf
     result.lower_bound = min(cost_of(users, network, math.inf), result.cost)

@@ -19,6 +19,8 @@ FIRST = 2
 class Polyblock(NamedTuple):
     """The vertex set T. Row 0 is the vertex being cut, and row 1 the one being made."""
 
+    users: Records
+    items: Records
     vertices: Floats
     """Each box's lower corner z."""
     tops: Floats
@@ -27,10 +29,10 @@ class Polyblock(NamedTuple):
     """A lower bound on V in each box."""
 
 
-def workspace(n_users: int) -> tuple[Records, Records, Floats, Floats, Floats]:
+def workspace(n_users: int) -> tuple[Polyblock]:
     users, items, _ = admission.workspace(n_users)
-    rows = min(max(_STORED_SHARES // n_users, 64), 2048)
-    return users, items, np.empty((rows, n_users)), np.empty((rows, n_users)), np.empty(rows)
+    shape = min(max(_STORED_SHARES // n_users, 64), 2048), n_users
+    return (Polyblock(users, items, np.empty(shape), np.empty(shape), np.empty(shape[0])),)
 
 
 @kernel
@@ -151,11 +153,9 @@ def majorisation(items: Records, low: Floats, high: Floats, budget: float) -> fl
 
 
 @routine
-def offer(
-    users: Records, items: Records, block: Polyblock, end: int, budget: float, target: float
-) -> int:
+def offer(block: Polyblock, end: int, budget: float, target: float) -> int:
     """Reduce and bound row 1's box, and add it to T if V could be below `target` there."""
-    low, high = block.vertices[1], block.tops[1]
+    users, items, low, high = block.users, block.items, block.vertices[1], block.tops[1]
     bound = -math.inf
     for _ in range(2):
         if not reduce_box(users, low, high, budget):

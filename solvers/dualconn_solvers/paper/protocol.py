@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualconn_solvers.exact.shares import ALLOCATION, RESULT, USER, load
+from dualconn_solvers.exact.shares import USER, Batch, batch_of, load
 from dualconn_solvers.methods import Solution, Solver, solution_from
 from dualconn_solvers.paper.dis import bid, disutility, feasible_interval, units
 from dualconn_solvers.paper.grid import grid_point, grid_size, report
@@ -120,11 +120,11 @@ def run_protocol(problem: Problem, **options: float) -> Transcript:
     station = BaseStation(users, top_step, sub_step)
     noise = station.search()
 
-    results, allocations = np.zeros(1, RESULT), np.zeros((1, len(ALLOCATION), len(users)))
-    results["nodes"] = station.rounds
-    shares = np.array([user.best_share for user in users])
-    _report(np.empty(len(users), USER), slots, networks, shares, noise, results, allocations)
-    return Transcript(solution_from(results, allocations, False), station.rounds, station.messages)
+    batch = batch_of(slots, networks)
+    batch.results["nodes"] = station.rounds
+    _report(batch, np.empty(len(users), USER), np.array([user.best_share for user in users]), noise)
+    solution = solution_from(batch.results, batch.allocations, False)
+    return Transcript(solution, station.rounds, station.messages)
 
 
 @entry
@@ -136,16 +136,8 @@ def _own_interval(
 
 
 @entry
-def _report(
-    users: Records,
-    slots: Records,
-    networks: Records,
-    shares: Floats,
-    noise: float,
-    results: Records,
-    allocations: Floats,
-) -> None:
-    load(users, slots[0], networks[0])
+def _report(batch: Batch, users: Records, shares: Floats, noise: float) -> None:
+    load(users, batch.slots[0], batch.networks[0])
     for i in range(len(users)):
         users[i].best = shares[i]
-    report(users, slots[0], networks[0, 0], noise, results[0], allocations[0])
+    report(batch, 0, users, batch.networks[0, 0], noise)
