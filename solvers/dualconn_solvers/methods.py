@@ -150,10 +150,7 @@ def solve(
 
 
 def solution_from(results: Records, allocations: Floats, batched: bool) -> Solution:
-    if batched:
-        cost, bound, nodes, feasible, certified = (results[n].copy() for n in results.dtype.names)
-        rate_ap, rate_bs, power_ap, power_bs = allocations.swapaxes(0, 1)
-    else:
-        cost, bound, nodes, feasible, certified = results.item()
-        rate_ap, rate_bs, power_ap, power_bs = allocations[0]
+    columns = (results[name].copy() for name in results.dtype.names) if batched else results.item()
+    cost, bound, nodes, feasible, certified = columns
+    rate_ap, rate_bs, power_ap, power_bs = allocations.swapaxes(0, 1) if batched else allocations[0]
     return Solution(feasible, cost, bound, certified, rate_ap, rate_bs, power_ap, power_bs, nodes)

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,7 +74,7 @@ class Problem:
         network = np.empty(slots.shape[-1], NETWORK)
         for name, limit in zip(LIMIT_FIELDS, (max_power_ap, max_power_bs, max_power), strict=True):
             watts = checks.amounts(name, limit, hint="Powers are in W, not dBm.")
-            network[name] = _fitted(name, watts, network.shape)
+            network[name] = checks.fitted(name, watts, network.shape)
         for name, width in (("bandwidth_ap", bandwidth_ap), ("bandwidth_bs", bandwidth_bs)):
             network[name] = checks.number(name, width, positive=True)
             if width < 5e3:
@@ -97,11 +97,11 @@ class Problem:
     def batched(self) -> bool:
         return self.gain_ap.ndim == 2
 
-    def __getitem__(self, index: int | slice | ArrayLike) -> Self:
+    def __getitem__(self, index: int | slice | ArrayLike) -> "Problem":
         if not self.batched:
             raise TypeError("This Problem is a single slot; only a batch can be indexed.")
         slots, network = self.__getstate__()
-        return self._from_records(slots[index, :].copy(), network)
+        return from_records(slots[index, :].copy(), network, type(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and all(
@@ -123,12 +123,6 @@ class Problem:
             source.flags.writeable = False
             self.__dict__.update((name, source[name]) for name in names)
 
-    @classmethod
-    def _from_records(cls, slots: Records, network: Records) -> Self:
-        problem = object.__new__(cls)
-        problem.__setstate__((slots, network))
-        return problem
-
 
 def to_records(problem: Problem) -> tuple[Records, Records]:
     """Slots `(batch, users)` and network `(1, users)` for kernels, which must not write to them."""
@@ -138,9 +132,11 @@ def to_records(problem: Problem) -> tuple[Records, Records]:
     return slots.reshape(-1, len(network)), network[None]
 
 
-def from_records(slots: Records, network: Records) -> Problem:
+def from_records(slots: Records, network: Records, kind: type[Problem] = Problem) -> Problem:
     """A Problem that owns the given records, which are trusted to be valid."""
-    return Problem._from_records(slots, network)
+    problem = object.__new__(kind)
+    problem.__setstate__((slots, network))
+    return problem
 
 
 def network_of(problem: Problem) -> dict[str, Any]:
@@ -165,18 +161,12 @@ def _checked_slots(gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) ->
         raise ValueError(
             f"gain_bs has shape {to_bs.shape} but gain_ap has {to_ap.shape}; make them equal."
         )
-    rates = _fitted("demand", checks.amounts("demand", demand), to_ap.shape)
+    rates = checks.fitted("demand", checks.amounts("demand", demand), to_ap.shape)
     if 0 < rates.max() < 1e3:
         _warn_of_unit("demand", rates.max(), "bit/s", "Mbit/s", depth=5)
     slots = np.empty(to_ap.shape, SLOT)
     slots["gain_ap"], slots["gain_bs"], slots["demand"] = to_ap, to_bs, rates
     return slots
-
-
-def _fitted(name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
-    if values.shape not in ((), shape[-1:], shape):
-        raise ValueError(f"{name} has shape {values.shape}; give a scalar or shape {shape}.")
-    return values
 
 
 def _warn_of_unit(name: str, value: float, unit: str, guess: str, depth: int = 4) -> None:

@@ -61,14 +61,11 @@ def project_rows(
         shares.load(users, slots[row], network)
         own, needed = 1.0, 0.0
         for i in range(len(users)):
-            user = users[i]
-            user.trial = shares.share_of(
-                shares.LN2 * allocations[row, 0, i] / network[0].bandwidth_ap
-            )
+            user, rate = users[i], allocations[row, 0, i]
+            user.trial = shares.share_of(shares.LN2 * rate / network[0].bandwidth_ap)
             own -= user.trial
-            needed = max(
-                needed, shares.noise_needed(user, min(max(user.trial, user.least), user.most))
-            )
+            share = min(max(user.trial, user.least), user.most)
+            needed = max(needed, shares.noise_needed(user, share))
         # Try a noise share that is sure to work, the two that the shares suggest, and a ladder.
         witness, _ = find_feasible(users, items, spans)
         nearest, best_noise = math.inf, math.nan

@@ -31,19 +31,17 @@ def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
 
 
 @kernel
-def _split_point(start: float, stop: float, needed: float, best_noise: float) -> float:
+def split_point(start: float, stop: float, needed: float, near_top: bool, parts: float) -> float:
     """Where to cut a span. Any inner point is correct; these are the quick ones.
 
     Optima lie at kinks, where a user just reaches an end of its range, and the noise share that
-    the relaxed shares need is such a kink. Below the best point so far the worth falls steeply,
-    so a cut close under it closes most of the span at once.
+    the relaxed shares need is such a kink. Below a good point the value falls steeply, so where
+    one is `near_top`, a cut one of `parts` under the top closes most of the span at once.
     """
     width = stop - start
     if start + 0.001 * width < needed < stop - 0.01 * width:
         return needed
-    if stop == best_noise:
-        return stop - width / 3.2
-    return start + width / 2
+    return stop - width / parts if near_top else start + width / 2
 
 
 @inlined
@@ -75,7 +73,7 @@ def search(
         nodes += 1
         if stop == best_noise and not fresh and stop - start > 0.7 * margin + 4 * NARROWEST:
             # A span that ends at the best point cannot be closed until it is this narrow.
-            middle = _split_point(start, stop, 0.0, best_noise)
+            middle = split_point(start, stop, 0.0, stop == best_noise, 3.2)
             count = push(spans, count, middle, stop, bound, False)
             count = push(spans, count, start, middle, bound, True)
             continue
@@ -108,7 +106,7 @@ def search(
             continue
         # Without holes, each unit of budget given up costs at least one unit of worth.
         top = min(stop, 1 - lows, start + ceiling - best - margin if solid else 1.0)
-        middle = _split_point(start, top, needed, best_noise)
+        middle = split_point(start, top, needed, top == best_noise, 3.2)
         above = ceiling - (middle - start) if solid else ceiling
         count = push(spans, count, middle, top, above, top < stop)
         count = push(spans, count, start, middle, ceiling, True)

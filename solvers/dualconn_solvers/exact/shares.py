@@ -28,14 +28,17 @@ TINY_GAIN = 1e-40
 """Stands in for a gain of zero: it carries nothing measurable, and keeps quotients finite."""
 _POWER_TOLERANCE = 1e-13
 
-USER = record(
-    # Fixed for a slot:
+LINK_FIELDS = (
     "noise_ap noise_bs"  # noise power over gain, W
     " max_power_ap max_power_bs max_power"  # each radio's limit is at most the total
     " ratio"  # W / B
+    " reach"  # the share per unit of ρ0 at full AP power
+    " most_bs"  # the BS rate at full BS power
+)
+USER = record(
+    f"{LINK_FIELDS}"  # these and the next five lines are fixed for a slot
     " full rest"  # the share that carries the whole demand, and 1 minus it
     " least"  # the share below which the BS cannot carry the remainder, (33)
-    " reach"  # the share per unit of ρ0 at full AP power
     " most"  # `full`, or if less the share at full AP power with the AP to itself
     " settled"  # from this ρ0 up, all of [least, full] is feasible
     " worth_least worth_full"
@@ -92,8 +95,9 @@ def share_of(value: float) -> float:
     return -expm1(-value)
 
 
-@routine
-def load_user(user: Record, slot: Record, network: Record) -> None:
+@inlined
+def load_link(user: Record, slot: Record, network: Record) -> None:
+    """Fill in the LINK_FIELDS."""
     user.noise_ap = network.bandwidth_ap * network.noise_density / max(slot.gain_ap, TINY_GAIN)
     user.noise_bs = network.bandwidth_bs * network.noise_density / max(slot.gain_bs, TINY_GAIN)
     user.max_power = network.max_power
@@ -101,9 +105,14 @@ def load_user(user: Record, slot: Record, network: Record) -> None:
     user.max_power_bs = min(network.max_power_bs, network.max_power)
     user.ratio = network.bandwidth_ap / network.bandwidth_bs
     user.reach = user.max_power_ap / user.noise_ap
+    user.most_bs = log1p(user.max_power_bs / user.noise_bs) / user.ratio
+
+
+@routine
+def load_user(user: Record, slot: Record, network: Record) -> None:
+    load_link(user, slot, network)
     user.worth_full = LN2 * slot.demand / network.bandwidth_ap
-    by_bs = log1p(user.max_power_bs / user.noise_bs) / user.ratio
-    user.worth_least = max(user.worth_full - by_bs, 0.0)
+    user.worth_least = max(user.worth_full - user.most_bs, 0.0)
     user.full = share_of(user.worth_full)
     user.rest = 1 - user.full if user.full < 0.5 else math.exp(-user.worth_full)
     user.least = min(share_of(user.worth_least), user.full) if user.worth_least > 0 else 0.0

@@ -26,8 +26,10 @@ def turning_point(user: Record, noise: float) -> float:
 
 
 @routine
-def _bisect(user: Record, noise: float, within: float, beyond: float) -> float:
-    """Where J meets the total limit, between a share within it and one beyond it."""
+def _furthest(user: Record, noise: float, within: float, beyond: float) -> float:
+    """How far a share that is `within` the total limit can move towards `beyond`, by bisection."""
+    if overdraft(user, beyond, noise) <= 0:
+        return beyond
     for _ in range(60):
         middle = (within + beyond) / 2
         if overdraft(user, middle, noise) <= 0:
@@ -44,16 +46,9 @@ def power_interval(user: Record, noise: float) -> tuple[float, float]:
     Under (C3) J is least at 0, and with χ = 0 the five cases of (49) are the three of (40).
     """
     turn = turning_point(user, noise)
-    fits_at_0, fits_at_1 = overdraft(user, 0.0, noise) <= 0, overdraft(user, 1.0, noise) <= 0
     if overdraft(user, turn, noise) > 0:
         return 1.0, 0.0
-    if fits_at_0 and fits_at_1:
-        return 0.0, 1.0
-    if fits_at_0:
-        return 0.0, _bisect(user, noise, turn, 1.0)
-    if fits_at_1:
-        return _bisect(user, noise, turn, 0.0), 1.0
-    return _bisect(user, noise, turn, 0.0), _bisect(user, noise, turn, 1.0)
+    return _furthest(user, noise, turn, 0.0), _furthest(user, noise, turn, 1.0)
 
 
 @kernel

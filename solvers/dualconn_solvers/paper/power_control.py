@@ -52,7 +52,4 @@ def foschini_miljanic(
 
 
 def _per_user(name: str, value: ArrayLike, problem: Problem) -> Floats:
-    values = checks.amounts(name, value)
-    if values.shape not in ((), (problem.n_users,)):
-        raise ValueError(f"{name} has shape {values.shape}; give one value for each user.")
-    return values
+    return checks.fitted(name, checks.amounts(name, value), (problem.n_users,))

@@ -26,6 +26,9 @@ class Point(NamedTuple):
     """The AP rate and the most BS rate beside it."""
 
 
+Piece = tuple[Point, Point]
+
+
 def most_knots(classes: int) -> int:
     """A piece ends at each tier, once for the AP and twice for the total, and may have an apex."""
     return 2 * (3 * classes + 2 * _PIECES + 8)
@@ -42,11 +45,6 @@ def _slope(link: Record, point: Point, noise: float) -> float:
     """The total's derivative by the AP rate, where the total power limit binds."""
     received = link.noise_bs + users.spare_power(link, point.share, noise)
     return float(1 - link.noise_ap * (1 - point.share) / (noise * link.ratio * received))
-
-
-@kernel
-def _concave(link: Record, noise: float) -> bool:
-    return bool(link.noise_ap / noise > link.max_power + link.noise_bs)
 
 
 @kernel
@@ -74,7 +72,8 @@ def _next_end(tiers: Records, start: float, stop: float) -> float:
 @routine
 def _crossing(link: Record, left: Point, right: Point, total: float, noise: float) -> Point:
     """Where a monotone piece has this total. Newton's steps from this end never pass it."""
-    point = left if (left.total < total) == _concave(link, noise) else right
+    concave = link.noise_ap / noise > link.max_power + link.noise_bs
+    point = left if (left.total < total) == concave else right
     for _ in range(60):
         step = (total - point.total) / _slope(link, point, noise)
         if abs(total - point.total) <= 1e-14 * total or not abs(step) > 2e-16 * point.rate:
@@ -107,12 +106,7 @@ def _add(user: User, knots: Records, point: Point) -> None:
 
 @routine
 def _add_bent(
-    user: User,
-    knots: Records,
-    ends: tuple[Point, Point],
-    noise: float,
-    tolerance: float,
-    narrowest: float,
+    user: User, knots: Records, ends: Piece, noise: float, tolerance: float, narrowest: float
 ) -> None:
     """Add the knots inside a piece where the BS rate falls, halving it to meet the tolerance."""
     left, end = ends

@@ -8,7 +8,7 @@ feasible allocation.
 import math
 
 from dualconn_solvers.exact.admission import NARROWEST, push
-from dualconn_solvers.exact.search import pop
+from dualconn_solvers.exact.search import pop, split_point
 from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.packing import Workspace, pack, trace_all
@@ -21,14 +21,14 @@ _SPAN_NODES = 4
 
 
 @kernel
-def _totals(work: Workspace, network: Record) -> tuple[float, float, float]:
-    """The profit of sending everything, the AP's price for that, and the BS's."""
-    everything = amount = 0.0
+def _totals(work: Workspace) -> tuple[float, float, float]:
+    """The profit of sending everything, the profit of the BS alone, and the traffic on offer."""
+    everything = bs_alone = amount = 0.0
     for i in range(len(work.links)):
-        user = User(work.links[i], work.tiers[i])
-        everything += users.full_profit(user.tiers)
-        amount += users.wanted(user.tiers[AP])
-    return everything, network.price_ap * amount, network.price_bs * amount
+        everything += users.full_profit(work.tiers[i])
+        bs_alone += users.paid(work.tiers[i, TOTAL], work.links[i].most_bs)
+        amount += users.wanted(work.tiers[i, AP])
+    return everything, bs_alone, amount
 
 
 @routine
@@ -51,15 +51,6 @@ def _keep(work: Workspace) -> None:
         link.best = link.trial
 
 
-@kernel
-def _split_point(start: float, stop: float, needed: float) -> float:
-    """Any inner point is correct. Optima lie where some shares just get the noise they need."""
-    width = stop - start
-    if start + 0.001 * width < needed < stop - 0.01 * width:
-        return needed
-    return stop - width / 4 if needed > start + width / 2 else start + width / 2
-
-
 @routine
 def search(
     work: Workspace, network: Record, floor: float, gap: float, max_nodes: int
@@ -69,14 +60,11 @@ def search(
     Gives their noise share (NaN if there are none) and a bound on any profit. The gap is relative
     to the slot's cost, in which traffic that is not sent counts at its price.
     """
-    everything, at_ap, at_bs = _totals(work, network)
-    best, best_noise, idle = floor, math.nan, 0.0
-    for i in range(len(work.links)):
-        user = User(work.links[i], work.tiers[i])
-        user.link.best = 0.0
-        idle += users.paid(user.tiers[TOTAL], user.link.most_bs)
-    if idle > floor:
-        best, best_noise = idle, 1.0
+    everything, bs_alone, amount = _totals(work)
+    at_ap, at_bs = network.price_ap * amount, network.price_bs * amount
+    best, best_noise = (bs_alone, 1.0) if bs_alone > floor else (floor, math.nan)
+    for link in work.links:
+        link.best = 0.0
     tolerance, unresolved, nodes = gap * at_bs / 16, -math.inf, 0
     count = push(work.spans, 0, 0.0, 1.0, everything, False)
     while count > 0 and nodes < max_nodes:
@@ -110,7 +98,7 @@ def search(
         if ceiling <= best + margin or stop - start < 4 * NARROWEST:
             unresolved = max(unresolved, ceiling)
             continue
-        middle = _split_point(start, stop, needed)
+        middle = split_point(start, stop, needed, needed > start + (stop - start) / 2, 4.0)
         count = push(work.spans, count, middle, stop, ceiling, False)
         count = push(work.spans, count, start, middle, ceiling, True)
     for place in range(count):
@@ -153,7 +141,6 @@ def solve_priced(
         value += users.profit(user, rate, total)
         out[0, i], out[1, i] = rate * unit, (total - rate) * unit
         out[2, i] = users.power_ap(link, link.best, noise)
-        out[3, i] = min(
-            users.power_bs(link, total - rate), users.spare_power(link, link.best, noise)
-        )
+        spare = users.spare_power(link, link.best, noise)
+        out[3, i] = min(users.power_bs(link, total - rate), spare)
     return value * unit / GBIT, max(bound, value) * unit / GBIT

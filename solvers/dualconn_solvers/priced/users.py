@@ -9,16 +9,11 @@ on the total that its links can carry.
 import math
 from typing import NamedTuple
 
-from dualconn_solvers.exact.shares import TINY_GAIN, expm1, log1p, worth
+from dualconn_solvers.exact.shares import LINK_FIELDS, expm1, load_link, log1p, worth
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 LINK = record(
-    "noise_ap noise_bs"  # noise power over gain, W
-    " max_power_ap max_power_bs max_power"  # each radio's limit is at most the total
-    " ratio"  # W / B
-    " reach"  # the share per unit of the noise share at full AP power
-    " most_bs"  # the BS rate at full BS power
-    " trial best",  # shares: the knapsack's answer, and the best feasible one
+    f"{LINK_FIELDS} trial best",  # shares: the knapsack's answer, and the best feasible one
     integers="knots"  # how many it has
     " base chosen",  # knots: the best at the multiplier, and the one being tried
 )
@@ -37,16 +32,7 @@ class User(NamedTuple):
 @routine
 def load_links(links: Records, slot: Records, network: Records) -> None:
     for i in range(len(links)):
-        link, limits = links[i], network[i]
-        density = limits.noise_density
-        link.noise_ap = limits.bandwidth_ap * density / max(slot[i].gain_ap, TINY_GAIN)
-        link.noise_bs = limits.bandwidth_bs * density / max(slot[i].gain_bs, TINY_GAIN)
-        link.max_power = limits.max_power
-        link.max_power_ap = min(limits.max_power_ap, limits.max_power)
-        link.max_power_bs = min(limits.max_power_bs, limits.max_power)
-        link.ratio = limits.bandwidth_ap / limits.bandwidth_bs
-        link.reach = link.max_power_ap / link.noise_ap
-        link.most_bs = log1p(link.max_power_bs / link.noise_bs) / link.ratio
+        load_link(links[i], slot[i], network[i])
 
 
 @kernel

@@ -119,3 +119,10 @@ def amounts(name: str, value: object, high: float = math.inf, hint: str = "") ->
         limits = "at least 0" if high == math.inf else f"from 0 to {high:g}"
         raise ValueError(f"{place}, but must be {limits}. {hint}".rstrip())
     return values
+
+
+def fitted(name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
+    """Values that are a scalar, one for each user, or of the whole shape."""
+    if values.shape not in ((), shape[-1:], shape):
+        raise ValueError(f"{name} has shape {values.shape}; give a scalar or shape {shape}.")
+    return values

@@ -29,6 +29,7 @@ Record: TypeAlias = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (dualconn_\w+)(\S*) import (\([^)]*|.*)", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_source = cache(Path.read_bytes)
 
 
 def record(floats: str, integers: str = "", flags: str = "") -> np.dtype[np.void]:
@@ -89,11 +90,6 @@ def source_digest(file: Path) -> str:
         found |= imported
         waiting += imported
     return hashlib.sha256(b"".join(sorted(map(_source, found)))).hexdigest()[:10]
-
-
-@cache
-def _source(file: Path) -> bytes:
-    return file.read_bytes()
 
 
 @cache
