@@ -10,15 +10,8 @@ import math
 from typing import NamedTuple
 
 from dualconn_solvers.exact.shares import share_of, worth
-from dualconn_solvers.hindsight.senders import (
-    AP,
-    TOTAL,
-    Sender,
-    capacity_bs,
-    profit,
-    spare_power,
-    wanted,
-)
+from dualconn_solvers.priced import users
+from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 KNOT = record("share rate total value need")
@@ -33,6 +26,9 @@ class Point(NamedTuple):
     """The AP rate and the most BS rate beside it."""
 
 
+Piece = tuple[Point, Point]
+
+
 def most_knots(classes: int) -> int:
     """A piece ends at each tier, once for the AP and twice for the total, and may have an apex."""
     return 2 * (3 * classes + 2 * _PIECES + 8)
@@ -41,19 +37,14 @@ def most_knots(classes: int) -> int:
 @kernel
 def _point(link: Record, rate: float, noise: float) -> Point:
     share = share_of(rate)
-    return Point(share, rate, rate + capacity_bs(link, share, noise))
+    return Point(share, rate, rate + users.capacity_bs(link, share, noise))
 
 
 @kernel
 def _slope(link: Record, point: Point, noise: float) -> float:
     """The total's derivative by the AP rate, where the total power limit binds."""
-    received = link.noise_bs + spare_power(link, point.share, noise)
+    received = link.noise_bs + users.spare_power(link, point.share, noise)
     return float(1 - link.noise_ap * (1 - point.share) / (noise * link.ratio * received))
-
-
-@kernel
-def _concave(link: Record, noise: float) -> bool:
-    return bool(link.noise_ap / noise > link.max_power + link.noise_bs)
 
 
 @kernel
@@ -81,7 +72,8 @@ def _next_end(tiers: Records, start: float, stop: float) -> float:
 @routine
 def _crossing(link: Record, left: Point, right: Point, total: float, noise: float) -> Point:
     """Where a monotone piece has this total. Newton's steps from this end never pass it."""
-    point = left if (left.total < total) == _concave(link, noise) else right
+    concave = link.noise_ap / noise > link.max_power + link.noise_bs
+    point = left if (left.total < total) == concave else right
     for _ in range(60):
         step = (total - point.total) / _slope(link, point, noise)
         if abs(total - point.total) <= 1e-14 * total or not abs(step) > 2e-16 * point.rate:
@@ -105,64 +97,59 @@ def _apex(link: Record, left: Point, right: Point, noise: float) -> tuple[Point,
 
 
 @kernel
-def _add(sender: Sender, knots: Records, point: Point) -> None:
-    knot = knots[sender.link.knots]
+def _add(user: User, knots: Records, point: Point) -> None:
+    knot = knots[user.link.knots]
     knot.share, knot.rate, knot.total = point
-    knot.value = profit(sender, point.rate, point.total)
-    sender.link.knots += 1
+    knot.value = users.profit(user, point.rate, point.total)
+    user.link.knots += 1
 
 
 @routine
 def _add_bent(
-    sender: Sender,
-    knots: Records,
-    ends: tuple[Point, Point],
-    noise: float,
-    tolerance: float,
-    narrowest: float,
+    user: User, knots: Records, ends: Piece, noise: float, tolerance: float, narrowest: float
 ) -> None:
     """Add the knots inside a piece where the BS rate falls, halving it to meet the tolerance."""
     left, end = ends
     while left.rate < end.rate:
         right = end
         while True:
-            apex, chord = _apex(sender.link, left, right, noise)
-            error = profit(sender, 0.0, apex.total) - profit(sender, 0.0, chord)
+            apex, chord = _apex(user.link, left, right, noise)
+            error = users.profit(user, 0.0, apex.total) - users.profit(user, 0.0, chord)
             if abs(error) <= tolerance or right.rate - left.rate <= narrowest:
                 break
-            right = _point(sender.link, (left.rate + right.rate) / 2, noise)
+            right = _point(user.link, (left.rate + right.rate) / 2, noise)
         if error > 0:
-            _add(sender, knots, apex)
+            _add(user, knots, apex)
         if right.rate < end.rate:
-            _add(sender, knots, right)
+            _add(user, knots, right)
         left = right
 
 
 @routine
-def trace(sender: Sender, knots: Records, noise: float, budget: float, tolerance: float) -> None:
+def trace(user: User, knots: Records, noise: float, budget: float, tolerance: float) -> None:
     """List the knots of the shares within the budget and the AP power limit."""
-    link, urgent = sender.link, wanted(sender.tiers[TOTAL])
+    link, urgent = user.link, users.wanted(user.tiers[TOTAL])
     most = min(link.reach * noise, link.reach / (1 + link.reach), budget, 1 - 1e-15)
-    top = min(worth(most), wanted(sender.tiers[AP]))
+    top = min(worth(most), users.wanted(user.tiers[AP]))
     bend, turn = _bend_and_turn(link, noise, most) if urgent > 0 else (math.inf, math.inf)
     left, link.knots = Point(0.0, 0.0, link.most_bs), 0
-    _add(sender, knots, left)
+    _add(user, knots, left)
     while left.rate < top:
-        rate = _next_end(sender.tiers[AP], left.rate, top)
+        rate = _next_end(user.tiers[AP], left.rate, top)
         if left.rate >= urgent:  # the AP alone carries all that the total is paid on
             right = Point(share_of(rate), rate, rate)
         elif left.rate < bend:
             total = min(rate, bend) + link.most_bs
-            end = _next_end(sender.tiers[TOTAL], left.total, total)
+            end = _next_end(user.tiers[TOTAL], left.total, total)
             rate = min(rate, bend) if end == total else max(end - link.most_bs, left.rate)
             right = Point(share_of(rate), rate, end)
         else:
             right = _point(link, min(rate, turn) if left.rate < turn else rate, noise)
-            end = _next_end(sender.tiers[TOTAL], left.total, right.total)
+            end = _next_end(user.tiers[TOTAL], left.total, right.total)
             if end != right.total:
                 right = _crossing(link, left, right, end, noise)
             if min(left.total, right.total) < urgent:
                 narrowest = max((top - bend) / _PIECES, 1e-9 * top)
-                _add_bent(sender, knots, (left, right), noise, tolerance, narrowest)
-        _add(sender, knots, right)
+                _add_bent(user, knots, (left, right), noise, tolerance, narrowest)
+        _add(user, knots, right)
         left = right

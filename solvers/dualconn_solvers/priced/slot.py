@@ -8,26 +8,11 @@ feasible allocation.
 import math
 
 from dualconn_solvers.exact.admission import NARROWEST, push
-from dualconn_solvers.exact.search import pop
+from dualconn_solvers.exact.search import pop, split_point
 from dualconn_solvers.exact.shares import LN2
-from dualconn_solvers.hindsight.packing import Workspace, pack, trace_all
-from dualconn_solvers.hindsight.senders import (
-    AP,
-    TOTAL,
-    Sender,
-    clear,
-    load_links,
-    noise_needed,
-    offer,
-    paid,
-    power_ap,
-    power_bs,
-    profit,
-    rates,
-    spare_power,
-    stake,
-    wanted,
-)
+from dualconn_solvers.priced import users
+from dualconn_solvers.priced.packing import Workspace, pack, trace_all
+from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Floats, Record, Records, kernel, routine
 
@@ -36,14 +21,14 @@ _SPAN_NODES = 4
 
 
 @kernel
-def _stakes(work: Workspace, network: Record) -> tuple[float, float, float]:
-    """The profit of sending everything, the AP's price for that, and the BS's."""
-    everything = amount = 0.0
+def _totals(work: Workspace) -> tuple[float, float, float]:
+    """The profit of sending everything, the profit of the BS alone, and the traffic on offer."""
+    everything = bs_alone = amount = 0.0
     for i in range(len(work.links)):
-        sender = Sender(work.links[i], work.tiers[i])
-        everything += stake(sender.tiers)
-        amount += wanted(sender.tiers[AP])
-    return everything, network.price_ap * amount, network.price_bs * amount
+        everything += users.full_profit(work.tiers[i])
+        bs_alone += users.paid(work.tiers[i, TOTAL], work.links[i].most_bs)
+        amount += users.wanted(work.tiers[i, AP])
+    return everything, bs_alone, amount
 
 
 @routine
@@ -51,11 +36,11 @@ def _least_noise(work: Workspace, noise: float) -> tuple[float, float]:
     """The noise share that the trial shares need, and the one that they leave."""
     needed, left = 0.0, 1.0
     for i in range(len(work.links)):
-        sender = Sender(work.links[i], work.tiers[i])
-        share = sender.link.trial
+        user = User(work.links[i], work.tiers[i])
+        share = user.link.trial
         if share > 0:
-            rate, total = rates(sender, share, noise)
-            needed = max(needed, noise_needed(sender, share, rate, total, noise))
+            rate, total = users.rates(user, share, noise)
+            needed = max(needed, users.noise_needed(user, share, rate, total, noise))
             left -= share
     return needed, left
 
@@ -64,15 +49,6 @@ def _least_noise(work: Workspace, noise: float) -> tuple[float, float]:
 def _keep(work: Workspace) -> None:
     for link in work.links:
         link.best = link.trial
-
-
-@kernel
-def _split_point(start: float, stop: float, needed: float) -> float:
-    """Any inner point is correct. Optima lie where some shares just get the noise they need."""
-    width = stop - start
-    if start + 0.001 * width < needed < stop - 0.01 * width:
-        return needed
-    return stop - width / 4 if needed > start + width / 2 else start + width / 2
 
 
 @routine
@@ -84,14 +60,11 @@ def search(
     Gives their noise share (NaN if there are none) and a bound on any profit. The gap is relative
     to the slot's cost, in which traffic that is not sent counts at its price.
     """
-    everything, at_ap, at_bs = _stakes(work, network)
-    best, best_noise, idle = floor, math.nan, 0.0
-    for i in range(len(work.links)):
-        sender = Sender(work.links[i], work.tiers[i])
-        sender.link.best = 0.0
-        idle += paid(sender.tiers[TOTAL], sender.link.most_bs)
-    if idle > floor:
-        best, best_noise = idle, 1.0
+    everything, bs_alone, amount = _totals(work)
+    at_ap, at_bs = network.price_ap * amount, network.price_bs * amount
+    best, best_noise = (bs_alone, 1.0) if bs_alone > floor else (floor, math.nan)
+    for link in work.links:
+        link.best = 0.0
     tolerance, unresolved, nodes = gap * at_bs / 16, -math.inf, 0
     count = push(work.spans, 0, 0.0, 1.0, everything, False)
     while count > 0 and nodes < max_nodes:
@@ -125,7 +98,7 @@ def search(
         if ceiling <= best + margin or stop - start < 4 * NARROWEST:
             unresolved = max(unresolved, ceiling)
             continue
-        middle = _split_point(start, stop, needed)
+        middle = split_point(start, stop, needed, needed > start + (stop - start) / 2, 4.0)
         count = push(work.spans, count, middle, stop, ceiling, False)
         count = push(work.spans, count, start, middle, ceiling, True)
     for place in range(count):
@@ -151,22 +124,23 @@ def solve_priced(
     and a bound on that of any allocation, in $/s.
     """
     unit = network[0].bandwidth_ap / LN2
-    load_links(work.links, slot, network)
+    users.load_links(work.links, slot, network)
     for i in range(len(slot)):
-        clear(work.tiers[i])
+        users.clear(work.tiers[i])
         for k in range(amounts.shape[1]):
-            offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
+            users.offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
     noise, bound = search(work, network[0], -math.inf, gap, max_nodes)
     left = 1.0
     for link in work.links:
         left -= link.best
     noise, value = max(noise, left), 0.0
     for i in range(len(slot)):
-        sender = Sender(work.links[i], work.tiers[i])
-        link = sender.link
-        rate, total = rates(sender, link.best, noise)
-        value += profit(sender, rate, total)
+        user = User(work.links[i], work.tiers[i])
+        link = user.link
+        rate, total = users.rates(user, link.best, noise)
+        value += users.profit(user, rate, total)
         out[0, i], out[1, i] = rate * unit, (total - rate) * unit
-        out[2, i] = power_ap(link, link.best, noise)
-        out[3, i] = min(power_bs(link, total - rate), spare_power(link, link.best, noise))
+        out[2, i] = users.power_ap(link, link.best, noise)
+        spare = users.spare_power(link, link.best, noise)
+        out[3, i] = min(users.power_bs(link, total - rate), spare)
     return value * unit / GBIT, max(bound, value) * unit / GBIT
