@@ -7,8 +7,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dualconn_baselines import SUITES, evaluate
-from dualconn_baselines.policies import queue_rules, stale_rules
-from dualconn_baselines.scoring.yardsticks import YARDSTICKS
+from dualconn_baselines.envs.queue import rules as queue_rules
+from dualconn_baselines.envs.stale import rules as stale_rules
+from dualconn_baselines.registry import YARDSTICKS
 from dualconn_env import WalkingUsers
 
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"

@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Unpack
 
 import gymnasium
 
-from dualconn_env.batch.environments import ENVIRONMENTS, takes_settings
-from dualconn_env.batch.settings_files import load_settings
-from dualconn_env.configuration.settings import DEFAULT_ENV, Arguments
+from dualconn_env.core.settings import DEFAULT_ENV, Arguments
 from dualconn_env.env import DualConnEnv
+from dualconn_env.registry import ENVIRONMENTS, takes_settings
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import FixedNetwork
 from dualconn_env.scenarios.trace import Trace
 from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_env.settings_files import load_settings
 from dualconn_env.traces.reading import read_trace
 from dualconn_env.vector import DualConnVectorEnv
 from dualconn_env.wrappers import DiscreteOffloading

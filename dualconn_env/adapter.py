@@ -9,10 +9,10 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from dualconn_env.batch.environments import make_core
-from dualconn_env.batch.queue_core import QueueCore
 from dualconn_env.configuration.scenario_tables import portable
-from dualconn_env.configuration.settings import RENDER_MODES
+from dualconn_env.core.settings import RENDER_MODES
+from dualconn_env.envs.queue.core import QueueCore
+from dualconn_env.registry import make_core
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_env.scenarios.base import Scenario
 from dualconn_solvers import Problem

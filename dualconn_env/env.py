@@ -5,13 +5,13 @@ from typing import Any, Unpack
 import gymnasium
 
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.batch.environments import takes_settings
-from dualconn_env.batch.queue_core import QueueCore
-from dualconn_env.batch.slot_core import StaleCore
 from dualconn_env.configuration.random_streams import checked_seed
-from dualconn_env.configuration.settings import DEFAULT_ENV, Arguments
-from dualconn_env.rules.inverse_actions import Action
-from dualconn_env.rules.observation import Observation
+from dualconn_env.core.observation import Observation
+from dualconn_env.core.settings import DEFAULT_ENV, Arguments
+from dualconn_env.envs.queue.core import QueueCore
+from dualconn_env.envs.slot.core import StaleCore
+from dualconn_env.envs.slot.inverse_actions import Action
+from dualconn_env.registry import takes_settings
 
 
 class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):

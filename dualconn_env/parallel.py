@@ -9,12 +9,12 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.batch import agent_view
-from dualconn_env.batch.environments import takes_settings
 from dualconn_env.configuration.random_streams import Purpose, stream
-from dualconn_env.configuration.settings import Arguments
-from dualconn_env.rules.inverse_actions import Action
-from dualconn_env.rules.observation import Observation
+from dualconn_env.core import agent_view
+from dualconn_env.core.observation import Observation
+from dualconn_env.core.settings import Arguments
+from dualconn_env.envs.slot.inverse_actions import Action
+from dualconn_env.registry import takes_settings
 from dualconn_solvers.support import checks
 
 Infos = dict[str, dict[str, Any]]

@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 
+from dualconn_env.core.observation import Observation
 from dualconn_env.env import DualConnEnv, DualConnQueueEnv
-from dualconn_env.rules.inverse_actions import Action
-from dualconn_env.rules.observation import Observation
+from dualconn_env.envs.slot.inverse_actions import Action
 from dualconn_solvers.support import checks
 
 

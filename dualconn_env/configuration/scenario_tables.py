@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from dualconn_env.configuration.settings import NAMES
+from dualconn_env.core.settings import NAMES
 from dualconn_env.readers.columns import GAINS
 from dualconn_env.readers.text_files import NUMBER
 from dualconn_env.scenarios.base import Network, Scenario

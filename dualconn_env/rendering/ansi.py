@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dualconn_env.batch.scene import Backlogs, Scene, Verdict, decibels
+from dualconn_env.core.scene import Backlogs, Scene, Verdict, decibels
 
 _POWERS = "AP W/limit   BS W/limit   total/limit"
 

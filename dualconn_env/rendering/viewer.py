@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from dualconn_env.batch.core import Core
+from dualconn_env.core.base import Core
 from dualconn_env.rendering.ansi import as_text
 
 if TYPE_CHECKING:
-    from dualconn_env.rendering.pictures import Canvas
+    from dualconn_env.rendering.plots import Canvas
 
 FRAMES_PER_SECOND = 4
 
@@ -42,7 +42,7 @@ class Viewer:
         return self.__dict__ | {"_canvas": None}
 
     def _drawn(self, env: int) -> "Canvas":
-        from dualconn_env.rendering.pictures import Canvas
+        from dualconn_env.rendering.plots import Canvas
 
         scene = self._core.scene(env)
         self._canvas = self._canvas or Canvas(window=self._mode == "human")

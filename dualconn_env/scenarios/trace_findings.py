@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dualconn_env.rules.actions import FRACTION, POWER_AP, POWER_BS, RATE_AP, RATE_BS, carry
+from dualconn_env.envs.slot.actions import FRACTION, POWER_AP, POWER_BS, RATE_AP, RATE_BS, carry
 from dualconn_solvers import Problem, links, solve
 from dualconn_solvers.problem import from_records, to_records
 from dualconn_solvers.support.jit import Flags, Floats

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from dualconn_baselines import evaluate, summarise
-from dualconn_baselines.policies import schedules
+from dualconn_baselines.common import schedules
+from dualconn_baselines.registry import YARDSTICKS
 from dualconn_baselines.scoring.evaluation import play
-from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env import Trace, WalkingUsers
-from dualconn_env.batch.environments import make_core
 from dualconn_env.configuration.random_streams import Purpose, stream
+from dualconn_env.registry import make_core
 from dualconn_train import load_policy
 
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"

@@ -10,9 +10,9 @@ import pytest
 from PIL import Image
 
 from dualconn_baselines import SUITES, evaluate, summarise
+from dualconn_baselines.common.conditions import VERSION
 from dualconn_baselines.presenting.plots import plot
 from dualconn_baselines.presenting.results import Results
-from dualconn_baselines.scoring.conditions import VERSION
 from dualconn_env import DualConnEnv, FixedNetwork, Trace, WalkingUsers
 from dualconn_train import load_policy, make_dataset, train
 

@@ -21,9 +21,9 @@ from dualconn_env import (
     WalkingUsers,
     parallel_env,
 )
-from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.batch.settings_files import describe
-from dualconn_env.configuration.settings import NAMES, Arguments
+from dualconn_env.core.settings import NAMES, Arguments
+from dualconn_env.registry import ENVIRONMENTS, checked_settings
+from dualconn_env.settings_files import describe
 from dualconn_solvers import Problem, admit, solve
 from plain import CASES, assert_physical, capacities, problem_with_holes, random_problem
 

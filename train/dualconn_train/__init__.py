@@ -5,8 +5,8 @@ Only learning needs torch, and it is imported on first use.
 
 from typing import TYPE_CHECKING, Any, Unpack
 
-from dualconn_env.batch.environments import takes_settings
-from dualconn_env.configuration.settings import Arguments
+from dualconn_env.core.settings import Arguments
+from dualconn_env.registry import takes_settings
 from dualconn_train.errors import require
 from dualconn_train.jobs.datasets import make_dataset
 from dualconn_train.learners.training import train

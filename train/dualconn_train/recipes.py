@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env import Scenario
-from dualconn_env.batch.queue_core import QueueCore
+from dualconn_env.envs.queue.core import QueueCore
 from dualconn_env.scenarios.named import ANY_SIZE
 from dualconn_solvers import Problem
 from dualconn_solvers.support import checks

@@ -14,7 +14,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from dualconn_env.rules.observation import FEATURES
+from dualconn_env.core.observation import FEATURES
 from dualconn_train.networks import MeanOverUsers, SharedTrunk
 
 

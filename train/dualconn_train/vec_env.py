@@ -13,10 +13,10 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.batch import agent_view
-from dualconn_env.configuration.settings import Arguments
-from dualconn_env.rules.observation import Observation
-from dualconn_env.rules.outcome import Outcome
+from dualconn_env.core import agent_view
+from dualconn_env.core.observation import Observation
+from dualconn_env.core.outcome import Outcome
+from dualconn_env.core.settings import Arguments
 
 
 class DualConnVecEnv(Adapter, VecEnv):

@@ -9,8 +9,8 @@ from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dualconn_baselines.common.report import Report
 from dualconn_baselines.presenting.tables import FORMS, Table
-from dualconn_baselines.scoring.report import Report
 from dualconn_baselines.scoring.statistics import Summary, pooled
 from dualconn_env.storage.outputs import atomic
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from dualconn_baselines.common.conditions import Conditions, caption
+from dualconn_baselines.common.report import Report
 from dualconn_baselines.presenting import tables
 from dualconn_baselines.presenting.tables import Table
-from dualconn_baselines.scoring.conditions import Conditions, caption
-from dualconn_baselines.scoring.report import Report
 from dualconn_baselines.scoring.statistics import Summary, compare, summarise
 from dualconn_env.storage.outputs import write_text
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines.policies.schedules import schedules
-from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_baselines.common.conditions import Conditions
+from dualconn_baselines.common.report import Report
+from dualconn_baselines.common.schedules import schedules
+from dualconn_baselines.registry import YARDSTICKS
 from dualconn_baselines.scoring.players import player, settings_for
-from dualconn_baselines.scoring.report import Report
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
-from dualconn_baselines.scoring.yardsticks import YARDSTICKS
-from dualconn_env.batch import agent_view
-from dualconn_env.batch.core import Core
-from dualconn_env.batch.environments import make_core
-from dualconn_env.batch.queue_core import QueueCore, Task
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
+from dualconn_env.core import agent_view
+from dualconn_env.core.base import Core
+from dualconn_env.envs.queue.core import QueueCore, Task
+from dualconn_env.registry import make_core
 from dualconn_env.scenarios.base import Recording
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats

@@ -8,12 +8,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
+from dualconn_baselines.registry import YARDSTICKS
 from dualconn_baselines.scoring.wrapped import HOW, Wrapped, frozen
-from dualconn_baselines.scoring.yardsticks import YARDSTICKS
 from dualconn_env import parallel_env
-from dualconn_env.batch.core import Core
-from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
+from dualconn_env.core.base import Core
+from dualconn_env.core.settings import DEFAULT_ENV, Settings
+from dualconn_env.registry import ENVIRONMENTS, checked_settings
 from dualconn_solvers.support import checks
 
 

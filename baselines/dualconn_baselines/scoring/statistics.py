@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_baselines.scoring.report import Report
+from dualconn_baselines.common.report import Report
 from dualconn_solvers.support.jit import Floats
 
 _RESAMPLES = 2000

@@ -10,9 +10,9 @@ import gymnasium
 import numpy as np
 
 from dualconn_env import DualConnEnv
-from dualconn_env.batch.environments import needs_of
-from dualconn_env.configuration.settings import Settings
-from dualconn_env.rules.observation import FEATURES
+from dualconn_env.core.observation import FEATURES
+from dualconn_env.core.settings import Settings
+from dualconn_env.registry import needs_of
 
 HOW = (
     "To score it with its wrappers, pass dualconn_baselines.Wrapped(policy, wrap), where wrap(env) "

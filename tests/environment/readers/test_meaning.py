@@ -10,8 +10,8 @@ import pytest
 
 from dualconn_baselines import evaluate
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
-from dualconn_env.batch.environments import checked_settings
-from dualconn_env.batch.settings_files import describe, settings_from
+from dualconn_env.registry import checked_settings
+from dualconn_env.settings_files import describe, settings_from
 from dualconn_train import make_dataset
 from plain import DATA
 

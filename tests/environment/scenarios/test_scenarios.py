@@ -3,8 +3,8 @@ import pytest
 from scipy.special import j0
 
 from dualconn_env import DualConnEnv, FixedNetwork, WalkingUsers, load_settings
-from dualconn_env.batch.environments import checked_settings
-from dualconn_env.batch.settings_files import describe, settings_from
+from dualconn_env.registry import checked_settings
+from dualconn_env.settings_files import describe, settings_from
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import SLOT
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dualconn_baselines.scoring.conditions import VERSION
+from dualconn_baselines.common.conditions import VERSION
 from dualconn_train.cli import exporting, learning, scoring, solving
 from dualconn_train.errors import expected, explain, remark
 

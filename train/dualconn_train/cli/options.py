@@ -10,12 +10,12 @@ from typing import Annotated, Any
 from typer import Option
 
 from dualconn_baselines import SUITES
-from dualconn_baselines.scoring.yardsticks import EVERY_BASELINE
+from dualconn_baselines.registry import EVERY_BASELINE
 from dualconn_env import BroadNetworks, Trace, WalkingUsers, load_settings, read_trace
-from dualconn_env.batch.environments import ENVIRONMENTS
-from dualconn_env.configuration.settings import NAMES
+from dualconn_env.core.settings import NAMES
 from dualconn_env.readers.containers import is_trace
 from dualconn_env.readers.text_files import parse_toml
+from dualconn_env.registry import ENVIRONMENTS
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_solvers.support import checks
 from dualconn_train.errors import remark

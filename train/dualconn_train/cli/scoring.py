@@ -8,14 +8,14 @@ from typer import Argument, Exit, Option
 
 import dualconn_baselines
 from dualconn_baselines import BASELINES, SUITES
+from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.presenting.results import Results
-from dualconn_baselines.scoring.conditions import Conditions
+from dualconn_baselines.registry import YARDSTICKS
 from dualconn_baselines.scoring.players import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
-from dualconn_baselines.scoring.yardsticks import YARDSTICKS
-from dualconn_env.batch.environments import checked_settings
-from dualconn_env.batch.queue_core import QueueCore
-from dualconn_env.configuration.settings import DEFAULT_ENV
+from dualconn_env.core.settings import DEFAULT_ENV
+from dualconn_env.envs.queue.core import QueueCore
+from dualconn_env.registry import checked_settings
 from dualconn_env.storage.outputs import claim_file, first_free
 from dualconn_solvers.support import checks
 from dualconn_train.cli.options import (

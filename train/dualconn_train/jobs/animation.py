@@ -11,8 +11,8 @@ from dualconn_baselines import Report
 from dualconn_baselines.scoring import evaluation
 from dualconn_baselines.scoring.players import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
-from dualconn_env.batch.core import Core
-from dualconn_env.batch.environments import checked_settings
+from dualconn_env.core.base import Core
+from dualconn_env.registry import checked_settings
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_env.storage.outputs import atomic
 from dualconn_solvers.support import checks

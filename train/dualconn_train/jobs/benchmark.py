@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines import Report, evaluate
-from dualconn_baselines.policies import schedules
+from dualconn_baselines.common import schedules
+from dualconn_baselines.common.conditions import VERSION, Conditions
 from dualconn_baselines.presenting.results import JSON, Results, file_names
-from dualconn_baselines.scoring.conditions import VERSION, Conditions
+from dualconn_baselines.registry import YARDSTICKS
 from dualconn_baselines.scoring.evaluation import hindsight_tasks
 from dualconn_baselines.scoring.players import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
-from dualconn_baselines.scoring.yardsticks import YARDSTICKS
-from dualconn_env.batch.environments import checked_settings
-from dualconn_env.batch.queue_core import Task
-from dualconn_env.batch.settings_files import describe
 from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.envs.queue.core import Task
 from dualconn_env.readers.text_files import read_json
+from dualconn_env.registry import checked_settings
+from dualconn_env.settings_files import describe
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import claim_folder, first_free
 from dualconn_solvers import solve_episode

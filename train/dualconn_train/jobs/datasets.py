@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from dualconn_env import Dataset
-from dualconn_env.batch.environments import checked_settings
-from dualconn_env.batch.episodes import checked_draw
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
 from dualconn_env.configuration.scenario_tables import fingerprinted
-from dualconn_env.configuration.settings import Settings
+from dualconn_env.core.episodes import checked_draw
+from dualconn_env.core.settings import Settings
+from dualconn_env.registry import checked_settings
 from dualconn_env.scenarios.base import Recording
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
 from dualconn_env.storage.outputs import PathLike, claim_file

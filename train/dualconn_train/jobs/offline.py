@@ -7,12 +7,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from dualconn_baselines.scoring.conditions import VERSION, Conditions
+from dualconn_baselines.common.conditions import VERSION, Conditions
 from dualconn_baselines.scoring.players import Steered, player, settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
-from dualconn_env.batch.core import Core
-from dualconn_env.batch.environments import make_core
 from dualconn_env.configuration.random_streams import Purpose, stream
+from dualconn_env.core.base import Core
+from dualconn_env.registry import make_core
 from dualconn_env.storage.outputs import claim_file, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require

@@ -11,7 +11,7 @@ import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dualconn_env.configuration.settings import Arguments
+from dualconn_env.core.settings import Arguments
 from dualconn_train.vec_env import DualConnVecEnv
 
 

@@ -14,10 +14,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dualconn_env.batch.core import Core
-from dualconn_env.batch.environments import make_core, needs_of
-from dualconn_env.rules.observation import Observation
-from dualconn_env.rules.reward import SCORE
+from dualconn_env.core.base import Core
+from dualconn_env.core.observation import Observation
+from dualconn_env.envs.slot.reward import SCORE
+from dualconn_env.registry import make_core, needs_of
 from dualconn_solvers.support.jit import Floats
 from dualconn_train.learners.descent import Descent
 from dualconn_train.networks import MeanOverUsers, SharedTrunk, export

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from dualconn_env import WalkingUsers
-from dualconn_env.batch.environments import checked_settings, make_core
-from dualconn_env.rules.observation import FEATURES, observe
+from dualconn_env.core.observation import FEATURES, observe
+from dualconn_env.registry import checked_settings, make_core
 from dualconn_solvers.exact.shares import LN2, USER, feasible_shares, load, noise_needed, share_of
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats, Records, entry

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 from dualconn_baselines.scoring.evaluation import validate
 from dualconn_env import WalkingUsers
-from dualconn_env.batch.environments import checked_settings, make_core, needs_of
-from dualconn_env.batch.settings_files import describe
 from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.registry import checked_settings, make_core, needs_of
+from dualconn_env.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require

@@ -16,7 +16,7 @@ from dualconn_train.saved import runs
 from dualconn_train.saved.origins import Origin
 from dualconn_train.saved.policy import Layer, Policy, Weights
 
-PRETRAINED = Path(__file__).with_name("pretrained.npz")
+PRETRAINED = Path(__file__).parents[1] / "envs/slot/pretrained.npz"
 SHIPPED = {"DualConn-v0": "", "DualConnQueue-v0": "-queue", "DualConnStale-v0": "-stale"}
 """What follows "pretrained" and "untrained" in the names of each environment's pair."""
 NAMES = tuple(
@@ -58,7 +58,7 @@ def files_of(spec: str, base: Path) -> list[Path] | None:
 
 
 def _shipped(name: str) -> Path:
-    return PRETRAINED.with_stem(name.replace("untrained", "pretrained"))
+    return next(PRETRAINED.parents[1].glob(f"*/{name.replace('untrained', 'pretrained')}.npz"))
 
 
 def _from_run(path: Path) -> Policy:

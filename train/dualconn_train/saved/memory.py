@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.rules.observation import FEATURES
+from dualconn_env.core.observation import FEATURES
 
 Values = NDArray[np.float32]
 RECALLED = 5

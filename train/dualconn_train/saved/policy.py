@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.batch.environments import ENVIRONMENTS, checked_settings
-from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
+from dualconn_env.core.settings import DEFAULT_ENV, Settings
+from dualconn_env.registry import ENVIRONMENTS, checked_settings
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.rules.observation import decode
+from dualconn_env.core.observation import decode
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.admission import find_feasible
 from dualconn_solvers.exact.knapsack import number, sort

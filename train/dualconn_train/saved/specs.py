@@ -9,7 +9,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines.scoring.yardsticks import EVERY_BASELINE
+from dualconn_baselines.registry import EVERY_BASELINE
 from dualconn_solvers.support import checks
 from dualconn_train.saved import runs, user_code
 from dualconn_train.saved.loading import NAMES, files_of, load_policy

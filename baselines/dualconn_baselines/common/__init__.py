@@ -1,0 +1,1 @@
+"""What every environment's baselines and reports are built on."""

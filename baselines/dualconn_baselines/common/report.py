@@ -1,0 +1,120 @@
+"""One policy's results on one set of episodes."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dualconn_baselines.common.conditions import Conditions
+from dualconn_solvers.support.jit import Flags, Floats
+
+_MUCH_BLOCKED = 0.25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """A policy's results. The arrays are shaped `(episodes, horizon)`.
+
+    Every action scores 1 in a slot with no demand to serve, so the figures leave such slots out.
+    They are NaN if no slot is left.
+    """
+
+    scores: Floats
+    feasible: Flags
+    costs: Floats
+    optimal_costs: Floats
+    seconds: Floats
+    """The time that each decision took."""
+    counted: Flags = None  # type: ignore[assignment]
+    """The slots that had demand to serve; by default all."""
+    conditions: Conditions | None = None
+
+    def __post_init__(self) -> None:
+        if self.counted is None:
+            object.__setattr__(self, "counted", np.ones(np.shape(self.scores), bool))
+
+    @classmethod
+    def of(cls, tally: Any, seconds: Floats, conditions: Conditions) -> "Report":
+        """From a `SlotTally`, the time of each decision, and the conditions known beforehand."""
+        counted, blocked = tally.served > 0, float(tally.blocked.sum())
+        share = blocked and blocked / (blocked + float(tally.served.sum()))
+        if share > _MUCH_BLOCKED:
+            _warn_of_blocking(share, tally.beyond_reach.sum() > blocked / 2)
+        conditions = replace(conditions, blocked_share=share, empty_share=_mean(~counted))
+        figures = (tally.score, tally.feasible, tally.cost, tally.optimal_cost)
+        return cls(*figures, seconds, counted, conditions)
+
+    @property
+    def score(self) -> float:
+        return _mean(self.scores[self.counted])
+
+    @property
+    def episode_scores(self) -> Floats:
+        """NaN for an episode with no slot to count."""
+        sums, counts = self.scores.sum(axis=1, where=self.counted), self.counted.sum(axis=1)
+        return np.asarray(sums / np.where(counts > 0, counts, math.nan))
+
+    @property
+    def feasible_rate(self) -> float:
+        return _mean(self.feasible[self.counted])
+
+    @property
+    def blocked_share(self) -> float:
+        """The share of the demand that admission control blocked, which no policy affects."""
+        return self.conditions.blocked_share if self.conditions else 0.0
+
+    @property
+    def cost(self) -> float:
+        """The mean over all slots in $/s, with unserved traffic billed at the BS's price."""
+        return _mean(self.costs)
+
+    @property
+    def optimal_cost(self) -> float:
+        return _mean(self.optimal_costs)
+
+    @property
+    def cost_gap(self) -> float | None:
+        """The mean of cost / optimal cost - 1 over the feasible slots, if there are any."""
+        counted = self.feasible & (self.optimal_costs > 0)
+        if not counted.any():
+            return None
+        return _mean(self.costs[counted] / self.optimal_costs[counted]) - 1
+
+    @property
+    def worst_hundredth(self) -> float:
+        """The mean score of the worst 1% of slots."""
+        scores = np.sort(self.scores[self.counted])
+        return _mean(scores[: math.ceil(len(scores) / 100)])
+
+    @property
+    def decision_time(self) -> float:
+        """Mean seconds for one slot's decision, made on its own."""
+        return _mean(self.seconds)
+
+    def __repr__(self) -> str:
+        figures = f"Report(score={self.score:.4f}, feasible_rate={self.feasible_rate:.4f})"
+        return f"{figures} on {self.conditions}" if self.conditions else figures
+
+
+def ratio(parts: Floats, wholes: Floats) -> float:
+    return float(parts.sum() / wholes.sum()) if wholes.any() else math.nan
+
+
+def _mean(values: Floats | Flags) -> float:
+    return float(values.mean()) if values.size else math.nan
+
+
+def _warn_of_blocking(share: float, weak_links: bool) -> None:
+    cause = (
+        "Most of it is more than a user's two links could carry with no interference. Check "
+        "noise_density, the gains' unit and reference power or the distances, or lower the demand."
+        if weak_links
+        else "The AP is overloaded. Lower the demand or the number of users, or raise bandwidth_ap."
+    )
+    warnings.warn(
+        f"Admission control blocked {share:.0%} of the demand, and the score covers only the "
+        f"rest. {cause}",
+        stacklevel=6,
+    )

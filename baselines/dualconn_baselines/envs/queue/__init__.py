@@ -1,0 +1,1 @@
+"""The baselines and the report of DualConnQueue-v0."""

@@ -1,0 +1,99 @@
+"""The baselines for single slots. Each decides from what is reported, and acts in any mode."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dualconn_baselines.envs.slot.greedy import greedy
+from dualconn_baselines.envs.slot.local_search import slsqp
+from dualconn_env.core.base import Core
+from dualconn_env.envs.slot.actions import JOINT, RATE_AP, carry
+from dualconn_env.envs.slot.inverse_actions import action_for
+from dualconn_solvers.exact.admission import admit_records
+from dualconn_solvers.exact.shares import ALLOCATION
+from dualconn_solvers.methods import Solver
+from dualconn_solvers.support.jit import Floats, Records
+
+Decide = Callable[[], Any]
+"""Gives the action for the slot that a one-environment Core is about to play."""
+Maker = Callable[[Any, np.random.Generator], Decide]
+_EXACT = Solver("exact", 1)
+
+
+def solve_for(
+    slots: Records, networks: Records, rule: Callable[[Records, Records], Floats] | None = None
+) -> tuple[Floats, bool]:
+    """Allocations for slots that may look infeasible, as reports can, and whether none does.
+
+    The rule, by default the exact solver, serves those that fit. The rest try the AP.
+    """
+    admitted, fitting = admit_records(slots, networks, 1), slots.copy()
+    fitting["demand"] *= admitted
+    allocations = rule(fitting, networks) if rule else _EXACT.run(fitting, networks)[1]
+    allocations[:, RATE_AP] += slots["demand"] * ~admitted
+    return allocations, bool(admitted.all())
+
+
+def in_any_mode(core: Core, joint: Floats) -> Any:
+    """A "joint" action with a row for each user. Power modes get the closed loop's powers."""
+    if core.settings.action in ("joint", "fraction"):
+        return joint[:, : core.mode.width].ravel()
+    allocations = np.empty((1, len(ALLOCATION), len(joint)))
+    carry(core.reported, core.networks, joint.reshape(1, -1), JOINT, allocations)
+    return core.realise(allocations)[0]
+
+
+def _optimal(core: Core, rng: np.random.Generator) -> Decide:
+    """The only baseline that sees the true channels."""
+    return lambda: action_for(
+        core.slots, core.networks, _EXACT.run(core.slots, core.networks)[1], core.mode.code
+    )[0]
+
+
+def _trusting(
+    rule: Callable[[Records, Records], Floats], core: Core, rng: np.random.Generator
+) -> Decide:
+    """Take the report for the truth."""
+    if core.settings.stale:
+        return lambda: core.realise(solve_for(core.reported, core.networks, rule)[0])[0]
+    return lambda: core.realise(rule(core.slots, core.networks))[0]
+
+
+def by_solver(method: str) -> Maker:
+    """Where Cen or Dis finds no grid point, its allocation is all zeros: no offloading."""
+    solver = Solver(method, 1)
+
+    def rule(slots: Records, networks: Records) -> Floats:
+        solver.check(networks)
+        return solver.run(slots, networks)[1]
+
+    return partial(_trusting, rule)
+
+
+def _by_rule(rule: Callable[[Records, Records], Floats]) -> Maker:
+    return partial(_trusting, lambda slots, networks: rule(slots[0], networks[0])[None])
+
+
+def _by_fraction(fraction: float, core: Core, rng: np.random.Generator) -> Decide:
+    joint = np.tile([2 * fraction - 1, 1, 1], (core.settings.n_users, 1))
+    return lambda: in_any_mode(core, joint)
+
+
+def at_random(core: Core, rng: np.random.Generator) -> Decide:
+    return lambda: rng.uniform(-1, 1, core.settings.n_users * core.mode.width)
+
+
+MAKERS: dict[str, Maker] = {
+    "optimal": _optimal,
+    "slsqp": _by_rule(slsqp),
+    "greedy": _by_rule(greedy),
+    "cen": by_solver("cen"),
+    "dis": by_solver("dis"),
+    "zero": partial(_by_fraction, 0.0),
+    "fixed": partial(_by_fraction, 0.5),
+    "full": partial(_by_fraction, 1.0),
+    "random": at_random,
+}
+BASELINES = tuple(MAKERS)

@@ -1,0 +1,1 @@
+"""The baselines for outdated CSI."""

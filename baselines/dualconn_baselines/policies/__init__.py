@@ -1,1 +1,0 @@
-"""The baselines, which need no training."""

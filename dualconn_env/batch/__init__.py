@@ -1,1 +1,0 @@
-"""A batch of episodes: its state, and a core for each environment."""

@@ -1,0 +1,1 @@
+"""What every environment is built on: settings, episodes, observations and outcomes."""

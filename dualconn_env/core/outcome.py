@@ -1,0 +1,102 @@
+"""What one step of a batch gives, and how that is laid out as `info`."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dualconn_env.core.observation import Observation
+from dualconn_solvers.support.jit import Flags, Floats
+
+REWARD = 0
+TERMINATED, TRUNCATED = 0, 1
+
+
+class Keys(NamedTuple):
+    """The names of an Outcome's rows. They are the keys of `info`, but for the reward and ends."""
+
+    totals: tuple[str, ...]
+    flags: tuple[str, ...]
+    amounts: tuple[str, ...]
+    """They begin with ALLOCATION."""
+    marks: tuple[str, ...]
+
+
+class Outcome(NamedTuple):
+    """One step of every environment in a batch."""
+
+    totals: Floats
+    flags: Flags
+    """Shaped `(keys, envs)`."""
+    amounts: Floats
+    marks: Flags
+    """Shaped `(envs, keys, users)`."""
+    observations: Observation
+    """Of the next slots."""
+
+    @classmethod
+    def empty(cls, keys: Keys, envs: int, users: int, features: int) -> "Outcome":
+        return cls(
+            np.empty((len(keys.totals), envs)),
+            np.zeros((len(keys.flags), envs), bool),
+            np.empty((envs, len(keys.amounts), users)),
+            np.empty((envs, len(keys.marks), users), bool),
+            np.empty((envs, users * features), np.float32),
+        )
+
+    @property
+    def rewards(self) -> Floats:
+        return self.totals[REWARD]  # type: ignore[no-any-return]
+
+    @property
+    def ends(self) -> Flags:
+        """Two rows: terminated, and truncated."""
+        return self.flags[: TRUNCATED + 1]
+
+    def infos(self, keys: Keys) -> list[dict[str, Any]]:
+        """A dict for each environment, with Python scalars."""
+        names, _ = _info_keys(keys)
+        columns = [*self.totals.tolist()[1:], *self.flags.tolist()[2:]]
+        columns += [self.amounts[:, row] for row in range(len(keys.amounts))]
+        columns += [self.marks[:, row] for row in range(len(keys.marks))]
+        return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=False)]
+
+    def vector_info(self, keys: Keys, mask: Flags) -> dict[str, Any]:
+        """Gymnasium's dict of arrays, each with its `_key` mask. Zero outside `mask`."""
+        if not mask.any():
+            return {}
+        names, masks = _info_keys(keys)
+        by_user = (*self.amounts.swapaxes(0, 1), *self.marks.swapaxes(0, 1))
+        columns = [*self.totals[1:], *self.flags[2:], *by_user]
+        if not mask.all():
+            columns = [(column.T * mask).T for column in columns]
+        info = dict(zip(names, columns, strict=True))
+        info.update(zip(masks, mask[None].repeat(len(names), axis=0), strict=True))
+        return info
+
+
+class OnlyOutcome:
+    """For a batch of one: an Outcome to fill at every step, and Gymnasium's results from it."""
+
+    def __init__(self, keys: Keys, users: int, features: int) -> None:
+        self.outcome = outcome = Outcome.empty(keys, 1, users, features)
+        self._totals, self._flags = outcome.totals[:, 0], outcome.flags[:, 0]
+        self._rows = outcome.observations[0], outcome.amounts[0], outcome.marks[0]
+        self._names = keys.totals[1:] + keys.flags[2:], keys.amounts, keys.marks
+
+    def results(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """All of them are new."""
+        (seen, amounts, marks), names = self._rows, self._names
+        reward, *totals = self._totals.tolist()
+        terminated, truncated, *flags = self._flags.tolist()
+        info = dict(zip(names[0], totals + flags, strict=True))
+        # The names come first: a strict zip would run off each array's end, which is slow.
+        info.update(zip(names[1], amounts.copy(), strict=False))
+        info.update(zip(names[2], marks.copy(), strict=False))
+        return seen.copy(), reward, terminated, truncated, info
+
+
+@cache
+def _info_keys(keys: Keys) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    names = (*keys.totals[1:], *keys.flags[2:], *keys.amounts, *keys.marks)
+    return names, tuple("_" + name for name in names)

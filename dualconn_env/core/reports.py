@@ -1,0 +1,48 @@
+"""Stale channel state information: what the agent is told of the gains, and when."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_env.core.observation import FEATURES, Observation, snr_features
+from dualconn_solvers.support.jit import Records, kernel
+
+_FIRST_PAIR = len(FEATURES)
+
+
+class Reports(NamedTuple):
+    measured: Records
+    """Each slot's gains as they were measured, shaped `(envs, horizon, users)`."""
+    known: Records
+    """Workspace for the slots that observations are made from, shaped `(envs, users)`."""
+    delay: int
+    history: int
+
+
+def measure(slots: Records, error_db: float, rng: np.random.Generator) -> Records:
+    """A copy of an episode's slots, with an error in each gain that is Gaussian in dB."""
+    measured = slots.copy()
+    errors = np.exp(rng.standard_normal((*slots.shape, 2)) * (error_db * np.log(10) / 10))
+    for link, name in enumerate(("gain_ap", "gain_bs")):
+        measured[name] = np.minimum(slots[name] * errors[..., link], 1)
+    return measured
+
+
+@kernel
+def recall(reports: Reports, env: int, now: int) -> None:
+    """Put the newest report into `known`. Slots before the first repeat the first."""
+    for i in range(reports.known.shape[1]):
+        reports.known[env, i] = reports.measured[env, max(now - reports.delay, 0), i]
+
+
+@kernel
+def observe_history(
+    reports: Reports, env: int, now: int, network: Records, out: Observation
+) -> None:
+    """Write the older pairs of SNRs after each user's FEATURES, the newest first."""
+    width = len(out) // len(network)
+    for age in range(1, reports.history):
+        slot = reports.measured[env, max(now - reports.delay - age, 0)]
+        for i in range(len(slot)):
+            place = i * width + _FIRST_PAIR + 2 * (age - 1)
+            out[place], out[place + 1] = snr_features(slot[i], network[i])

@@ -1,0 +1,1 @@
+"""One folder for each environment: its settings, rules, step and rendering."""

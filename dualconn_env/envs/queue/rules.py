@@ -1,0 +1,108 @@
+"""Traffic that may wait: how one slot serves the backlogs, and what it is billed.
+
+A backlog is shaped `(users, classes)`. Class k may wait k more slots, so class 0 is due now.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dualconn_env.core.outcome import Keys
+from dualconn_env.envs.slot.actions import (
+    POWER_AP,
+    POWER_BS,
+    RATE_AP,
+    RATE_BS,
+    Mode,
+    close_loop,
+    linear,
+    serve_by_bs,
+)
+from dualconn_env.envs.slot.inverse_actions import Action, as_fraction, interleave
+from dualconn_solvers.exact.shares import ALLOCATION
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel
+
+MODES = {"joint": Mode(0, 3), "prices": Mode(1, 1)}
+KEYS = Keys(
+    ("reward", "cost", "at_once_cost", "total_late", "total_backlog"),
+    ("terminated", "truncated"),
+    (*ALLOCATION, "late", "backlog"),
+    (),
+)
+COST, AT_ONCE_COST, TOTAL_LATE, TOTAL_BACKLOG = range(1, len(KEYS.totals))
+LATE, BACKLOG = range(len(ALLOCATION), len(KEYS.amounts))
+_AT_BS_PRICE = 0.75
+"""The part of a "prices" entry's range that lies below the BS's price, where most choices are."""
+_DUST = 1e-12
+"""What is left of a class after this part of the backlog is only rounding."""
+
+
+@kernel
+def total(amounts: Floats) -> float:
+    whole = 0.0
+    for amount in amounts:
+        whole += amount
+    return whole
+
+
+@kernel
+def price_of(entry: float, network: Record, price_late: float) -> float:
+    """From the AP's price at -1, through the BS's at 0.5, to the late price at 1."""
+    part = linear(entry)
+    to_bs = min(part / _AT_BS_PRICE, 1.0) * (network.price_bs - network.price_ap)
+    beyond = max(part - _AT_BS_PRICE, 0.0) / (1 - _AT_BS_PRICE) * (price_late - network.price_bs)
+    return float(network.price_ap + to_bs + beyond)
+
+
+@kernel
+def carry_backlog(
+    slot: Records, network: Records, backlog: Floats, action: Floats, out: Floats
+) -> None:
+    """The rates and powers of a "joint" action."""
+    for i in range(len(slot)):
+        limits = network[i]
+        out[RATE_AP, i] = linear(action[3 * i]) * total(backlog[i])
+        out[POWER_AP, i] = min(linear(action[3 * i + 1]) * limits.max_power_ap, limits.max_power)
+    close_loop(slot, network[0], out)
+    for i in range(len(slot)):
+        due = max(backlog[i, 0] - out[RATE_AP, i], 0.0)
+        waiting = max(total(backlog[i]) - out[RATE_AP, i] - due, 0.0)
+        out[RATE_BS, i] = due + linear(action[3 * i + 2]) * waiting
+        out[POWER_BS, i] = network[i].max_power_bs
+    serve_by_bs(slot, network, out)
+
+
+@kernel
+def drain(backlog: Floats, sent: float) -> tuple[float, float]:
+    """Send one user's oldest traffic first, and age the rest. Gives what is late and what waits."""
+    late, waiting, dust = 0.0, 0.0, _DUST * total(backlog)
+    for k in range(len(backlog)):
+        left, sent = backlog[k] - sent, max(sent - backlog[k], 0.0)
+        left, backlog[k] = left if left > dust else 0.0, 0.0
+        if k == 0:
+            late = left
+        else:
+            backlog[k - 1] = left
+            waiting += left
+    return late, waiting
+
+
+@kernel
+def arrive(backlog: Floats, slot: Records, deadlines: NDArray[np.int64], later: int) -> None:
+    """Queue a slot's arrivals, when the episode has this many slots after it."""
+    for i in range(len(slot)):
+        backlog[i, min(deadlines[i], later)] += slot[i].demand
+
+
+@kernel
+def bill(network: Record, price_late: float, amounts: Floats) -> float:
+    spend = network.price_ap * total(amounts[RATE_AP]) + network.price_bs * total(amounts[RATE_BS])
+    return float(spend + price_late * total(amounts[LATE])) / GBIT
+
+
+def action_for(backlogs: Floats, allocations: Floats) -> Action:
+    """The "joint" action for each row of `allocations`. Rates are rounded down."""
+    whole, rate_ap = backlogs.sum(axis=2), allocations[:, RATE_AP]
+    anyway = np.maximum(backlogs[..., 0], rate_ap)
+    early = np.maximum(rate_ap + allocations[:, RATE_BS] - anyway, 0)
+    return interleave(as_fraction(rate_ap, whole), 1, as_fraction(early, whole - anyway))

@@ -1,0 +1,1 @@
+"""DualConn-v0: the paper's problem, in which each slot stands alone."""

@@ -1,0 +1,90 @@
+"""What an allocation costs, scores and earns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_env.core.outcome import REWARD, Keys, Outcome
+from dualconn_env.envs.slot.actions import RATE_AP, RATE_BS
+from dualconn_solvers.exact.shares import ALLOCATION
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Flags, Floats, Record, Records, kernel
+
+TOLERANCE = 1e-6
+"""A user is short when more than this part of its demand goes unserved."""
+
+KEYS = Keys(
+    ("reward", "cost", "optimal_cost", "score", "violation"),
+    ("terminated", "truncated", "feasible", "certified", "fallback", "repaired"),
+    (*ALLOCATION, "unserved"),
+    ("admitted",),
+)
+COST, OPTIMAL_COST, SCORE, VIOLATION = range(1, len(KEYS.totals))
+FEASIBLE, CERTIFIED, FALLBACK, REPAIRED = range(2, len(KEYS.flags))
+UNSERVED = len(ALLOCATION)
+
+
+class Rules(NamedTuple):
+    """The settings that a step needs."""
+
+    mode: int
+    on_grid: bool
+    """The reference is Cen or Dis."""
+    repair: bool
+    terminate: bool
+    observe: bool
+    """The observation is of the true slot alone, so the step makes it."""
+    unserved_weight: float
+    short_weight: float
+
+
+def is_short(slots: Records, allocations: Floats) -> Flags:
+    """Whether each row leaves anyone short."""
+    unserved = slots["demand"] - allocations[:, RATE_AP] - allocations[:, RATE_BS]
+    return np.asarray((unserved > TOLERANCE * slots["demand"]).any(axis=1))
+
+
+@kernel
+def _bill(slot: Records, network: Record, allocation: Floats) -> tuple[float, float, float, bool]:
+    """The cost, the mean unserved share, the share of users short, and whether all was served."""
+    spend = shares = short = 0.0
+    whole, unserved = True, allocation[UNSERVED]
+    for i in range(len(slot)):
+        demand, rate_ap = slot[i].demand, allocation[RATE_AP, i]
+        spend += network.price_ap * rate_ap + network.price_bs * (demand - rate_ap)
+        unserved[i] = max(demand - rate_ap - allocation[RATE_BS, i], 0.0)
+        whole = whole and unserved[i] == 0
+        if unserved[i] > TOLERANCE * demand:
+            shares += unserved[i] / demand
+            short += 1
+    return spend / GBIT, shares / len(slot), short / len(slot), whole
+
+
+@kernel
+def settle(
+    slot: Records, network: Record, result: Record, rules: Rules, outcome: Outcome, env: int
+) -> None:
+    """Pay one environment's allocation against its reference's result."""
+    cost, violation, short, whole = _bill(slot, network, outcome.amounts[env])
+    beatable = rules.on_grid and result.feasible and not result.certified
+    reference = result.cost if result.certified or beatable else result.lower_bound
+    ratio = reference / cost if cost > 0 else 1.0
+    # Only an allocation that really is feasible may show that it beat the reference.
+    if not (short == 0 if beatable else whole and result.certified):
+        ratio = min(ratio, 1.0)
+    totals, flags = outcome.totals, outcome.flags
+    totals[REWARD, env] = ratio - rules.unserved_weight * violation - rules.short_weight * short
+    totals[COST, env], totals[OPTIMAL_COST, env] = cost, reference
+    totals[SCORE, env], totals[VIOLATION, env] = ratio if short == 0 else 0.0, violation
+    flags[FEASIBLE, env], flags[CERTIFIED, env] = short == 0, result.certified
+    flags[FALLBACK, env] = rules.on_grid and not beatable
+
+
+def own_rewards(demand: Floats, networks: Records, amounts: Floats, rules: Rules) -> Floats:
+    """One user has no optimum of its own, so its ratio is against offloading its whole demand."""
+    rate_ap, unserved = amounts[:, RATE_AP], amounts[:, UNSERVED]
+    cost = networks["price_ap"] * rate_ap + networks["price_bs"] * (demand - rate_ap)
+    ratio = np.divide(networks["price_ap"] * demand, cost, np.ones_like(cost), where=cost > 0)
+    short = unserved > TOLERANCE * demand
+    share = np.divide(unserved, demand, np.zeros_like(cost), where=short)
+    return np.asarray(ratio - rules.unserved_weight * share - rules.short_weight * short)

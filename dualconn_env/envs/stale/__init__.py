@@ -1,0 +1,1 @@
+"""DualConnStale-v0: DualConn-v0 with outdated channel state information (CSI)."""

@@ -1,0 +1,65 @@
+"""Environment settings as plain data: read from a TOML file, and written into runs and datasets."""
+
+from pathlib import Path
+from typing import Any
+
+from dualconn_env.configuration.scenario_tables import (
+    KEYS,
+    check_keys,
+    fingerprinted,
+    plain,
+    scenario_from,
+)
+from dualconn_env.core.settings import DEFAULT_ENV, NAMES, REPORTING, Settings
+from dualconn_env.readers.text_files import decode, parse_toml
+from dualconn_env.registry import ENVIRONMENTS, checked_settings
+from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.storage.archives import existing
+from dualconn_env.storage.outputs import PathLike
+
+_MAX_BYTES = 10_000_000
+
+
+def load_settings(path: PathLike) -> dict[str, Any]:
+    """Keyword arguments for any of the environments, from a TOML file.
+
+    Top-level keys are the environment's arguments. The table `[scenario]` has a `kind` and that
+    kind's arguments. Paths are relative to the file.
+    """
+    file = existing(path)
+    if file.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{file} is over {_MAX_BYTES:,} bytes, too large for a scenario file.")
+    text = decode(file)
+    try:
+        if not (data := parse_toml(text)):
+            raise ValueError("it is empty. Add a setting, or leave the file out for the defaults.")
+        return settings_from(data, file.parent)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{file}: {error}") from None
+
+
+def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The inverse of `describe`."""
+    for key in data:
+        if key not in NAMES and any(key in keys for keys in KEYS.values()):
+            raise ValueError(f"the key {key!r} belongs under [scenario].")
+    check_keys(data, NAMES, "")
+    settings, scenario = dict(data), data.get("scenario")
+    if isinstance(scenario, dict):
+        if "n_users" in data and scenario.get("kind", "walking") in ("walking", "broad"):
+            scenario = {"n_users": data["n_users"]} | scenario
+        settings["scenario"] = scenario_from(dict(scenario), folder)
+    elif isinstance(scenario, str) and Path(scenario).suffix:
+        settings["scenario"] = resolve_scenario(folder / scenario)
+    checked_settings(settings)
+    return settings
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    """Everything that decides what a seed yields and an action earns, ready for JSON."""
+    skipped = ["threads", "render_mode", "scenario"]
+    if settings.env == DEFAULT_ENV:  # as the first release wrote it, unless these are in use
+        skipped += ["env", *(k for k in REPORTING if getattr(settings, k) == getattr(Settings, k))]
+    names = (name for name in ENVIRONMENTS[settings.env].ARGUMENTS if name not in skipped)
+    described = {name: plain(getattr(settings, name)) for name in names}
+    return described | {"scenario": fingerprinted(settings.scenario)}
