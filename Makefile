@@ -36,7 +36,7 @@ pretrained-queue: RECIPE = --algo group --env DualConnQueue-v0 --action prices
 pretrained-stale: RECIPE = --algo group --env DualConnStale-v0
 pretrained pretrained-queue pretrained-stale: $(VENV)/.train
 	$(BIN)/dualconn train $(RECIPE) --out runs/$@
-	cp runs/$@/policy.npz train/dualconn_train/saved/$@.npz
+	cp runs/$@/policy.npz train/dualconn_train/envs/*/$@.npz
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dualconn needs Python 3.11 or later: try make PYTHON=python3.11")'

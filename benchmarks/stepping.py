@@ -7,6 +7,7 @@ from pathlib import Path
 import gymnasium as gym
 
 from dualconn_baselines.presenting.tables import duration
+from dualconn_env.registry import checked_settings
 from dualconn_solvers import solve
 from dualconn_train import make_dataset
 from timing import default_slots, figure, in_turn, seconds
@@ -112,7 +113,9 @@ def training():
         ("Stock, with gamma=0", PPO("MlpPolicy", make_vec_env(16, scenario=data), gamma=0)),
         (
             "The MLP recipe",
-            Reinforcement(recipe("ppo", "mlp", {}), {"scenario": data}, 0, None).model,
+            Reinforcement(
+                recipe("ppo", "mlp", {}, checked_settings({})), {"scenario": data}, 0, None
+            ).model,
         ),
     ):
         env, inside = model.get_env(), []

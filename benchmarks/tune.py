@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from dualconn_baselines import SUITES, evaluate
 from dualconn_baselines.envs.queue import rules as queue_rules
 from dualconn_baselines.envs.stale import rules as stale_rules
-from dualconn_baselines.registry import YARDSTICKS
+from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env import WalkingUsers
 
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"
@@ -34,7 +34,7 @@ def tune(name, trials=100):
     env, cases, make, start = RULES[name]
 
     def loss(tuned):
-        YARDSTICKS[env].baselines[name] = make(tuple(tuned))
+        BENCHMARKS[env].baselines[name] = make(tuple(tuned))
         scores = [evaluate(name, n, split="validation", env=env, **case).score for n, case in cases]
         print(np.round(tuned, 3), np.round(scores, 4), flush=True)
         return -np.average(scores, weights=[episodes for episodes, _ in cases])

@@ -1,12 +1,10 @@
 """Environments for dual-connectivity offloading. Importing this registers their ids."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
-from dualconn_env.core.settings import DEFAULT_ENV, Arguments
 from dualconn_env.env import DualConnEnv
-from dualconn_env.registry import ENVIRONMENTS, takes_settings
+from dualconn_env.envs.slot.settings import SlotSettings
+from dualconn_env.registry import takes_settings
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
@@ -37,22 +35,12 @@ __all__ = [
 ]
 
 
-@takes_settings()
-def parallel_env(*, reward: str = "team", **settings: Unpack[Arguments]) -> "DualConnParallelEnv":
+@takes_settings(SlotSettings)
+def parallel_env(*, reward: str = "team", **settings: Any) -> "DualConnParallelEnv":
     """A PettingZoo environment with one agent for each user.
 
-    It takes the arguments of `DualConnEnv`, and `reward="team"` or `"own"`.
+    It takes `env`, the arguments of that environment, and `reward="team"` or `"own"`.
     """
     from dualconn_env.parallel import DualConnParallelEnv
 
     return DualConnParallelEnv(reward, **settings)
-
-
-for _id in ENVIRONMENTS:
-    if _id not in gymnasium.registry:
-        gymnasium.register(
-            _id,
-            entry_point=f"dualconn_env.env:{_id.partition('-')[0]}Env",
-            vector_entry_point="dualconn_env.vector:DualConnVectorEnv",
-            kwargs={} if _id == DEFAULT_ENV else {"env": _id},
-        )

@@ -5,17 +5,14 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any, ClassVar
 
-import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from dualconn_env.configuration.scenario_tables import portable
-from dualconn_env.core.settings import RENDER_MODES
-from dualconn_env.envs.queue.core import QueueCore
+from dualconn_env.configuration.settings import RENDER_MODES
 from dualconn_env.registry import make_core
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_env.scenarios.base import Scenario
-from dualconn_solvers import Problem
 from dualconn_solvers.problem import NETWORK_FIELDS
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
@@ -42,8 +39,8 @@ class Adapter:
 
     def _open(self, n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs") -> None:
         self._core = make_core(n_envs, given, count_name)
-        self._viewer = Viewer(self._core)
         self.render_mode = self._core.settings.render_mode
+        self._viewer = Viewer(self._core.scene, self.render_mode)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -56,24 +53,32 @@ class Adapter:
         self.__dict__["_spec"] = spec
 
     @property
-    def problem(self) -> Problem:
-        """The slot that the next action will be played on, after any admission control."""
+    def problem(self) -> Any:
+        """The slot that the next action will be played on, after any admission control.
+
+        It is a Problem, or where there can be several APs, a list with one for each.
+        """
         return self._core.problem(self._core.slots, self._BATCHED)
 
     @property
-    def reported(self) -> Problem:
+    def reported(self) -> Any:
         """`problem` with the gains that the agent is told."""
         return self._core.problem(self._core.reported, self._BATCHED)
 
     @property
     def deadlines(self) -> Any:
         """With queues, the slots that each user's traffic may wait."""
-        deadlines = self._queues("deadlines").deadlines.copy()
-        return deadlines if self._BATCHED else deadlines[0]
+        if (deadlines := getattr(self._core, "deadlines", None)) is None:
+            raise AttributeError(f"{self._core.settings.env} has no queues, and so no deadlines.")
+        self._core.require_started()
+        return (deadlines if self._BATCHED else deadlines[0]).copy()
 
     def hindsight(self) -> Any:
-        """With queues, `solve_episode` for the running or just-ended episode."""
-        return self._queues("hindsight").hindsight(self._BATCHED)
+        """Where actions carry over, the best schedule for the running or just-ended episode."""
+        tasks = [task for env in range(self._core.n_envs) if (task := self._core.task(env))]
+        if not tasks:
+            raise AttributeError("These slots stand alone, and need no hindsight: solve `problem`.")
+        return [task() for task in tasks] if self._BATCHED else tasks[0]()
 
     def try_actions(self, actions: Any) -> Floats:
         """The reward that `step` would give each of many actions, without stepping.
@@ -89,15 +94,16 @@ class Adapter:
         if tried.shape != (*lead, *count, *entries) or not count or not tried.size:
             wanted = ", ".join(map(str, (*lead, "count", *entries)))
             raise ValueError(f"actions has shape {tried.shape}, but must have shape ({wanted}).")
-        if not np.isfinite(tried).all():
-            raise ValueError("actions must be finite.")
-        tried = np.ascontiguousarray(tried).reshape(core.n_envs, *count, *entries)
-        return core.try_actions(tried).rewards.reshape(*lead, *count)
+        core.check_entries("actions", tried)
+        outcome = core.try_actions(tried.reshape(core.n_envs, *count, *entries))
+        return outcome.rewards.reshape(*lead, *count)
 
     def _of_each(self, name: str) -> list[Any]:
         """An attribute as each environment of a batch would have it."""
-        value = getattr(self._owner(name) or self, name)
-        return [value[env] if name in BY_ENV else value for env in range(self._core.n_envs)]
+        value, envs = getattr(self._owner(name) or self, name), range(self._core.n_envs)
+        if name in BY_ENV and isinstance(value, list):  # by AP
+            return [[problem[env] for problem in value] for env in envs]
+        return [value[env] if name in BY_ENV else value for env in envs]
 
     def _set_for_all(self, name: str, value: Any) -> None:
         if self._owner(name) is not None or name in (*BY_ENV, *NETWORK_FIELDS):
@@ -109,13 +115,10 @@ class Adapter:
 
     def _owner(self, name: str) -> Any:
         """The settings or the scenario, if this name is one of theirs."""
-        owners = (self._core.settings, self._core.settings.scenario)
-        return next((owner for owner in owners if hasattr(owner, name) and name[0] != "_"), None)
-
-    def _queues(self, name: str) -> QueueCore:
-        if not isinstance(self._core, QueueCore):
-            raise AttributeError(f"{self._core.ID} has no queues, and so no {name}.")
-        return self._core
+        settings = self._core.settings
+        if name in settings.declared():
+            return settings
+        return settings.scenario if hasattr(settings.scenario, name) and name[0] != "_" else None
 
     def action_for(self, solution: Any) -> Any:
         """The action that realises a solution of `problem`, or this slot of a schedule."""

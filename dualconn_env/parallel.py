@@ -1,7 +1,7 @@
 """The PettingZoo environment: one agent for each user."""
 
 import re
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,10 +11,8 @@ from pettingzoo import ParallelEnv
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.core import agent_view
+from dualconn_env.core.actions import Action
 from dualconn_env.core.observation import Observation
-from dualconn_env.core.settings import Arguments
-from dualconn_env.envs.slot.inverse_actions import Action
-from dualconn_env.registry import takes_settings
 from dualconn_solvers.support import checks
 
 Infos = dict[str, dict[str, Any]]
@@ -30,12 +28,11 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
 
     metadata = METADATA | {"name": "dualconn_v0", "is_parallelizable": True}
 
-    @takes_settings()
-    def __init__(self, reward: str = "team", **settings: Unpack[Arguments]) -> None:
+    def __init__(self, reward: str = "team", **settings: Any) -> None:
         self._reward = checks.choice("reward", reward, ("team", "own"))
         self._open(1, settings)
         core = self._core
-        name = re.sub(r"(?<=Conn)(?=[A-Z])|-", "_", core.ID).lower()
+        name = re.sub(r"(?<=Conn)(?=[A-Z])|-", "_", core.settings.env).lower()
         self.metadata = self.metadata | {"name": name}
         self.possible_agents = [f"user_{i}" for i in range(core.settings.n_users)]
         self.agents: list[str] = []
@@ -49,18 +46,19 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Any:
         return self.action_spaces[agent]
 
     def action_for(self, solution: Any) -> dict[str, Action]:
         """The agents' actions that realise a solution of `problem`."""
-        return self._each(super().action_for(solution).reshape(len(self.possible_agents), -1))
+        shape = self.action_spaces["user_0"].shape
+        return self._each(super().action_for(solution).reshape(-1, *shape))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], Infos]:
         # PettingZoo's contract is that unknown options are ignored.
-        known = {k: value for k, value in (options or {}).items() if k in self._core.OPTIONS}
+        known = {k: value for k, value in (options or {}).items() if k in self._core.options}
         self._core.begin([0], [seed], known)
         if seed is not None:
             self.np_random = stream(Purpose.WRAPPERS, seed, 0)
@@ -110,9 +108,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
             raise ValueError(f"actions needs one entry for each agent; check {', '.join(wrong)}.")
         rows = [checks.array(f"actions[{agent!r}]", actions[agent]) for agent in self.agents]
         for agent, row in zip(self.agents, rows, strict=True):
-            if row.shape != (self._core.mode.width,) or not np.isfinite(row).all():
-                raise ValueError(
-                    f"actions[{agent!r}] must be finite with shape ({self._core.mode.width},), "
-                    f"not {row!r:.80}."
-                )
-        return np.concatenate(rows)
+            if row.shape != (shape := self.action_spaces[agent].shape):
+                raise ValueError(f"actions[{agent!r}] must have shape {shape}, not {row.shape}.")
+            self._core.check_entries(f"actions[{agent!r}]", row.ravel())
+        return np.hstack(rows)

@@ -1,31 +1,70 @@
 """Every environment by its id, and the one place where arguments become settings."""
 
+import importlib
 import inspect
+import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 
-from dualconn_env.configuration.scenario_tables import scenario_from
+from dualconn_env.configuration.declarations import Setting
+from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
 from dualconn_env.core.base import Core
-from dualconn_env.core.settings import (
-    DEFAULT_ENV,
-    DEFAULT_HORIZON,
-    NAMES,
-    RENDER_MODES,
-    Arguments,
-    Settings,
-)
-from dualconn_env.envs.queue.core import QueueCore
-from dualconn_env.envs.slot.core import SlotCore, StaleCore
-from dualconn_env.scenarios.base import Recording
-from dualconn_env.scenarios.dataset import Dataset
-from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.support import checks
 
-ENVIRONMENTS: dict[str, type[Core]] = {core.ID: core for core in (SlotCore, QueueCore, StaleCore)}
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Arguments = ParamSpec("_Arguments")
+_Made = TypeVar("_Made", covariant=True)
+
+
+def declared_in(package: str, name: str) -> dict[str, Any]:
+    """What each folder in a package's `envs` declares under this name, by the folder's `ENV`."""
+    parent = importlib.import_module(f"{package}.envs")
+    found = pkgutil.iter_modules(parent.__path__, f"{package}.envs.")
+    folders = [importlib.import_module(folder.name) for folder in found]
+    return {x.ENV: getattr(x, name) for x in sorted(folders, key=lambda folder: folder.ENV)}
+
+
+ENVIRONMENTS: dict[str, type[Core]] = declared_in("dualconn_env", "CORE")
+
+
+def declaration(env: object) -> type[Settings]:
+    return ENVIRONMENTS[checks.choice("env", env, ENVIRONMENTS)].SETTINGS
+
+
+def alike(one: str, other: str) -> bool:
+    """Whether a policy of one environment can play the other."""
+    return declaration(one).MODES is declaration(other).MODES
+
+
+def every_setting() -> dict[str, Setting]:
+    """Each as its first environment declares it, but with the choices that any of them offers."""
+    found: dict[str, Setting] = {}
+    for core in ENVIRONMENTS.values():
+        for name, declared in core.SETTINGS.declared().items():
+            first = found.get(name, declared)
+            found[name] = first._replace(choices=dict.fromkeys([*first.choices, *declared.choices]))
+    return found | {"env": found["env"]._replace(choices=ENVIRONMENTS)}
+
+
+def unresolved_settings(given: Mapping[str, Any]) -> Settings:
+    """They are checked, but the scenario is not looked at, so its files need not exist."""
+    kind = declaration(env := given.get("env", DEFAULT_ENV))
+    if unknown := given.keys() - kind.declared().keys():
+        checks.keywords(env, given, kind.declared(), {name: _advice(name) for name in unknown})
+    return kind(**given)
+
+
+def _advice(name: str) -> str:
+    if homes := [env for env in ENVIRONMENTS if name in declaration(env).declared()]:
+        takers = " or ".join(homes)
+        return f"It has no meaning here. Leave it out, or pass {takers} as env, or as --env."
+    in_scenario = any(name == each.name for each in fields(WalkingUsers))
+    return f"It belongs to the scenario: pass scenario=WalkingUsers({name}=...)." * in_scenario
+
+
+def checked_settings(given: Mapping[str, Any]) -> Settings:
+    return unresolved_settings(given).resolved()
 
 
 def make_core(n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs") -> Core:
@@ -34,57 +73,30 @@ def make_core(n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs
     return ENVIRONMENTS[settings.env](settings, n_envs, count_name)
 
 
-def checked_settings(given: Mapping[str, Any]) -> Settings:
-    core = ENVIRONMENTS[checks.choice("env", given.get("env", DEFAULT_ENV), ENVIRONMENTS)]
-    advice = {
-        setting.name: f"It belongs to the scenario: pass scenario=WalkingUsers({setting.name}=...)."
-        for setting in fields(WalkingUsers)
-    }
-    advice |= dict.fromkeys(NAMES, "It has no meaning in this environment: leave it out.")
-    checks.keywords(core.ID, given, core.ARGUMENTS, advice)
-    if isinstance(scenario := given.get("scenario"), dict):
-        scenario = scenario_from(dict(scenario), Path())
-    scenario = resolve_scenario(scenario, given.get("n_users"))
-    longest = scenario.max_horizon if isinstance(scenario, Recording) else checks.MAX_VALUES
-    if (horizon := given.get("horizon")) is None:
-        horizon = longest if isinstance(scenario, Dataset) else min(DEFAULT_HORIZON, longest)
-    horizon, n_users = checks.integer("horizon", horizon, 1, longest), int(scenario.n_users)
-    checks.size("horizon × n_users", horizon * n_users)
-    resolved = {"scenario": scenario, "n_users": n_users, "horizon": horizon}
-    settings = Settings(**{**core.DEFAULTS, **given, **resolved})
-    checks.choice("action", settings.action, core.MODES)
-    if settings.render_mode is not None:
-        checks.choice("render_mode", settings.render_mode, RENDER_MODES)
-    checks.integer("csi_delay", settings.csi_delay, 0, checks.MAX_VALUES)
-    checks.number("csi_error_db", settings.csi_error_db, high=100)
-    checks.integer("history", settings.history, 1, 1000)
-    core.check_settings(settings)
-    return settings
+def show_settings(function: Callable[..., Any], declared: Mapping[str, Setting]) -> None:
+    """Make `help` and notebooks show each of a function's `**settings`."""
+    signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+    shown = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    for name, each in declared.items():
+        kind = each.kind | None if each.default is None else each.annotation
+        shown.append(inspect.Parameter(name, keyword, default=each.default, annotation=kind))
+    vars(function)["__signature__"] = signature.replace(parameters=shown)
 
 
-def needs_of(settings: Settings) -> dict[str, Any]:
-    """What a policy that was trained under these settings needs, in order to play."""
-    names = ("env", "action", "history", "max_deadline")
-    return {k: getattr(settings, k) for k in names if k in ENVIRONMENTS[settings.env].ARGUMENTS}
+class _Maker(Protocol[_Arguments, _Made]):
+    @overload
+    def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Made: ...
+    @overload
+    def __call__(self, *args: Any, **kwargs: Any) -> _Made: ...
 
 
-def takes_settings(env: str | None = None) -> Callable[[_Function], _Function]:
-    """Show `help` each of a function's `**settings`, for one environment or for any."""
-    core = ENVIRONMENTS[env or DEFAULT_ENV]
-    unresolved: Any = None
-    defaults = Settings(unresolved, unresolved, unresolved, core.ID, **core.DEFAULTS)
-    named = [
-        inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=getattr(defaults, name), annotation=kind
-        )
-        for name, kind in Arguments.__annotations__.items()
-        if env is None or name in core.ARGUMENTS
-    ]
+def takes_settings(
+    usual: Callable[_Arguments, Settings],
+) -> Callable[[Callable[..., _Made]], _Maker[_Arguments, _Made]]:
+    """For a function of any environment's settings. Editors offer the `usual` ones."""
 
-    def sign(function: _Function) -> _Function:
-        signature = inspect.signature(function)
-        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-        vars(function)["__signature__"] = signature.replace(parameters=own + named)
-        return function
+    def shown(function: Callable[..., _Made]) -> _Maker[_Arguments, _Made]:
+        show_settings(function, every_setting())
+        return cast(Any, function)  # type: ignore[no-any-return]
 
-    return sign
+    return shown

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.scenario_tables import (
     KEYS,
     check_keys,
     fingerprinted,
-    plain,
     scenario_from,
 )
-from dualconn_env.core.settings import DEFAULT_ENV, NAMES, REPORTING, Settings
+from dualconn_env.configuration.settings import Settings
 from dualconn_env.readers.text_files import decode, parse_toml
-from dualconn_env.registry import ENVIRONMENTS, checked_settings
+from dualconn_env.registry import checked_settings, every_setting
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import PathLike
@@ -40,12 +40,16 @@ def load_settings(path: PathLike) -> dict[str, Any]:
 
 def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The inverse of `describe`."""
+    names, scenario_keys = every_setting(), set[str]().union(*KEYS.values())
     for key in data:
-        if key not in NAMES and any(key in keys for keys in KEYS.values()):
+        if key not in names and key in scenario_keys:
             raise ValueError(f"the key {key!r} belongs under [scenario].")
-    check_keys(data, NAMES, "")
+    check_keys(data, names, "")
     settings, scenario = dict(data), data.get("scenario")
     if isinstance(scenario, dict):
+        for key in scenario:
+            if key in names and key not in KEYS.get(str(scenario.get("kind")), scenario_keys):
+                raise ValueError(f"the key {key!r} belongs above [scenario].")
         if "n_users" in data and scenario.get("kind", "walking") in ("walking", "broad"):
             scenario = {"n_users": data["n_users"]} | scenario
         settings["scenario"] = scenario_from(dict(scenario), folder)
@@ -57,9 +61,4 @@ def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def describe(settings: Settings) -> dict[str, Any]:
     """Everything that decides what a seed yields and an action earns, ready for JSON."""
-    skipped = ["threads", "render_mode", "scenario"]
-    if settings.env == DEFAULT_ENV:  # as the first release wrote it, unless these are in use
-        skipped += ["env", *(k for k in REPORTING if getattr(settings, k) == getattr(Settings, k))]
-    names = (name for name in ENVIRONMENTS[settings.env].ARGUMENTS if name not in skipped)
-    described = {name: plain(getattr(settings, name)) for name in names}
-    return described | {"scenario": fingerprinted(settings.scenario)}
+    return settings.having(~Role.NOTHING) | {"scenario": fingerprinted(settings.scenario)}

@@ -1,7 +1,7 @@
 """The native vector environment behind `gym.make_vec`."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -10,10 +10,9 @@ from gymnasium.vector.utils import batch_space
 
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.core.actions import Action
 from dualconn_env.core.observation import Observation
-from dualconn_env.core.settings import Arguments
-from dualconn_env.envs.slot.inverse_actions import Action
-from dualconn_env.registry import takes_settings
+from dualconn_env.registry import every_setting, show_settings
 from dualconn_solvers.support import checks
 
 
@@ -26,12 +25,11 @@ class DualConnVectorEnv(Adapter, VectorEnv[Observation, Action, Any]):
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     _BATCHED = True
 
-    @takes_settings()
     def __init__(
         self,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **settings: Unpack[Arguments],
+        **settings: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -44,6 +42,8 @@ class DualConnVectorEnv(Adapter, VectorEnv[Observation, Action, Any]):
         self.single_action_space = core.action_space
         self.observation_space = batch_space(core.observation_space, core.n_envs)
         self.action_space = batch_space(core.action_space, core.n_envs)
+
+    show_settings(__init__, every_setting())
 
     def reset(
         self,

@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 
+from dualconn_env.core.actions import Action
 from dualconn_env.core.observation import Observation
-from dualconn_env.env import DualConnEnv, DualConnQueueEnv
-from dualconn_env.envs.slot.inverse_actions import Action
+from dualconn_env.env import DualConnEnv
 from dualconn_solvers.support import checks
 
 
@@ -29,13 +29,13 @@ class DiscreteOffloading(
         if not isinstance(base, DualConnEnv):
             raise TypeError("env must come from gym.make('DualConn-v0').")
         settings = base._core.settings
-        if isinstance(base, DualConnQueueEnv):
-            raise ValueError("env has queues, and discrete levels are parts of a slot's demand.")
+        if settings.CARRIES_OVER:
+            raise ValueError(f"Discrete levels need slots that stand alone, unlike {settings.env}.")
         if settings.action not in ("joint", "fraction"):
             raise ValueError(
                 f"env has action={settings.action!r}; discrete levels need 'joint' or 'fraction'."
             )
-        self._shape = (settings.n_users, base._core.mode.width)
+        self._shape = (settings.n_users, base._core.width)
         inner = env.action_space
         if not isinstance(inner, Box) or inner.shape != base.action_space.shape:
             raise ValueError(

@@ -1,30 +1,16 @@
-"""For each environment, its baselines and how its episodes are scored."""
+"""Every environment's baselines, suites and report."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dualconn_baselines.common.benchmark import Benchmark, Maker, Suites
+from dualconn_env.registry import alike, declared_in
 
-from dualconn_baselines.common.report import Report
-from dualconn_baselines.envs.queue import rules as queue_rules
-from dualconn_baselines.envs.queue.report import QueueReport
-from dualconn_baselines.envs.slot import rules as slot_rules
-from dualconn_baselines.envs.slot.rules import Maker
-from dualconn_baselines.envs.stale import rules as stale_rules
-from dualconn_env.envs.queue.core import QueueCore
-from dualconn_env.envs.slot.core import SlotCore, StaleCore
+BENCHMARKS: dict[str, Benchmark] = declared_in("dualconn_baselines", "BENCHMARK")
 
 
-class Yardstick(NamedTuple):
-    baselines: Mapping[str, Maker]
-    report: Any
-    """A class of Report. Its `of` takes the core's tally."""
-    baseline_mode: str | None = None
-    """The action mode in which all baselines but `"random"` play, if they cannot play in any."""
+def baselines_of(*envs: str) -> dict[str, Maker]:
+    """All that can play any of these environments."""
+    homes = (x for home, x in BENCHMARKS.items() if any(alike(home, env) for env in envs))
+    return {name: maker for each in homes for name, maker in each.baselines.items()}
 
 
-_FOR_SLOTS = Yardstick(slot_rules.MAKERS | stale_rules.MAKERS, Report)
-YARDSTICKS = {
-    SlotCore.ID: _FOR_SLOTS,
-    QueueCore.ID: Yardstick(queue_rules.MAKERS, QueueReport, "joint"),
-    StaleCore.ID: _FOR_SLOTS,
-}
-EVERY_BASELINE = tuple({name: None for each in YARDSTICKS.values() for name in each.baselines})
+def every_suite() -> Suites:
+    return {name: suite for each in BENCHMARKS.values() for name, suite in each.suites.items()}

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from dualconn_env.core.settings import NAMES
+from dualconn_env.configuration.declarations import plain
 from dualconn_env.readers.columns import GAINS
 from dualconn_env.readers.text_files import NUMBER
 from dualconn_env.scenarios.base import Network, Scenario
@@ -43,9 +43,6 @@ def scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
     if "kind" not in table and (owners := [k for k in _REQUIRED if _REQUIRED[k][0] in table]):
         raise ValueError(f"[scenario] needs a kind, such as kind = {owners[-1]!r}.")
     kind = checks.choice("[scenario] kind", table.pop("kind", "walking"), KEYS)
-    for key in table:
-        if key in NAMES and key not in KEYS[kind]:
-            raise ValueError(f"the key {key!r} belongs above [scenario].")
     check_keys(table, [*KEYS[kind], "kind"], f" in a {kind!r} [scenario]")
     if missing := [key for key in _REQUIRED.get(kind, ()) if key not in table]:
         raise ValueError(f"a {kind!r} [scenario] needs {', '.join(missing)}.")
@@ -134,11 +131,3 @@ def _digest(scenario: Scenario) -> str:
     for part in parts:
         digest.update(np.ascontiguousarray(part).view(np.uint8).data)
     return digest.hexdigest()[:16]
-
-
-def plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

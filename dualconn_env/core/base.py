@@ -1,72 +1,72 @@
 """A batch of episodes, as everything outside this folder sees it.
 
 The adapters decide only when episodes begin, and how results are laid out. What differs between
-environments is in one subclass of `Core` for each.
+environments is in one subclass of `Core` for each. Its docstring becomes the environment's.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, MultiDiscrete
 from gymnasium.utils import seeding
 
 from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.configuration.settings import Settings
+from dualconn_env.core.actions import Action, all_finite
 from dualconn_env.core.episodes import Episodes
 from dualconn_env.core.observation import FEATURES, LIMIT, Observation
 from dualconn_env.core.outcome import Keys, OnlyOutcome, Outcome
 from dualconn_env.core.reports import Reports, measure
-from dualconn_env.core.scene import Backlogs, Scene, Verdict
-from dualconn_env.core.settings import Settings
-from dualconn_env.envs.slot.actions import Mode
-from dualconn_env.envs.slot.inverse_actions import Action
-from dualconn_env.envs.slot.step import all_finite
+from dualconn_env.rendering.scene import Detail, Scene
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import from_records
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Flags, Floats, Records, unchecked
+from dualconn_solvers.support.jit import Floats, Records, unchecked
 
 MAX_ENVS = 65_536
+Task: TypeAlias = "partial[Any]"
+"""A solver with all of its arguments. It gives one episode's schedule in hindsight."""
 
 
 class Core(ABC):
-    ID: ClassVar[str]
-    ARGUMENTS: ClassVar[Sequence[str]]
-    DEFAULTS: ClassVar[Mapping[str, Any]] = {}
-    """Where they differ from those of `Settings`."""
-    MODES: ClassVar[Mapping[str, Mode]]
+    SETTINGS: ClassVar[type[Settings]]
     KEYS: ClassVar[Keys]
-    OPTIONS: ClassVar[tuple[str, ...]] = ("problem", "episode")
+    OWN_OPTIONS: ClassVar[tuple[str, ...]] = ()
     """Of `reset`."""
-    _CARRIES_OVER: ClassVar[bool] = False
-    """Whether a slot leaves something to the next, for which an episode draws more."""
+    carried: tuple[Any, ...] = ()
+    """The arrays in which actions leave something to later slots, with a row for each env."""
 
     def __init__(self, settings: Settings, n_envs: int, count_name: str) -> None:
         self.settings, self.n_envs = settings, checks.integer(count_name, n_envs, 1, MAX_ENVS)
-        users, self.mode = settings.n_users, self.MODES[settings.action]
-        self.features = features = len(FEATURES) + 2 * (settings.history - 1) + self._own_features
+        users = settings.n_users
         checks.size(f"{count_name} × horizon × n_users", self.n_envs * settings.horizon * users)
-        checks.size(f"{count_name} × n_users × features", self.n_envs * users * features)
-        self.observation_space = Box(-LIMIT, LIMIT, (users * features,), np.float32)
-        self.action_space = Box(-1, 1, (users * self.mode.width,), np.float32)
+        self._episodes = Episodes(settings, self.n_envs, len(self.KEYS.totals))
+        self._state = state = self._episodes.state
+        self.aps, self.options = self._episodes.aps, (*self._episodes.options, *self.OWN_OPTIONS)
+        self.networks, self.finished, self.played = state.networks, state.finished, state.played
+        self.serving = np.zeros((self.n_envs, users), np.int64)
+        """The AP that each user is attached to, or is being handed over to."""
+        self.features, (self.width, self.choices) = self._count_features(), self._count_entries()
+        checks.size(f"{count_name} × n_users × features", self.n_envs * users * self.features)
+        self.observation_space = Box(-LIMIT, LIMIT, (users * self.features,), np.float32)
+        self.action_space: Any = Box(-1, 1, (users * self.width,), np.float32)
+        if self.choices:
+            self.action_space = MultiDiscrete([self.choices] * users)
         self._action_shapes = (self.action_space.shape, (self.n_envs, *self.action_space.shape))
         for space in (self.observation_space, self.action_space):
             # Stacked frames have the shape of more users, so a network cannot go by shapes alone.
-            vars(space)["layout"] = (users, features)
+            # Other libraries' saved models keep their spaces, and so bring their settings too.
+            vars(space).update(layout=(users, self.features), needs=settings.needs)
         self.generators: list[np.random.Generator | None] = [None] * self.n_envs
         self.started = False
         self.last: Outcome | None = None
-        self._episodes = Episodes(settings, self.n_envs, len(self.KEYS.totals))
-        self._state = self._episodes.state
-        table = self._state.table
-        self._reports = Reports(
-            np.zeros_like(table) if settings.csi_error_db else table,
-            np.zeros_like(self._state.slots),
-            int(settings.csi_delay),
-            int(settings.history),
-        )
+        measured = np.zeros_like(state.table) if settings.csi_error_db else state.table
+        known = np.zeros_like(state.slots)
+        self._reports = Reports(measured, known, settings.csi_delay, settings.history)
         self._kernel: Callable[..., None] | None = None
         self._only: OnlyOutcome | None = None
 
@@ -78,22 +78,9 @@ class Core(ABC):
             raise ResetNeeded("There is no episode yet. Call reset() first.")
 
     @property
-    def _own_features(self) -> int:
-        """How many each user has after its channels and their history."""
-        return 0
-
-    @property
-    def finished(self) -> Flags:
-        return self._state.finished
-
-    @property
-    def played(self) -> Any:
-        """The slots that each environment has played in its episode."""
-        return self._state.played
-
-    @property
-    def networks(self) -> Records:
-        return self._state.networks
+    def slots_left(self) -> Any:
+        """In each episode, counting the one about to be played."""
+        return self._state.lengths - self.played
 
     @property
     def slots(self) -> Records:
@@ -111,18 +98,45 @@ class Core(ABC):
         return reported
 
     def _report(self, envs: Any, slots: Any) -> Records:
-        now = np.minimum(slots, self._episodes.lengths[envs] - 1)
+        now = np.minimum(slots, self._state.lengths[envs] - 1)
         return self._reports.measured[envs, np.maximum(now - self._reports.delay, 0)].copy()
 
     def episode_slots(self, *index: Any) -> Records:
-        """A copy of the episodes' slots, indexed by environment and slot, after admission."""
-        return self._state.after_admission(*index)
+        """A copy of the episodes' slots as they are played, indexed by environment and slot."""
+        return self._episodes.as_played(*index)
 
-    def problem(self, slots: Records, batched: bool) -> Problem:
+    def last_slots(self) -> Records:
+        """Those that were just played, with each user's link to its serving AP."""
+        envs = np.arange(self.n_envs)
+        return self._served(self.episode_slots(envs, self.played - 1), envs)
+
+    def _served(self, links: Records, envs: Any) -> Records:
+        users = self.settings.n_users
+        return np.take_along_axis(links, self.serving[envs] * users + np.arange(users), -1)
+
+    def problem(self, slots: Records, batched: bool) -> Any:
         networks = self.networks
         if batched and (networks != networks[0]).any():
             raise ValueError("These environments differ in limits or prices: no one Problem fits.")
-        return from_records((slots if batched else slots[0]).copy(), networks[0].copy())
+        return self._problems(slots if batched else slots[0], 0)
+
+    def episode(self, env: int) -> Any:
+        """A whole episode, as it was drawn."""
+        self.require_started()
+        return self._problems(self._state.table[env, : self._state.lengths[env]], env)
+
+    def _problems(self, links: Records, env: int) -> Problem | list[Problem]:
+        """An environment that can have several APs gives a Problem for each."""
+        each = np.split(links, self.aps, axis=-1)
+        problems = [from_records(slots.copy(), self.networks[env].copy()) for slots in each]
+        return problems if self.settings.SEVERAL_APS else problems[0]
+
+    def check_options(self, options: dict[str, Any] | None) -> None:
+        if options:
+            for name in options:
+                checks.choice("options key", name, self.options)
+            self._episodes.check(options)
+            self._check_own_options(options)
 
     def begin(
         self,
@@ -139,30 +153,16 @@ class Core(ABC):
             if seed is not None or generator is None:
                 generator = self.generators[env] = seeding.np_random(seed)[0]
             generators.append(generator)
-        self._begin(np.asarray(envs, np.intp), generators, options or {})
-        self.started = True
-
-    def _begin(self, envs: Any, generators: Sequence[Any], options: dict[str, Any]) -> None:
-        self._episodes.begin(envs, generators, options)
-        error_db = self.settings.csi_error_db
-        if not (error_db or self._CARRIES_OVER):
-            return
-        for env, rng in zip(envs, generators, strict=True):
+        rows, error_db = np.asarray(envs, np.intp), self.settings.csi_error_db
+        self._episodes.begin(rows, generators, options or {})
+        if error_db or self.settings.CARRIES_OVER:
             # A child of the seed takes no numbers from its parent, so no channel changes.
-            own = rng.spawn(1)[0]
-            self._draw_more(env, own.random(self.settings.n_users), options)
-            if error_db:
-                self._reports.measured[env] = measure(self._state.table[env], error_db, own)
-
-    def _draw_more(self, env: int, chance: Floats, options: dict[str, Any]) -> None:  # noqa: B027
-        """Set up the rest of a new episode, from a uniform number for each user."""
-
-    def check_options(self, options: dict[str, Any] | None) -> None:
-        if options:
-            for name in options:
-                checks.choice("options key", name, self.OPTIONS)
-            self._episodes.check(options)
-            self._check_own_options(options)
+            children = [rng.spawn(1)[0] for rng in generators]
+            chances = np.array([rng.random(self.settings.n_users) for rng in children])
+            for env, rng in zip(envs if error_db else (), children, strict=False):
+                self._reports.measured[env] = measure(self._state.table[env], error_db, rng)
+            self._start(rows, chances, options or {})
+        self.started = True
 
     def observe(self) -> Observation:
         out = np.empty((self.n_envs, self.settings.n_users * self.features), np.float32)
@@ -171,7 +171,7 @@ class Core(ABC):
 
     def checked_actions(self, action: Any, batched: bool) -> Floats:
         """A float64 copy with a row for each environment."""
-        if not self.started or (not batched and self._state.finished[0]):
+        if not self.started or (not batched and self.finished[0]):
             raise ResetNeeded("No episode is running. Call reset() before step().")
         if not (type(action) is np.ndarray and action.dtype.kind == "f"):
             action = checks.array("action", action)
@@ -182,17 +182,23 @@ class Core(ABC):
                 f"{self.settings.action!r} mode need shape {shape}."
             )
         actions = np.array(action, np.float64, order="C", ndmin=2)
-        if not all_finite(actions):
-            place = np.argwhere(~np.isfinite(action))[0].tolist()
-            raise ValueError(f"action{place} is {action[*place]}; it must be finite.")
+        if self.choices or not all_finite(actions):
+            self.check_entries("action", action)
         return actions
+
+    def check_entries(self, name: str, actions: Floats) -> None:
+        right = np.isin(actions, range(self.choices)) if self.choices else np.isfinite(actions)
+        if not right.all():
+            place = np.argwhere(~right)[0].tolist()
+            wanted = f"a whole number from 0 to {self.choices - 1}" if self.choices else "finite"
+            raise ValueError(f"{name}{place} is {actions[*place]:g}; it must be {wanted}.")
 
     def step(self, actions: Floats, into: Outcome | None = None) -> Outcome:
         """Play `checked_actions`. A finished environment stays as it is, and reports zeros."""
         outcome = into or Outcome.empty(
             self.KEYS, self.n_envs, self.settings.n_users, self.features
         )
-        self._play(actions, outcome)
+        self._play(actions, outcome, False)
         self.last = outcome
         return outcome
 
@@ -205,73 +211,89 @@ class Core(ABC):
     def try_actions(self, actions: Floats) -> Outcome:
         """What would follow from actions shaped `(envs, count, entries)`, with a row for each.
 
-        With queues, its observations are of this slot with the backlog that the action leaves.
+        Where actions carry over, its observations are of this slot with what each action leaves.
         """
-        rows, features = actions.shape[0] * actions.shape[1], self.features * self._CARRIES_OVER
-        outcome = Outcome.empty(self.KEYS, rows, self.settings.n_users, features)
-        self._try(actions.reshape(rows, -1), outcome)
+        rows = np.array(actions, np.float64, order="C").reshape(-1, actions.shape[2])
+        features = self.features * self.settings.CARRIES_OVER
+        outcome = Outcome.empty(self.KEYS, len(rows), self.settings.n_users, features)
+        self._play(rows, outcome, True)
         return outcome
+
+    def tally(self) -> dict[str, Any]:
+        """For a report on finished episodes: their totals and demand by slot, and their tasks."""
+        logs = np.moveaxis(self._state.log.copy(), 2, 0)
+        demand = self._state.table["demand"][..., : self.settings.n_users].sum(axis=2)
+        tasks = np.fromiter(map(self.task, range(self.n_envs)), object)
+        return dict(zip(self.KEYS.totals, logs, strict=True)) | {"demand": demand, "tasks": tasks}
 
     def scene(self, env: int) -> Scene:
         self.require_started()
-        played = int(self.played[env])
+        played, length = int(self.played[env]), int(self._state.lengths[env])
         amounts = np.zeros((len(self.KEYS.amounts), self.settings.n_users))
         if played and self.last is not None:
             amounts = self.last.amounts[env]
         now = max(played - 1, 0)
-        problem = from_records(self._state.table[env, now].copy(), self.networks[env].copy())
+        problem, told = (
+            from_records(self._served(links, env), self.networks[env].copy())
+            for links in (self.episode_slots(env, now), self._report(env, now))
+        )
+        shown = (self.serving[env], problem, told if self.settings.stale else None, amounts[:4])
         layout, detail = self._episodes.layouts.get(env), self._detail(env, problem, amounts)
-        told = from_records(self._report(env, now), self.networks[env].copy())
-        length = int(self._episodes.lengths[env])
-        reported = told if self.settings.stale else None
-        return Scene(played, length, problem, reported, amounts[:4], layout, detail)
+        return Scene(played, length, *shown, layout, detail)
 
     def _call(self, kernel: Callable[..., None], *arguments: Any) -> None:
         """Call the step's kernel, which must be the same one with the same types every time."""
         self._kernel = self._kernel or unchecked(kernel, *arguments)
         self._kernel(*arguments)
 
-    def _logged(self, name: str) -> Floats:
-        """One of the totals, for each environment and slot."""
-        return self._state.log[..., self.KEYS.totals.index(name)].copy()
+    def _scheduled(self, schedules: Any, kind: type, names: Sequence[str]) -> Floats:
+        """These arrays of a schedule for each environment, in the slots about to be played."""
+        self.require_started()
+        if len(schedules) != self.n_envs or not all(isinstance(x, kind) for x in schedules):
+            raise TypeError("solution must be a schedule, such as hindsight() gives.")
+        rows = []
+        for schedule, length, now in zip(schedules, self._state.lengths, self.played, strict=True):
+            if schedule.rate_ap.shape != (shape := (int(length), self.settings.n_users)):
+                raise ValueError(f"The schedule has shape {schedule.rate_ap.shape}, not {shape}.")
+            rows.append([getattr(schedule, name)[min(now, length - 1)] for name in names])
+        return np.array(rows, float)
 
-    @classmethod
-    @abstractmethod
-    def check_settings(cls, settings: Settings) -> None:
-        """Refuse bad values of this environment's own arguments."""
+    # What follows is for each environment to fill in.
 
-    @abstractmethod
-    def _check_own_options(self, options: dict[str, Any]) -> None:
-        """Refuse reset options that other environments would accept."""
+    def _count_features(self) -> int:
+        """Of one user's observation."""
+        return len(FEATURES) + 2 * (self.settings.history - 1)
+
+    def _count_entries(self) -> tuple[int, int]:
+        """Of one user's action; and how many choices it has, or 0 if the action is a `Box`."""
+        return self.settings.MODES[self.settings.action], 0
+
+    def task(self, env: int) -> "Task | None":
+        """There is none where each slot has a reference of its own."""
+        return None
+
+    def _check_own_options(self, options: dict[str, Any]) -> None:  # noqa: B027
+        """Refuse bad values of OWN_OPTIONS."""
+
+    def _start(self, envs: Any, chances: Floats, options: dict[str, Any]) -> None:  # noqa: B027
+        """Set up what new episodes carry, from a uniform random number for each user."""
 
     @abstractmethod
     def _observe(self, out: Observation) -> None:
         """Fill in an array shaped `(envs, users * features)`."""
 
     @abstractmethod
-    def _play(self, actions: Floats, outcome: Outcome) -> None:
-        """Fill in the outcome, and move to the next slots."""
-
-    @abstractmethod
-    def _try(self, actions: Floats, outcome: Outcome) -> None:
-        """Fill in the outcome, with an equal block of rows for each environment."""
+    def _play(self, actions: Floats, outcome: Outcome, trial: bool) -> None:
+        """Fill in the outcome and move on. A `trial` has a block of rows for each environment."""
 
     @abstractmethod
     def action_for(self, solution: Any, batched: bool) -> Action:
         """The action that realises a solver's answer."""
 
     @abstractmethod
-    def realise(self, allocations: Floats) -> Action:
-        """For each environment, the action that gives these rows of ALLOCATION on `reported`."""
-
-    @abstractmethod
     def own_rewards(self) -> Floats:
         """The last step's reward for each user's own traffic, shaped `(envs, users)`."""
 
     @abstractmethod
-    def tally(self) -> Any:
-        """What an evaluation needs of finished episodes: a named tuple of arrays by episode."""
-
-    @abstractmethod
-    def _detail(self, env: int, problem: Problem, amounts: Floats) -> Verdict | Backlogs:
-        """This environment's part of a picture."""
+    def _detail(self, env: int, problem: Problem, amounts: Floats) -> Detail:
+        """This environment's part of a frame."""

@@ -9,62 +9,70 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from dualconn_env.configuration.settings import Settings
+from dualconn_env.core import links
 from dualconn_env.core.lookahead import Lookahead
-from dualconn_env.core.settings import Settings
-from dualconn_env.envs.slot.step import State
-from dualconn_env.scenarios.base import Layout, Network, Recording, Scenario
+from dualconn_env.core.state import State
+from dualconn_env.scenarios.base import Layout, Recording
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.walking import WalkingUsers
-from dualconn_solvers import Problem
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.methods import Solver
-from dualconn_solvers.problem import to_records
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Flags, Floats, Records, entry
-from dualconn_solvers.support.threads import run_rows
+from dualconn_solvers.support.threads import run_rows, thread_count
 
-_MOST_SOLVED_AHEAD = 100_000
 Index = NDArray[np.intp]
 
 
 class Episodes:
     def __init__(self, settings: Settings, n_envs: int, totals: int) -> None:
-        self.scenario, self.horizon = settings.scenario, settings.horizon
-        self.solver = Solver(settings.reference, settings.threads, **settings.solver_options)
-        self.threads = self.solver.threads
-        if isinstance(self.scenario, Network | Dataset):
-            self.solver.check(self.scenario.network)
-        self.state = State.empty(n_envs, settings.horizon, settings.n_users, totals)
-        self.lengths = np.full(n_envs, settings.horizon)
-        """Only a problem that is given to `reset` can be shorter than the horizon."""
+        self._settings, self.scenario, self.horizon = settings, settings.scenario, settings.horizon
+        self.solver, self.threads = settings.solver, thread_count(settings.threads)
+        self.aps = links.count_aps(settings)
+        checks.size("APs × slots × users", self.aps * n_envs * self.horizon * settings.n_users)
+        self.state = State.empty(n_envs, self.horizon, settings.n_users, self.aps, totals)
+        self._given = "problems" if settings.SEVERAL_APS else "problem"
+        self.options = (self._given, "episode")
         self.layouts: dict[int, Layout] = {}
         self._keep_layouts = settings.render_mode is not None
-        self._presolved = isinstance(self.scenario, Dataset) and settings.reference == "exact"
-        # Solving an episode as it begins is quickest, unless most of it may never be played.
-        self.solved_ahead = self._presolved or (
-            settings.reference in ("exact", "bound")
-            and settings.on_violation != "terminate"
-            and settings.horizon * settings.n_users <= _MOST_SOLVED_AHEAD
-        )
-        spare_core = n_envs == 1 and self.threads > 1 and settings.reference == "exact"
+        exact = self.solver is not None and self.solver.method == "exact"
+        self._presolved = exact and isinstance(self.scenario, Dataset)
+        self.solved_ahead = self._presolved or settings.solves_ahead
+        spare_core = n_envs == 1 and self.threads > 1 and not self._keep_layouts
         self._ahead = None
-        if spare_core and self.solved_ahead and not self._keep_layouts:
+        if self.solver and exact and spare_core and self.solved_ahead:
             self._ahead = Lookahead.of(self.scenario, self.horizon, self.solver)
+
+    def as_played(self, *index: Any) -> Records:
+        """A copy of `table[index]`. Under admission control, blocked users are idle in it."""
+        slots = self.state.table[index].copy()
+        if self._settings.ADMITS:
+            slots["demand"] *= self.state.admitted[index]
+        return slots
 
     def check(self, options: dict[str, Any]) -> None:
         """Refuse bad reset options."""
+        name, users = f"options[{self._given!r}]", self._settings.n_users
         if "episode" in options:
-            if not isinstance(self.scenario, Recording) or "problem" in options:
+            if not isinstance(self.scenario, Recording) or self._given in options:
                 raise ValueError("options['episode'] needs a dataset or a trace, and no problem.")
             last = self.scenario.n_episodes(self.horizon) - 1
             checks.integer("options['episode']", options["episode"], 0, last)
-        elif "problem" in options:
-            problem, users = options["problem"], self.scenario.n_users
-            self.solver.check(to_records(problem)[1])
-            if problem.n_users != users:
+        elif self._given in options:
+            slots, networks = links.joined(name, options[self._given], self.aps)
+            self._settings.check_networks(networks)
+            if (found := networks.shape[1]) != users:
                 raise ValueError(
-                    f"options['problem'] has {problem.n_users} users, but this environment has "
-                    f"{users}. Make it with n_users={problem.n_users}."
+                    f"{name} has {found} users, but this environment has {users}. "
+                    f"Make it with n_users={found}."
+                )
+            if slots.ndim > 1 and not self._settings.CARRIES_OVER:
+                raise ValueError(f"{name} must be one slot; index the batch with p[i].")
+            if slots.ndim > 1 and len(slots) > self.horizon:
+                raise ValueError(
+                    f"{name} has {len(slots):,} slots, but horizon is {self.horizon:,}. "
+                    f"Make the environment with horizon={len(slots)}."
                 )
 
     def begin(
@@ -72,14 +80,9 @@ class Episodes:
     ) -> None:
         state = self.state
         state.finished[envs] = True  # and they stay so if the scenario fails
-        if "problem" in options:  # a whole episode, or one feasible slot to repeat
-            slots, networks = to_records(options["problem"])
-            state.table[envs], state.networks[envs], state.admitted[envs] = slots, networks, True
-            if options["problem"].batched:
-                self._admit_and_solve(envs, self.threads, 0, len(envs))
-            elif self.solved_ahead:
-                state.references[envs] = self.solver.run(slots, networks)[0]
-            self.layouts = {env: at for env, at in self.layouts.items() if env not in envs}
+        state.lengths[envs] = self.horizon
+        if self._given in options:
+            self._fill(envs, *links.joined(self._given, options[self._given], self.aps))
         elif self._presolved:
             self._copy(envs, generators, options.get("episode"))
         elif options or not (self._ahead and self._ahead.deliver(generators[0], state)):
@@ -89,12 +92,24 @@ class Episodes:
                     self._draw(env, rng, options.get("episode"))
 
             inner = self.threads if len(envs) == 1 else 1
-            run_rows(self._admit_and_solve, (envs, inner), tuple, self.threads, draw)
-        state.slots[envs] = state.after_admission(envs, 0)
+            run_rows(self._admit_and_solve, (envs, inner, self.horizon), tuple, self.threads, draw)
+        self._settings.check_networks(state.networks.take(envs, axis=0))
+        state.slots[envs] = self.as_played(envs, 0)
         state.played[envs], state.finished[envs] = 0, False
+
+    def _fill(self, envs: Index, slots: Records, networks: Records) -> None:
+        """With one slot to repeat, or with an episode, whose last slot fills up the table."""
+        state, distinct = self.state, 1
+        if slots.ndim > 1:
+            state.lengths[envs], distinct = len(slots), self.horizon
+            slots = slots[np.minimum(np.arange(self.horizon), len(slots) - 1)]
+        state.table[envs], state.networks[envs] = slots, networks
+        self._admit_and_solve(envs, self.threads, distinct, 0, len(envs))
+        self.layouts = {env: at for env, at in self.layouts.items() if env not in envs}
 
     def solve_current(self) -> None:
         """The reference for the slots about to be played. Cen and Dis fall back to the optimum."""
+        assert self.solver is not None
         state = self.state
         envs = np.flatnonzero(~state.finished)
         slots, networks = state.slots[envs], state.networks[envs]
@@ -115,15 +130,20 @@ class Episodes:
                 self.layouts[env] = layout
             return
         if index is not None and isinstance(scenario, Recording):
-            problem = scenario.episode(index, self.horizon)
+            drawn = links.joined("The episode", scenario.episode(index, self.horizon), self.aps)
         else:
-            problem = checked_draw(scenario, rng, self.horizon)
-        state.table[env], state.networks[env] = to_records(problem)
-        self.solver.check(state.networks[env])
+            drawn = links.checked_draw(scenario, rng, self.horizon, self.aps)
+        state.table[env], state.networks[env] = drawn
 
-    def _admit_and_solve(self, all_envs: Index, threads: int, start: int, stop: int) -> None:
+    def _admit_and_solve(
+        self, all_envs: Index, threads: int, distinct: int, start: int, stop: int
+    ) -> None:
+        """`distinct` is the horizon, or 1 if every slot is the first."""
         state, envs = self.state, all_envs[start:stop]
-        slots = state.table.take(envs, axis=0).reshape(-1, state.table.shape[2])
+        if self.solver is None:
+            return
+        slots = _floats(state.table)[envs, :distinct].view(state.table.dtype)
+        slots = slots.reshape(-1, state.table.shape[2])
         networks = state.networks.take(envs, axis=0)
         if self.solved_ahead:
             admitted = np.ones(slots.shape, bool)
@@ -131,7 +151,7 @@ class Episodes:
             state.references[envs] = results.reshape(len(envs), -1)
         else:
             admitted = admit_records(slots, networks, threads)
-        state.admitted[envs] = admitted.reshape(len(envs), self.horizon, -1)
+        state.admitted[envs] = admitted.reshape(len(envs), distinct, -1)
 
     def _copy(self, envs: Index, generators: Sequence[Any], index: int | None) -> None:
         data, state = self.scenario, self.state
@@ -171,15 +191,3 @@ def _copy_episodes(
                 user.gain_ap, user.gain_bs = gain_ap[source, slot, i], gain_bs[source, slot, i]
                 user.demand = demand[source, slot, i]
                 state.admitted[env, slot, i] = admitted[source, slot, i]
-
-
-def checked_draw(scenario: Scenario, rng: np.random.Generator, slots: int) -> Problem:
-    problem: object = scenario.draw(rng, slots)
-    if not isinstance(problem, Problem):
-        raise TypeError(f"scenario.draw must return a Problem, not {type(problem).__name__}.")
-    if problem.gain_ap.shape != (slots, scenario.n_users):
-        raise ValueError(
-            f"scenario.draw returned gains of shape {problem.gain_ap.shape}; "
-            f"they must have shape (slots, n_users) = {(slots, scenario.n_users)}."
-        )
-    return problem

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.envs.slot.step import State
+from dualconn_env.core.state import State
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.fixed import FixedNetwork
@@ -83,5 +83,5 @@ class Lookahead:
         admitted, process = np.ones(table.shape, bool), os.getpid()
         rows, arguments, workspace = self._solver.job(table.copy(), networks, admitted)
         solving = _worker(process).submit(partial(rows, *arguments, *workspace(), 0, len(table)))
-        parts = (table, networks, admitted, arguments[2], solving, process)
+        parts = (table, networks, admitted, arguments.results, solving, process)
         return _Episode(before, rng.bit_generator.state, *parts)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.problem import NETWORK, SLOT
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel
+from dualconn_solvers.support.jit import Record, Records, entry, kernel
 
 Observation = NDArray[np.float32]
 
@@ -21,10 +21,8 @@ FEATURES = (
     "bandwidth_ratio",
     "price_ratio",
 )
-BACKLOG_EXTRAS = ("deadline", "time_left", "price_late")
-"""With queues, these end a user's features, after its backlog by slots left."""
 LIMIT = 10.0
-_WIDTH, _MUST_OFFLOAD = len(FEATURES), FEATURES.index("must_offload")
+_WIDTH = len(FEATURES)
 _TYPICAL_SNR_AP = 2.5
 _TYPICAL_DEMAND = 1.5
 _LOG10_E, _LOG2_E = math.log10(math.e), math.log2(math.e)
@@ -47,7 +45,17 @@ def _log(value: float) -> float:
 
 
 @kernel
-def _clip(value: float) -> float:
+def log2(value: float) -> float:
+    return _LOG2_E * _log(value)
+
+
+@kernel
+def log10(value: float) -> float:
+    return _LOG10_E * _log(value)
+
+
+@kernel
+def clip(value: float) -> float:
     return min(max(value, -LIMIT), LIMIT)
 
 
@@ -57,8 +65,8 @@ def snr_features(user: Record, limits: Record) -> tuple[float, float]:
     per_noise_ap = 1 / (limits.bandwidth_ap * limits.noise_density)
     per_noise_bs = 1 / (limits.bandwidth_bs * limits.noise_density)
     return (
-        _clip(_LOG10_E * _log(limits.max_power * user.gain_ap * per_noise_ap) - _TYPICAL_SNR_AP),
-        _clip(_LOG10_E * _log(limits.max_power * user.gain_bs * per_noise_bs)),
+        clip(log10(limits.max_power * user.gain_ap * per_noise_ap) - _TYPICAL_SNR_AP),
+        clip(log10(limits.max_power * user.gain_bs * per_noise_bs)),
     )
 
 
@@ -68,17 +76,17 @@ def observe_slot(slot: Records, network: Records, out: Observation, width: int =
     n, shared = len(slot), network[0]
     wide, narrow = shared.bandwidth_ap, shared.bandwidth_bs
     per_noise_bs = 1 / (narrow * shared.noise_density)
-    bands, prices = _clip(_LOG10_E * _log(wide / narrow)), shared.price_ap / shared.price_bs
+    bands, prices = clip(log10(wide / narrow)), shared.price_ap / shared.price_bs
     for i in range(n):
         user, limits = slot[i], network[i]
         total = limits.max_power
         to_ap, to_bs = min(limits.max_power_ap, total), min(limits.max_power_bs, total)
-        by_bs = narrow * _LOG2_E * _log(1 + to_bs * user.gain_bs * per_noise_bs)
+        by_bs = narrow * log2(1 + to_bs * user.gain_bs * per_noise_bs)
         snr_ap, snr_bs = snr_features(user, limits)
         features = (
             snr_ap,
             snr_bs,
-            _clip(_LOG2_E * _log(1 + user.demand * (n / wide)) - _TYPICAL_DEMAND),
+            clip(log2(1 + user.demand * (n / wide)) - _TYPICAL_DEMAND),
             max(1 - by_bs / user.demand, -1.0) if user.demand > 0 else -1.0,
             to_ap / total if total > 0 else 0.0,
             to_bs / total if total > 0 else 0.0,
@@ -87,32 +95,6 @@ def observe_slot(slot: Records, network: Records, out: Observation, width: int =
         )
         for k in range(_WIDTH):
             out[i * width + k] = features[k]
-
-
-@kernel
-def observe_backlog(
-    slot: Records,
-    network: Records,
-    backlog: Floats,
-    deadlines: NDArray[np.int64],
-    slots_left: int,
-    price_late: float,
-    out: Observation,
-) -> None:
-    """`slot` has each user's whole backlog as its demand."""
-    (n, classes), shared = backlog.shape, network[0]
-    width = len(out) // n
-    observe_slot(slot, network, out, width)
-    time_left = _clip(_LOG2_E * _log(1.0 + slots_left) / 2)
-    lateness = _clip(_LOG10_E * _log(price_late / shared.price_bs))
-    for i in range(n):
-        own = out[i * width : (i + 1) * width]
-        if slot[i].demand > 0:  # only what is due now must be offloaded
-            own[_MUST_OFFLOAD] = max(own[_MUST_OFFLOAD] - 1 + backlog[i, 0] / slot[i].demand, -1.0)
-        for k in range(classes):
-            load = backlog[i, k] * (n / shared.bandwidth_ap)
-            own[k - classes - 3] = _clip(_LOG2_E * _log(1 + load))
-        own[-3], own[-2], own[-1] = _LOG2_E * _log(1.0 + deadlines[i]), time_left, lateness
 
 
 @entry

@@ -1,4 +1,4 @@
-"""Stale channel state information: what the agent is told of the gains, and when."""
+"""Outdated channel state information (CSI): what the agent is told of the gains, and when."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ _FIRST_PAIR = len(FEATURES)
 
 class Reports(NamedTuple):
     measured: Records
-    """Each slot's gains as they were measured, shaped `(envs, horizon, users)`."""
+    """Each slot's gains as they were measured, shaped `(envs, horizon, links)`."""
     known: Records
-    """Workspace for the slots that observations are made from, shaped `(envs, users)`."""
+    """Workspace for the slots that observations are made from, shaped `(envs, links)`."""
     delay: int
     history: int
 

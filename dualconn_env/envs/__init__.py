@@ -1,1 +1,1 @@
-"""One folder for each environment: its settings, rules, step and rendering."""
+"""A folder for each environment. Its `__init__` gives its id as `ENV`, and its core as `CORE`."""

@@ -1,1 +1,1 @@
-"""Scenes as pictures and as text."""
+"""Scenes as plots and as text."""

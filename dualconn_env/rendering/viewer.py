@@ -1,50 +1,59 @@
-"""Shows a core in its render mode. Matplotlib loads with the first picture."""
+"""Shows scenes in a render mode. Matplotlib loads with the first plot."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
 
 import gymnasium
+import numpy as np
 
-from dualconn_env.core.base import Core
-from dualconn_env.rendering.ansi import as_text
-
-if TYPE_CHECKING:
-    from dualconn_env.rendering.plots import Canvas
+from dualconn_env.rendering import panels
+from dualconn_env.rendering.scene import Scene
 
 FRAMES_PER_SECOND = 4
+_SIZE, _DPI = (9.6, 6.4), 100
+_MARGINS = {"left": 0.075, "right": 0.98, "top": 0.88, "bottom": 0.08, "hspace": 0.42}
 
 
 class Viewer:
-    def __init__(self, core: Core) -> None:
-        self._core, self._mode = core, core.settings.render_mode
-        self._canvas: Canvas | None = None
+    def __init__(self, scene_of: Callable[[int], Scene], mode: str | None) -> None:
+        self._scene_of, self._mode = scene_of, mode
+        self._figure: Any = None
 
     def render(self, env: int) -> Any:
         if self._mode is None:
             gymnasium.logger.warn("Pass render_mode when making the environment to render it.")
-            return None
-        if self._mode == "ansi":
-            return as_text(self._core.scene(env))
-        if self._mode == "human":
-            return self.show()
-        return self._drawn(env).pixels()
+        elif self._mode == "ansi":
+            return str(self._scene_of(env))
+        elif self._mode == "rgb_array":
+            return np.asarray(self._drawn(env).buffer_rgba())[..., :3].copy()
+        return self.show()
 
     def show(self) -> None:
         """In the "human" mode, show the first environment in a window."""
-        if self._mode == "human":
-            self._drawn(0).pause(1 / FRAMES_PER_SECOND)
+        if self._mode == "human" and (canvas := self._drawn(0)).required_interactive_framework:
+            self._figure.show()
+            canvas.start_event_loop(1 / FRAMES_PER_SECOND)
 
     def close(self) -> None:
-        if self._canvas is not None:
-            self._canvas.close()
-            self._canvas = None
+        if self._figure is not None and self._mode == "human":
+            import_module("matplotlib.pyplot").close(self._figure)
+        self._figure = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_canvas": None}
+        return self.__dict__ | {"_figure": None}
 
-    def _drawn(self, env: int) -> "Canvas":
-        from dualconn_env.rendering.plots import Canvas
-
-        scene = self._core.scene(env)
-        self._canvas = self._canvas or Canvas(window=self._mode == "human")
-        self._canvas.draw(scene)
-        return self._canvas
+    def _drawn(self, env: int) -> Any:
+        """The canvas, with this environment's scene on it."""
+        scene = self._scene_of(env)
+        if self._figure is None:
+            if self._mode == "human":
+                pyplot = import_module("matplotlib.pyplot")
+                self._figure = pyplot.figure("dualconn", _SIZE, _DPI, clear=True)
+            else:
+                self._figure = import_module("matplotlib.figure").Figure(_SIZE, _DPI)
+                import_module("matplotlib.backends.backend_agg").FigureCanvasAgg(self._figure)
+            self._figure.subplots(2, 2, gridspec_kw=_MARGINS)
+        panels.draw(self._figure, scene)
+        self._figure.canvas.draw()
+        return self._figure.canvas

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dualconn_env.envs.slot.actions import FRACTION, POWER_AP, POWER_BS, RATE_AP, RATE_BS, carry
+from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP, RATE_BS, offload
 from dualconn_solvers import Problem, links, solve
 from dualconn_solvers.problem import from_records, to_records
 from dualconn_solvers.support.jit import Flags, Floats
@@ -62,9 +62,9 @@ def _simple_scores(problem: Problem, admitted: Flags) -> dict[str, float]:
     slots["demand"] *= admitted[rows]
     sample = from_records(slots, networks[0])
     least, scores = solve(sample, max_nodes=_SAMPLE_NODES).lower_bound, {}
-    for rule, action in (("everything", 1.0), ("nothing", -1.0)):
+    for rule, fraction in (("everything", 1.0), ("nothing", 0.0)):
         out = np.empty((count, 4, problem.n_users))
-        carry(slots, networks.repeat(count, axis=0), np.full(slots.shape, action), FRACTION, out)
+        offload(slots, networks[0], fraction, out)
         served = links.satisfied(sample, out[:, POWER_AP], out[:, POWER_BS]).all(axis=1)
         cost = links.cost(sample, out[:, RATE_AP], out[:, RATE_BS])
         ratios = np.divide(least, cost, out=np.ones(count), where=cost > 0)

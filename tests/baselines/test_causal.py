@@ -8,7 +8,7 @@ import pytest
 
 from dualconn_baselines import evaluate, summarise
 from dualconn_baselines.common import schedules
-from dualconn_baselines.registry import YARDSTICKS
+from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import play
 from dualconn_env import Trace, WalkingUsers
 from dualconn_env.configuration.random_streams import Purpose, stream
@@ -27,7 +27,10 @@ def actions_until_slot_5(name, factor, first_changed, **settings):
     demand = p.demand * np.where(slots > 5, factor, 1)
     trace = Trace(gain_ap=p.gain_ap * scale, gain_bs=p.gain_bs * scale, demand=demand)
     core = make_core(1, settings | {"scenario": trace})
-    decide, actions = YARDSTICKS[core.ID].baselines[name](core, np.random.default_rng(0)), []
+    decide, actions = (
+        BENCHMARKS[core.settings.env].baselines[name](core, np.random.default_rng(0)),
+        [],
+    )
     core.begin([0], [0])
     for _ in range(6):
         actions.append(decide())
@@ -36,7 +39,7 @@ def actions_until_slot_5(name, factor, first_changed, **settings):
 
 
 @pytest.mark.parametrize("delay", [0, 1])
-@pytest.mark.parametrize("name", YARDSTICKS[QUEUE].baselines)
+@pytest.mark.parametrize("name", BENCHMARKS[QUEUE].baselines)
 def test_only_hindsight_sees_later_slots(name, delay):
     one, other = (
         actions_until_slot_5(name, factor, 6 - delay, env=QUEUE, csi_delay=delay)
@@ -46,7 +49,7 @@ def test_only_hindsight_sees_later_slots(name, delay):
 
 
 @pytest.mark.parametrize("action", ["joint", "open_loop", "fraction", "power"])
-@pytest.mark.parametrize("name", YARDSTICKS[STALE].baselines)
+@pytest.mark.parametrize("name", BENCHMARKS[STALE].baselines)
 def test_only_optimal_sees_the_present_gains(name, action):
     one, other = (actions_until_slot_5(name, x, 5, env=STALE, action=action) for x in (1, 1.8))
     assert np.array_equal(one, other) == (name != "optimal")
@@ -111,8 +114,8 @@ def test_traffic_that_always_waits_two_slots_has_that_delay():
 def test_each_episode_is_solved_once_and_a_changed_one_again(monkeypatch, tmp_path):
     monkeypatch.setenv("DUALCONN_CACHE", str(tmp_path))
     monkeypatch.setattr(schedules, "_MEMORY", {})
-    solve, calls = schedules.solve_episode, []
-    monkeypatch.setattr(schedules, "solve_episode", lambda *a: calls.append(a) or solve(*a))
+    keep, calls = schedules.keep, []
+    monkeypatch.setattr(schedules, "keep", lambda *a: calls.append(a) or keep(*a))
     first = evaluate("hindsight", 2, **SHORT)
     schedules._MEMORY.clear()
     assert evaluate("at_once", 2, **SHORT).optimal_cost == first.optimal_cost and len(calls) == 2

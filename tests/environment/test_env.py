@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import inspect
-import pickle
 import random
 import warnings
 
@@ -21,9 +20,6 @@ from dualconn_env import (
     WalkingUsers,
     parallel_env,
 )
-from dualconn_env.core.settings import NAMES, Arguments
-from dualconn_env.registry import ENVIRONMENTS, checked_settings
-from dualconn_env.settings_files import describe
 from dualconn_solvers import Problem, admit, solve
 from plain import CASES, assert_physical, capacities, problem_with_holes, random_problem
 
@@ -279,19 +275,6 @@ def test_no_global_generator_is_touched():
     np.testing.assert_equal((random.getstate(), np.random.get_state()), before)  # noqa: NPY002
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.parametrize("settings", [{}, *OTHER_IDS], ids=str)
-def test_a_copy_keeps_the_running_episode(clone, settings):
-    env = make(**settings)
-    env.reset(seed=3)
-    action = np.ones(env.action_space.shape)
-    env.step(action)
-    twin = clone(env)
-    for _ in range(2):
-        np.testing.assert_equal(twin.step(action), env.step(action))
-        np.testing.assert_equal(twin.reset(), env.reset())
-
-
 @pytest.mark.parametrize("way", ["penalty", "repair"])
 @pytest.mark.parametrize(
     "bad", [np.full(24, np.nan), np.full(24, np.inf), np.zeros(23), np.zeros((1, 24)), None, "x"]
@@ -366,15 +349,6 @@ def test_constructors_name_their_arguments_and_refuse_others_in_pythons_words(bu
     words = f"got an unexpected keyword argument '{right}x'. Did you mean '{right}'"
     with pytest.raises(TypeError, match=words):
         build(**{right + "x": 1})
-
-
-@pytest.mark.parametrize("env", ENVIRONMENTS)
-def test_the_defaults_that_help_shows_are_those_in_force(env):
-    arguments = inspect.signature(type(gym.make(env).unwrapped)).parameters
-    shown = {name: argument.default for name, argument in arguments.items()}
-    assert set(Arguments.__annotations__) == set(NAMES)
-    assert set(shown) == set(ENVIRONMENTS[env].ARGUMENTS)
-    assert describe(checked_settings(shown)) == describe(checked_settings({"env": env}))
 
 
 @pytest.mark.parametrize("mode", ["joint", "fraction"])

@@ -69,7 +69,7 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
 
 
 def test_too_little_memory_is_one_line(cli, monkeypatch):
-    monkeypatch.setattr("dualconn_env.envs.slot.step.State.empty", lambda *_: np.empty(2**50))
+    monkeypatch.setattr("dualconn_env.core.state.State.empty", lambda *_: np.empty(2**50))
     assert "not enough memory" in cli("evaluate", "zero", code=1).err
 
 

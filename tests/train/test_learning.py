@@ -21,18 +21,23 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor, VecNorma
 import dualconn_train
 from dualconn_baselines import evaluate
 from dualconn_env import DiscreteOffloading, DualConnEnv, WalkingUsers, parallel_env
+from dualconn_env.registry import checked_settings
 from dualconn_train import load_policy, make_vec_env, train
 from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.recipes import RECIPES, recipe
 from dualconn_train.saved import runs
-from dualconn_train.saved.loading import PRETRAINED
+from dualconn_train.saved.loading import files_of
 from dualconn_train.vec_env import AgentsVecEnv
 from environment.test_env import CONFIGURATIONS, OTHER_IDS, make
 from plain import DATA
 
 SHARED = {PPO: "SharedPPOPolicy", SAC: "SharedSACPolicy", TD3: "SharedTD3Policy"}
 WAYS = ("penalty", "terminate")
-LEARNERS = [(name, network) for name, networks in RECIPES.items() for network in networks]
+LEARNERS = [
+    (name, network)
+    for name, networks in RECIPES["DualConn-v0"]["joint"].items()
+    for network in networks
+]
 
 
 @pytest.mark.parametrize("settings", CONFIGURATIONS + OTHER_IDS, ids=str)
@@ -129,7 +134,10 @@ def test_a_discrete_model_is_not_mistaken_for_fractions():
 def test_plain_arrays_act_as_torch_does(algorithm, network):
     model = (
         learner := Reinforcement(
-            recipe(algorithm, network, {}), {"scenario": WalkingUsers()}, 0, None
+            recipe(algorithm, network, {}, checked_settings({})),
+            {"scenario": WalkingUsers()},
+            0,
+            None,
         )
     ).model
     with torch.no_grad():
@@ -216,8 +224,9 @@ def test_version_1_files_still_open(cli, tmp_path):
 
 
 def test_the_pretrained_file_is_small_and_plain():
-    assert PRETRAINED.stat().st_size < 2e6
-    with np.load(PRETRAINED, allow_pickle=False) as archive:
+    (file,) = files_of("pretrained", DATA)
+    assert file.stat().st_size < 2e6
+    with np.load(file, allow_pickle=False) as archive:
         assert {archive[name].dtype.kind for name in archive} == {"f", "U"}
 
 

@@ -3,9 +3,9 @@
 Only learning needs torch, and it is imported on first use.
 """
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
-from dualconn_env.core.settings import Arguments
+from dualconn_env.envs.slot.settings import SlotSettings
 from dualconn_env.registry import takes_settings
 from dualconn_train.errors import require
 from dualconn_train.jobs.datasets import make_dataset
@@ -27,9 +27,9 @@ __all__ = [
 ]
 
 
-@takes_settings()
-def make_vec_env(n_envs: int = 1, **env_kwargs: Unpack[Arguments]) -> "DualConnVecEnv":
-    """A native Stable-Baselines3 `VecEnv`. It takes the arguments of `gym.make("DualConn-v0")`."""
+@takes_settings(SlotSettings)
+def make_vec_env(n_envs: int = 1, **env_kwargs: Any) -> "DualConnVecEnv":
+    """A native Stable-Baselines3 `VecEnv`. It takes `env` and that environment's arguments."""
     require("train")
     from dualconn_train.vec_env import DualConnVecEnv
 

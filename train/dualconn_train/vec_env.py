@@ -1,6 +1,6 @@
 """Stable-Baselines3's `VecEnv`, on the batched core."""
 
-from typing import Any, Unpack
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -16,7 +16,6 @@ from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.core import agent_view
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
-from dualconn_env.core.settings import Arguments
 
 
 class DualConnVecEnv(Adapter, VecEnv):
@@ -24,7 +23,7 @@ class DualConnVecEnv(Adapter, VecEnv):
 
     _BATCHED = True
 
-    def __init__(self, n_envs: int, **settings: Unpack[Arguments]) -> None:
+    def __init__(self, n_envs: int, **settings: Any) -> None:
         self._open(n_envs, settings, "n_envs")
         super().__init__(*self._sizes())
         self.metadata = dict(METADATA)
@@ -106,7 +105,7 @@ class DualConnVecEnv(Adapter, VecEnv):
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _sizes(self) -> tuple[int, Box, Box]:
+    def _sizes(self) -> tuple[int, Box, Any]:
         return self._core.n_envs, self._core.observation_space, self._core.action_space
 
     def _observe(self, outcome: Outcome | None = None) -> Observation:
@@ -122,7 +121,7 @@ class AgentsVecEnv(DualConnVecEnv):
     def step_async(self, actions: Any) -> None:
         self._actions = np.reshape(actions, (self._core.n_envs, -1))
 
-    def _sizes(self) -> tuple[int, Box, Box]:
+    def _sizes(self) -> tuple[int, Box, Any]:
         rows = self._core.n_envs * self._core.settings.n_users
         return rows, *agent_view.spaces(self._core)
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,14 @@ class Report:
     They are NaN if no slot is left.
     """
 
+    UNIT: ClassVar[str] = "slots"
+    """What a score is of."""
+    COLUMNS: ClassVar[dict[str, tuple[str, str]]] = {
+        "Feasible": ("feasible_rate", ".2%"),
+        "Cost gap": ("cost_gap", "z.2%"),
+    }
+    """This kind of report's own columns in a table, each with its figure and its format."""
+
     scores: Floats
     feasible: Flags
     costs: Floats
@@ -37,13 +45,14 @@ class Report:
 
     @classmethod
     def of(cls, tally: Any, seconds: Floats, conditions: Conditions) -> "Report":
-        """From a `SlotTally`, the time of each decision, and the conditions known beforehand."""
-        counted, blocked = tally.served > 0, float(tally.blocked.sum())
-        share = blocked and blocked / (blocked + float(tally.served.sum()))
+        """From `Core.tally`, the time of each decision, and the conditions known beforehand."""
+        blocked = tally.get("blocked", np.zeros(()))
+        counted = tally["demand"] > blocked
+        share = ratio(blocked, tally["demand"]) if blocked.any() else 0.0
         if share > _MUCH_BLOCKED:
-            _warn_of_blocking(share, tally.beyond_reach.sum() > blocked / 2)
+            _warn_of_blocking(share, tally["beyond_reach"].sum() > blocked.sum() / 2)
         conditions = replace(conditions, blocked_share=share, empty_share=_mean(~counted))
-        figures = (tally.score, tally.feasible, tally.cost, tally.optimal_cost)
+        figures = (tally["score"], tally["violation"] == 0, tally["cost"], tally["optimal_cost"])
         return cls(*figures, seconds, counted, conditions)
 
     @property

@@ -1,1 +1,1 @@
-"""One folder for each environment: its baselines, report and suites."""
+"""A folder for each environment. Its `__init__` gives its id as `ENV`, and its `BENCHMARK`."""

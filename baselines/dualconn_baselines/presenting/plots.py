@@ -1,4 +1,4 @@
-"""A table of results as a picture. A policy has one number in every panel, so none needs colour."""
+"""A table of results as plots. A policy has one number in every panel, so none needs colour."""
 
 import textwrap
 from pathlib import Path
@@ -53,7 +53,7 @@ def plot(table: Table, summaries: dict[str, Summary], reports: dict[str, list[Re
     ranking.set_yticks(range(len(labels)), numbered, parse_math=False)
     ranking.set(title="Mean score, with its 95% interval", ylim=(len(labels) - 0.5, -0.5))
     ranking.grid(axis="y", lw=0.3)
-    unit = "episodes" if next(iter(summaries.values())).saving is not None else "slots"
+    unit = next(iter(reports.values()))[0].UNIT
     profile.set(title="Performance profile", ylabel=f"share of {unit} that score above this")
     times = [summary.decision_time for summary in summaries.values()]
     speed.set(title="Score against speed", xlabel="time for one decision (s)", xscale="log")

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -21,25 +21,13 @@ from dualconn_env.storage.outputs import write_text
 
 FORMAT, VERSION = "dualconn results", 1
 JSON, EPISODES, PAIRS = "results.json", "episodes.csv", "comparisons.csv"
-_COLUMNS: dict[str, Callable[[Summary], str]] = {
-    "Score (95% CI)": lambda s: _with_interval(s.score, s.score_low, s.score_high),
-    "IQM (95% CI)": lambda s: _with_interval(s.iqm, s.iqm_low, s.iqm_high),
-    "Feasible": lambda s: _figure(s.feasible_rate, ".2%"),
-    "Cost gap": lambda s: _figure(s.cost_gap, "z.2%"),
-    "Saving": lambda s: _figure(s.saving, "z.1%"),
-    "Late": lambda s: _figure(s.late_share, ".2%"),
-    "Delay": lambda s: _figure(s.mean_delay, ".2f"),
-    "Worst 1%": lambda s: _figure(s.worst_hundredth, ".3f"),
-    "Time": lambda s: tables.duration(s.decision_time),
-}
-_FOR_SLOTS, _FOR_QUEUES = ("Feasible", "Cost gap"), ("Saving", "Late", "Delay")
-_SPARE = ("IQM (95% CI)", "Worst 1%", "Time", "Cost gap", "Delay")
+_SPARE = ("IQM (95% CI)", "Worst 1%", "Time")
 
 
 def file_names(suites: Iterable[str]) -> list[str]:
     """What `Results.write` writes."""
-    pictures = [f"{name}.{form}" for name in suites for form in tables.FORMS]
-    return ["results.md", "results.tex", "results.csv", EPISODES, PAIRS, JSON, *pictures]
+    plots = [f"{name}.{form}" for name in suites for form in tables.FORMS]
+    return ["results.md", "results.tex", "results.csv", EPISODES, PAIRS, JSON, *plots]
 
 
 @dataclass(frozen=True)
@@ -69,25 +57,31 @@ class Results:
 
     def record(self, suite: str, policy: str) -> dict[str, Any]:
         """One row's figures and conditions, for CSV and JSON. A missing figure is None."""
-        row = asdict(self.summaries()[suite][policy]) | asdict(self.conditions(suite, policy))
-        return _present(row)
+        row = asdict(self.summaries()[suite][policy])
+        own = row.pop("figures")
+        return _present(row | own | asdict(self.conditions(suite, policy)))
 
     def table(self, suite: str) -> Table:
         summaries = self.summaries()[suite]
         shared, own = caption([self.conditions(suite, policy) for policy in summaries])
         labels, notes = _footnoted(summaries, own)
-        queued = any(summary.saving is not None for summary in summaries.values())
-        names = [name for name in _COLUMNS if name not in (_FOR_SLOTS if queued else _FOR_QUEUES)]
+        kinds = (type(reports[0]) for reports in self.reports[suite].values())
+        columns = {name: column for kind in kinds for name, column in kind.COLUMNS.items()}
+        header = ("Policy", "Score (95% CI)", _SPARE[0], *columns, *_SPARE[1:])
         rows = [
             (
                 label + (f" ({s.training_seeds} seeds)" if s.training_seeds > 1 else ""),
-                *(_COLUMNS[name](s) for name in names),
+                _with_interval(s.score, s.score_low, s.score_high),
+                _with_interval(s.iqm, s.iqm_low, s.iqm_high),
+                *(_figure(s.figures.get(name), form) for name, form in columns.values()),
+                _figure(s.worst_hundredth, ".3f"),
+                tables.duration(s.decision_time),
             )
             for label, s in zip(labels, summaries.values(), strict=True)
         ]
         if len(rows) == 2:
             notes += [_paired(pair) for pair in self.comparisons if pair["suite"] == suite]
-        return Table(suite, [("Policy", *names), *rows], [shared, *notes], _SPARE)
+        return Table(suite, [header, *rows], [shared, *notes], (*_SPARE, [*columns][-1]))
 
     def overview(self) -> Table:
         """Each policy's score on each suite."""

@@ -10,7 +10,7 @@ Rows = Sequence[Sequence[str]]
 """The header, and then the body."""
 
 FORMS = ("png", "pdf")
-"""Every picture is written in each of these."""
+"""Every plot is written in each of these."""
 
 _LATEX = {
     "\\": r"\textbackslash{}",

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.common.report import Report
 from dualconn_baselines.common.schedules import schedules
-from dualconn_baselines.registry import YARDSTICKS
-from dualconn_baselines.scoring.players import player, settings_for
+from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.scoring.labels import conditions_of
+from dualconn_baselines.scoring.players import player
+from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
+from dualconn_env.configuration.settings import HINDSIGHT
 from dualconn_env.core import agent_view
-from dualconn_env.core.base import Core
-from dualconn_env.envs.queue.core import QueueCore, Task
+from dualconn_env.core.base import Core, Task
 from dualconn_env.registry import make_core
 from dualconn_env.scenarios.base import Recording
 from dualconn_solvers.support import checks
@@ -42,8 +43,9 @@ def evaluate(
         seed: Chooses among held-out streams. No `reset(seed=...)` draws any of them.
         split: `"test"`, or `"validation"` for tuning.
         progress: Called with the episodes done and their total.
-        **env_kwargs: `env`, the environment's id, and its arguments. Every slot is played, so
-            `on_violation="terminate"` scores as `"penalty"` does.
+        **env_kwargs: `env`, the environment's id, and its arguments. By default they are those
+            that the policy was trained with. Every slot is played, so `on_violation="terminate"`
+            scores as `"penalty"` does.
     """
 
     def after_slot(core: Core, episode: int, total: int) -> None:
@@ -63,11 +65,9 @@ def play(
 ) -> Report:
     """`evaluate`, with a call after each slot that gets the episode's number and their total."""
     policy = as_trained(policy)
-    core = _unending(1, settings_for(policy, given))
+    core = _unending(1, given := settings_for(policy, given))
     horizon, episodes = core.settings.horizon, _count(core, episodes, split)
-    schedules(
-        hindsight_tasks(given | {"env": core.ID}, episodes, seed, split), core.settings.threads
-    )
+    schedules(hindsight_tasks(given, episodes, seed, split), core.settings.threads)
     rng, seconds = np.random.default_rng(checked_seed(seed)), np.zeros((episodes, horizon))
     look, decide, act = player(policy, core, rng, lambda: after_slot(core, episode, episodes))
     tallies = []
@@ -104,11 +104,10 @@ def validate(policy: Any, episodes: int, given: dict[str, Any]) -> Report:
 
 
 def hindsight_tasks(given: dict[str, Any], episodes: int, seed: int, split: str) -> list[Task]:
-    """The episodes that an evaluation needs solved in hindsight. Only queues have any."""
+    """The episodes that an evaluation needs solved in hindsight."""
     core = _unending(1, given)
-    if not isinstance(core, QueueCore):
-        return []
-    return [core.task(0) for _ in _held_out(core, _count(core, episodes, split), seed, split)]
+    count = _count(core, episodes, split) if core.settings.scored_against == HINDSIGHT else 0
+    return [task for _ in _held_out(core, count, seed, split) if (task := core.task(0))]
 
 
 def _count(core: Core, episodes: int, split: str) -> int:
@@ -140,7 +139,6 @@ def _report(
     policy: Wrapped, core: Core, tallies: Sequence[Any], seconds: Floats, split: str, seed: int
 ) -> Report:
     notes = "; ".join(policy.notes(core.settings))
-    conditions = Conditions.of(core.settings, split, episodes=len(seconds), seed=seed, notes=notes)
-    whole = type(tallies[0])(*map(np.concatenate, zip(*tallies, strict=True)))
-    report: Report = YARDSTICKS[core.ID].report.of(whole, seconds, conditions)
-    return report
+    conditions = conditions_of(core.settings, split, episodes=len(seconds), seed=seed, notes=notes)
+    whole = {key: np.concatenate([tally[key] for tally in tallies]) for key in tallies[0]}
+    return BENCHMARKS[core.settings.env].report.of(whole, seconds, conditions)

@@ -8,12 +8,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
-from dualconn_baselines.registry import YARDSTICKS
+from dualconn_baselines.registry import baselines_of
 from dualconn_baselines.scoring.wrapped import HOW, Wrapped, frozen
 from dualconn_env import parallel_env
+from dualconn_env.configuration.declarations import Role
 from dualconn_env.core.base import Core
-from dualconn_env.core.settings import DEFAULT_ENV, Settings
-from dualconn_env.registry import ENVIRONMENTS, checked_settings
+from dualconn_env.registry import ENVIRONMENTS, make_core
 from dualconn_solvers.support import checks
 
 
@@ -24,32 +24,6 @@ class Player(NamedTuple):
     """The policy's own work, which is all that is timed."""
     act: Callable[[Any], Any]
     """Plays an action, and gives the next observation."""
-
-
-def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
-    """The settings, with the policy's own environment, action mode and history unless given.
-
-    Some layouts share a shape, so a mismatch would otherwise pass for a bad policy.
-    """
-    needs = policy.needs
-    env = checks.choice("env", given.get("env", needs.get("env", DEFAULT_ENV)), ENVIRONMENTS)
-    if isinstance(name := policy.policy, str):
-        makers, _, mode = YARDSTICKS[env]
-        homes = [home for home, each in YARDSTICKS.items() if name in each.baselines]
-        if homes and env not in homes:
-            raise ValueError(
-                f"{name!r} is a baseline of {homes[0]}. {env} has {', '.join(makers)}."
-            )
-        checked_settings(given)
-        return given | ({"action": mode} if mode and name != "random" else {})
-    if ENVIRONMENTS[own := needs.get("env", env)].MODES is not ENVIRONMENTS[env].MODES:
-        raise ValueError(f"The policy plays {own}, and not {env}. Pass that as env, or --env.")
-    settings = {name: needs[name] for name in ("action", "history") if name in needs} | given
-    for name, own in needs.items():
-        if name != "env" and (found := settings.get(name, getattr(Settings, name))) != own:
-            need = f"acts in the {own!r} mode" if name == "action" else f"needs {name}={own}"
-            raise ValueError(f"The policy {need}, but {name}={found!r}. Change that setting.")
-    return settings | {"env": env}
 
 
 def player(
@@ -69,7 +43,7 @@ def player(
     if isinstance(policy, str):
         if policy.startswith(("pretrained", "untrained")):
             raise ValueError(f"policy: pass dualconn_train.load_policy({policy!r}), not the name.")
-        makers = YARDSTICKS[core.ID].baselines
+        makers = baselines_of(core.settings.env)
         decide = makers[checks.choice("policy", policy, makers)](core, rng)
         return Player(look, lambda _: decide(), step)
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
@@ -112,12 +86,13 @@ def _through(
     wrapped: Wrapped, core: Core, after_slot: Callable[[], None]
 ) -> tuple[Callable[[], Any], Callable[[Any], Any], Any]:
     """How to look and to act through the wrappers, and the spaces that they give the policy."""
-    given = {name: getattr(core.settings, name) for name in core.ARGUMENTS}
-    base: Any = parallel_env(**given) if wrapped.per_agent else gym.make(core.ID, **given).unwrapped
+    name, given = core.settings.env, core.settings.having(~Role.NOTHING)
+    given["render_mode"] = core.settings.render_mode
+    base: Any = parallel_env(**given) if wrapped.per_agent else gym.make(name, **given).unwrapped
     base._core = Steered(core, after_slot)
     env = frozen(wrapped.wrap(base)) if wrapped.wrap else base
     agents = None if hasattr(env, "num_envs") else getattr(env, "possible_agents", None)
-    spaces = tuple(
+    spaces: Any = tuple(
         getattr(env, name)(agents[0]) if agents else getattr(env, f"single_{name}", None)
         for name in ("observation_space", "action_space")
     )
@@ -132,7 +107,8 @@ def _through(
     def act(action: Any) -> Any:
         before = core.played[0]
         if agents:
-            action = dict(zip(agents, np.reshape(action, (len(agents), -1)), strict=True))
+            rows = np.reshape(action, (len(agents), *spaces[1].shape))
+            action = dict(zip(agents, rows, strict=True))
         seen = env.step(action)[0]
         if core.played[0] == before:
             raise ValueError("wrap must return a wrapper of the environment that it is given.")
@@ -151,11 +127,21 @@ def _check_spaces(policy: Any, spaces: tuple[Any, Any], core: Core) -> None:
             same = np.allclose([own.low, own.high], [wanted.low, wanted.high])
             if same or not (own.is_bounded() or hasattr(policy, "get_env")):
                 continue
+        mend = f"Check n_users and action, and whether it was trained under wrappers. {HOW}"
+        if homes := _homes(policy, core):
+            mend = f"If it was trained in {homes}, pass that as env, or as --env. {mend}"
         raise ValueError(
             f"The policy's {name} is {own!r:.80}, but {core.settings.n_users} users in the "
-            f"{core.settings.action!r} mode give {wanted!r:.80}. Check n_users and action, and "
-            f"whether it was trained under wrappers. {HOW}"
+            f"{core.settings.action!r} mode give {wanted!r:.80} in {core.settings.env}. {mend}"
         )
+
+
+def _homes(policy: Any, core: Core) -> str:
+    """The other environments whose users have as many features as this policy's."""
+    own = getattr(policy, "observation_space", core.observation_space)
+    users = getattr(own, "layout", [core.settings.n_users])[0]
+    sizes = {env: make_core(1, {"env": env}).features * users for env in ENVIRONMENTS}
+    return " or ".join(x for x in sizes if own.shape == (sizes[x],) and x != core.settings.env)
 
 
 def _predictor(policy: Any, core: Core) -> Callable[[Any], Any]:

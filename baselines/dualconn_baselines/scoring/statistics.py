@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,11 +37,12 @@ class Summary:
     saving: float | None = None
     late_share: float | None = None
     mean_delay: float | None = None
-    """These three are for queues."""
+    figures: dict[str, float | None] = field(default_factory=dict)
+    """The environment's own columns by name, such as the last three above where it has them."""
 
 
 def pooled(reports: Sequence[Report]) -> Report:
-    names = (field.name for field in fields(reports[0]) if field.name != "conditions")
+    names = (each.name for each in fields(reports[0]) if each.name != "conditions")
     arrays: Any = {name: np.concatenate([getattr(r, name) for r in reports]) for name in names}
     return type(reports[0])(**arrays)
 
@@ -56,6 +57,7 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
     sums, counts = _sums(reports)
     low, high, iqm_low, iqm_high = _intervals(sums, counts) if len(counts) > 1 else [math.nan] * 4
     together = pooled(reports)
+    figures = {name: getattr(together, name) for name, _ in together.COLUMNS.values()}
     return Summary(
         together.score,
         low,
@@ -70,7 +72,8 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
         together.decision_time,
         len(reports),
         len(reports[0].scores),
-        *(getattr(together, name, None) for name in ("saving", "late_share", "mean_delay")),
+        figures=figures,
+        **{name: x for name, x in figures.items() if hasattr(Summary, name)},
     )
 
 
@@ -90,6 +93,7 @@ def compare(first: Report | Sequence[Report], second: Report | Sequence[Report])
     """
     sides = _listed(first), _listed(second)
     one, other = (side[0] for side in sides)
+    _require_one_task([one, other], "paired")
     slots = [x.conditions and x.conditions.slots for x in (one, other)]
     if slots[0] != slots[1] or not np.array_equal(one.counted, other.counted):
         raise ValueError(
@@ -111,7 +115,18 @@ def _listed(reports: Report | Sequence[Report]) -> list[Report]:
     reports = [reports] if isinstance(reports, Report) else list(reports)
     if not reports or len({report.scores.shape for report in reports}) > 1:
         raise ValueError("reports must be one or more, all with the same episodes and horizon.")
+    _require_one_task(reports, "pooled", "repair")
     return reports
+
+
+def _require_one_task(reports: list[Report], use: str, *also: str) -> None:
+    known = [report.conditions for report in reports if report.conditions]
+    for name in (*known[0].task, *also) if known else ():
+        if len(values := dict.fromkeys(repr(getattr(each, name)) for each in known)) > 1:
+            raise ValueError(
+                f"Reports that differ in {name} ({' and '.join(values)}) cannot be {use}. "
+                "Evaluate them on the same slots, with the same settings."
+            )
 
 
 def _sums(reports: list[Report]) -> tuple[Floats, Floats]:

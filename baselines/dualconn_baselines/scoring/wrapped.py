@@ -9,10 +9,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from dualconn_baselines.scoring.labels import listed
 from dualconn_env import DualConnEnv
+from dualconn_env.configuration.settings import Settings
 from dualconn_env.core.observation import FEATURES
-from dualconn_env.core.settings import Settings
-from dualconn_env.registry import needs_of
 
 HOW = (
     "To score it with its wrappers, pass dualconn_baselines.Wrapped(policy, wrap), where wrap(env) "
@@ -47,16 +47,24 @@ class Wrapped:
 
     @property
     def needs(self) -> dict[str, Any]:
-        """The settings that shape its observations and actions, as far as they are known."""
-        cores = [layer._core for layer in _training_layers(self.policy) if "_core" in vars(layer)]
-        found = dict(needs_of(cores[0].settings) if cores else getattr(self.policy, "needs", {}))
-        mode = self.action_mode or getattr(self.policy, "action_mode", None)
-        return found | ({"action": mode} if mode else {})
+        """The environment and the settings that it was trained with, as far as they are known."""
+        policy = self.policy
+        live = [x._core.settings for x in _training_layers(policy) if "_core" in vars(x)]
+        spaces: Any = [
+            getattr(policy, name, None) for name in ("observation_space", "action_space")
+        ]
+        found: Any = next((x.needs for x in (*live, policy, *spaces) if hasattr(x, "needs")), {})
+        mode = self.action_mode or getattr(policy, "action_mode", None)
+        return dict(found) | ({"action": mode} if mode else {})
 
     def notes(self, settings: Settings) -> list[str]:
         """What a table must say beside this policy's score under these settings."""
-        caveats = getattr(self.policy, "caveats", None)
-        return list(caveats(settings)) if callable(caveats) else []
+        caveats, needs = getattr(self.policy, "caveats", None), self.needs
+        found = list(caveats(settings)) if callable(caveats) else []
+        if (home := needs.pop("env", settings.env)) != settings.env:
+            found.append(f"trained in {home}")
+        changed = {name: x for name, x in needs.items() if x != settings.needs.get(name, x)}
+        return found + [f"trained with {listed(changed)}"] * bool(changed)
 
 
 def as_trained(policy: Any) -> Wrapped:

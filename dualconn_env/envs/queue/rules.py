@@ -4,25 +4,14 @@ A backlog is shaped `(users, classes)`. Class k may wait k more slots, so class 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dualconn_env.core.actions import Action, as_fraction, interleave, linear
 from dualconn_env.core.outcome import Keys
-from dualconn_env.envs.slot.actions import (
-    POWER_AP,
-    POWER_BS,
-    RATE_AP,
-    RATE_BS,
-    Mode,
-    close_loop,
-    linear,
-    serve_by_bs,
-)
-from dualconn_env.envs.slot.inverse_actions import Action, as_fraction, interleave
+from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP, RATE_BS, close_loop, serve_by_bs
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Floats, Record, Records, kernel
 
-MODES = {"joint": Mode(0, 3), "prices": Mode(1, 1)}
 KEYS = Keys(
     ("reward", "cost", "at_once_cost", "total_late", "total_backlog"),
     ("terminated", "truncated"),
@@ -85,13 +74,6 @@ def drain(backlog: Floats, sent: float) -> tuple[float, float]:
             backlog[k - 1] = left
             waiting += left
     return late, waiting
-
-
-@kernel
-def arrive(backlog: Floats, slot: Records, deadlines: NDArray[np.int64], later: int) -> None:
-    """Queue a slot's arrivals, when the episode has this many slots after it."""
-    for i in range(len(slot)):
-        backlog[i, min(deadlines[i], later)] += slot[i].demand
 
 
 @kernel

@@ -1,13 +1,13 @@
 """From an allocation back to a float32 action that realises it and leaves no one short."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dualconn_env.core.actions import Action, as_fraction, interleave, quotient, round_up
 from dualconn_env.envs.slot import actions
 from dualconn_env.envs.slot.reward import is_short
+from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP
 from dualconn_solvers.support.jit import Floats, Records
 
-Action = NDArray[np.float32]
 _MARGINS = (1e-6, 4e-6, 1.6e-5, 1e-4)
 
 
@@ -15,14 +15,14 @@ def action_for(slots: Records, networks: Records, allocations: Floats, mode: int
     """One action for each row of `allocations`."""
     if mode in (actions.JOINT, actions.FRACTION):
         # Rounding a fraction down eases every AP link, and adds under 1e-7 of a demand to the BS.
-        fraction = as_fraction(allocations[:, actions.RATE_AP], slots["demand"])
+        fraction = as_fraction(allocations[:, RATE_AP], slots["demand"])
         return interleave(fraction, 1, 1) if mode == actions.JOINT else fraction
     to_ap, played = _power_action(slots, networks, allocations)
     if mode == actions.POWER:
         return to_ap
-    to_bs = 2 * _quotient(played[:, actions.POWER_BS], networks["max_power_bs"]) - 1
-    fraction = as_fraction(played[:, actions.RATE_AP], slots["demand"])
-    return interleave(fraction, to_ap, _round_up(to_bs))
+    to_bs = 2 * quotient(played[:, POWER_BS], networks["max_power_bs"]) - 1
+    fraction = as_fraction(played[:, RATE_AP], slots["demand"])
+    return interleave(fraction, to_ap, round_up(to_bs))
 
 
 def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Action, Floats]:
@@ -31,7 +31,7 @@ def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Ac
     Rounding one power disturbs every user's rate. Where that leaves someone short, users whose
     BS link has room give up a sliver of their AP rate to pay for rounding all the powers up.
     """
-    action = _log_action(wanted[:, actions.POWER_AP], networks).astype(np.float32)
+    action = _log_action(wanted[:, POWER_AP], networks).astype(np.float32)
     played = np.empty_like(wanted)
     for margin in (*_MARGINS, None):
         actions.carry(slots, networks, action.astype(float), actions.POWER, played)
@@ -39,7 +39,7 @@ def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Ac
         if margin is None or not short.any():
             break
         eased = _eased_powers(slots[short], networks[short], wanted[short], margin)
-        action[short] = _round_up(_log_action(eased, networks[short]))
+        action[short] = round_up(_log_action(eased, networks[short]))
     return action, played
 
 
@@ -53,31 +53,11 @@ def _eased_powers(slots: Records, networks: Records, wanted: Floats, margin: flo
     total = (power_ap * slots["gain_ap"]).sum(1, keepdims=True) + wide * networks["noise_density"]
     # If every user has power to spare, a louder total also makes room, at the noise's expense.
     most = np.minimum(networks["max_power_ap"], networks["max_power"] - power_bs)
-    used = _quotient(power_ap, most).max(1, keepdims=True)
-    return _quotient(share * total / np.maximum(used, 1 - 100 * margin), slots["gain_ap"])
+    used = quotient(power_ap, most).max(1, keepdims=True)
+    return quotient(share * total / np.maximum(used, 1 - 100 * margin), slots["gain_ap"])
 
 
 def _log_action(power: Floats, networks: Records) -> Floats:
     """The inverse of `actions.logarithmic`."""
-    span, part = actions.AMPLITUDE_SPAN, np.minimum(_quotient(power, networks["max_power_ap"]), 1)
+    span, part = actions.AMPLITUDE_SPAN, np.minimum(quotient(power, networks["max_power_ap"]), 1)
     return np.asarray(2 * np.log1p((span - 1) * np.sqrt(part)) / np.log(span) - 1)
-
-
-def as_fraction(rate_ap: Floats, demand: Floats) -> Action:
-    return -_round_up(1 - 2 * _quotient(rate_ap, demand) - 1e-12)
-
-
-def _round_up(values: Floats) -> Action:
-    rounded = values.astype(np.float32)
-    rounded = np.where(rounded < values, np.nextafter(rounded, np.float32(2)), rounded)
-    return np.minimum(np.maximum(rounded, -1), 1, dtype=np.float32)
-
-
-def _quotient(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)
-
-
-def interleave(fraction: Action, to_ap: Action | int, to_bs: Action | int) -> Action:
-    action = np.empty((*fraction.shape, 3), np.float32)
-    action[..., 0], action[..., 1], action[..., 2] = fraction, to_ap, to_bs
-    return action.reshape(len(action), -1)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_env.core.outcome import REWARD, Keys, Outcome
-from dualconn_env.envs.slot.actions import RATE_AP, RATE_BS
+from dualconn_env.radio import RATE_AP, RATE_BS
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Flags, Floats, Record, Records, kernel
 
 TOLERANCE = 1e-6
-"""A user is short when more than this part of its demand goes unserved."""
+"""A user is in outage, or short, when more than this part of its demand goes unserved."""
 
 KEYS = Keys(
     ("reward", "cost", "optimal_cost", "score", "violation"),

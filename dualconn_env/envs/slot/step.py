@@ -1,79 +1,24 @@
 """One step of a batch, as one kernel."""
 
-import math
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
-
 from dualconn_env.core.observation import Observation, observe_slot
 from dualconn_env.core.outcome import TERMINATED, TRUNCATED, Outcome
 from dualconn_env.core.reports import Reports, observe_history, recall
+from dualconn_env.core.state import State, advance, current
 from dualconn_env.envs.slot.actions import carry_slot
 from dualconn_env.envs.slot.reward import FEASIBLE, Rules, settle
-from dualconn_solvers.exact.shares import RESULT, block_of
-from dualconn_solvers.problem import NETWORK, SLOT
-from dualconn_solvers.support.jit import Flags, Floats, Records, entry, kernel
-
-
-class State(NamedTuple):
-    """Every array's first axis is the environment."""
-
-    table: Records
-    """The episode's slots, as drawn: `(envs, horizon, users)`."""
-    admitted: Flags
-    references: Records
-    """The reference's result for each slot."""
-    log: Floats
-    """The totals of each slot that has been played."""
-    networks: Records
-    slots: Records
-    """The slot that the next action will be played on, after admission."""
-    played: NDArray[np.int64]
-    finished: Flags
-
-    @classmethod
-    def empty(cls, envs: int, horizon: int, users: int, totals: int) -> "State":
-        return cls(
-            np.zeros((envs, horizon, users), SLOT),
-            np.zeros((envs, horizon, users), bool),
-            np.zeros((envs, horizon), RESULT),
-            np.zeros((envs, horizon, totals)),
-            np.zeros((envs, users), NETWORK),
-            np.zeros((envs, users), SLOT),
-            np.zeros(envs, np.int64),
-            np.ones(envs, bool),
-        )
-
-    def after_admission(self, *index: Any) -> Records:
-        """A copy of `table[index]` in which blocked users are idle."""
-        slots = self.table[index].copy()
-        slots["demand"] *= self.admitted[index]
-        return slots
+from dualconn_solvers.exact.shares import block_of
+from dualconn_solvers.support.jit import Floats, entry, kernel
 
 
 @kernel
 def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
-    """Move to the next slot. The last slot is followed by itself."""
-    now, last, flags = state.played[env], state.table.shape[1] - 1, outcome.flags
-    state.played[env] = now + 1
-    for row in range(len(outcome.totals)):
-        state.log[env, now, row] = outcome.totals[row, env]
+    now, flags = state.played[env], outcome.flags
+    flags[TRUNCATED, env] = advance(state, outcome, env)
     flags[TERMINATED, env] = rules.terminate and not flags[FEASIBLE, env]
-    flags[TRUNCATED, env] = now == last
-    state.finished[env] = flags[TERMINATED, env] or flags[TRUNCATED, env]
+    state.finished[env] |= flags[TERMINATED, env]
     for i in range(state.slots.shape[1]):
         outcome.marks[env, 0, i] = state.admitted[env, now, i]
-        state.slots[env, i] = state.table[env, min(now + 1, last), i]
-        state.slots[env, i].demand *= state.admitted[env, min(now + 1, last), i]
-
-
-@entry
-def all_finite(actions: Floats) -> bool:
-    finite = True
-    for value in actions.flat:
-        finite &= math.isfinite(value)
-    return finite
+        state.slots[env, i].demand *= state.admitted[env, current(state, env), i]
 
 
 @entry
@@ -104,7 +49,7 @@ def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
 def observe_reports(state: State, reports: Reports, out: Observation) -> None:
     """Demands are current, whatever the age of the gains."""
     for env in range(len(out)):
-        now, known = min(state.played[env], state.table.shape[1] - 1), reports.known[env]
+        now, known = current(state, env), reports.known[env]
         recall(reports, env, now)
         for i in range(len(known)):
             known[i].demand = state.slots[env, i].demand

@@ -3,39 +3,17 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from dualconn_baselines.common.conditions import VERSION
 from dualconn_train.cli import exporting, learning, scoring, solving
+from dualconn_train.cli.options import with_world
 from dualconn_train.errors import expected, explain, remark
 
-app = typer.Typer(
-    help="Traffic offloading with dual connectivity, scored against a certified optimum.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"dualconn {VERSION}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    pass
-
-
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     learning.demo,
     solving.solve,
     learning.train,
@@ -45,15 +23,45 @@ for command in (
     solving.dataset,
     exporting.export,
     solving.reproduce,
-):
-    app.command()(command)
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dualconn {VERSION}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Traffic offloading with dual connectivity, scored against a certified optimum."""
+
+
+def build() -> typer.Typer:
+    """The command, with the flags of the environments that are registered now."""
+    built = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        callback=_options,
+    )
+    for command in _COMMANDS:
+        built.command()(with_world(command))
+    return built
+
+
+app = build()
 
 
 def main() -> None:
     """A user's mistake ends in one line. Set DUALCONN_TRACEBACK=1 to see where it arose."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
-        app()
+        build()()
     except Exception as error:
         explained = expected(error) or hasattr(error, "__notes__")
         if os.environ.get("DUALCONN_TRACEBACK") or not explained:

@@ -5,16 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env import Dataset
 from dualconn_env.storage.outputs import claim_file
-from dualconn_train.cli.options import Episodes, Seed, World, with_world
+from dualconn_train.cli.options import Episodes, Seed, World
 from dualconn_train.cli.output import progress_bar
 from dualconn_train.errors import remark
 from dualconn_train.jobs.offline import export_episodes
 from dualconn_train.saved import specs
 
 
-@with_world
 def export(
     world: World,
     dataset: Annotated[
@@ -28,14 +28,14 @@ def export(
     seed: Seed = 0,
 ) -> None:
     """Export a dataset to CSV, or a policy's episodes to Minari for offline RL."""
-    if csv is not None and minari is None and not world.given():
+    if csv is not None and minari is None and not world:
         with claim_file(csv):
             Dataset.load(dataset).to_csv(csv)
         remark(f"Wrote {csv}.")
     elif csv is None and minari is not None:
         entry = specs.entry(dataset)
-        settings = world.settings() | entry.settings
         with progress_bar("Playing") as progress, entry.opened() as policy:
+            settings = world.settings({dataset: as_trained(policy).needs}) | entry.settings
             folder = export_episodes(
                 minari, policy, entry.label, episodes, seed, settings, progress
             )

@@ -14,22 +14,15 @@ from typer import Option
 from dualconn_baselines import BASELINES, SUITES, evaluate
 from dualconn_baselines.presenting.results import Results
 from dualconn_baselines.presenting.tables import Table
+from dualconn_baselines.registry import BENCHMARKS
+from dualconn_env.registry import unresolved_settings
 from dualconn_env.storage.outputs import first_free
-from dualconn_train.cli.options import (
-    Episodes,
-    Json,
-    Scheduler,
-    Workers,
-    World,
-    numbers,
-    pairs,
-    with_world,
-)
+from dualconn_train.cli.options import Episodes, Json, Scheduler, Workers, World, numbers, pairs
 from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import remark
 from dualconn_train.jobs import execution
 from dualconn_train.learners import training
-from dualconn_train.recipes import RECIPES, task_of
+from dualconn_train.recipes import ALGORITHMS
 from dualconn_train.saved import runs
 from dualconn_train.saved.loading import load_policy
 
@@ -38,19 +31,13 @@ _DEMO_SUITES = {
     "default": "Unseen slots of the default scenario",
     "paper-8": "The paper's 8-user network, with its printed gains",
 }
-_RIVALS = {
-    "slots": ("optimal", "greedy"),
-    "stale": ("margin", "greedy"),
-    "queues": ("hindsight", "index", "at_once"),
-}
 Plans = dict[Path, tuple[dict[str, Any], dict[str, Any]]]
 """For each run's folder, its configuration and its environment's settings."""
 
 
-@with_world
 def train(
     world: World,
-    algo: Annotated[str | None, Option(help=f"{', '.join(RECIPES)}. [default: ppo]")] = None,
+    algo: Annotated[str | None, Option(help=f"{', '.join(ALGORITHMS)}. [default: ppo]")] = None,
     network: Annotated[str | None, Option(help="mlp or shared. [default: the recipe's]")] = None,
     steps: Annotated[int | None, Option(help="Slots to train on. [default: the recipe's]")] = None,
     seed: Annotated[
@@ -67,11 +54,11 @@ def train(
 ) -> None:
     """Train a policy with a tuned recipe. Several seeds train in parallel."""
     if resume is not None:
-        if set(world.given()) - {"threads"} or any((algo, network, seed, tune, out)):
+        if set(world) - {"threads"} or any((algo, network, seed, tune, out)):
             raise ValueError("--resume takes only --steps. Leave the other options out.")
         for run in runs.members(resume) if steps is not None else ():
             runs.extend(run, steps or 0)
-        out, threads = resume, {"threads": world.threads or 1}
+        out, threads = resume, {"threads": world.get("threads", 1)}
         plans = {
             run: (runs.read_config(run), runs.settings_of(run) | threads)
             for run in runs.members(resume)
@@ -113,7 +100,7 @@ def _created(
 
 def _next_step(out: Path, env: dict[str, Any]) -> str:
     """The benchmark on the run's own scenario. Of a trace, that is the part that it left unseen."""
-    scenario, best = env["scenario"], _RIVALS[task_of(env).split()[0]]
+    scenario, best = env["scenario"], BENCHMARKS[unresolved_settings(env).nearest_env].rivals
     words = ["dualconn", "benchmark", str(out), *best, "--scenario", str(out)]
     start, stop = scenario.get("part", (0, 1))
     if start > 0 or stop < 1:

@@ -1,22 +1,22 @@
 """The options that commands share, and how they become an environment's settings."""
 
-import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from dualconn_baselines import SUITES
-from dualconn_baselines.registry import EVERY_BASELINE
-from dualconn_env import BroadNetworks, Trace, WalkingUsers, load_settings, read_trace
-from dualconn_env.core.settings import NAMES
+from dualconn_baselines.registry import BENCHMARKS, baselines_of, every_suite
+from dualconn_baselines.scoring.tasks import shared_task
+from dualconn_env import Trace, load_settings, read_trace
+from dualconn_env.configuration.declarations import Role
+from dualconn_env.configuration.settings import DEFAULT_ENV
 from dualconn_env.readers.containers import is_trace
 from dualconn_env.readers.text_files import parse_toml
-from dualconn_env.registry import ENVIRONMENTS
-from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.registry import checked_settings, declaration, every_setting
+from dualconn_env.scenarios.named import ANY_SIZE, resolve_scenario
 from dualconn_solvers.support import checks
 from dualconn_train.errors import remark
 from dualconn_train.saved import loading, runs
@@ -28,110 +28,94 @@ Split = Annotated[str, Option(help="test, or validation for tuning.")]
 Workers = Annotated[int | None, Option(help="Local cores to use. [default: all]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 POLICY_HELP = (
-    f"A baseline ({', '.join(EVERY_BASELINE)}), a shipped policy ({', '.join(loading.NAMES)}), a "
-    "run's folder, a Stable-Baselines3 .zip, file.py:name or module:name."
+    f"A baseline ({', '.join(baselines_of(*BENCHMARKS))}), a shipped policy "
+    f"({', '.join(loading.NAMES)}), a run's folder, a Stable-Baselines3 .zip, file.py:name or "
+    "module:name."
 )
-_POLICYS_OWN = ("action", "history", "unserved_weight", "short_weight")
-_Text = str | None
-_Texts = list[str] | None
+_SCENARIO_OPTIONS = {
+    "scenario": (str, None, "A suite, broad, a TOML file, a dataset, a trace, or a run's folder."),
+    "n_users": (int, None, "Users; also what a drive test is cut into."),
+    "unit": (str, None, "Trace: linear, dB, dBm, path_loss_dB or amplitude."),
+    "reference_power_dbm": (str, None, "Trace in dBm: the power sent, or AP,BS for two."),
+    "demand_unit": (str, None, "Trace: bit/s, kbit/s, Mbit/s or Gbit/s."),
+    "column": (list[str], "ROLE=NAME", "Trace: a column's name. Repeatable."),
+    "gap_marker": (list[str], None, "Trace: marks a missing value. Repeatable."),
+    "trace_option": (list[str], "KEY=VALUE", "Trace: any other argument of read_trace."),
+}
 
 
-@dataclass
-class World:
-    """The options that say what is played. Each overrides a scenario file."""
+class World(dict[str, Any]):
+    """The options that were given to say what is played. Each overrides a scenario file."""
 
-    env: Annotated[_Text, Option(help=f"{', '.join(ENVIRONMENTS)}. [default: the first]")] = None
-    scenario: Annotated[
-        _Text,
-        Option(help="A suite, broad, a TOML scenario file, a dataset, a trace, or a run's folder."),
-    ] = None
-    n_users: Annotated[int | None, Option(help="Users; also what a drive test is cut into.")] = None
-    horizon: Annotated[int | None, Option(help="Slots in an episode.")] = None
-    action: Annotated[
-        _Text, Option(help="joint, open_loop, fraction or power; with queues, joint or prices.")
-    ] = None
-    on_violation: Annotated[_Text, Option(help="penalty, repair or terminate.")] = None
-    reference: Annotated[_Text, Option(help="exact, cen, dis or bound.")] = None
-    csi_delay: Annotated[int | None, Option(help="The channel report's age, in slots.")] = None
-    csi_error_db: Annotated[float | None, Option(help="Its error's standard deviation.")] = None
-    history: Annotated[int | None, Option(help="Reports in an observation.")] = None
-    max_deadline: Annotated[int | None, Option(help="Queues: the longest wait, in slots.")] = None
-    price_late: Annotated[float | None, Option(help="Queues: $/Gbit of late traffic.")] = None
-    threads: Annotated[int | None, Option(help="Threads within one task.")] = None
-    unit: Annotated[_Text, Option(help="Trace: linear, dB, dBm, path_loss_dB or amplitude.")] = None
-    reference_power_dbm: Annotated[
-        _Text, Option(help="Trace in dBm: the power sent, or AP,BS for two.")
-    ] = None
-    demand_unit: Annotated[_Text, Option(help="Trace: bit/s, kbit/s, Mbit/s or Gbit/s.")] = None
-    column: Annotated[
-        _Texts, Option(metavar="ROLE=NAME", help="Trace: a column's name. Repeatable.")
-    ] = None
-    gap_marker: Annotated[_Texts, Option(help="Trace: marks a missing value. Repeatable.")] = None
-    trace_option: Annotated[
-        _Texts, Option(metavar="KEY=VALUE", help="Trace: any other argument of read_trace.")
-    ] = None
-
-    def given(self) -> list[str]:
-        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
-
-    def settings(self) -> dict[str, Any]:
-        name, reading = self.scenario or "default", self._reading()
-        users: dict[str, Any] = {} if self.n_users is None else {"n_users": self.n_users}
+    def settings(self, needs: Mapping[str, Mapping[str, Any]] = {}) -> dict[str, Any]:
+        """With the task that these policies bring, where no option or file says otherwise."""
+        name, reading = self.get("scenario", "default"), self._reading()
+        users = {"n_users": self["n_users"]} if "n_users" in self else {}
         settings: dict[str, Any]
-        if name not in (*SUITES, "broad") and is_trace(Path(name)):
+        if name not in (*every_suite(), *ANY_SIZE) and is_trace(Path(name)):
             settings = {"scenario": read_trace(name, **users | reading)}
-        elif isinstance(trace := (settings := _named(name)).get("scenario"), Trace):
+        elif isinstance(trace := (settings := self._named(name)).get("scenario"), Trace):
             if reading or users:
                 stored = {k: v for k, v in (trace.source or {}).items() if k != "kind"}
                 settings |= {"scenario": read_trace(**stored | users | reading), "n_users": None}
         elif reading:
             raise ValueError(f"Trace options need --scenario to be a trace, not {name}.")
-        settings |= {k: getattr(self, k) for k in self.given() if k in NAMES and k != "scenario"}
-        scenario = settings.get("scenario")
-        if isinstance(scenario, WalkingUsers | BroadNetworks) and self.n_users is not None:
-            settings["scenario"] = replace(scenario, n_users=self.n_users)
+        settings |= {key: self[key] for key in self if key not in _SCENARIO_OPTIONS} | users
+        settings = shared_task(needs, settings)
+        scenario: Any = settings.get("scenario")
+        if type(scenario) in ANY_SIZE.values():
+            settings["scenario"] = replace(scenario, **users)
         if isinstance(scenario, Trace):
-            remark(f"{name}: {scenario.report()}")
+            remark(f"{name}: {scenario.report(declaration(settings['env']).ADMITS)}")
         return settings
 
     def _reading(self) -> dict[str, Any]:
-        powers = self.reference_power_dbm
+        powers = self.get("reference_power_dbm")
         reading = {
-            "unit": self.unit,
+            "unit": self.get("unit"),
             "reference_power_dbm": powers and numbers("--reference-power-dbm", powers),
-            "demand_unit": self.demand_unit,
-            "columns": self.column and pairs("--column", self.column, str),
-            "gaps": self.gap_marker,
+            "demand_unit": self.get("demand_unit"),
+            "columns": pairs("--column", self.get("column"), str),
+            "gaps": self.get("gap_marker"),
         }
         given = {key: value for key, value in reading.items() if value}
-        return given | pairs("--trace-option", self.trace_option)
+        return given | pairs("--trace-option", self.get("trace_option"))
 
-
-def _named(name: str) -> dict[str, Any]:
-    if name in SUITES:
-        return dict(SUITES[name])
-    if Path(name).suffix.lower() == ".toml":
-        return load_settings(name)
-    if Path(name).is_dir():  # the action mode, history and weights belong to its policy
-        settings = runs.settings_of(runs.members(Path(name))[0])
-        return {k: v for k, v in settings.items() if k not in _POLICYS_OWN}
-    if not Path(name).suffix and not Path(name).exists():
-        checks.choice("--scenario", name, (*SUITES, "broad"))
-    return {"scenario": resolve_scenario(name)}
+    def _named(self, name: str) -> dict[str, Any]:
+        if name in every_suite():  # "default" is that of whichever environment is played
+            return {} if name == "default" else dict(every_suite()[name])
+        if Path(name).suffix.lower() == ".toml":
+            return load_settings(name)
+        if Path(name).is_dir():  # what shapes only the spaces or the reward is its policy's own
+            run = checked_settings(runs.settings_of(runs.members(Path(name))[0]))
+            roles = Role.TEST | Role.TASK | Role.ASSISTANCE
+            as_it_is = DEFAULT_ENV != run.env == self.get("env", run.env)
+            return run.having(roles) if as_it_is else run.changed(roles)
+        if not Path(name).suffix and not Path(name).exists():
+            checks.choice("--scenario", name, (*every_suite(), *ANY_SIZE))
+        return {"scenario": resolve_scenario(name)}
 
 
 def with_world(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command all of World's options in place of its argument `world`."""
-    shared = inspect.signature(World).parameters
+    """In place of its argument `world`, give a command a flag for each setting that has one."""
+    own = dict(inspect.signature(command).parameters)
+    if not own.pop("world", None):
+        return command
+    declared = {name: (x.kind, None, x.about) for name, x in every_setting().items() if x.flag}
+    keyword, options = inspect.Parameter.KEYWORD_ONLY, declared | _SCENARIO_OPTIONS
+    parameters = [parameter.replace(kind=keyword) for parameter in own.values()]
+    for name, (kind, metavar, about) in options.items():
+        option = Option(metavar=metavar, help=about)
+        flag = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(inspect.Parameter(name, keyword, default=None, annotation=flag))
 
-    @functools.wraps(command)
     def wrapped(**given: Any) -> None:
-        command(world=World(**{name: given.pop(name) for name in shared}), **given)
+        world = World({name: given[name] for name in options if given[name] is not None})
+        command(world, **{name: given[name] for name in own})
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "world"]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapped.__annotations__ = {p.name: p.annotation for p in parameters}
+    wrapped.__name__, wrapped.__doc__ = command.__name__, command.__doc__
+    vars(wrapped)["__signature__"] = inspect.Signature(parameters)
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapped
 
 
@@ -149,7 +133,9 @@ def _value(text: str) -> Any:
         return text
 
 
-def pairs(flag: str, texts: _Texts, read: Callable[[str], Any] = _value) -> dict[str, Any]:
+def pairs(
+    flag: str, texts: list[str] | None, read: Callable[[str], Any] = _value
+) -> dict[str, Any]:
     """KEY=VALUE options. A value is read as in TOML, or else as text."""
     found = {}
     for text in texts or ():

@@ -13,26 +13,16 @@ import dualconn_solvers
 from dualconn_baselines.presenting.tables import Table, csv_text
 from dualconn_env import Dataset, Trace
 from dualconn_env.configuration.random_streams import checked_seed
-from dualconn_env.core.episodes import checked_draw
-from dualconn_env.core.settings import DEFAULT_ENV
+from dualconn_env.core.links import checked_draw
 from dualconn_env.readers.text_files import read_json
 from dualconn_env.registry import checked_settings
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import claim_file, write_text
 from dualconn_solvers import Problem, Solution
 from dualconn_solvers.exact.shares import ALLOCATION
-from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
+from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS, from_records
 from dualconn_solvers.support import checks
-from dualconn_train.cli.options import (
-    Json,
-    Scheduler,
-    Seed,
-    Workers,
-    World,
-    numbers,
-    pairs,
-    with_world,
-)
+from dualconn_train.cli.options import Json, Scheduler, Seed, Workers, World, numbers, pairs
 from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.jobs.datasets import make_dataset
 
@@ -43,7 +33,6 @@ _VERDICTS = {
 }
 
 
-@with_world
 def solve(
     world: World,
     file: Annotated[
@@ -73,10 +62,10 @@ def solve(
         values["demand"] = values["demand"][0]
     with claim_file(out) if out else nullcontext():
         problem, labels = _problem(world, file, values, seed)
-        admitted = dualconn_solvers.admit(problem, threads=world.threads)
+        admitted = dualconn_solvers.admit(problem, threads=world.get("threads"))
         if admit:
             problem = replace(problem, demand=problem.demand * admitted)
-        solution = _solved(problem, method, world.threads, pairs("--option", option))
+        solution = _solved(problem, method, world.get("threads"), pairs("--option", option))
         if out is not None:
             write_text(out, csv_text(_records(problem, solution, labels)))
     if as_json:
@@ -95,7 +84,7 @@ def _problem(
     world: World, file: str | None, values: dict[str, Any], seed: int
 ) -> tuple[Problem, dict[str, Any]]:
     """The slots, and what their source calls each slot and user."""
-    if file is not None and world.scenario is not None:
+    if file is not None and world.get("scenario") is not None:
         raise ValueError("Give either a file or --scenario, not both.")
     if file is not None and Path(file).suffix.lower() == ".json":
         given = read_json(existing(file))
@@ -109,14 +98,15 @@ def _problem(
     if "gain_ap" in values or "gain_bs" in values:
         if len(values) < len(SLOT_FIELDS):
             raise ValueError("--gain-ap, --gain-bs and --demand go together. Give all three.")
-        world = replace(world, n_users=len(values["gain_ap"]))
-    settings = checked_settings(replace(world, scenario=file or world.scenario).settings())
+        world = World(world, n_users=len(values["gain_ap"]))
+    settings = checked_settings((World(world, scenario=file) if file else world).settings())
     scenario, labels = settings.scenario, {}
-    if settings.env != DEFAULT_ENV or settings.stale:
+    if settings.CARRIES_OVER or settings.stale:
         raise ValueError(
             "solve works on single slots and their true channels, so --env and the report's "
-            "options have no meaning here. With queues, run: dualconn evaluate hindsight --env "
-            "DualConnQueue-v0"
+            "options have no meaning here. For whole episodes, run: dualconn evaluate hindsight"
+            + f" --env {settings.env}"
+            * settings.CARRIES_OVER
         )
     if isinstance(scenario, Trace):
         problem, labels = scenario.problem, scenario.labels
@@ -127,8 +117,9 @@ def _problem(
         labels = {"episode": episode, "slot": slot}
     else:
         rng = np.random.default_rng(checked_seed(seed))
-        problem = checked_draw(scenario, rng, settings.horizon)
-        problem = problem if world.horizon else problem[0]
+        table, networks = checked_draw(scenario, rng, settings.horizon)
+        problem = from_records(table, networks[0])
+        problem = problem if world.get("horizon") else problem[0]
     return replace(problem, **values), labels
 
 
@@ -171,7 +162,6 @@ def _show_slot(problem: Problem, solution: Solution, blocked: list[int]) -> None
     show_table(Table(title + (f" Blocked users: {blocked}." if blocked else ""), rows))
 
 
-@with_world
 def dataset(
     world: World,
     out: Annotated[Path, Argument(help="The new .npz file.")],

@@ -9,7 +9,7 @@ import numpy as np
 
 from dualconn_baselines import Report
 from dualconn_baselines.scoring import evaluation
-from dualconn_baselines.scoring.players import settings_for
+from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.core.base import Core
 from dualconn_env.registry import checked_settings
@@ -37,7 +37,8 @@ def animate(
     viewers: dict[Core, Viewer] = {}
 
     def draw(core: Core, *_: int) -> None:
-        frames.append(Image.fromarray(viewers.setdefault(core, Viewer(core)).render(0)))
+        viewer = viewers.setdefault(core, Viewer(core.scene, "rgb_array"))
+        frames.append(Image.fromarray(viewer.render(0)))
         progress(len(frames), horizon)
 
     report = evaluation.play(policy, 1, seed, "test", settings | {"render_mode": "rgb_array"}, draw)

@@ -14,19 +14,17 @@ from dualconn_baselines import Report, evaluate
 from dualconn_baselines.common import schedules
 from dualconn_baselines.common.conditions import VERSION, Conditions
 from dualconn_baselines.presenting.results import JSON, Results, file_names
-from dualconn_baselines.registry import YARDSTICKS
+from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import hindsight_tasks
-from dualconn_baselines.scoring.players import settings_for
+from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.configuration.random_streams import checked_seed
-from dualconn_env.envs.queue.core import Task
+from dualconn_env.core.base import Task
 from dualconn_env.readers.text_files import read_json
 from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import claim_folder, first_free
-from dualconn_solvers import solve_episode
-from dualconn_solvers.queue.episode import Schedule
 from dualconn_solvers.support import checks
 from dualconn_train.errors import explain, remark
 from dualconn_train.jobs import execution
@@ -34,7 +32,7 @@ from dualconn_train.saved.specs import Entry, entries
 
 _PART = {"format": "dualconn benchmark part", "version": 1}
 Key = tuple[str, Entry]
-Solved = list[tuple[Task, Schedule]]
+Solved = list[tuple[Task, Any]]
 
 
 def benchmark(
@@ -82,9 +80,18 @@ def benchmark(
         results = _gathered({key: found[key] for key in names}, setup)
         if results.reports:
             results.write(folder)
-            remark(f"Wrote the tables and pictures to {folder}.")
+            remark(f"Wrote the tables and plots to {folder}.")
         parts.remove()
     return results
+
+
+def needs_of_each(policies: list[str]) -> dict[str, dict[str, Any]]:
+    """What each policy, and each of its training seeds, brings."""
+    found = {}
+    for entry in (entry for text in policies for entry in entries(text)):
+        with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
+            found[entry.spec] = as_trained(policy).needs
+    return found
 
 
 def _checked_entries(policies: list[str], given: dict[str, Any]) -> list[Entry]:
@@ -128,7 +135,7 @@ def _solved(
 ) -> Solved:
     """A suite's episodes in hindsight, solved here once for all the policies."""
     tasks = hindsight_tasks(given, **playing)
-    unknown = {i: partial(solve_episode, *x) for i, x in enumerate(tasks) if not schedules.known(x)}
+    unknown = {i: task for i, task in enumerate(tasks) if not schedules.known(task)}
     if unknown:
         remark(f"Solving {len(unknown):,} episodes in hindsight.")
         for i, schedule in execution.run(unknown, workers, scheduler, in_threads=True):
@@ -180,7 +187,7 @@ def _finished(parts: execution.Parts, names: dict[Key, str | None]) -> dict[Key,
         with suppress(OSError, ValueError, TypeError, KeyError):  # it is simply scored again
             header, arrays = load_archive(parts.folder / str(name), str(_PART["format"]), 1)
             conditions = Conditions(**header["conditions"])
-            found[key] = YARDSTICKS[conditions.env].report(**arrays, conditions=conditions)
+            found[key] = BENCHMARKS[conditions.env].report(**arrays, conditions=conditions)
     if found:
         labels = ", ".join(dict.fromkeys(entry.label for _, entry in found))
         remark(f"Reusing finished parts for {labels}.")

@@ -12,8 +12,8 @@ import numpy as np
 from dualconn_env import Dataset
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
 from dualconn_env.configuration.scenario_tables import fingerprinted
-from dualconn_env.core.episodes import checked_draw
-from dualconn_env.core.settings import Settings
+from dualconn_env.configuration.settings import Settings
+from dualconn_env.core.links import checked_draw, joined
 from dualconn_env.registry import checked_settings
 from dualconn_env.scenarios.base import Recording
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
@@ -21,7 +21,7 @@ from dualconn_env.storage.outputs import PathLike, claim_file
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
-from dualconn_solvers.problem import SLOT_FIELDS, network_of, to_records
+from dualconn_solvers.problem import SLOT_FIELDS, from_records, network_of
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.threads import thread_count
 from dualconn_train.jobs import execution
@@ -56,8 +56,8 @@ def make_dataset(
         most = min(most, settings.scenario.n_episodes(settings.horizon))
         episodes = most if episodes is None else episodes
     episodes = checks.integer("episodes", 1000 if episodes is None else episodes, 1, most)
-    options = settings.solver_options if settings.reference == "exact" else {}
-    solver = Solver("exact", 1, **options)
+    exact = settings.scored_against == "exact"
+    solver = Solver("exact", 1, **env_kwargs.get("solver_options", {}) if exact else {})
     header = {
         "seed": checked_seed(seed),
         "scenario": fingerprinted(settings.scenario),
@@ -83,7 +83,7 @@ def make_dataset(
             done += len(spans[file])
             if progress:
                 progress(done, episodes)
-        dataset = _joined(spans, episodes)
+        dataset = _merged(spans, episodes)
         dataset.save(path)
         parts.remove()
     return replace(dataset, source={"kind": "dataset", "path": str(path.resolve())})
@@ -91,15 +91,13 @@ def make_dataset(
 
 def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span: range) -> Dataset:
     scenario, horizon = settings.scenario, settings.horizon
-    problems = [
-        scenario.episode(index, horizon)
+    episodes = [
+        joined("A dataset's episode", scenario.episode(index, horizon), 1)
         if isinstance(scenario, Recording)
         else checked_draw(scenario, stream(Purpose.DATASET, header["seed"], index), horizon)
         for index in span
     ]
-    slots, networks = (
-        np.concatenate(part) for part in zip(*map(to_records, problems), strict=True)
-    )
+    slots, networks = (np.concatenate(part) for part in zip(*episodes, strict=True))
     _require_one_network(bool((networks == networks[0]).all()))
     arrays = {name: slots[name].copy() for name in SLOT_FIELDS}
     arrays["admitted"] = admit_records(slots, networks[:1], 1)
@@ -110,10 +108,10 @@ def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span
     shaped: dict[str, Any] = {
         name: x.reshape(len(span), horizon, *x.shape[1:]) for name, x in arrays.items()
     }
-    return Dataset(header | {"network": network_of(problems[0])}, **shaped)
+    return Dataset(header | {"network": network_of(from_records(slots[0], networks[0]))}, **shaped)
 
 
-def _joined(spans: dict[Path, range], episodes: int) -> Dataset:
+def _merged(spans: dict[Path, range], episodes: int) -> Dataset:
     """One part is in memory at a time, beside the whole."""
     first = Dataset.load(next(iter(spans)))
     arrays: dict[str, Any] = {

@@ -7,8 +7,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from dualconn_baselines.common.conditions import VERSION, Conditions
-from dualconn_baselines.scoring.players import Steered, player, settings_for
+from dualconn_baselines.common.conditions import VERSION
+from dualconn_baselines.scoring.labels import conditions_of
+from dualconn_baselines.scoring.players import Steered, player
+from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.core.base import Core
@@ -19,14 +21,14 @@ from dualconn_train.errors import require
 
 
 class _Recorded(Steered):
-    """Plays each action as it is stored, in float32 and within the box, so that it replays."""
+    """Plays each action as it is stored, within its space, so that it replays."""
 
     def __init__(self, core: Core) -> None:
         super().__init__(core, lambda: None)
         self.steps: list[tuple[Any, ...]] = []
 
     def step(self, actions: Any, *_: Any) -> Any:
-        stored = actions.clip(-1, 1).astype(np.float32)
+        stored = (actions if self.choices else actions.clip(-1, 1)).astype(self.action_space.dtype)
         outcome = super().step(stored.astype(float), self.only.outcome)
         self.steps.append((stored[0], *self.only.results()))
         return outcome
@@ -61,8 +63,8 @@ def export_episodes(
     policy, episodes = as_trained(policy), checks.integer("episodes", episodes)
     given = settings_for(policy, settings)
     core, rng = make_core(1, given), stream(Purpose.EXPORT, seed, 0)
-    spec = gymnasium.make(core.ID, **given).spec
-    conditions = Conditions.of(core.settings, "training", episodes=episodes, seed=seed)
+    spec = gymnasium.make(core.settings.env, **given).spec
+    conditions = conditions_of(core.settings, "training", episodes=episodes, seed=seed)
     with claim_file(get_dataset_path(name)) as folder, naming(folder):
         draft = folder.with_name(f".{folder.name}.draft")
         shutil.rmtree(draft, ignore_errors=True)  # what a killed command left
@@ -73,7 +75,7 @@ def export_episodes(
                 storage.update_episodes([episode])
                 progress(done, episodes)
             about = {"dataset_id": name, "algorithm_name": label, "minari_version": minari_version}
-            about["description"] = "; ".join(filter(None, conditions.phrases()[:7]))
+            about["description"] = "; ".join(filter(None, conditions.phrases()[:8]))
             about |= {"requirements": [f"dualconn>={VERSION}"], "dataset_size": storage.get_size()}
             storage.update_metadata(about)
             draft.rename(folder)

@@ -4,19 +4,18 @@ The luck of the channels is most of a reward's variance. Rollouts in one state s
 cancels from their advantages.
 """
 
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dualconn_env.core.settings import Arguments
 from dualconn_train.vec_env import DualConnVecEnv
 
 
 class BranchingVecEnv(DualConnVecEnv):
-    """Seed each group alike. After a step, all of a group go on from its first one's backlogs.
+    """Seed each group alike. After a step, all of a group go on from its first one's state.
 
     Each is paid the critic's value of the state that it gave up, less that of the one that it got.
     """
@@ -24,15 +23,15 @@ class BranchingVecEnv(DualConnVecEnv):
     critic: Any
     gamma: float
 
-    def __init__(self, n_envs: int, rollouts: int, **settings: Unpack[Arguments]) -> None:
+    def __init__(self, n_envs: int, rollouts: int, **settings: Any) -> None:
         super().__init__(n_envs, **settings)
         self._leaders = np.arange(n_envs) // rollouts * rollouts
 
     def step_wait(self) -> VecEnvStepReturn:
         seen: Any
         seen, rewards, dones, details = super().step_wait()
-        backlogs = self._queues("rollouts").backlogs
-        backlogs[:] = backlogs[self._leaders]
+        for array in self._core.carried:
+            array[:] = array[self._leaders]
         with torch.no_grad():
             values = self.critic.predict_values(torch.from_numpy(seen)).numpy()[:, 0]
         given_up = self.gamma * (values - values[self._leaders])

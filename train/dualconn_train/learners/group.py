@@ -1,8 +1,8 @@
 """A policy gradient from many noisy actions on each slot, paid against one another.
 
 Most of a reward's variance is the slot's luck. Actions on the same slot share it, so it cancels in
-the difference between the two of an antithetic pair, which have opposite noises. Only queues need
-a critic, for the backlog that an action leaves.
+the difference between the two of an antithetic pair, which have opposite noises. A critic is needed
+only where actions carry over, for the state that each one leaves.
 """
 
 import itertools
@@ -16,8 +16,7 @@ from torch import Tensor, nn
 
 from dualconn_env.core.base import Core
 from dualconn_env.core.observation import Observation
-from dualconn_env.envs.slot.reward import SCORE
-from dualconn_env.registry import make_core, needs_of
+from dualconn_env.registry import checked_settings, make_core
 from dualconn_solvers.support.jit import Floats
 from dualconn_train.learners.descent import Descent
 from dualconn_train.networks import MeanOverUsers, SharedTrunk, export
@@ -36,22 +35,20 @@ class Group(Descent):
     def __init__(
         self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
     ) -> None:
-        if "gamma" not in recipe:  # a reference only scales a slot's rewards, so a bound will do
-            settings = settings | {"reference": "bound", "solver_options": {}}
-            settings |= {"on_violation": "penalty"}
+        settings = {**settings, **checked_settings(settings).QUICKEST}
         self._cores = []
         for users, given in by_size(recipe, settings):
-            if "short_weight" in given:  # one short user spoils a slot, however many there are
+            if "short_weight" in given:  # one user in outage spoils a slot, however many there are
                 given = given | {"short_weight": given["short_weight"] * users / _TYPICAL_USERS}
             n_envs = math.ceil(recipe["n_envs"] * min(_TYPICAL_USERS / users, 1))
             self._cores.append(make_core(n_envs, given, "n_envs"))
         core = self._cores[0]
         features = core.features + memory.RECALLED * recipe["memory"]
-        super().__init__(recipe, seed, saved, features, core.mode.width)
+        super().__init__(recipe, seed, saved, features, core.width)
 
     def policy(self) -> Policy:
         settings, layers = self._cores[0].settings, export(self._network[0])
-        needs, remembers = needs_of(settings), self._recipe["memory"]
+        needs, remembers = settings.needs, self._recipe["memory"]
         return Policy("shared", settings.action, layers, needs=needs, remembers=remembers)
 
     def _build(self, *sizes: int) -> nn.ModuleList:
@@ -106,9 +103,10 @@ class Group(Descent):
         return state, memory.recalled(state)
 
     def _paid(self, core: Core, tried: Floats, extras: Observation) -> tuple[Floats, Any]:
-        """The worth of each action, and the critic's view of what each slot's first one leaves."""
+        """The value of each action, and the critic's view of what each slot's first one leaves."""
         outcome, count, left = core.try_actions(tried), tried.shape[1], None
-        paid = outcome.totals[SCORE] if self._recipe.get("paid_score") else outcome.rewards
+        total = "score" if self._recipe.get("paid_score") else "reward"
+        paid = outcome.totals[core.KEYS.totals.index(total)]
         if "gamma" in self._recipe and core.played[0] + 1 < core.settings.horizon:
             views = _joined(outcome.observations, extras.repeat(count, axis=0))
             with torch.no_grad():

@@ -37,7 +37,7 @@ class Imitation(Descent):
         saved: dict[str, Any] | None,
     ) -> None:
         super().__init__(recipe, seed, saved, len(FEATURES), OUTPUTS)
-        self._settings = settings | {"reference": "bound", "solver_options": {}}
+        self._settings = {**settings, **checked_settings(settings).QUICKEST}
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
         for seen, *labels in self._batches():

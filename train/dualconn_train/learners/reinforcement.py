@@ -45,7 +45,6 @@ class Reinforcement:
         saved: dict[str, Any] | None,
     ) -> None:
         self._recipe, self._algorithm = recipe, recipe["algorithm"]
-        self._action = settings.get("action", "joint")
         self._steps_before = saved["steps"] if saved else 0
         start, self._models = training_seed(seed, self._steps_before), []
         for place, (_, given) in enumerate(by_size(recipe, settings)):
@@ -82,7 +81,7 @@ class Reinforcement:
         return self.model.get_parameters()
 
     def policy(self) -> Policy:
-        net = self.model.policy
+        net, core = self.model.policy, self.model.env._core
         if self._algorithm == "sac":
             layers = export(net.actor.latent_pi, net.actor.mu, nn.Tanh())
         elif self._algorithm == "td3":
@@ -90,7 +89,7 @@ class Reinforcement:
         else:
             layers = export(net.mlp_extractor.policy_net, net.action_net)
         kind = "agent" if self._algorithm == "ippo" else self._recipe["network"]
-        return Policy(kind, self._action, layers)
+        return Policy(kind, core.settings.action, layers, choices=core.choices)
 
 
 def _environments(recipe: dict[str, Any], settings: dict[str, Any]) -> DualConnVecEnv:
@@ -107,19 +106,17 @@ def _build(
     policy: Any = "MlpPolicy"
     shape: dict[str, Any] = {"net_arch": [width] * depth, "activation_fn": nn.ReLU}
     if recipe["network"] == "shared":
-        policy, shape = (
-            _SHARED[algorithm],
-            {"width": width, "depth": depth, "sized": recipe["sized"]},
-        )
+        policy = _SHARED[algorithm]
+        shape = {"width": width, "depth": depth, "sized": recipe["sized"]}
     shape["optimizer_class"] = optimiser_class(recipe)
     shape["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if "n_epochs" in recipe else 1e-8}
     options: dict[str, Any] = {
-        "gamma": recipe.get("gamma", 0.0),  # without queues, actions do not change later slots
+        "gamma": recipe.get("gamma", 0.0),  # where actions do not change later slots
         "learning_rate": rate,
         "batch_size": recipe["batch_size"],
     }
     if "n_epochs" in recipe:
-        shape["log_std_init"] = recipe["log_std_init"]
+        shape["log_std_init"] = recipe.get("log_std_init", 0.0)
         options |= {"n_steps": recipe["n_steps"], "n_epochs": recipe["n_epochs"]}
         options |= {"gae_lambda": recipe.get("gae_lambda", 0.95)}
         if recipe.get("rollouts", 1) > 1:
@@ -143,7 +140,7 @@ def _build(
     if "first_action" in recipe:
         model.policy.action_net.register_forward_hook(_pull_back)
         last = [x for x in model.policy.action_net.modules() if isinstance(x, nn.Linear)][-1]
-        entries = env._core.mode.width
+        entries = env._core.width
         first = torch.tensor(recipe["first_action"][:entries], dtype=torch.float32)
         last.bias.data = first.repeat(len(last.bias) // len(first))
     return model
@@ -172,7 +169,7 @@ class _Hooks(BaseCallback):
 
     def _on_step(self) -> bool:
         # With gamma = 0 the value after a time limit counts for nothing, yet PPO would compute it
-        # one environment at a time. Episodes with queues end by termination.
+        # one environment at a time. Where gamma is above 0, episodes terminate.
         for row in np.flatnonzero(self.locals["dones"]):
             self.locals["infos"][row]["TimeLimit.truncated"] = False
         return True

@@ -11,12 +11,12 @@ from typing import Any, Protocol
 from dualconn_baselines.scoring.evaluation import validate
 from dualconn_env import WalkingUsers
 from dualconn_env.configuration.random_streams import checked_seed
-from dualconn_env.registry import checked_settings, make_core, needs_of
+from dualconn_env.registry import checked_settings, make_core, unresolved_settings
 from dualconn_env.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
-from dualconn_train.recipes import IMPLIED, by_size, recipe, task_of
+from dualconn_train.recipes import IMPLIED, by_size, recipe
 from dualconn_train.saved import runs
 from dualconn_train.saved.origins import SEEN, Origin
 from dualconn_train.saved.policy import Policy
@@ -125,7 +125,7 @@ def plan(
     """A run's configuration and its environment's settings, checked before anything is written."""
     require("train")
     changes = (tuning or {}) | ({} if steps is None else {"steps": steps})
-    chosen = recipe(algorithm, network, changes, task_of(vars(checked_settings(env_kwargs))))
+    chosen = recipe(algorithm, network, changes, unresolved_settings(env_kwargs))
     if "short_weight" in chosen:  # the recipe's gives way to the caller's
         env_kwargs = {"short_weight": chosen.pop("short_weight")} | env_kwargs
     checked = checked_settings(env_kwargs)
@@ -156,8 +156,8 @@ def _supervise(
     purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
     with naming(folder / "tensorboard"):
         board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
+    needs = unresolved_settings(settings).needs
     conditions = validated_on(learner.policy(), settings)
-    needs = needs_of(checked_settings(settings))
     sizes = {"n_users": sorted(set(users))} if (users := config["recipe"]["users"]) else {}
     latest: dict[str, float] = {}
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from dualconn_env import WalkingUsers
-from dualconn_env.rendering.plots import AP, BS
+from dualconn_env.rendering.panels import AP, BS
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_solvers import Problem, admit, foschini_miljanic, links, solve
 from dualconn_solvers.paper import polyblock

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dualconn_env.registry import unresolved_settings
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
@@ -16,21 +17,26 @@ from dualconn_train.saved import runs
 from dualconn_train.saved.origins import Origin
 from dualconn_train.saved.policy import Layer, Policy, Weights
 
-PRETRAINED = Path(__file__).parents[1] / "envs/slot/pretrained.npz"
-SHIPPED = {"DualConn-v0": "", "DualConnQueue-v0": "-queue", "DualConnStale-v0": "-stale"}
-"""What follows "pretrained" and "untrained" in the names of each environment's pair."""
+_FILES = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("envs/*/*.npz"))}
 NAMES = tuple(
-    kind + end for end in (*SHIPPED.values(), "-v1") for kind in ("pretrained", "untrained")
+    name.replace("pretrained", kind)
+    for name in sorted(_FILES, key=len)
+    for kind in ("pretrained", "untrained")
 )
+
+
+def shipped_for(env: str) -> list[str]:
+    """The names of an environment's newest policy and of its untrained twin, if it has one."""
+    return [name for name in NAMES if load_policy(name).needs["env"] == env][:2]
 
 
 def load_policy(name_or_path: PathLike) -> Any:
     """An object with Stable-Baselines3's `predict`.
 
     Args:
-        name_or_path: `"pretrained"`, `"pretrained-queue"`, `"pretrained-stale"`, or the first
-            release's `"pretrained-v1"`; the same with `"untrained"`, for the same pipeline with
-            random weights; a run's folder or a policy's `.npz`, which hold plain arrays; or a
+        name_or_path: `"pretrained"`, or another of the shipped policies that `dualconn evaluate
+            --help` lists; the same with `"untrained"`, for the same pipeline with random weights;
+            a run's folder or a policy's `.npz`, which hold plain arrays; or a
             Stable-Baselines3 `.zip`, which holds pickles and so can run code: load only those
             that you trust.
     """
@@ -58,7 +64,7 @@ def files_of(spec: str, base: Path) -> list[Path] | None:
 
 
 def _shipped(name: str) -> Path:
-    return next(PRETRAINED.parents[1].glob(f"*/{name.replace('untrained', 'pretrained')}.npz"))
+    return _FILES[name.replace("untrained", "pretrained")]
 
 
 def _from_run(path: Path) -> Policy:
@@ -78,7 +84,8 @@ def _from_run(path: Path) -> Policy:
     elif origin.unfinished:
         done = f"{origin.steps:,} of {origin.planned:,} steps"
         warnings.warn(f"{folder} has trained {done}.", stacklevel=3)
-    return replace(policy, origin=origin)
+    needs = unresolved_settings(config["env"]).needs  # an earlier release's policy holds fewer
+    return replace(policy, origin=origin, needs=needs)
 
 
 def _untrained(policy: Policy) -> Policy:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines.common.conditions import identify, listed
+from dualconn_baselines.scoring.labels import identify, listed
 from dualconn_env import Dataset, Scenario, Trace
 from dualconn_env.configuration.scenario_tables import fingerprinted, outline, scenario_from
 from dualconn_solvers.support import checks

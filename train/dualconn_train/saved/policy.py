@@ -1,24 +1,27 @@
 """Trained policies as plain arrays: they load without pickle and run without torch."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.core.settings import DEFAULT_ENV, Settings
-from dualconn_env.registry import ENVIRONMENTS, checked_settings
+from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
+from dualconn_env.registry import declaration, unresolved_settings
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
 from dualconn_train.saved import memory, proposals
 from dualconn_train.saved.origins import Origin
 
-FORMAT, VERSION = "dualconn policy", 2
-"""Version 2 only adds to 1: `needs`, `remembers`, `by_size` and the kind `"settled"`."""
+FORMAT, VERSION = "dualconn policy", 3
+"""Versions only add. 2 has `needs`, `remembers`, `by_size` and the kind `"settled"`. 3 has
+`choices`, and the task's settings among the `needs`."""
 Weights = NDArray[np.float32]
 KINDS = ("mlp", "shared", "agent", "proposals", "settled")
+_FIRST_NEEDS = {"env": DEFAULT_ENV, "history": 1, "csi_delay": 0, "csi_error_db": 0.0}
+"""The first release had no other task."""
 
 
 def size_features(users: int) -> Weights:
@@ -64,10 +67,12 @@ class Policy:
     action_mode: str
     layers: list[Layer]
     origin: Origin | None = None
-    needs: dict[str, Any] = field(default_factory=lambda: {"env": DEFAULT_ENV, "history": 1})
-    """The settings that shape its observations."""
+    needs: dict[str, Any] = field(default_factory=_FIRST_NEEDS.copy)
+    """The settings that it brings."""
     remembers: bool = False
     """It has a memory, which lasts if `predict` gets back the state that it gave before."""
+    choices: int = 0
+    """Of each user's discrete action. It takes the one with the highest output."""
 
     @property
     def per_agent(self) -> bool:
@@ -75,8 +80,7 @@ class Policy:
 
     def caveats(self, settings: Settings) -> list[str]:
         """What a table must say beside this policy's score under these settings."""
-        found = self.origin.caveats(settings.scenario) if self.origin else []
-        return found + [f"trained in {self.needs['env']}"] * (self.needs["env"] != settings.env)
+        return self.origin.caveats(settings.scenario) if self.origin else []
 
     def predict(
         self,
@@ -84,7 +88,7 @@ class Policy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Weights, Any]:
+    ) -> tuple[Any, Any]:
         """The action for one observation, or for each row of a batch, and the next state."""
         seen, size = self._checked(observation), self._size
         by_user = self.kind not in ("mlp", "agent")
@@ -98,16 +102,17 @@ class Policy:
             states = layer(states)
         if self.kind in ("proposals", "settled"):
             states = proposals.decide(features, states, self.kind == "settled")
-        return np.minimum(np.maximum(states, -1), 1).reshape(
-            *seen.shape[:-1], -1
-        ), state if self.remembers else None
+        if self.choices:
+            actions = states.reshape(-1, self.choices).argmax(axis=1)
+        else:
+            actions = np.minimum(np.maximum(states, -1), 1)
+        return actions.reshape(*seen.shape[:-1], -1), state if self.remembers else None
 
     def save(self, path: PathLike) -> None:
-        header = {"format": FORMAT, "version": VERSION, "kind": self.kind}
-        details = {"action": self.action_mode, "activations": [x.activation for x in self.layers]}
-        origin = {"needs": self.needs, "remembers": self.remembers} | (
-            {"origin": asdict(self.origin)} if self.origin else {}
-        )
+        header = {"format": FORMAT, "version": VERSION, "kind": self.kind, "needs": self.needs}
+        details = {"action": self.action_mode, "remembers": self.remembers, "choices": self.choices}
+        details["activations"] = [layer.activation for layer in self.layers]
+        origin = {"origin": asdict(self.origin)} if self.origin else {}
         arrays = {
             f"{name}_{i}": values
             for i, layer in enumerate(self.layers)
@@ -132,11 +137,10 @@ class Policy:
             ]
             kind = checks.choice("kind", header["kind"], KINDS)
             origin = Origin(**header["origin"]) if "origin" in header else None
-            policy = cls(
-                kind, header["action"], layers, origin, remembers=header.get("remembers") is True
-            )
-            policy = replace(policy, needs={**policy.needs, **header.get("needs", {})})
-            checked_settings(policy.needs | {"action": policy.action_mode})
+            needs, remembers = header.get("needs", _FIRST_NEEDS.copy()), header.get("remembers")
+            unresolved_settings(needs | {"action": header["action"], "env": needs["env"]})
+            choices = checks.integer("choices", header.get("choices", 0), 0)
+            policy = cls(kind, header["action"], layers, origin, needs, remembers is True, choices)
             policy.predict(np.zeros(policy._size))
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}. Copy or train it again.") from None
@@ -153,16 +157,12 @@ class Policy:
         seen, size = np.array(observation, np.float32, order="C"), self._size
         if self.kind in ("mlp", "agent"):
             fits, need = seen.shape[-1:] == (size,), f"{size} values"
-            users = (
-                len(self.layers[-1].bias)
-                // ENVIRONMENTS[self.needs["env"]].MODES[self.action_mode].width
-            )
+            width = self.choices or declaration(self.needs["env"]).MODES[self.action_mode]
+            users = len(self.layers[-1].bias) // width
             need += f" ({users} users)" if self.kind == "mlp" else " from parallel_env"
         else:
-            fits, need = (
-                seen.ndim > 0 and seen.shape[-1] % size == 0,
-                f"{size} values for each user",
-            )
+            fits = seen.ndim > 0 and seen.shape[-1] % size == 0
+            need = f"{size} values for each user"
         if not fits or not seen.size:
             raise ValueError(f"observation has shape {seen.shape}, but this policy needs {need}.")
         if not np.isfinite(seen).all():

@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from dualconn_baselines.presenting.tables import csv_text
+from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.readers.text_files import read_json
+from dualconn_env.registry import unresolved_settings
 from dualconn_env.settings_files import settings_from
 from dualconn_env.storage.archives import checked_header
 from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, write_text
 from dualconn_solvers.support import checks
-from dualconn_train.recipes import IMPLIED, recipe, task_of
+from dualconn_train.recipes import IMPLIED, recipe
 
 FORMAT, VERSION = "dualconn run", 1
 CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"
@@ -61,10 +63,9 @@ def read_config(folder: Path) -> dict[str, Any]:
     config = checked_header(file, read_json(file), FORMAT, VERSION)
     try:
         checked_seed(config["seed"])
-        stored = {**config["recipe"]}
-        whole = recipe(
-            stored.pop("algorithm"), stored.pop("network"), stored, task_of(config["env"])
-        )
+        stored, settings = {**config["recipe"]}, unresolved_settings(config["env"])
+        config["env"] = settings.having(~Role.NOTHING)  # earlier releases left some defaults out
+        whole = recipe(stored.pop("algorithm"), stored.pop("network"), stored, settings)
         needed = (key for key in whole if key != "short_weight")  # which is among the settings
         config["recipe"] = {key: (IMPLIED | config["recipe"])[key] for key in needed}
         if not isinstance(config["env"]["scenario"]["kind"], str):

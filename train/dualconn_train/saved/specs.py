@@ -9,7 +9,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from dualconn_baselines.registry import EVERY_BASELINE
+from dualconn_baselines.registry import BENCHMARKS, baselines_of
 from dualconn_solvers.support import checks
 from dualconn_train.saved import runs, user_code
 from dualconn_train.saved.loading import NAMES, files_of, load_policy
@@ -28,6 +28,10 @@ class Entry:
     """The folder that the command was run in, which a worker's need not be."""
 
     @property
+    def is_baseline(self) -> bool:
+        return self.spec in baselines_of(*BENCHMARKS)
+
+    @property
     def settings(self) -> dict[str, Any]:
         return {"on_violation": "repair"} if self.repair else {}
 
@@ -35,11 +39,11 @@ class Entry:
     def opened(self) -> Iterator[Any]:
         """The policy as its files are now. Play it within the block, where its imports work."""
         module, _, attribute = self.spec.rpartition(":")
-        stored = self.spec in EVERY_BASELINE + NAMES or _is_saved(self.base / self.spec)
+        stored = self.spec in known_names() or _is_saved(self.base / self.spec)
         file = None if stored else _source(self.base, module)
         with user_code.isolated(self.base, *([file.parent] if file else [])):
             if stored:
-                yield self.spec if self.spec in EVERY_BASELINE else load_policy(self.spec)
+                yield self.spec if self.is_baseline else load_policy(self.spec)
                 return
             try:
                 found = user_code.import_file(file) if file else importlib.import_module(module)
@@ -51,11 +55,15 @@ class Entry:
 
     def digest(self) -> str | None:
         """A fingerprint of all that decides its actions. Code can read anything, so it has none."""
-        files = [] if self.spec in EVERY_BASELINE else files_of(self.spec, self.base)
+        files = [] if self.is_baseline else files_of(self.spec, self.base)
         if files is None:
             return None
         contents = b"".join(file.read_bytes() for file in files if file.is_file())
         return hashlib.sha256(f"{self.spec} {self.repair}".encode() + contents).hexdigest()
+
+
+def known_names() -> list[str]:
+    return [*baselines_of(*BENCHMARKS), *NAMES]
 
 
 def entry(text: str) -> Entry:
@@ -69,21 +77,21 @@ def entry(text: str) -> Entry:
                 return Entry(label, spec, spec != text[start:], base)
     spec = text[starts[-1] :].removesuffix(_REPAIR)
     raise ValueError(
-        f"There is no policy, run or file {spec!r}. {checks.suggest(spec, EVERY_BASELINE + NAMES)}"
+        f"There is no policy, run or file {spec!r}. {checks.suggest(spec, known_names())}"
     )
 
 
 def entries(text: str) -> list[Entry]:
     """An entry for each training seed."""
     whole = entry(text)
-    if whole.spec in EVERY_BASELINE + NAMES or not Path(whole.spec).is_dir():
+    if whole.spec in known_names() or not Path(whole.spec).is_dir():
         return [whole]
     return [replace(whole, spec=str(member)) for member in runs.members(Path(whole.spec))]
 
 
 def _names_a_policy(base: Path, spec: str) -> bool:
     module, _, attribute = spec.rpartition(":")
-    if spec in EVERY_BASELINE + NAMES or (spec and _is_saved(base / spec)):
+    if spec in known_names() or (spec and _is_saved(base / spec)):
         return True
     return _is_dotted(attribute) and (_is_dotted(module) or _source(base, module) is not None)
 

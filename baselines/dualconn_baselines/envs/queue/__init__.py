@@ -1,1 +1,15 @@
 """The baselines and the report of DualConnQueue-v0."""
+
+from dualconn_baselines.common.benchmark import Benchmark, at_random
+from dualconn_baselines.envs.queue.report import QueueReport
+from dualconn_baselines.envs.queue.rules import MAKERS
+from dualconn_baselines.envs.slot.suites import SUITES
+
+ENV = "DualConnQueue-v0"
+BENCHMARK = Benchmark(
+    MAKERS | {"random": at_random},
+    ("hindsight", "index", "at_once"),
+    SUITES,
+    QueueReport,
+    dict.fromkeys(MAKERS, "joint"),
+)

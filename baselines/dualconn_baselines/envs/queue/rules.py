@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_baselines.common import schedules
+from dualconn_baselines.common.benchmark import Decide, Maker
 from dualconn_baselines.common.fading import Fading
-from dualconn_baselines.envs.slot.rules import Decide, Maker, at_random
+from dualconn_baselines.common.schedules import in_hindsight
 from dualconn_env.envs.queue.core import QueueCore
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
@@ -21,8 +21,8 @@ from dualconn_solvers.queue.episode import plan_episode
 from dualconn_solvers.support.jit import Floats, Records, entry
 
 Rule = Callable[[QueueCore], Floats]
-"""Gives the worth of each user's traffic by slots left, from 0 at the AP's price to 1 at the BS's.
-What is due now is worth the late price, whatever the rule says."""
+"""Gives the value of each user's traffic by slots left, from 0 at the AP's price to 1 at the BS's.
+What is due now has the late price, whatever the rule says."""
 
 DRIFT = (0.78, 0.002)
 INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
@@ -38,7 +38,7 @@ def _carry(
 
 
 def at_prices(rule: Rule, core: QueueCore, rng: np.random.Generator | None = None) -> Decide:
-    """Play the allocation of greatest worth under a rule."""
+    """Play the allocation of greatest value under a rule."""
     users, classes = core.backlogs.shape[1:]
     work, out = workspace(users, classes), np.zeros((1, len(ALLOCATION), users))
 
@@ -68,11 +68,11 @@ def drift_plus_penalty(core: QueueCore, tuned: tuple[float, ...] = DRIFT) -> Flo
 
 
 def index(core: QueueCore, tuned: tuple[float, ...] = INDEX) -> Floats:
-    """A worth for 1, 2, 3 and more slots left, scaled by a power of all users' backlog."""
-    *worths, crowding = tuned
+    """A value for 1, 2, 3 and more slots left, scaled by a power of all users' backlog."""
+    *values, crowding = tuned
     loads = _loads(core)
-    left = np.clip(np.arange(loads.shape[1]) - 1, 0, len(worths) - 1)
-    return np.asarray(np.take(worths, left) * (loads.sum() / len(loads) / 4 + 1e-9) ** crowding)
+    left = np.clip(np.arange(loads.shape[1]) - 1, 0, len(values) - 1)
+    return np.asarray(np.take(values, left) * (loads.sum() / len(loads) / 4 + 1e-9) ** crowding)
 
 
 def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MPC) -> Decide:
@@ -127,23 +127,10 @@ def _at_once(core: QueueCore, rng: np.random.Generator) -> Decide:
     return decide
 
 
-def _in_hindsight(core: QueueCore, rng: np.random.Generator) -> Decide:
-    schedule = None
-
-    def decide() -> Any:
-        nonlocal schedule
-        if core.played[0] == 0:
-            schedule = schedules.solved(core.task(0))
-        return core.action_for(schedule, batched=False)
-
-    return decide
-
-
 MAKERS: dict[str, Maker] = {
-    "hindsight": _in_hindsight,
+    "hindsight": in_hindsight,
     "mpc": mpc,
     "index": partial(at_prices, index),
     "drift_plus_penalty": partial(at_prices, drift_plus_penalty),
     "at_once": _at_once,
-    "random": at_random,
 }

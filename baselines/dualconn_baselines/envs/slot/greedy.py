@@ -31,7 +31,7 @@ def greedy(slot: Records, network: Records) -> Floats:
 def _try(users: Records, noise: float, best: float, best_noise: float) -> tuple[float, float]:
     """From everyone's lowest share, keep raising the user who gains most per unit of share.
 
-    If the result is worth more than `best`, it becomes the `best`. Gives the greater worth, and
+    If the result is worth more than `best`, it becomes the `best`. Gives the greater value, and
     its noise share.
     """
     room = 1 - noise - all_feasible_shares(users, noise)[0]

@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from dualconn_baselines.common.benchmark import Decide, Maker, at_random
 from dualconn_baselines.envs.slot.greedy import greedy
 from dualconn_baselines.envs.slot.local_search import slsqp
-from dualconn_env.core.base import Core
-from dualconn_env.envs.slot.actions import JOINT, RATE_AP, carry
+from dualconn_env.envs.slot.actions import JOINT, carry
+from dualconn_env.envs.slot.core import SlotCore
 from dualconn_env.envs.slot.inverse_actions import action_for
+from dualconn_env.radio import RATE_AP
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats, Records
 
-Decide = Callable[[], Any]
-"""Gives the action for the slot that a one-environment Core is about to play."""
-Maker = Callable[[Any, np.random.Generator], Decide]
 _EXACT = Solver("exact", 1)
 
 
@@ -36,24 +35,24 @@ def solve_for(
     return allocations, bool(admitted.all())
 
 
-def in_any_mode(core: Core, joint: Floats) -> Any:
+def in_any_mode(core: SlotCore, joint: Floats) -> Any:
     """A "joint" action with a row for each user. Power modes get the closed loop's powers."""
     if core.settings.action in ("joint", "fraction"):
-        return joint[:, : core.mode.width].ravel()
+        return joint[:, : core.width].ravel()
     allocations = np.empty((1, len(ALLOCATION), len(joint)))
     carry(core.reported, core.networks, joint.reshape(1, -1), JOINT, allocations)
     return core.realise(allocations)[0]
 
 
-def _optimal(core: Core, rng: np.random.Generator) -> Decide:
+def _optimal(core: SlotCore, rng: np.random.Generator) -> Decide:
     """The only baseline that sees the true channels."""
     return lambda: action_for(
-        core.slots, core.networks, _EXACT.run(core.slots, core.networks)[1], core.mode.code
+        core.slots, core.networks, _EXACT.run(core.slots, core.networks)[1], core.mode
     )[0]
 
 
 def _trusting(
-    rule: Callable[[Records, Records], Floats], core: Core, rng: np.random.Generator
+    rule: Callable[[Records, Records], Floats], core: SlotCore, rng: np.random.Generator
 ) -> Decide:
     """Take the report for the truth."""
     if core.settings.stale:
@@ -76,13 +75,9 @@ def _by_rule(rule: Callable[[Records, Records], Floats]) -> Maker:
     return partial(_trusting, lambda slots, networks: rule(slots[0], networks[0])[None])
 
 
-def _by_fraction(fraction: float, core: Core, rng: np.random.Generator) -> Decide:
+def _by_fraction(fraction: float, core: SlotCore, rng: np.random.Generator) -> Decide:
     joint = np.tile([2 * fraction - 1, 1, 1], (core.settings.n_users, 1))
     return lambda: in_any_mode(core, joint)
-
-
-def at_random(core: Core, rng: np.random.Generator) -> Decide:
-    return lambda: rng.uniform(-1, 1, core.settings.n_users * core.mode.width)
 
 
 MAKERS: dict[str, Maker] = {

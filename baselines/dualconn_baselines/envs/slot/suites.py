@@ -1,13 +1,10 @@
 """Named suites. `evaluate(policy, **SUITES[name])` plays a suite's fixed test slots."""
 
-from collections.abc import Mapping
-from types import MappingProxyType
-from typing import Any
-
-from dualconn_env import WalkingUsers
+from dualconn_baselines.common.benchmark import as_suites
+from dualconn_env import Scenario, WalkingUsers
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 
-_SCENARIOS = {
+_SCENARIOS: dict[str, Scenario] = {
     "default": WalkingUsers(),
     "users-4": WalkingUsers(n_users=4),
     "users-16": WalkingUsers(n_users=16),
@@ -21,6 +18,4 @@ _SCENARIOS = {
     "cell-edge": WalkingUsers(centre=(450, 0), ap_position=(600, 0), demand=(1e6, 5e6)),
     "tight-power": WalkingUsers(max_power_ap=0.02, max_power=0.1, demand=(1e6, 6e6)),
 }
-SUITES: Mapping[str, dict[str, Any]] = MappingProxyType(
-    {name: {"scenario": scenario} for name, scenario in _SCENARIOS.items()}
-)
+SUITES = as_suites(_SCENARIOS)

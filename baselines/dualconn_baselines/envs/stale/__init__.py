@@ -1,1 +1,8 @@
 """The baselines for outdated CSI."""
+
+from dualconn_baselines.common.benchmark import Benchmark
+from dualconn_baselines.envs import slot
+from dualconn_baselines.envs.stale.rules import MAKERS
+
+ENV = "DualConnStale-v0"
+BENCHMARK = Benchmark(slot.rules.MAKERS | MAKERS, ("margin", "greedy"), slot.suites.SUITES)

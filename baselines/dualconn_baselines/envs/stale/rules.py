@@ -1,4 +1,4 @@
-"""Baselines that allow for the age and the errors of channel reports.
+"""Baselines that allow for outdated and imperfect CSI.
 
 The constants were tuned on validation episodes, by benchmarks/tune.py.
 """
@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dualconn_baselines.common.benchmark import Decide, Maker
 from dualconn_baselines.common.fading import Fading
-from dualconn_baselines.envs.slot.rules import Decide, Maker, by_solver, in_any_mode, solve_for
-from dualconn_env.core.base import Core
-from dualconn_env.envs.slot.actions import POWER_AP, RATE_AP, close_loop
-from dualconn_env.envs.slot.inverse_actions import as_fraction
+from dualconn_baselines.envs.slot.rules import by_solver, in_any_mode, solve_for
+from dualconn_env.core.actions import as_fraction
+from dualconn_env.envs.slot.core import SlotCore
+from dualconn_env.radio import POWER_AP, RATE_AP, close_loop
 from dualconn_solvers.exact.shares import ALLOCATION, LN2, TINY_GAIN, expm1
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
@@ -22,7 +23,7 @@ _STARTS = ((0.5, 0.5), (0.25, 0.1), (0.1, 0.03), (0.1, 0.25))
 _STEPS = (1.0, 0.4, 0.2, 0.1, 0.05)
 
 
-def margin(core: Core, rng: np.random.Generator, tuned: tuple[float, ...] = MARGIN) -> Decide:
+def margin(core: SlotCore, rng: np.random.Generator, tuned: tuple[float, ...] = MARGIN) -> Decide:
     """The exact solver on gains that are lowered by more where the reports have moved more."""
     *margins, power, pooling = tuned
     seen: list[Floats] = []
@@ -55,7 +56,7 @@ class _Draws(NamedTuple):
     out: Floats
 
 
-def sampled(core: Core, rng: np.random.Generator) -> Decide:
+def sampled(core: SlotCore, rng: np.random.Generator) -> Decide:
     """The fractions and AP ceilings with the best expected score over sampled channels."""
     fading, users = Fading(core, rng), core.settings.n_users
 

@@ -1,0 +1,86 @@
+"""From an environment's settings to the words that label its figures."""
+
+import hashlib
+import inspect
+from pathlib import PurePath
+from typing import Any
+
+from dualconn_baselines.common.conditions import Conditions
+from dualconn_baselines.registry import every_suite
+from dualconn_env import read_trace
+from dualconn_env.configuration.declarations import Role
+from dualconn_env.configuration.scenario_tables import outline
+from dualconn_env.configuration.settings import DEFAULT_HORIZON, Settings
+from dualconn_env.scenarios.base import Recording
+
+_PHRASED = ("env", "scenario", "n_users", "reference", "action", "history", "on_violation")
+"""Conditions have fields for these. Every other setting is listed, as its role says."""
+
+
+def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions:
+    scenario, changes = identify(outline(settings.scenario))
+    recorded = isinstance(settings.scenario, Recording)
+    task = settings.changed(Role.TEST | Role.TASK)
+    if recorded or settings.horizon == DEFAULT_HORIZON:
+        del task["horizon"]
+    for name, value in task.items():
+        if name not in _PHRASED:
+            changes |= value if isinstance(value, dict) else {name: value}
+    own, others = settings.having(Role.SPACES | Role.ASSISTANCE), settings.having(Role.TASK)
+    return Conditions(
+        env=settings.env,
+        scenario=scenario,
+        changes=listed(changes),
+        split="recorded" if recorded else split,
+        horizon=settings.horizon,
+        action=settings.action,
+        history=settings.history,
+        repair=own.get("on_violation") == "repair",
+        reference=settings.scored_against,
+        policy_settings=listed({k: x for k, x in own.items() if k not in (*_PHRASED, *others)}),
+        **measured,
+    )
+
+
+def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """A name for a `[scenario]` table, and the settings that the name does not imply."""
+    kind = table["kind"]
+    if kind == "custom":
+        return f"custom scenario {table['type']}", {}
+    if "path" in table:
+        parameters = inspect.signature(read_trace).parameters
+        usual = {name: _shown(parameter.default) for name, parameter in parameters.items()}
+        changes = {
+            name: value
+            for name, value in table.items()
+            if name not in ("kind", "path", "digest") and _shown(value) != usual.get(name)
+        }
+        return f"{kind} {PurePath(table['path']).name}", changes
+    suites = {name: outline(suite["scenario"]) for name, suite in every_suite().items()}
+    differences = {
+        name: {key: value for key, value in table.items() if value != suite.get(key)}
+        for name, suite in suites.items()
+        if suite["kind"] == kind and suite.get("gain_ap") == table.get("gain_ap")
+    }
+    if not differences:
+        return f"{kind} scenario", {key: table[key] for key in table if key != "kind"}
+    # Only an exact match is another suite. A changed scenario is described from the first.
+    name = next((name for name in differences if not differences[name]), next(iter(differences)))
+    return f"suite {name}", differences[name]
+
+
+def listed(changes: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={_shown(value)}" for name, value in changes.items())
+
+
+def _shown(value: Any) -> str:
+    """Long lists are shown by a fingerprint, and paths without their folders."""
+    if isinstance(value, dict):
+        return "{" + listed(value) + "}"
+    if isinstance(value, list | tuple):
+        text = "[" + ", ".join(map(_shown, value)) + "]"
+        digest = hashlib.sha256(text.encode()).hexdigest()[:6]
+        return text if len(text) <= 60 else f"[{len(value)} values, {digest}]"
+    if isinstance(value, str) and PurePath(value).is_absolute():
+        return PurePath(value).name
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,49 @@
+"""The backlogs and the costs, as text and as plots."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dualconn_env.rendering import panels
+from dualconn_env.rendering.scene import POWERS, ROUNDING, Scene
+from dualconn_solvers.support.jit import Flags, Floats
+
+
+class Backlogs(NamedTuple):
+    """What a slot left behind, and the costs so far."""
+
+    waiting: Floats
+    """bit/s, by user and by the slots that it may wait after the next."""
+    late: Floats
+    deadlines: Any
+    costs: Floats
+    at_once_costs: Floats
+
+    @property
+    def failed(self) -> Flags:
+        return self.late > ROUNDING
+
+    def __str__(self) -> str:
+        so_far = f"{self.costs.mean():.3f} $/s so far, for {self.at_once_costs.mean():.3f} at once"
+        return f"cost {so_far}; {self.failed.sum()} late"
+
+    def lines(self, scene: Scene) -> list[str]:
+        lines = [f"user  deadline  Mbit/s: new      AP      BS    late  backlog  {POWERS}"]
+        for i, demand in enumerate(scene.problem.demand):
+            rates = (demand, *scene.allocation[:2, i], self.late[i], self.waiting[i].sum())
+            amounts = "  ".join(f"{rate / 1e6:6.2f}" for rate in rates)
+            radios = scene.radios(i) + "  LATE" * bool(self.failed[i])
+            lines.append(f"{i:4}  {self.deadlines[i]:8}       {amounts}   {radios}")
+        return lines
+
+    def draw(self, scene: Scene, traffic: Any, so_far: Any) -> None:
+        """What went, beside what waits. The most urgent traffic is darkest, and at the bottom."""
+        waiting = self.waiting / 1e6
+        tallest = max(panels.sent(traffic, scene, self.late, "late"), waiting.sum(axis=1).max())
+        places, below = np.arange(len(waiting)) + 0.2, waiting.cumsum(axis=1) - waiting
+        for k in range(waiting.shape[1]):
+            grey, label = str(0.25 + 0.6 * k / waiting.shape[1]), None if k else "backlog"
+            traffic.bar(places, waiting[:, k], 0.38, below[:, k], color=grey, label=label)
+        title = "Traffic sent, and backlog (dark is urgent)"
+        panels.by_user(traffic, scene, title, "Mbit/s", tallest)
+        panels.costs(so_far, self.costs, self.at_once_costs, "served at once")

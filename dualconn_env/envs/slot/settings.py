@@ -1,0 +1,64 @@
+"""The declaration of DualConn-v0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+from dualconn_env.configuration.declarations import Role, setting
+from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
+from dualconn_env.envs.slot import actions
+from dualconn_solvers.methods import Solver
+from dualconn_solvers.support.jit import Records
+
+STALE_ENV = "DualConnStale-v0"
+_WAYS, _REFERENCES = ("penalty", "repair", "terminate"), ("exact", "cen", "dis", "bound")
+_MOST_SOLVED_AHEAD = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlotSettings(Settings):
+    MODES, CARRIES_OVER, ADMITS = actions.MODES, False, True
+    QUICKEST: ClassVar[Mapping[str, Any]] = {
+        "reference": "bound",  # a reference only scales a slot's rewards
+        "solver_options": {},
+        "on_violation": "penalty",
+    }
+
+    on_violation: str = setting("penalty", Role.ASSISTANCE, "What follows an outage.", (), _WAYS)
+    reference: str = setting("exact", Role.TEST, "What a cost is scored against.", (), _REFERENCES)
+    solver_options: dict[str, float] = setting({}, Role.TEST, "For the reference.", flag=False)
+    unserved_weight: float = setting(2.0, Role.REWARD, "On the unserved share.", flag=False)
+    short_weight: float = setting(1.0, Role.REWARD, "On the share of users in outage.", flag=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.on_violation == "repair" and self.stale:
+            raise ValueError(
+                "on_violation='repair' would use the true channels, which csi_delay and "
+                "csi_error_db hide from the agent. Leave it out, or make it 'penalty'."
+            )
+
+    def check_networks(self, networks: Records) -> None:
+        self.solver.check(networks)
+
+    @property
+    def scored_against(self) -> str:
+        return self.reference
+
+    @property
+    def nearest_env(self) -> str:
+        return STALE_ENV if self.stale else DEFAULT_ENV
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.reference, self.threads, **self.solver_options)
+
+    @property
+    def solves_ahead(self) -> bool:
+        """That is quickest, unless most of an episode may never be played."""
+        return (
+            self.reference in ("exact", "bound")
+            and self.on_violation != "terminate"
+            and self.horizon * self.n_users <= _MOST_SOLVED_AHEAD
+        )

@@ -1,0 +1,27 @@
+"""The recipes of DualConnQueue-v0."""
+
+from typing import Any
+
+from dualconn_train.envs.slot import COMPARING_PPO, GROUP
+
+_PPO = {key: value for key, value in COMPARING_PPO.items() if key != "short_weight"}
+_PPO |= {"gamma": 0.9, "gae_lambda": 0.0}
+_GROUP = GROUP | {"n_envs": 64, "gamma": 0.9, "critic_width": 48, "memory": True}
+
+
+def _learners(ppo: dict[str, Any], group: dict[str, Any]) -> dict[str, Any]:
+    networks = {"shared": _PPO | ppo, "mlp": _PPO | ppo | {"width": 128}}
+    return {"ppo": networks, "group": {"shared": _GROUP | group}}
+
+
+ENV = "DualConnQueue-v0"
+RECIPES = {
+    "joint": _learners(
+        {"steps": 5_000_000, "first_action": [1.5, 0.0, -1.5]},
+        {"steps": 1_000_000, "actions": 16, "last_noise": 0.02, "first_action": [1.0, 0.0, -1.0]},
+    ),
+    "prices": _learners(
+        {"steps": 1_500_000, "first_action": [0.2], "log_std_init": -1.2},
+        {"steps": 1_200_000, "actions": 8, "last_noise": 0.1, "first_action": [0.2]},
+    ),
+}

@@ -1,0 +1,16 @@
+"""The recipes for outdated CSI."""
+
+from dualconn_env.envs.slot.actions import MODES
+from dualconn_train.envs.slot import COMPARING_PPO, GROUP, LEARNERS, PAY
+
+_FIRST = {"first_action": [0.5, 1.0, 1.5]}
+_PPO = COMPARING_PPO | _FIRST | {"steps": 2_000_000}
+_GROUP = GROUP | PAY | {"steps": 6_000_000, "actions": 16, "paid_score": True, "memory": True}
+_LEARNERS = {
+    "ppo": {"shared": _PPO, "mlp": _PPO | {"width": 128}},
+    "sac": LEARNERS["sac"],
+    "td3": LEARNERS["td3"],
+    "ippo": {"mlp": LEARNERS["ippo"]["mlp"] | _FIRST | {"muon": True}},
+    "group": {"shared": _GROUP},
+}
+ENV, RECIPES = "DualConnStale-v0", dict.fromkeys(MODES, _LEARNERS)
