@@ -21,20 +21,15 @@ def reproduce_paper(out: Path, progress: Callable[[int, int], None]) -> dict[str
     files = {name: out / name for name in _FILES}
     if all(file.is_file() for file in files.values()) and not (out / LEDGER).exists():
         vouch_for(out, files)  # the whole set, from the first release, which kept no ledger
+    steps, records = len(tables.TABLES) + len(figures.FIGURES), {}
     with claim_folder(out, (*_FILES, *(f"{name}.pdf" for name in figures.FIGURES))):
-        return _write(out, progress)
-
-
-def _write(out: Path, progress: Callable[[int, int], None]) -> dict[str, Any]:
-    steps, found = len(tables.TABLES) + len(figures.FIGURES), {}
-    for done, (name, table) in enumerate(tables.TABLES.items(), 1):
-        found[name] = records = tables.records(table)
-        write_text(out / f"{name}.csv", formats.csv_text(records))
-        page = formats.markdown(tables.side_by_side(table, records))
-        write_text(out / f"{name}.md", f"{table.caption}\n\n{page}")
-        progress(done, steps)
-    write_text(out / "convergence.md", formats.markdown(tables.convergence()))
-    for done, (name, draw) in enumerate(figures.FIGURES.items(), len(found) + 1):
-        save(draw(), out / f"{name}.png")
-        progress(done, steps)
-    return found
+        for done, (name, table) in enumerate(tables.TABLES.items(), 1):
+            records[name], rows = tables.remake(table)
+            write_text(out / f"{name}.csv", formats.csv_text(records[name]))
+            write_text(out / f"{name}.md", f"{table['caption']}\n\n{formats.markdown(rows)}")
+            progress(done, steps)
+        write_text(out / "convergence.md", formats.markdown(tables.convergence()))
+        for done, (name, draw) in enumerate(figures.FIGURES.items(), len(records) + 1):
+            save(draw(), out / f"{name}.png")
+            progress(done, steps)
+    return records

@@ -157,11 +157,5 @@ def locations() -> Figure:
     return figure
 
 
-FIGURES = {
-    "figure_4": topologies,
-    "figure_5": times,
-    "figure_6": offloading,
-    "figure_7": users,
-    "figure_8": schemes,
-    "figure_9": locations,
-}
+_IN_ORDER = (topologies, times, offloading, users, schemes, locations)
+FIGURES = {f"figure_{number}": draw for number, draw in enumerate(_IN_ORDER, 4)}
