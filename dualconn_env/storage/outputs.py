@@ -16,8 +16,9 @@ PathLike: TypeAlias = str | os.PathLike[str]
 LOCK, LEDGER = ".dualconn.lock", ".dualconn.json"
 """In a claimed folder: the lock, and the digest of each file that we wrote there."""
 _DRAFT = re.compile(r"\.[0-9a-f]{8}\.(.+)")
-_GUARDS: dict[Path, Callable[[Path], None]] = {}
-"""For each claimed file, what must accept a draft before it takes the file's place."""
+_Check: TypeAlias = Callable[[Path], None]
+_CLAIMS: dict[Path, _Check | None] = {}
+"""For each claimed file, the check that refuses to replace what stands in its place."""
 
 
 @contextmanager
@@ -43,8 +44,10 @@ def atomic(path: PathLike) -> Iterator[Path]:
             yield draft
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
-            if guard := _GUARDS.get(_real(target)):
-                guard(draft)
+            if check := _CLAIMS.get(_real(target)):
+                check(target)
+            if check is _refuse_foreign:
+                vouch_for(target.parent, {target.name: draft})
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
@@ -55,49 +58,35 @@ def write_text(path: PathLike, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
-@contextmanager
-def claim_file(path: Path) -> Iterator[Path]:
+def claim_file(path: Path) -> AbstractContextManager[Path]:
     """Hold the name of a new file. As it must be new, it is never one of the command's inputs."""
-
-    def refuse_existing(_: object = None) -> None:
-        if os.path.lexists(path):
-            raise FileExistsError(f"{path} exists, and is not overwritten. Choose another name.")
-
-    refuse_existing()
-    if _real(path) in _GUARDS:
+    _refuse_existing(path)
+    if _real(path) in _CLAIMS:
         raise FileExistsError(f"{path} is named for two outputs. Give each its own name.")
-    with _holding(path, path.with_name(f".{path.name}.lock"), {path: refuse_existing}):
-        refuse_existing()
-        yield path
+    return _claim(path, path.with_name(f".{path.name}.lock"), [path.name], _refuse_existing)
 
 
-@contextmanager
-def claim_folder(folder: Path, names: Collection[str], shared: bool = True) -> Iterator[Path]:
-    """Hold a folder, to write the files with these names.
-
-    A `shared` folder may hold the user's files too. There a file is replaced only if it is, byte
-    for byte, what we last wrote under that name.
-    """
+def claim_folder(
+    folder: Path, names: Collection[str], shared: bool = True
+) -> AbstractContextManager[Path]:
+    """Hold a folder, to write the files with these names. A `shared` one may hold the user's."""
     if folder.is_file():
         raise FileExistsError(f"{folder} is a file, and a folder is needed. Choose another name.")
+    return _claim(folder, folder / LOCK, names, _refuse_foreign if shared else None)
 
-    def refuse_foreign(name: str) -> None:
-        file = folder / name
-        if os.path.lexists(file) and _digest(file) not in _ledger(folder).get(name, ()):
-            raise FileExistsError(
-                f"{file} was not written by dualconn, or was changed since, and is not "
-                "overwritten. Move it, or choose another folder."
-            )
 
-    def guard(draft: Path) -> None:
-        if shared:
-            refuse_foreign(name := _DRAFT.sub(r"\1", draft.name))
-            vouch_for(folder, {name: draft})
+def _refuse_existing(file: Path) -> None:
+    if os.path.lexists(file):
+        raise FileExistsError(f"{file} exists, and is not overwritten. Choose another name.")
 
-    with _holding(folder, folder / LOCK, dict.fromkeys((folder / n for n in names), guard)):
-        for name in names if shared else ():
-            refuse_foreign(name)
-        yield folder
+
+def _refuse_foreign(file: Path) -> None:
+    """A file is replaced only if it is, byte for byte, what we last wrote under that name."""
+    if os.path.lexists(file) and _digest(file) not in _ledger(file.parent).get(file.name, ()):
+        raise FileExistsError(
+            f"{file} was not written by dualconn, or was changed since, and is not "
+            "overwritten. Move it, or choose another folder."
+        )
 
 
 def vouch_for(folder: Path, contents: dict[str, Path]) -> None:
@@ -126,8 +115,8 @@ def first_free(path: Path, claim: Callable[[Path], AbstractContextManager[Path]]
 
 
 @contextmanager
-def _holding(path: Path, lock: Path, guards: dict[Path, Callable[[Path], None]]) -> Iterator[None]:
-    """The system drops the lock with the process, however that ends."""
+def _claim(path: Path, lock: Path, names: Collection[str], check: _Check | None) -> Iterator[Path]:
+    """Hold the named files beside `lock`. The system drops the lock when the process ends."""
     import filelock
 
     made = [folder for folder in lock.absolute().parents if not folder.exists()]
@@ -139,17 +128,19 @@ def _holding(path: Path, lock: Path, guards: dict[Path, Callable[[Path], None]])
         raise FileExistsError(
             f"{path} is in use by another dualconn command. Wait for it, or choose another output."
         ) from None
-    real = {_real(file): guard for file, guard in guards.items()}
-    _GUARDS.update(real)
+    _CLAIMS.update(claims := {_real(lock.parent / name): check for name in names})
     try:
-        names = {file.name for file in guards} | ({LEDGER} if lock.name == LOCK else set())
+        ours = {*names, LEDGER} if lock.name == LOCK else names
         for file in lock.parent.glob(".*"):  # the drafts of a writer that was killed
-            if (draft := _DRAFT.fullmatch(file.name)) and draft[1] in names:
+            if (draft := _DRAFT.fullmatch(file.name)) and draft[1] in ours:
                 file.unlink()
-        yield
+        if check:
+            for name in names:
+                check(lock.parent / name)
+        yield path
     finally:
-        for file in real:
-            del _GUARDS[file]
+        for file in claims:
+            del _CLAIMS[file]
         with suppress(OSError):  # filelock notices when a lock that it waits for is unlinked
             lock.unlink()
         held.release()
