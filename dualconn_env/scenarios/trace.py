@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from dualconn_env.scenarios.base import Network, checked_range, default_demand
-from dualconn_env.scenarios.trace_findings import findings
-from dualconn_env.scenarios.trace_overlap import share_rows, share_values
+from dualconn_env.scenarios.trace_findings import admission_findings, link_findings
+from dualconn_env.scenarios.trace_overlap import share_values
 from dualconn_solvers import Problem, admit
-from dualconn_solvers.problem import from_records, to_records
+from dualconn_solvers.problem import SLOT_FIELDS, from_records, to_records
 from dualconn_solvers.support import checks
 
 
@@ -74,9 +74,7 @@ class Trace(Network):
             raise ValueError("demand_range is for a trace without demand; give only one of them.")
         problem = self._check(self.gain_ap, self.gain_bs, demand)
         self.__dict__.update(_all=problem, notes=notes, demand_range=None)
-        self.__dict__.update(
-            gain_ap=problem.gain_ap, gain_bs=problem.gain_bs, demand=problem.demand
-        )
+        self.__dict__.update({name: getattr(problem, name) for name in SLOT_FIELDS})
         if self._origin is None or self._origin.shape != shape:
             indices = {"slot": np.arange(shape[0])[:, None], "user": np.arange(shape[1])[None]}
             self.__dict__["_origin"] = Origin(shape, indices, {})
@@ -125,22 +123,30 @@ class Trace(Network):
     def overlaps(self, other: "Trace") -> bool:
         """Whether the two share measurements, however they were cut or the file was named."""
         ours, theirs = (trace.__dict__["_origin"].cells for trace in (self, other))
-        if ours.keys() & theirs.keys():
-            return share_rows(ours, theirs)
+        if links := ours.keys() & theirs.keys():  # they were cut from the same measurements
+            return any(np.isin(ours[k][ours[k] >= 0], theirs[k]).any() for k in links)
         return share_values(self.problem, other.problem)
 
     def needing_admission(self) -> int:
         """How many slots are infeasible until some users are blocked."""
         return int((~admit(self.problem)).any(axis=1).sum())
 
-    def report(self) -> str:
-        """What was read and done, each link's SNR, and whether the slots make a telling test."""
-        admitted, slots = admit(self.problem), len(self.gain_ap)
-        counts = [
-            f"{self.read or slots:,} slots read, {self.dropped:,} dropped for gaps, {slots:,} "
-            f"kept, of which {(~admitted).any(axis=1).sum():,} need admission control; "
-            f"{self.n_users} users."
-        ]
+    def report(self, *, admission: bool = True) -> str:
+        """What was read and done, each link's SNR, and whether the slots make a telling test.
+
+        Pass `admission=False` for an environment that has no admission control, and bills
+        unserved traffic instead. Blocking and the single-slot rules' scores are then left out.
+        """
+        slots = len(self.gain_ap)
+        kept, results = f"{slots:,} kept", list(link_findings(self.problem))
+        if admission:
+            admitted = admit(self.problem)
+            kept += f", of which {(~admitted).any(axis=1).sum():,} need admission control"
+            results += admission_findings(self.problem, admitted)
+        else:
+            results.append("Traffic that cannot be served is billed.")
+        read = f"{self.read or slots:,} slots read, {self.dropped:,} dropped for gaps"
+        counts = [f"{read}, {kept}; {self.n_users} users."]
         if "episode" in self.labels:
             lengths = np.diff(self._bounds)
             uneven = lengths.min() < lengths.max()
@@ -148,7 +154,7 @@ class Trace(Network):
             counts.append(f"They form {len(lengths):,} episodes of {span} slots.")
             if uneven:
                 counts.append("An episode that is shorter than the horizon is never played.")
-        return " ".join((*counts, *self.notes, *findings(self.problem, admitted)))
+        return " ".join((*counts, *self.notes, *results))
 
     def __repr__(self) -> str:
         return f"Trace({len(self.gain_ap)} slots, {self.n_users} users)"

@@ -7,7 +7,7 @@ import numpy as np
 from dualconn_env.rules.actions import FRACTION, POWER_AP, POWER_BS, RATE_AP, RATE_BS, carry
 from dualconn_solvers import Problem, links, solve
 from dualconn_solvers.problem import from_records, to_records
-from dualconn_solvers.support.jit import Flags, Floats
+from dualconn_solvers.support.jit import Flags
 
 THERMAL_NOISE = 2e-20
 """W/Hz: kT at 290 K, which is -174 dBm/Hz, and a noise figure of 7 dB."""
@@ -15,7 +15,7 @@ _SAMPLE_SLOTS, _SAMPLE_VALUES, _SAMPLE_NODES = 500, 4000, 200
 _MUCH_BLOCKED, _NEAR_OPTIMUM = 0.05, 0.9
 
 
-def findings(problem: Problem, admitted: Flags) -> Iterator[str]:
+def link_findings(problem: Problem) -> Iterator[str]:
     noise = problem.noise_density
     if noise == THERMAL_NOISE:
         yield (
@@ -28,7 +28,18 @@ def findings(problem: Problem, admitted: Flags) -> Iterator[str]:
         ("AP", problem.gain_ap, problem.max_power_ap, problem.bandwidth_ap),
         ("BS", problem.gain_bs, problem.max_power_bs, problem.bandwidth_bs),
     ):
-        yield _snr(name, gain * np.minimum(limit, problem.max_power) / (width * noise))
+        snr = gain * np.minimum(limit, problem.max_power) / (width * noise)
+        if not snr.any():
+            yield f"The {name} link carries no signal."
+            continue
+        low, median, high = np.percentile(10 * np.log10(snr[snr > 0]), [5, 50, 95])
+        yield (
+            f"At full power the {name} link's median SNR is {median:.1f} dB "
+            f"(5% to 95%: {low:.1f} to {high:.1f} dB)."
+        )
+
+
+def admission_findings(problem: Problem, admitted: Flags) -> Iterator[str]:
     blocked = problem.demand[~admitted].sum() / (problem.demand.sum() or 1)
     yield f"Admission blocks {blocked:.1%} of the demand."
     if blocked > _MUCH_BLOCKED:
@@ -39,16 +50,6 @@ def findings(problem: Problem, admitted: Flags) -> Iterator[str]:
                 f"Offloading {rule} scores {score:.2f} on a sample of the slots. So simple a rule "
                 "is near the optimum, and this trace will tell good policies apart only weakly."
             )
-
-
-def _snr(link: str, ratios: Floats) -> str:
-    if not (ratios := ratios[ratios > 0]).size:
-        return f"The {link} link carries no signal."
-    low, median, high = np.percentile(10 * np.log10(ratios), [5, 50, 95])
-    return (
-        f"At full power the {link} link's median SNR is {median:.1f} dB "
-        f"(5% to 95%: {low:.1f} to {high:.1f} dB)."
-    )
 
 
 def _simple_scores(problem: Problem, admitted: Flags) -> dict[str, float]:

@@ -11,14 +11,8 @@ _RUN = 12
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def share_rows(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
-    """For traces that were cut from the same measurements, whose places there are known."""
-    shared = ours.keys() & theirs.keys()
-    return any(np.isin(ours[link][ours[link] >= 0], theirs[link]).any() for link in shared)
-
-
 def share_values(ours: Problem, theirs: Problem) -> bool:
-    """For any others.
+    """For traces whose places in a common file are not known.
 
     Rounded readings meet by chance, so it takes a run of changing gains that some user has in
     both. Where no gain occurs twice within a trace, one equal pair is enough.

@@ -283,6 +283,15 @@ def test_the_report_gives_snrs_blocking_and_simple_rules():
     assert "Offloading" not in Trace(gain_ap=crowded.gain_ap, gain_bs=crowded.gain_bs).report()
 
 
+def test_the_report_for_an_environment_without_admission_control():
+    trace = Trace(gain_ap=[[1e-4, 1e-4, 0]], gain_bs=[[2e-7, 2e-7, 0]], demand=[1e6, 2e6, 1e6])
+    report = trace.report(admission=False)
+    assert "1 kept; 3 users" in report and "AP link's median SNR is 30.0 dB" in report
+    assert "Traffic that cannot be served is billed" in report
+    for word in ("admission", "block", "score"):
+        assert word in trace.report().lower() and word not in report.lower()
+
+
 def test_the_example_drive_test_is_a_fair_test():
     train, test = (load_settings(EXAMPLES / f"drive_{x}.toml") for x in ("train", "test"))
     assert not train["scenario"].overlaps(test["scenario"])
