@@ -1,7 +1,6 @@
 """Presolved episodes, and the file that holds them."""
 
 import csv
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -68,9 +67,7 @@ class Dataset:
         header, arrays = load_archive(path, FORMAT, VERSION)
         try:
             source = {"kind": "dataset", "path": str(Path(path).resolve())}
-            return cls(
-                header, **{name: arrays[name] for name in PER_USER + PER_SLOT}, source=source
-            )
+            return cls(header, **{k: arrays[k] for k in PER_USER + PER_SLOT}, source=source)
         except KeyError as error:
             raise ValueError(f"{path} is damaged: it has no {error}. Make it again.") from None
         except (ValueError, TypeError, AttributeError) as error:
@@ -84,7 +81,11 @@ class Dataset:
         with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             writer.writerow(("episode", "slot", "user", *PER_USER, *PER_SLOT))
-            writer.writerows(self._rows())
+            for start in range(0, self.gain_ap.size, _BLOCK_VALUES):
+                flat = np.arange(start, min(start + _BLOCK_VALUES, self.gain_ap.size))
+                index = np.unravel_index(flat, self.gain_ap.shape)
+                columns = [values[index[: values.ndim]] for values in self._arrays().values()]
+                writer.writerows(zip(*((x * 1).tolist() for x in (*index, *columns)), strict=True))
 
     @property
     def n_users(self) -> int:
@@ -116,10 +117,3 @@ class Dataset:
 
     def _arrays(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in PER_USER + PER_SLOT}
-
-    def _rows(self) -> Iterator[tuple[Any, ...]]:
-        for start in range(0, self.gain_ap.size, _BLOCK_VALUES):
-            flat = np.arange(start, min(start + _BLOCK_VALUES, self.gain_ap.size))
-            index = np.unravel_index(flat, self.gain_ap.shape)
-            columns = [values[index[: values.ndim]] for values in self._arrays().values()]
-            yield from zip(*((column * 1).tolist() for column in (*index, *columns)), strict=True)
