@@ -6,11 +6,11 @@ import math
 import os
 import subprocess
 import sys
-import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 from numpy.lib import format as npy
 
 from dualconn_env.readers import containers
@@ -18,43 +18,31 @@ from dualconn_env.readers.containers import Refusal, check_size, guarded, open_z
 
 UNNAMED = "(unnamed)"
 """The name of the plain array in an .npy file."""
-_PATIENCE = 60
-
-
-class Variables(NamedTuple):
-    sizes: dict[str, int]
-    """What each will take in memory, in bytes."""
-    load: Callable[[list[str]], dict[str, Any]]
+_TIMEOUT = 60
+Variables = tuple[dict[str, int], Callable[[list[str]], Mapping[str, Any]]]
+"""The bytes that each will take in memory, and a function that loads those that it is given."""
 
 
 def variables_in(file: Path, kind: str, data: bytes) -> Variables:
     if kind == "matlab":
-        return _matlab(file, data)
+        sizes, small = _read_matlab(file, data, [])
+        return sizes, lambda x: small if set(x) <= set(small) else _read_matlab(file, data, x)[1]
     with guarded(file, "a NumPy file of plain arrays"):
         if kind == "npz":
-            return npz_variables(file, open_zip(file, io.BytesIO(data)))
+            sizes, stored = open_npz(file, io.BytesIO(data))
+            return sizes, lambda _: stored
         check_size(file, _declared(file, io.BytesIO(data), len(data)), "declares")
-        array = npy.read_array(io.BytesIO(data), allow_pickle=False)
+        array = npy.read_array(io.BytesIO(data))
     found = {name: array[name] for name in array.dtype.names or ()} or {UNNAMED: array}
-    return Variables({name: values.nbytes for name, values in found.items()}, lambda _: found)
+    return {name: values.nbytes for name, values in found.items()}, lambda _: found
 
 
-def npz_variables(file: Path, archive: zipfile.ZipFile) -> Variables:
-    members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
-    sizes = {}
-    for name, member in members.items():
-        with archive.open(member) as stream:
-            sizes[name] = _declared(file, stream, member.file_size)
-
-    def load(names: list[str]) -> dict[str, Any]:
-        loaded = {}
-        for name in names:
-            with archive.open(members[name]) as stream:
-                loaded[name] = npy.read_array(stream, allow_pickle=False)
-                stream.read(1)  # the checksum is compared at the end
-        return loaded
-
-    return Variables(sizes, load)
+def open_npz(file: Path, stream: Any) -> tuple[dict[str, int], Any]:
+    """Each array's size, and a mapping that loads an array when it is asked for."""
+    archive = open_zip(file, stream)
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    sizes = {m.filename[:-4]: _declared(file, archive.open(m), m.file_size) for m in members}
+    return sizes, np.lib.npyio.NpzFile(stream)
 
 
 def _declared(file: Path, stream: Any, stored: int) -> int:
@@ -71,25 +59,20 @@ def _declared(file: Path, stream: Any, stored: int) -> int:
     return math.prod(shape) * max(dtype.itemsize, 4)
 
 
-def _matlab(file: Path, data: bytes) -> Variables:
-    def run(names: list[str]) -> tuple[dict[str, int], dict[str, Any]]:
-        script = Path(__file__).with_name("matlab_process.py")
-        command = [sys.executable, "-P", str(script), str(containers.MAX_BYTES), *names]
-        paths = os.pathsep.join(filter(None, sys.path))
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths}
-        with guarded(file, "a MATLAB file"):
-            try:
-                done = subprocess.run(
-                    command, input=data, capture_output=True, timeout=_PATIENCE, env=environment
-                )
-            except subprocess.TimeoutExpired:
-                raise ValueError(f"reading it took over {_PATIENCE} s") from None
-            if done.returncode:
-                said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-                raise ValueError(said if done.returncode == 1 else "it crashed the reader")
-            output = io.BytesIO(done.stdout)
-            sizes, loaded = json.loads(output.readline())
-            return sizes, {name: npy.read_array(output, allow_pickle=False) for name in loaded}
-
-    sizes, small = run([])
-    return Variables(sizes, lambda names: small if set(names) <= set(small) else run(names)[1])
+def _read_matlab(file: Path, data: bytes, names: list[str]) -> Any:
+    """Every variable's size, and the values of those that were loaded."""
+    script = Path(__file__).with_name("matlab_process.py")
+    args = [sys.executable, "-P", str(script), str(containers.MAX_BYTES), *names]
+    paths = os.pathsep.join(filter(None, sys.path))
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths}
+    with guarded(file, "a MATLAB file"):
+        try:
+            run = subprocess.run(args, input=data, capture_output=True, timeout=_TIMEOUT, env=env)
+        except subprocess.TimeoutExpired:
+            raise ValueError(f"reading it took over {_TIMEOUT} s") from None
+        if run.returncode:
+            said = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(said if run.returncode == 1 else "it crashed the reader")
+        output = io.BytesIO(run.stdout)
+        sizes, loaded = json.loads(output.readline())
+        return sizes, {name: npy.read_array(output) for name in loaded}

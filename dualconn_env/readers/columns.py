@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.readers import text_files
 from dualconn_env.readers.array_files import UNNAMED, variables_in
 from dualconn_env.readers.containers import check_size, guarded, unpacked
 from dualconn_env.readers.gaps import Gaps
 from dualconn_env.readers.spreadsheets import read_sheet
+from dualconn_env.readers.text_files import Numbers, Table, decode, key, read_table
 from dualconn_solvers.support.jit import Floats
 
 GAINS = ("gain_ap", "gain_bs")
@@ -42,20 +42,18 @@ class Request(NamedTuple):
         return [role for role in GAINS if role in self.required]
 
 
-class Column(NamedTuple):
-    values: Floats
-    """Shaped `(rows, columns)`, with NaN for a gap."""
-    names: list[str]
-
-
 class Columns(NamedTuple):
     file: Path
-    values: dict[str, Column]
+    values: dict[str, Floats]
+    """By role, shaped `(rows, columns)`, with NaN for a gap."""
+    names: dict[str, list[str]]
+    """The name of each of those columns."""
     labels: dict[str, list[str]]
-    names: list[str]
-    """Of all the file's columns."""
+    header: list[str]
     place: Callable[[int], str]
     """The file's name, and where a row stands in it."""
+    notes: list[str]
+    """What was done to the file, for the trace's report. Later steps add to it."""
 
 
 def read_columns(file: Path, request: Request) -> Columns:
@@ -66,9 +64,7 @@ def read_columns(file: Path, request: Request) -> Columns:
     if kind == "xlsx":
         return _from_rows(file, read_sheet(file, data, request.sheet, is_header), request, "row")
     if kind == "text":
-        table = text_files.read_table(
-            file, text_files.decoded(file, data, request.encoding), is_header
-        )
+        table = read_table(file, decode(file, request.encoding, data), is_header)
         del data
         return _from_rows(file, table, request, "line")
     return _from_arrays(file, kind, data, request)
@@ -84,17 +80,16 @@ def _find(role: str, wanted: Wanted, names: list[str]) -> list[int]:
     """The places of a role's columns. By default it is `role`, or `role_0`, `role_1`, ..."""
     if not (asked := wanted.get(role, role)):
         return []
-    keys = [text_files.key(name) if name else "" for name in names]
+    keys = [key(name) if name else "" for name in names]
     if not isinstance(asked, str):
-        found = [[i for i, key in enumerate(keys) if key == text_files.key(name)] for name in asked]
+        found = [[i for i, known in enumerate(keys) if known == key(name)] for name in asked]
         return [i for places in found for i in places] if all(found) else []
-    asked = text_files.key(asked)
-    if asked in keys:
-        return [i for i, key in enumerate(keys) if key == asked]
+    if (asked := key(asked)) in keys:
+        return [i for i, known in enumerate(keys) if known == asked]
     pattern = fnmatch.translate(asked.replace("[", "[[]"))
     if "*" not in asked and role in VALUES:
         pattern = re.escape(asked) + r"_?\d+"
-    places = [i for i, key in enumerate(keys) if key and re.fullmatch(pattern, key)]
+    places = [i for i, known in enumerate(keys) if known and re.fullmatch(pattern, known)]
     return sorted(places, key=lambda i: natural(keys[i]))
 
 
@@ -113,7 +108,7 @@ def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[in
                 f"be: {shown}. Name the right one, as in columns={{'{role}': 'NAME'}} or "
                 f"--column {role}=NAME.{other if role in GAINS and len(request.links) > 1 else ''}"
             )
-        keys = {text_files.key(names[i]) for i in places}
+        keys = {key(names[i]) for i in places}
         if len(keys) < len(places) or (role in LABELS and len(places) > 1):
             raise ValueError(f"{file} has several columns like {names[places[-1]]!r}. Rename one.")
     used = [i for places in located.values() for i in places]
@@ -129,12 +124,9 @@ def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[in
     return {role: places for role, places in located.items() if places}
 
 
-def _from_rows(file: Path, table: text_files.Table, request: Request, word: str) -> Columns:
+def _from_rows(file: Path, table: Table, request: Request, word: str) -> Columns:
     names, gaps = table.names, request.gaps
-    located, numbers = (
-        _locate(file, request, names),
-        text_files.Numbers(request.decimal, table.separator),
-    )
+    located, numbers = _locate(file, request, names), Numbers(request.decimal, table.separator)
     width = max(i for i, name in enumerate(names) if name) + 1
     stores = {role: array("d") for role in located if role in VALUES}
     labels: dict[str, list[str]] = {role: [] for role in located if role in LABELS}
@@ -172,14 +164,9 @@ def _from_rows(file: Path, table: text_files.Table, request: Request, word: str)
     numbers.finish()
     if not lines:
         raise ValueError(f"{file} has a header but no rows.")
-    values = {
-        role: Column(
-            gaps.blank(role, np.frombuffer(store).reshape(len(lines), -1)),
-            [names[i] for i in located[role]],
-        )
-        for role, store in stores.items()
-    }
-    return Columns(file, values, labels, names, lambda row: f"{file}, {word} {lines[row]}")
+    values = {r: gaps.blank(r, np.frombuffer(x).reshape(len(lines), -1)) for r, x in stores.items()}
+    shown = {role: [names[i] for i in located[role]] for role in values}
+    return Columns(file, values, shown, labels, names, lambda i: f"{file}, {word} {lines[i]}", [])
 
 
 def _label(value: Any) -> str:
@@ -192,8 +179,8 @@ def _label(value: Any) -> str:
 
 def _from_arrays(file: Path, kind: str, data: bytes, request: Request) -> Columns:
     """Variables are columns: vectors, or matrices with a column for each user."""
-    variables = variables_in(file, kind, data)
-    full = list(variables.sizes)
+    sizes, load = variables_in(file, kind, data)
+    full = list(sizes)
     if full == [UNNAMED]:
         if len(request.links) > 1:
             raise ValueError(
@@ -208,13 +195,14 @@ def _from_arrays(file: Path, kind: str, data: bytes, request: Request) -> Column
     try:
         located = _locate(file, request, names)
     except ValueError:  # the fields of a struct that is too large are not listed
-        check_size(file, sum(variables.sizes.values()), "declares")
+        check_size(file, sum(sizes.values()), "declares")
         raise
     chosen = [full[i] for places in located.values() for i in places]
-    check_size(file, sum(variables.sizes[name] for name in chosen), "declares")
+    check_size(file, sum(sizes[name] for name in chosen), "declares")
     with guarded(file, "a file of plain arrays"):
-        loaded = variables.load(chosen)
-    values, labels, lengths = {}, {}, dict[str, int]()
+        stored = load(chosen)
+        loaded = {name: stored[name] for name in chosen}
+    values, shown, labels, lengths = {}, {}, {}, dict[str, int]()
     for role, places in located.items():
         parts = [_shaped(file, names[i], loaded[full[i]], role, kind, request) for i in places]
         lengths |= {names[i]: len(part) for i, part in zip(places, parts, strict=True)}
@@ -223,9 +211,9 @@ def _from_arrays(file: Path, kind: str, data: bytes, request: Request) -> Column
         if role in LABELS:
             labels[role] = [_label(item) for item in parts[0].flat]
         else:
-            shown = [names[i] for i, p in zip(places, parts, strict=True) for _ in p[0]]
-            values[role] = Column(np.hstack([request.gaps.blank(role, p) for p in parts]), shown)
-    return Columns(file, values, labels, names, lambda row: f"{file}, row {row + 1}")
+            shown[role] = [names[i] for i, p in zip(places, parts, strict=True) for _ in p[0]]
+            values[role] = np.hstack([request.gaps.blank(role, part) for part in parts])
+    return Columns(file, values, shown, labels, names, lambda row: f"{file}, row {row + 1}", [])
 
 
 def _shaped(file: Path, name: str, part: Any, role: str, kind: str, request: Request) -> Any:

@@ -37,14 +37,21 @@ class Refusal(ValueError):
 
 
 @contextmanager
+def within_memory(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise Refusal(f"{file} needs more memory than there is. Split it.") from None
+
+
+@contextmanager
 def guarded(file: Path, kind: str) -> Iterator[None]:
     """Libraries raise every kind of error for a damaged file. Make them one line."""
     try:
-        yield
+        with within_memory(file):
+            yield
     except (Refusal, ImportError):
         raise
-    except MemoryError:
-        raise Refusal(f"{file} needs more memory than there is. Split it.") from None
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise Refusal(
@@ -57,11 +64,10 @@ def check_size(file: Path, size: int, verb: str = "holds", limit: int | None = N
         raise Refusal(f"{file} {verb} {size:,} bytes and the limit is {limit:,}. Split it.")
 
 
-def open_zip(file: Path, source: Any) -> zipfile.ZipFile:
+def open_zip(file: Path, stream: Any) -> zipfile.ZipFile:
     """Python bounds what a member unpacks to only for the two usual methods."""
-    archive = zipfile.ZipFile(source)
+    archive = zipfile.ZipFile(stream)
     if {m.compress_type for m in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-        archive.close()
         raise Refusal(f"{file} is damaged, or is zipped by a method other than Deflate. Unzip it.")
     return archive
 
@@ -82,7 +88,7 @@ def unpacked(file: Path) -> tuple[str, bytes]:
     """The innermost content, and its kind: "text", "xlsx", "npy", "npz" or "matlab"."""
     check_size(file, file.stat().st_size)
     with file.open("rb") as stream:
-        data = _drained(file, stream)
+        data = _read_all(file, stream)
     for _ in range(3):
         kind = _kind(file, data)
         if kind in ("text", "npy", "matlab"):
@@ -91,8 +97,8 @@ def unpacked(file: Path) -> tuple[str, bytes]:
             raise Refusal(f"{file} is {kind}, which is not read. Save the table as CSV or .xlsx.")
         with guarded(file, f"a whole {kind} file"):
             if kind != "zip":
-                packed = _Trickle(data)
-                data = _drained(file, _COMPRESSORS[kind].open(packed), packed)
+                packed = _SmallReads(data)
+                data = _read_all(file, _COMPRESSORS[kind].open(packed), packed)
                 continue
             archive = open_zip(file, io.BytesIO(data))
             members = [m for m in archive.infolist() if not _CLUTTER.fullmatch(m.filename)]
@@ -109,7 +115,7 @@ def unpacked(file: Path) -> tuple[str, bytes]:
                 raise Refusal(f"{file} holds {len(names)} files ({shown}), not one. Unzip it.")
             if PurePosixPath(names[0]).suffix == ".npy" and file.suffix.lower() != ".zip":
                 return "npz", data
-            data = _drained(file, archive.open(members[0]))
+            data = _read_all(file, archive.open(members[0]))
     raise Refusal(f"{file} is packed three times over. Unpack it.")
 
 
@@ -121,19 +127,15 @@ def _kind(file: Path, data: bytes) -> str:
     return "matlab" if file.suffix.lower() == ".mat" and b"\0" in data[:128] else "text"
 
 
-class _Trickle(io.BytesIO):
+class _SmallReads(io.BytesIO):
     """Gives a decompressor little at a time, so that `tell` shows how much it has used."""
 
-    def __init__(self, data: bytes) -> None:
-        super().__init__(data)
-        self.size = len(data)
-
     def read(self, size: int | None = -1, /) -> bytes:
-        step = max(16, self.size // 20_000)
+        step = max(16, len(self.getvalue()) // 20_000)
         return super().read(size if size is not None and 0 <= size < step else step)
 
 
-def _drained(file: Path, stream: Any, packed: _Trickle | None = None) -> bytes:
+def _read_all(file: Path, stream: Any, packed: _SmallReads | None = None) -> bytes:
     """All of a stream. Unpacking up to the limit can take a minute, so it is refused early."""
     whole, is_text = io.BytesIO(), None
     while chunk := stream.read(_MAX_LINE):
@@ -145,5 +147,6 @@ def _drained(file: Path, stream: Any, packed: _Trickle | None = None) -> bytes:
         whole.write(chunk)
         check_size(file, whole.tell(), "unpacks to at least")
         if packed is not None and whole.tell() >= _SAMPLE:
-            check_size(file, whole.tell() * packed.size // packed.tell(), "unpacks to about")
+            ratio = whole.tell() / packed.tell()
+            check_size(file, round(ratio * len(packed.getvalue())), "unpacks to about")
     return whole.getvalue()

@@ -38,11 +38,10 @@ class Gaps(NamedTuple):
         listed, real = _words("gaps", gaps), _words("not_gaps", not_gaps)
         if both := set(_numbers(listed)) & set(_numbers(real)):
             raise ValueError(f"{both.pop():g} is in both gaps and not_gaps. Keep one.")
-        if real == {"all"}:
-            return cls(_unnumbered(listed), _numbers(listed), None)
-        defaults = {*_USUAL, *usual} - real
-        numbers = [number for number in _numbers(listed | defaults) if number not in _numbers(real)]
-        return cls(_unnumbered(listed | defaults), numbers, _numbers(real))
+        markers = listed if real == {"all"} else listed | ({*_USUAL, *usual} - real)
+        words = frozenset(word for word in markers if not NUMBER.fullmatch(word))
+        numbers = [number for number in _numbers(markers) if number not in _numbers(real)]
+        return cls(words, numbers, None if real == {"all"} else _numbers(real))
 
     def blank(self, role: str, values: Any) -> Floats:
         """Numbers of any type as float64 with NaN for gaps. A complex one gives its magnitude."""
@@ -55,7 +54,7 @@ class Gaps(NamedTuple):
         values[gap | np.isnan(values)] = np.nan
         return np.asarray(values)
 
-    def unvouched(self, values: Floats) -> Any:
+    def unconfirmed(self, values: Floats) -> Any:
         """Where there is a value that the user has not declared to be a measurement."""
         if self.real is None:
             return np.zeros(values.shape, bool)
@@ -68,10 +67,6 @@ def _words(name: str, markers: Any) -> set[str]:
     if not all(isinstance(marker, str | int | float | np.number) for marker in markers):
         raise TypeError(f"{name} must be a list of numbers and words, such as [-200, 'none'].")
     return {str(marker).strip().casefold().replace("\u2212", "-") for marker in markers}
-
-
-def _unnumbered(words: set[str]) -> frozenset[str]:
-    return frozenset(word for word in words if not NUMBER.fullmatch(word))
 
 
 def _numbers(words: set[str]) -> list[float]:
@@ -94,7 +89,7 @@ def spelt(value: float) -> str:
     return str(single if short else float(value)).removesuffix(".0")
 
 
-class Oddity(NamedTuple):
+class Outlier(NamedTuple):
     place: int
     """Its place among the distinct values."""
     why: str
@@ -102,23 +97,23 @@ class Oddity(NamedTuple):
     """Whether it is too unlike a measurement to be used without the user's word."""
 
 
-def odd_gain(levels: Floats, counts: Any) -> Oddity | None:
+def gain_outlier(levels: Floats, counts: Any) -> Outlier | None:
     """The most suspicious of a link's distinct values, which are in dB, from weak to strong.
 
     Under Rayleigh fading the weakest sample lies x dB below the next with probability
     10^(-x/10). So distance alone shows little, and less of it is needed when the value is also
     repeated, round, or a well-known floor.
     """
-    size, doubt = len(levels), None
+    size, outlier = len(levels), None
     whole = np.abs(levels - levels.round()) < 1e-4
-    ends = [(i, 1) for i in range(min(4, size - 1) or 1)]
+    if size == 1 and whole[0] and round(abs(levels[0])) in _FLOORS:
+        return Outlier(0, "is a well-known floor, and the only value", True)
+    ends = [(i, 1) for i in range(min(4, size - 1))]
     ends += [(size - 1 - i, -1) for i in range(min(2, size - 1))]
-    for i, inward in ends if size else ():
+    for i, inward in ends:
         inner = slice(i + 1, None) if inward > 0 else slice(i - 1, None, -1)
         name = round(abs(levels[i])) if whole[i] else -1
         floor, repeated = inward > 0 and name in _FLOORS, counts[i] > 1
-        if size == 1:
-            return Oddity(0, "is a well-known floor, and the only value", True) if floor else None
         if not floor and len(levels[inner]) < 4:
             continue  # there is too little to compare it with
         distance = abs(levels[inner][0] - levels[i])
@@ -130,20 +125,20 @@ def odd_gain(levels: Floats, counts: Any) -> Oddity | None:
             needed = 40 if repeated else 70
         why = f"lies {distance:.0f} dB from the link's other values"
         if distance >= needed:
-            return Oddity(i, why, True)
+            return Outlier(i, why, True)
         if i == 0 and name >= 99 and counts[0] >= (1.5 if floor else 3) * counts[1:6].mean():
             why = "is the weakest value, and far more frequent than the next"
-            doubt = Oddity(0, why, floor and name >= 140)  # above that, a device may just stand
-            if doubt.marker:
-                return doubt
-        elif distance >= 30 and doubt is None:
-            doubt = Oddity(i, why, False)
-    return doubt
+            outlier = Outlier(0, why, floor and name >= 140)  # above that, a device may just stand
+            if outlier.marker:
+                return outlier
+        elif distance >= 30 and outlier is None:
+            outlier = Outlier(i, why, False)
+    return outlier
 
 
-def odd_demand(values: Floats) -> Oddity | None:
+def demand_outlier(values: Floats) -> Outlier | None:
     """Traffic is bursty, so only a counter's full scale, far above the rest, is suspicious."""
     for i in range(len(values) - 1, max(len(values) - 4, 0), -1):
         if values[i] in _FULL_SCALE and values[i] >= 3 * values[i - 1] > 0:
-            return Oddity(i, f"is {values[i] / values[i - 1]:,.0f} times the next demand", True)
+            return Outlier(i, f"is {values[i] / values[i - 1]:,.0f} times the next demand", True)
     return None

@@ -81,7 +81,7 @@ def _hdf5(data: bytes) -> Variables:
             return np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])
         if kind == "cell":
             cells = (root[reference] for reference in values.flat)
-            return _texts([load(cell) if cell.size < 1000 else None for cell in cells])
+            return _labels([load(cell) if cell.size < 1000 else None for cell in cells])
         return values.astype("S") if h5py.check_string_dtype(item.dtype) else values
 
     names: list[str] = []
@@ -92,7 +92,7 @@ def _hdf5(data: bytes) -> Variables:
             yield name.replace("/", "."), size, partial(load, item)
 
 
-def _texts(cells: list[Any]) -> Any:
+def _labels(cells: list[Any]) -> Any:
     """A cell array with one string in each cell, as labels."""
     if all(isinstance(c, np.ndarray) and c.dtype.kind == "U" and c.size == 1 for c in cells):
         return np.array([cell.item() for cell in cells])
@@ -102,7 +102,7 @@ def _texts(cells: list[Any]) -> Any:
 def _plain(value: Any) -> Any:
     """An array of numbers or text, or an empty one for anything else."""
     if isinstance(value, np.ndarray) and value.dtype == object:
-        value = _texts(list(value.flat))
+        value = _labels(list(value.flat))
     return value if isinstance(value, np.ndarray) and not value.dtype.hasobject else np.empty(0)
 
 

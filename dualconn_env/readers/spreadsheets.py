@@ -24,7 +24,7 @@ def read_sheet(
         if damaged := open_zip(file, io.BytesIO(data)).testzip():
             raise ValueError(f"{damaged} fails its checksum")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        pages = [page for page in book.worksheets if sheet is None or key(page.title) == key(sheet)]
+        pages = [p for p in book.worksheets if sheet is None or key(p.title) == key(str(sheet))]
         if not pages:
             raise Refusal(f"{file} has no sheet {sheet!r}. Choose from {book.sheetnames}.")
         found, widest = [], list[str]()
@@ -54,11 +54,8 @@ def read_sheet(
 def _rows(file: Path, page: Any, first: int, width: int) -> Iterator[tuple[int, list[Any]]]:
     with guarded(file, _KIND):
         rows = page.iter_rows(min_row=first, max_col=width, values_only=True)
-        for line in itertools.count(first):
-            if line % 1000 == 0:
-                check_size(file, 8 * line * width, "unpacks to at least")
-            if (row := next(rows, None)) is None:
-                return
+        for line, row in enumerate(rows, first):
+            check_size(file, 8 * line * width, "unpacks to at least")
             if line > _MAX_ROWS:
                 raise ValueError(f"it goes past the limit of {_MAX_ROWS:,} rows")
             yield line, [] if row.count(None) == width else [_cell(value) for value in row]

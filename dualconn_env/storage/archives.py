@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.readers.array_files import npz_variables
-from dualconn_env.readers.containers import MAX_BYTES, check_size, guarded, open_zip
+from dualconn_env.readers.array_files import open_npz
+from dualconn_env.readers.containers import MAX_BYTES, check_size, guarded
 from dualconn_env.storage.outputs import PathLike, atomic
 
 
@@ -31,14 +31,14 @@ def load_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
     file = existing(path)
     if not zipfile.is_zipfile(file):
         raise ValueError(f"{file} is truncated, or is not a {kind}. Copy or make it again.")
-    with guarded(file, f"a {kind}"), open_zip(file, file) as archive:
+    with guarded(file, f"a {kind}"), file.open("rb") as stream:
+        sizes, stored = open_npz(file, stream)
         # Ours are not compressed, so a genuine one of any size takes as much room on disk.
         limit = max(MAX_BYTES, 10 * file.stat().st_size)
-        check_size(file, sum(m.file_size for m in archive.infolist()), "unpacks to", limit)
-        sizes, load = npz_variables(file, archive)
-        header = json.loads(str(load(["header"])["header"])) if "header" in sizes else None
+        check_size(file, sum(m.file_size for m in stored.zip.infolist()), "unpacks to", limit)
+        header = json.loads(str(stored["header"])) if "header" in sizes else None
         ours = isinstance(header, dict) and header.get("format") == kind
-        arrays = load([name for name in sizes if ours and name != "header"])
+        arrays = {name: stored[name] for name in sizes if ours and name != "header"}
     return checked_header(file, header, kind, version), arrays
 
 

@@ -26,6 +26,7 @@ class Grid(NamedTuple):
     users: list[str] | None
     """Their names, if the file gives them."""
     drive_test: bool
+    notes: list[str]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,32 +48,25 @@ class Grid(NamedTuple):
 
 
 def arranged(
-    found: Columns,
-    values: dict[str, Floats],
-    named: Wanted,
-    on_repeat: str,
-    sort_slots: bool | None,
-    notes: list[str],
+    found: Columns, values: dict[str, Floats], named: Wanted, on_repeat: str, sort: bool | None
 ) -> Grid:
     """A file with each slot once, and NaN where a user has no row."""
-    file, long = found.file, "user" in found.labels
+    file, notes, long = found.file, found.notes, "user" in found.labels
     rows, width = _checked_shape(found, values, named)
     labels: dict[str, Any] = {"slot": np.arange(rows)[:, None]}
     labels |= {role: np.array(x, object)[:, None] for role, x in found.labels.items()}
-    links = [found.values[role] for role in GAINS if role in values]
+    links = [role for role in GAINS if role in values]
     places = np.arange(rows * width).reshape(rows, width)
-    cells = {
-        hashlib.sha256(link.values.tobytes()).hexdigest(): places
-        for link in links
-        if (link.values != link.values[0]).any()
-    }
-    grid = Grid(file, values, labels, cells, _suffixes(links[0].names), width == 1 and not long)
+    varying = [x for role in links if ((x := found.values[role]) != x[0]).any()]
+    cells = {hashlib.sha256(gains.tobytes()).hexdigest(): places for gains in varying}
+    suffixes = _suffixes(found.names[links[0]])
+    grid = Grid(file, values, labels, cells, suffixes, width == 1 and not long, notes)
     if "slot" not in found.labels:
         if long:
             raise ValueError(f"{file} has a user column, so columns must name its 'slot' too.")
         return grid
     users = ranks(found, "user")[0] if long else np.zeros(rows, np.int64)
-    slots, n_users = slot_numbers(found, users, sort_slots, notes), users.max() + 1
+    slots, n_users = slot_numbers(found, users, sort), users.max() + 1
     order = np.lexsort((users, slots))
     repeat = np.append(False, np.diff((slots * n_users + users)[order]) == 0)
     if repeat.any() and (on_repeat == "error" or (on_repeat == "all" and long)):
@@ -116,13 +110,13 @@ def _checked_shape(found: Columns, values: dict[str, Floats], named: Wanted) -> 
     if any(width != users and (role, width) != ("demand", 1) for role, width in widths.items()):
         raise ValueError(f"{file} needs as many columns for each role, but has {widths}.")
     shared = users > 1 and widths.get("demand") == 1 and "demand" not in named
-    if shared and (name := found.values["demand"].names[0])[-1].isdigit():
+    if shared and (name := found.names["demand"][0])[-1].isdigit():
         raise ValueError(
             f"{file} has {name!r} but no demand for its other users. Add their columns, or if "
             f"it is every user's, pass columns={{'demand': {name!r}}}."
         )
     numbered = [
-        [re.findall(r"\d+", name)[-1:] for name in found.values[role].names]
+        [re.findall(r"\d+", name)[-1:] for name in found.names[role]]
         for role in values
         if widths[role] == users > 1 and role not in named
     ]
@@ -157,15 +151,16 @@ def _in_common(words: list[list[str]]) -> int:
     return [*(len(set(column)) == 1 for column in zip(*words, strict=False)), False].index(False)
 
 
-def joined(first: Grid, second: Grid, notes: list[str]) -> Grid:
+def joined(first: Grid, second: Grid) -> Grid:
     """The first file's slots, with the second's values. A slot that it lacks is a gap."""
     both = f"{first.file} and {second.file}"
+    first.notes.extend(second.notes)
     names = [[meaning(name) for name in grid.users] for grid in (first, second) if grid.users]
     if first.shape[1] != second.shape[1] or any(other != names[0] for other in names):
         shown = [f"{grid.users or grid.shape[1]!s:.80}" for grid in (first, second)]
         raise ValueError(f"{both} must have the same users, but have {' and '.join(shown)}.")
     if all(grid.labels["slot"].dtype == object for grid in (first, second)):
-        rows = _matching(both, first, second, notes)
+        rows = _matching(both, first, second)
     elif first.shape != second.shape:
         raise ValueError(
             f"{both} have {first.shape[0]:,} and {second.shape[0]:,} slots, counting blank rows "
@@ -179,10 +174,8 @@ def joined(first: Grid, second: Grid, notes: list[str]) -> Grid:
     else:
         rows = np.arange(first.shape[0])
     values = {role: _picked(x, rows, np.nan) for role, x in second.values.items()}
-    if "demand" in values and "demand" in first.values:
-        with np.errstate(invalid="ignore"):
-            if (np.abs(values["demand"] - first.values["demand"]) > 0).any():
-                raise ValueError(f"{both} give different demands. Keep the column in only one.")
+    if np.any(abs(values.get("demand", np.nan) - first.values.get("demand", np.nan)) > 0):
+        raise ValueError(f"{both} give different demands. Keep the column in only one.")
     values |= first.values
     labels = {role: x[rows] for role, x in second.labels.items() if (rows >= 0).all()}
     return first._replace(
@@ -194,7 +187,7 @@ def joined(first: Grid, second: Grid, notes: list[str]) -> Grid:
     )
 
 
-def _matching(both: str, first: Grid, second: Grid, notes: list[str]) -> Any:
+def _matching(both: str, first: Grid, second: Grid) -> Any:
     """For each of the first file's slots, the second's with the same label, or -1."""
     roles = [role for role in first.labels if role in second.labels]
     ours, theirs = (
@@ -216,11 +209,11 @@ def _matching(both: str, first: Grid, second: Grid, notes: list[str]) -> Any:
         raise ValueError(
             f"{counts} Use one clock, or pass columns={{'slot': ''}} to pair them row by row."
         )
-    notes.append(f"{counts} The first file's other slots are gaps, and the second's are left out.")
+    first.notes.append(f"{counts} The first's other slots are gaps, and the second's are left out.")
     return rows
 
 
-def cut(grid: Grid, n_users: int | None, notes: list[str]) -> Grid:
+def cut(grid: Grid, n_users: int | None) -> Grid:
     """A drive test as equal consecutive stretches, one for each user."""
     if n_users is None:
         raise ValueError(
@@ -228,5 +221,6 @@ def cut(grid: Grid, n_users: int | None, notes: list[str]) -> Grid:
             "into that many users. For one row per user and slot, name the 'user' in columns."
         )
     slots, spare = divmod(grid.shape[0], n_users)
-    notes.append(f"The drive test was cut into {n_users} stretches, with {spare} slots left over.")
+    note = f"The drive test was cut into {n_users} stretches, with {spare} slots left over."
+    grid.notes.append(note)
     return grid.mapped(lambda values: values[: slots * n_users, 0].reshape(n_users, slots).T)

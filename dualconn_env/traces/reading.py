@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.readers.columns import GAINS, LABELS, VALUES, Request, Wanted, read_columns
+from dualconn_env.readers.containers import within_memory
 from dualconn_env.readers.gaps import Gaps
 from dualconn_env.readers.text_files import NUMBER
 from dualconn_env.scenarios.dataset import PER_SLOT
@@ -90,50 +91,40 @@ def read_trace(
             raise TypeError(f"{name} must be true or false, not {value!r}.")
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
-    file, wanted, notes = existing(path), _checked_columns(columns), list[str]()
+    file, wanted = existing(path), _checked_columns(columns)
     units = Units.of(file, unit, reference_power_dbm, demand_unit)
     markers = Gaps.of(gaps, not_gaps, *("inf", "+inf", "infinity") * (units.gain == "path_loss_dB"))
     link, other = _other_link(gain_ap, gain_bs)
     named = [role for role in wanted if wanted[role] and role not in GAINS]
+    amplitudes, paired = units.gain == "amplitude", isinstance(other, Path)
+    request = Request({}, (), markers, amplitudes, users_first, decimal, encoding, sheet, paired)
 
     def read(file: Path, links: list[str], required: list[str]) -> Grid:
-        request = Request(
-            wanted | {role: "" for role in GAINS if role not in links},
-            (*links, *required),
-            markers,
-            units.gain == "amplitude",
-            users_first,
-            decimal,
-            encoding,
-            None if sheet is None else str(sheet),
-            row_by_row=isinstance(other, Path),
-        )
-        found = read_columns(file, request)
+        only = wanted | {role: "" for role in GAINS if role not in links}
+        found = read_columns(file, request._replace(wanted=only, required=(*links, *required)))
         values = {role: units.converted(found, role) for role in found.values}
-        grid = arranged(found, values, wanted, on_repeat, sort_slots, notes)
+        grid = arranged(found, values, wanted, on_repeat, sort_slots)
         for role in values:
-            units.check(found, role, markers, notes)
+            units.check(found, role, markers)
         if on_gap == "error" and (rows := np.isnan(sum(values.values())).any(axis=1)).any():
             place = found.place(int(rows.argmax()))
             raise ValueError(f"{place}: a value is missing, and on_gap is 'error'.")
-        if {"episode", *PER_SLOT} <= set(found.names):
-            notes.append(_EXPORTED)
+        if {"episode", *PER_SLOT} <= set(found.header):
+            grid.notes.append(_EXPORTED)
         return grid
 
-    try:
+    with within_memory(file):
         links = [role for role in GAINS if role != link]
         if isinstance(other, Path):
             grid = read(file, links, [role for role in named if role in LABELS])
-            grid = joined(grid, read(other, [link], []), notes)
-            notes.append(f"{link} is from {other}.")
+            grid = joined(grid, read(other, [link], []))
+            grid.notes.append(f"{link} is from {other}.")
             given[link] = str(other.resolve())
         else:
             grid = read(file, links, named)
             if link:
                 grid.values[link] = np.full(grid.shape, units.constant(link, other))
-                notes.append(
-                    f"{link} was not measured, and is {other:g} ({units.gain}) throughout."
-                )
+                grid.notes.append(f"{link} was not measured, and is {other:g} ({units.gain}).")
         if "demand" in grid.values and ("demand" in settings or "demand_range" in settings):
             raise ValueError(
                 f"{file} has a demand column, so leave out demand and demand_range, or ignore the "
@@ -144,9 +135,7 @@ def read_trace(
         if units.gain == "dBm":
             settings = {"noise_density": THERMAL_NOISE} | settings
         source = {"kind": "trace", "path": str(file.resolve()), **given, **settings}
-        return _trace(grid, on_gap, n_users, part, notes, settings | {"source": source})
-    except MemoryError:
-        raise ValueError(f"{file} needs more memory than there is. Split it.") from None
+        return _trace(grid, on_gap, n_users, part, settings | {"source": source})
 
 
 def _checked_columns(columns: Wanted | None) -> Wanted:
@@ -163,9 +152,7 @@ def _checked_columns(columns: Wanted | None) -> Wanted:
 def _other_link(gain_ap: Any, gain_bs: Any) -> tuple[str, Any]:
     """The link that is not in the main file, if any, with its own file or its constant."""
     if gain_ap is not None and gain_bs is not None:
-        raise ValueError(
-            "The trace's own file gives one link, so pass gain_ap or gain_bs, not both."
-        )
+        raise ValueError("The trace's file gives one link, so pass gain_ap or gain_bs, not both.")
     link, value = ("gain_bs", gain_bs) if gain_ap is None else ("gain_ap", gain_ap)
     if value is None:
         return "", None
@@ -175,12 +162,7 @@ def _other_link(gain_ap: Any, gain_bs: Any) -> tuple[str, Any]:
 
 
 def _trace(
-    grid: Grid,
-    on_gap: str,
-    n_users: int | None,
-    part: Sequence[float],
-    notes: list[str],
-    settings: dict[str, Any],
+    grid: Grid, on_gap: str, n_users: int | None, part: Sequence[float], settings: dict[str, Any]
 ) -> Trace:
     """Drop the gaps, cut a drive test into users, and keep the wanted part."""
     file, read, gaps = grid.file, grid.shape[0], grid.missing.any(axis=1)
@@ -199,7 +181,7 @@ def _trace(
         grid = grid.take(~gaps)
     dropped = read - grid.shape[0]
     if grid.drive_test:
-        grid = cut(grid, n_users, notes)
+        grid = cut(grid, n_users)
     elif n_users not in (None, grid.shape[1]):
         raise ValueError(
             f"n_users={n_users}, but {file} has {grid.shape[1]}. Leave it out, or check the users' "
@@ -207,7 +189,7 @@ def _trace(
         )
     grid = grid.take(_stretch(part, episode_bounds(grid.labels, grid.shape[0])))
     if tuple(part) != (0, 1):
-        notes.append(f"Only the part from {part[0]:g} to {part[1]:g} is kept.")
+        grid.notes.append(f"Only the part from {part[0]:g} to {part[1]:g} is kept.")
     if not grid.shape[0]:
         raise ValueError(f"{file} has no whole slot left. Check n_users and part.")
     values: dict[str, Any] = {
@@ -216,7 +198,7 @@ def _trace(
     users = np.array([grid.users], object) if grid.users else np.arange(grid.shape[1])[None]
     origin = Origin(grid.shape, grid.labels | {"user": users}, grid.cells)
     trace = Trace(
-        **settings | values, read=read, dropped=dropped, notes=tuple(notes), _origin=origin
+        **settings | values, read=read, dropped=dropped, notes=tuple(grid.notes), _origin=origin
     )
     if not (missing := grid.missing).any():
         return trace

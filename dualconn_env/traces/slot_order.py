@@ -39,22 +39,17 @@ def ranks(found: Columns, role: str) -> tuple[Ranks, str]:
     if "" in labels:
         raise ValueError(f"{found.place(labels.index(''))}: the {role} is missing.")
     words = {label: label.casefold().replace(",", ".") for label in dict.fromkeys(labels)}
-    keys: dict[str, Any]
-    for kind, form in (("numbers", _NUMBER), ("dates", _ISO_DATE)):  # noqa: B007
-        odd = [label for label, word in words.items() if not form.fullmatch(word)]
-        if not odd:
-            keys = {label: meaning(label) for label in words}
-            break
+    for kind, form in (("numbers", _NUMBER), ("dates", _ISO_DATE)):
+        if not (odd := [label for label, word in words.items() if not form.fullmatch(word)]):
+            return _ranked(labels, {label: meaning(label) for label in words}), kind
         if role == "slot" and len(odd) < len(words) / 2:
-            place = found.place(labels.index(odd[0]))
             raise ValueError(
-                f"{place}: the slot {odd[0]!r:.40} is unlike the others. Mend it, or remove the "
-                "row if it is a total or a remark."
+                f"{found.place(labels.index(odd[0]))}: the slot {odd[0]!r:.40} is unlike the "
+                "others. Mend it, or remove the row if it is a total or a remark."
             )
-    else:
-        kind, first = "words", {word: i for i, word in enumerate(dict.fromkeys(words.values()))}
-        keys = {label: natural(w) if role == "user" else first[w] for label, w in words.items()}
-    return _ranked(labels, keys), kind
+    first = {word: i for i, word in enumerate(dict.fromkeys(words.values()))}
+    keys = {label: natural(w) if role == "user" else first[w] for label, w in words.items()}
+    return _ranked(labels, keys), "words"
 
 
 def _ranked(labels: list[str], keys: dict[str, Any]) -> Ranks:
@@ -66,7 +61,7 @@ def _paired(major: Ranks, minor: Ranks) -> Ranks:
     return np.unique(major * (minor.max() + 1) + minor, return_inverse=True)[1]
 
 
-def slot_numbers(found: Columns, users: Ranks, sort: bool | None, notes: list[str]) -> Ranks:
+def slot_numbers(found: Columns, users: Ranks, sort: bool | None) -> Ranks:
     """Each row's slot, counted from 0 in order of time."""
     slots, kind = ranks(found, "slot")
     labels = found.labels["slot"]
@@ -84,23 +79,23 @@ def slot_numbers(found: Columns, users: Ranks, sort: bool | None, notes: list[st
             return spelt
     row, before = by_user[falls[0]], by_user[falls[0] - 1]
     finding = f"{found.place(row)}: the slot goes back from {labels[before]!r} to {labels[row]!r}"
-    returns, differ = _returns(found, slots, users, by_user)
+    recurs, differ = _recurrence(found, slots, users, by_user)
     if sort is None:
         restarts = _are_restarts(slots[by_user], users[by_user], episodes[by_user], falls)
-        if returns:
+        if recurs:
             keep = restarts or (kind == "words" and not users.any())
         else:  # dates do not wrap, and a shuffled file has only short rises
             drops = slots[by_user[falls - 1]] - slots[by_user[falls]]
             rises = len(slots) / (len(falls) + users.max() + 1)
             keep = restarts and kind == "numbers" and drops.min() > 3 and rises >= 3
-        if (keep and not returns and _evenly_spaced(labels)) or (differ and not keep):
+        if (keep and not recurs and _evenly_spaced(labels)) or (differ and not keep):
             raise ValueError(f"{finding}, and the order of the rows is in doubt. {_CHOOSE}")
         if not keep:
             how = "sorted by slot" if kind != "words" else "ordered by each label's first row"
-            notes.append(f"{finding}, so the rows are {how}; sort_slots=False would keep them.")
+            found.notes.append(f"{finding}, so the rows are {how}; sort_slots=False keeps them.")
             return slots
-    notes.append(f"{finding}. The labels wrap or restart, so the file's order is kept.")
-    return _paired(_laps(finding, slots, users, by_user, falls), slots)
+    found.notes.append(f"{finding}. The labels wrap or restart, so the file's order is kept.")
+    return _paired(_wraps(finding, slots, users, by_user, falls), slots)
 
 
 def _falls(slots: Ranks, users: Ranks) -> Ranks:
@@ -108,13 +103,13 @@ def _falls(slots: Ranks, users: Ranks) -> Ranks:
     return np.flatnonzero((np.diff(slots) < 0) & (np.diff(users) == 0)) + 1
 
 
-def _returns(found: Columns, slots: Ranks, users: Ranks, by_user: Ranks) -> tuple[bool, bool]:
+def _recurrence(found: Columns, slots: Ranks, users: Ranks, by_user: Ranks) -> tuple[bool, bool]:
     """Whether a label comes back after others, and whether it does so with other values."""
     cells = _paired(users, slots)[by_user]
     fresh = np.append(True, np.diff(cells) != 0)
     cells, rows = cells[fresh], by_user[fresh]
     first = rows[np.unique(cells, return_index=True)[1]][cells]
-    same = (np.array_equal(x[rows], x[first], equal_nan=True) for x, _ in found.values.values())
+    same = (np.array_equal(x[rows], x[first], equal_nan=True) for x in found.values.values())
     return bool((first != rows).any()), not all(same)
 
 
@@ -133,16 +128,16 @@ def _evenly_spaced(labels: list[str]) -> bool:
     return bool(len(steps) and steps.max() < 1.5 * steps.min())
 
 
-def _laps(finding: str, slots: Ranks, users: Ranks, by_user: Ranks, falls: Ranks) -> Ranks:
+def _wraps(finding: str, slots: Ranks, users: Ranks, by_user: Ranks, falls: Ranks) -> Ranks:
     """How often the counter has restarted before each row."""
     counts = np.bincount(users[by_user[falls]], minlength=users.max() + 1)
-    laps = np.append(0, np.cumsum(np.diff(slots) < 0))
-    if laps[-1] == counts.max():  # the rows come slot by slot, so a user may miss whole laps
-        return laps
+    wraps = np.append(0, np.cumsum(np.diff(slots) < 0))
+    if wraps[-1] == counts.max():  # the rows come slot by slot, so a user may miss whole cycles
+        return wraps
     if counts.min() != counts.max():
         raise ValueError(
             f"{finding}, but not equally often for every user, so their slots cannot be matched. "
             "Give each slot a label of its own."
         )
-    laps[by_user] = np.searchsorted(falls, np.arange(len(slots)), side="right")
-    return np.asarray(laps - users * counts[0])
+    wraps[by_user] = np.searchsorted(falls, np.arange(len(slots)), side="right")
+    return np.asarray(wraps - users * counts[0])

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dualconn_env.readers.columns import GAINS, Columns
-from dualconn_env.readers.gaps import Gaps, Oddity, odd_demand, odd_gain, spelt
+from dualconn_env.readers.gaps import Gaps, Outlier, demand_outlier, gain_outlier, spelt
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
-_UNITS = ("linear", "dB", "dBm", "path_loss_dB", "amplitude")
 _DEMAND_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
 _IMPOSSIBLE = {
     "linear": "is not a linear gain, which is from 0 to 1. Should unit be 'dB' or 'dBm'?",
@@ -28,10 +27,10 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, file: Any, unit: str | None, reference: Any, demand: str | None) -> "Units":
-        choices = ", ".join(map(repr, _UNITS))
+        choices = ", ".join(map(repr, _IMPOSSIBLE))
         if unit is None:
             raise ValueError(f"Give the unit of the gains in {file}: one of {choices}.")
-        if (gain := {name.lower(): name for name in _UNITS}.get(str(unit).lower())) is None:
+        if (gain := {name.lower(): name for name in _IMPOSSIBLE}.get(str(unit).lower())) is None:
             raise ValueError(f"unit={unit!r} is not known. Choose from {choices}.")
         if (gain == "dBm") != (reference is not None):
             raise ValueError(
@@ -40,9 +39,7 @@ class Units(NamedTuple):
             )
         powers = checks.array("reference_power_dbm", 0 if reference is None else reference)
         if powers.shape not in ((), (1,), (2,)) or not np.isfinite(powers).all():
-            raise ValueError(
-                "reference_power_dbm must be one number, or two: the AP's and the BS's."
-            )
+            raise ValueError("reference_power_dbm must be one number, or the AP's and the BS's.")
         return cls(gain, {"gain_ap": powers.flat[0], "gain_bs": powers.flat[-1]}, demand)
 
     def linear(self, role: str, values: Floats) -> Floats:
@@ -59,7 +56,7 @@ class Units(NamedTuple):
         return gain
 
     def converted(self, found: Columns, role: str) -> Floats:
-        values = found.values[role].values
+        values = found.values[role]
         if role in GAINS:
             return self.linear(role, values)
         if self.demand is None:
@@ -69,27 +66,27 @@ class Units(NamedTuple):
         with np.errstate(over="ignore"):
             return values * _DEMAND_UNITS[checks.choice("demand_unit", self.demand, _DEMAND_UNITS)]
 
-    def check(self, found: Columns, role: str, gaps: Gaps, notes: list[str]) -> None:
+    def check(self, found: Columns, role: str, gaps: Gaps) -> None:
         """Refuse impossible values and unlisted markers, and note values that are only odd."""
-        values = found.values[role].values
-        doubted = gaps.unvouched(values)
-        distinct = np.unique(values[doubted], return_counts=True)
+        values = found.values[role]
+        unconfirmed = gaps.unconfirmed(values)
+        distinct, counts = np.unique(values[unconfirmed], return_counts=True)
         if role not in GAINS:
             _refuse(found, role, (values < 0) | (values > 1e18), "is not a possible demand.")
-            _name(found, role, distinct[0], odd_demand(distinct[0]), notes)
+            _report_outlier(found, role, distinct, demand_outlier(distinct))
             return
         gains = self.linear(role, values)
         _refuse(found, role, (gains < 0) | (gains > 1), _IMPOSSIBLE[self.gain])
-        _refuse(found, role, doubted & (gains < 1e-30), "is a gain below -300 dB.")
+        _refuse(found, role, unconfirmed & (gains < 1e-30), "is a gain below -300 dB.")
         if "dB" in self.gain and not ((values < 0) | (values > 1)).any():
             _refuse(found, role, values > 0, "looks like a linear gain. Check unit.")
-        levels = self._level(distinct[0])
-        order = levels.argsort()
-        _name(found, role, distinct[0][order], odd_gain(levels[order], distinct[1][order]), notes)
-        if self.gain == "dBm" and doubted.any():
-            strong = doubted & (values > np.median(values[doubted]) + 50)
+        order = self._level(distinct).argsort()
+        distinct, counts = distinct[order], counts[order]
+        _report_outlier(found, role, distinct, gain_outlier(self._level(distinct), counts))
+        if self.gain == "dBm" and unconfirmed.any():
+            strong = unconfirmed & (values > np.median(values[unconfirmed]) + 50)
             if strong.any():
-                notes.append(
+                found.notes.append(
                     f"{_first(found, role, strong)[0]} is the first of {strong.sum():,} readings "
                     "over 50 dB above the median. They are kept, but may be a logger's artefacts."
                 )
@@ -102,8 +99,9 @@ class Units(NamedTuple):
 
 
 def _first(found: Columns, role: str, where: Any) -> tuple[str, str]:
-    (values, names), (row, column) = found.values[role], divmod(int(where.argmax()), where.shape[1])
-    return f"{found.place(row)}, column {names[column]!r}", spelt(values[row, column])
+    row, column = divmod(int(where.argmax()), where.shape[1])
+    place = f"{found.place(row)}, column {found.names[role][column]!r}"
+    return place, spelt(found.values[role][row, column])
 
 
 def _refuse(found: Columns, role: str, wrong: Any, fault: str) -> None:
@@ -112,10 +110,10 @@ def _refuse(found: Columns, role: str, wrong: Any, fault: str) -> None:
         raise ValueError(f"{place}: {value} {fault} {_if_a_gap(value)}")
 
 
-def _name(found: Columns, role: str, values: Floats, odd: Oddity | None, notes: list[str]) -> None:
+def _report_outlier(found: Columns, role: str, values: Floats, odd: Outlier | None) -> None:
     if odd is None:
         return
-    where = found.values[role].values == values[odd.place]
+    where = found.values[role] == values[odd.place]
     place, value = _first(found, role, where)
     times = {1: "once", 2: "twice"}.get(count := int(where.sum()), f"{count:,} times")
     finding = f"{place}: {value}, which occurs {times}, {odd.why}."
@@ -124,7 +122,7 @@ def _name(found: Columns, role: str, values: Floats, odd: Oddity | None, notes: 
             f"{finding} {_if_a_gap(value)} If it was measured, pass not_gaps=[{value}] or "
             f"--trace-option 'not_gaps=[{value}]'."
         )
-    notes.append(f"{finding} It is kept as a measurement. {_if_a_gap(value)}")
+    found.notes.append(f"{finding} It is kept as a measurement. {_if_a_gap(value)}")
 
 
 def _if_a_gap(value: str) -> str:
