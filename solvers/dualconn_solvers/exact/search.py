@@ -7,25 +7,10 @@ with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proof
 
 import math
 
-from dualconn_solvers.exact.admission import NARROWEST, load_admitted, push
+from dualconn_solvers.exact import shares
+from dualconn_solvers.exact.admission import NARROWEST, Workspace, load_admitted, push
 from dualconn_solvers.exact.knapsack import best_shares
-from dualconn_solvers.exact.shares import (
-    all_feasible_shares,
-    allocate,
-    block_of,
-    cost_of,
-    noise_needed,
-    resolvable,
-)
-from dualconn_solvers.support.jit import (
-    Flags,
-    Floats,
-    Record,
-    Records,
-    entry,
-    inlined,
-    kernel,
-)
+from dualconn_solvers.support.jit import Record, Records, entry, inlined, kernel
 
 _BEST_FIRST_SPANS = 64
 """With more spans open than this the search goes depth first, which bounds its memory."""
@@ -46,36 +31,29 @@ def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
 
 
 @kernel
-def _split_point(start: float, stop: float, needed: float, best_noise: float) -> float:
+def split_point(start: float, stop: float, needed: float, near_top: bool, parts: float) -> float:
     """Where to cut a span. Any inner point is correct; these are the quick ones.
 
     Optima lie at kinks, where a user just reaches an end of its range, and the noise share that
-    the relaxed shares need is such a kink. Below the best point so far the worth falls steeply,
-    so a cut close under it closes most of the span at once.
+    the relaxed shares need is such a kink. Below a good point the value falls steeply, so where
+    one is `near_top`, a cut one of `parts` under the top closes most of the span at once.
     """
     width = stop - start
     if start + 0.001 * width < needed < stop - 0.01 * width:
         return needed
-    if stop == best_noise:
-        return stop - width / 3.2
-    return start + width / 2
+    return stop - width / parts if near_top else start + width / 2
 
 
 @inlined
 def search(
-    users: Records,
-    items: Records,
-    spans: Records,
-    network: Record,
-    best_noise: float,
-    gap: float,
-    max_nodes: int,
+    work: Workspace, network: Record, best_noise: float, gap: float, max_nodes: int
 ) -> tuple[float, float, int]:
     """Improve on the lowest shares at `best_noise`, leaving the result in each user's `best`.
 
     Gives its noise share, a bound on the worth of any allocation, and the nodes used.
     """
-    all_feasible_shares(users, best_noise)
+    users, items, spans = work
+    shares.all_feasible_shares(users, best_noise)
     best = everything = 0.0
     for user in users:
         user.best = user.low
@@ -95,11 +73,11 @@ def search(
         nodes += 1
         if stop == best_noise and not fresh and stop - start > 0.7 * margin + 4 * NARROWEST:
             # A span that ends at the best point cannot be closed until it is this narrow.
-            middle = _split_point(start, stop, 0.0, best_noise)
+            middle = split_point(start, stop, 0.0, stop == best_noise, 3.2)
             count = push(spans, count, middle, stop, bound, False)
             count = push(spans, count, start, middle, bound, True)
             continue
-        lows, highs = all_feasible_shares(users, stop)
+        lows, highs = shares.all_feasible_shares(users, stop)
         start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
         if start > stop or lows > 1 - start:
             continue
@@ -112,7 +90,7 @@ def search(
         needed = 0.0
         if relaxed > floor:
             for user in users:
-                needed = max(needed, noise_needed(user, user.found))
+                needed = max(needed, shares.noise_needed(user, user.found))
         if fresh and (not solid or ceiling - (stop - start) > best):
             reached, _, used = best_shares(users, items, 1 - stop, best, slack, limit)
             nodes += used
@@ -128,7 +106,7 @@ def search(
             continue
         # Without holes, each unit of budget given up costs at least one unit of worth.
         top = min(stop, 1 - lows, start + ceiling - best - margin if solid else 1.0)
-        middle = _split_point(start, top, needed, best_noise)
+        middle = split_point(start, top, needed, top == best_noise, 3.2)
         above = ceiling - (middle - start) if solid else ceiling
         count = push(spans, count, middle, top, above, top < stop)
         count = push(spans, count, start, middle, ceiling, True)
@@ -139,39 +117,28 @@ def search(
 
 @entry
 def exact_rows(
-    slots: Records,
-    networks: Records,
-    results: Records,
-    allocations: Floats,
-    admitted: Flags,
-    gap: float,
-    max_nodes: int,
-    users: Records,
-    items: Records,
-    spans: Records,
-    start: int,
-    stop: int,
+    batch: shares.Batch, gap: float, max_nodes: int, work: Workspace, start: int, stop: int
 ) -> None:
+    (slots, networks, results, allocations, admitted), users = batch, work.users
     for row in range(start, stop):
-        network, result = networks[block_of(row, slots, networks)], results[row]
-        noise, certain = load_admitted(users, items, spans, slots[row], network, admitted[row])
+        network, result = networks[shares.block_of(row, slots, networks)], results[row]
+        noise, certain = load_admitted(work, slots[row], network, admitted[row])
         bound = math.inf
+        if math.isnan(noise):
+            result.cost = result.lower_bound = math.inf
+            result.certified = certain and shares.resolvable(users)
+            if not result.certified:
+                result.lower_bound = shares.cost_of(users, network[0], math.inf)
+            continue
         if noise == math.inf:
             noise = 0.0
             for user in users:
                 user.best = user.full
         else:
-            if math.isnan(noise):
-                certain = certain and resolvable(users)
-                result.cost, result.certified = math.inf, certain
-                result.lower_bound = math.inf if certain else cost_of(users, network[0], math.inf)
-                continue
-            noise, bound, result.nodes = search(
-                users, items, spans, network[0], noise, gap, max_nodes
-            )
-            if not resolvable(users):
+            noise, bound, result.nodes = search(work, network[0], noise, gap, max_nodes)
+            if not shares.resolvable(users):
                 bound = math.inf
         result.feasible = True
-        result.cost = allocate(users, slots[row], network[0], noise, allocations[row])
-        result.lower_bound = min(cost_of(users, network[0], bound), result.cost)
+        result.cost = shares.allocate(users, slots[row], network[0], noise, allocations[row])
+        result.lower_bound = min(shares.cost_of(users, network[0], bound), result.cost)
         result.certified = result.cost - result.lower_bound <= gap * result.lower_bound

@@ -5,10 +5,11 @@
 
 import math
 
+from dualconn_solvers.exact.admission import Workspace
 from dualconn_solvers.exact.knapsack import number, sort
-from dualconn_solvers.exact.shares import LN2, block_of, load, overdraft
+from dualconn_solvers.exact.shares import LN2, Batch, block_of, load, overdraft
 from dualconn_solvers.paper.grid import grid_point, grid_size, report
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, plain, routine
+from dualconn_solvers.support.jit import Record, Records, entry, kernel, plain, routine
 
 
 @kernel
@@ -25,8 +26,10 @@ def turning_point(user: Record, noise: float) -> float:
 
 
 @routine
-def _bisect(user: Record, noise: float, within: float, beyond: float) -> float:
-    """Where J meets the total limit, between a share within it and one beyond it."""
+def _furthest(user: Record, noise: float, within: float, beyond: float) -> float:
+    """How far a share that is `within` the total limit can move towards `beyond`, by bisection."""
+    if overdraft(user, beyond, noise) <= 0:
+        return beyond
     for _ in range(60):
         middle = (within + beyond) / 2
         if overdraft(user, middle, noise) <= 0:
@@ -43,16 +46,9 @@ def power_interval(user: Record, noise: float) -> tuple[float, float]:
     Under (C3) J is least at 0, and with χ = 0 the five cases of (49) are the three of (40).
     """
     turn = turning_point(user, noise)
-    fits_at_0, fits_at_1 = overdraft(user, 0.0, noise) <= 0, overdraft(user, 1.0, noise) <= 0
     if overdraft(user, turn, noise) > 0:
         return 1.0, 0.0
-    if fits_at_0 and fits_at_1:
-        return 0.0, 1.0
-    if fits_at_0:
-        return 0.0, _bisect(user, noise, turn, 1.0)
-    if fits_at_1:
-        return _bisect(user, noise, turn, 0.0), 1.0
-    return _bisect(user, noise, turn, 0.0), _bisect(user, noise, turn, 1.0)
+    return _furthest(user, noise, turn, 0.0), _furthest(user, noise, turn, 1.0)
 
 
 @kernel
@@ -109,22 +105,13 @@ def dis_sub(users: Records, items: Records, budget: int, sub_step: float) -> tup
 
 @entry
 def dis_rows(
-    slots: Records,
-    networks: Records,
-    results: Records,
-    allocations: Floats,
-    top_step: float,
-    sub_step: float,
-    users: Records,
-    items: Records,
-    spans: Records,
-    start: int,
-    stop: int,
+    batch: Batch, top_step: float, sub_step: float, work: Workspace, start: int, stop: int
 ) -> None:
     """Algorithm Dis for each row. The comments number its lines."""
+    users, items, _ = work
     for row in range(start, stop):
-        network = networks[block_of(row, slots, networks)]
-        load(users, slots[row], network)
+        network = batch.networks[block_of(row, batch.slots, batch.networks)]
+        load(users, batch.slots[row], network)
         best_value, best_noise = math.inf, math.nan  # 1
         for index in range(grid_size(top_step)):  # 2 and 11
             noise = grid_point(index, top_step)
@@ -135,9 +122,9 @@ def dis_rows(
                 highs += user.high
             if lows <= 1 - noise <= highs:  # 5
                 value, rounds = dis_sub(users, items, units(1 - noise - lows, sub_step), sub_step)
-                results[row].nodes += rounds
+                batch.results[row].nodes += rounds
                 if value < best_value:  # 7 and 8
                     best_value, best_noise = value, noise
                     for user in users:
                         user.best = user.trial
-        report(users, slots[row], network[0], best_noise, results[row], allocations[row])
+        report(batch, row, users, network[0], best_noise)
