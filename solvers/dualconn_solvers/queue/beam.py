@@ -49,6 +49,8 @@ class Beam(NamedTuple):
     """Of each child."""
     ranks: Records
     grains: Floats
+    noises: Floats
+    """The highest noise share among each slot's columns in use."""
     tally: Records
 
 
@@ -169,8 +171,7 @@ def _expand(beam: Beam, work: Workspace, backlog: Floats, noise: float) -> None:
 @routine
 def _advance(episode: Episode, beam: Beam, links: Records, t: int) -> None:
     """Play the best children, which makes them the next states."""
-    network, now, then = episode.network[0], t % 2, 1 - t % 2
-    penalties = network.price_bs - network.price_ap, episode.price_late - network.price_bs
+    now, then = t % 2, 1 - t % 2
     beam.tally[0].states = _cull(beam)
     for state in range(beam.tally[0].states):
         bucket, rates = beam.ranks[state].user, beam.rates[t, state]
@@ -178,26 +179,14 @@ def _advance(episode: Episode, beam: Beam, links: Records, t: int) -> None:
         for i in range(len(links)):
             links[i].best = beam.shares[bucket, i]
         traffic.carried(links, rates)
-        beam.costs[then, state] = beam.costs[now, parent]
-        for i in range(len(links)):
-            may_stay = traffic.may_wait(episode, t, i)
-            for queue in AP, TOTAL:
-                left, dropped = traffic.serve(
-                    beam.backlogs[now, parent, queue, i], rates[queue, i], may_stay
-                )
-                beam.backlogs[then, state, queue, i] = left
-                beam.costs[then, state] += penalties[queue] * dropped
+        before, after = beam.backlogs[now, parent], beam.backlogs[then, state]
+        cost = traffic.serve_slot(episode, t, rates, before, after)
+        beam.costs[then, state] = beam.costs[now, parent] + cost
 
 
 @entry
 def search_slots(
-    episode: Episode,
-    prices: Floats,
-    noises: Floats,
-    beam: Beam,
-    work: Workspace,
-    start: int,
-    stop: int,
+    episode: Episode, dual: Dual, beam: Beam, work: Workspace, start: int, stop: int
 ) -> None:
     tally = beam.tally[0]
     for t in range(start, stop):
@@ -207,16 +196,13 @@ def search_slots(
             child.score, child.parent = math.inf, -1
         for state in range(tally.states):
             backlog = beam.backlogs[t % 2, state]
-            for i in range(len(work.links)):
-                backlog[AP, i] += traffic.arriving(episode, t, i)
-                backlog[TOTAL, i] += traffic.arriving(episode, t, i)
-            unsent = _offer_backlog(episode, prices, work, t, backlog)
+            unsent = _offer_backlog(episode, dual.prices, work, t, backlog)
             tally.parent, tally.idle = state, beam.costs[t % 2, state] + unsent
             if state == 0:  # sending nothing always fits, so the beam is never empty
                 for link in work.links:
                     link.chosen = 0
                 _add_child(beam, work, backlog, 0.0, -1, 0.0)
-            _expand(beam, work, backlog, noises[t])
+            _expand(beam, work, backlog, beam.noises[t])
         _advance(episode, beam, work.links, t)
 
 
@@ -225,18 +211,18 @@ def beam_rates(episode: Episode, dual: Dual, work: Workspace, width: int) -> Flo
     horizon, n_users = episode.slots.shape
     beam = Beam(
         np.zeros((2, width)),
-        np.zeros((2, width, 2, n_users)),
+        np.full((2, width, 2, n_users), episode.arriving[0]),
         np.zeros((horizon, width, 2, n_users)),
         np.zeros((horizon, width), np.int64),
         np.zeros(_BUCKETS * width, CHILD),
         np.zeros((_BUCKETS * width, n_users)),
         np.zeros(_BUCKETS * width, RANK),
         np.maximum(_GRAIN * episode.due.mean(axis=0), 1e-30),
+        np.where(dual.columns["weight"] > _IN_USE, dual.columns["noise"], 0.0).max(axis=1),
         np.zeros(1, TALLY),
     )
     beam.tally["states"] = 1
-    noises = np.where(dual.columns["weight"] > _IN_USE, dual.columns["noise"], 0.0).max(axis=1)
-    traffic.over_slots(search_slots, episode, dual.prices, noises, beam, work)
+    traffic.over_slots(search_slots, episode, dual, beam, work)
     state = beam.costs[horizon % 2, : beam.tally[0]["states"]].argmin()
     rates = np.empty_like(beam.rates[:, 0])
     for t in reversed(range(horizon)):

@@ -11,8 +11,8 @@ from dualconn_solvers.priced.packing import workspace
 from dualconn_solvers.problem import GBIT, Problem, to_records
 from dualconn_solvers.queue.beam import beam_rates
 from dualconn_solvers.queue.polish import polish
-from dualconn_solvers.queue.prices import certify, settle_prices
-from dualconn_solvers.queue.traffic import Integers, allocations_for, episode_of
+from dualconn_solvers.queue.prices import EXACT, price_slots, settle_prices
+from dualconn_solvers.queue.traffic import Integers, allocations_for, episode_of, over_slots
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 
@@ -63,12 +63,12 @@ def plan_episode(
     `backlog` is what waits before the first slot's arrivals, in bit/s, shaped `(users, slots
     left)`. With `prices_only` there is no schedule, and the bound is true but looser.
     """
-    episode = episode_of(slots, network, deadlines, price_late, backlog)
+    episode = episode_of(slots, network, deadlines, float(price_late), backlog)
     (horizon, n_users), classes = slots.shape, int(episode.deadlines.max()) + 1
     work = workspace(n_users, max(classes, 3))  # polishing offers three amounts
     dual = settle_prices(episode, work, iterations)
     if not prices_only:
-        certify(episode, dual, work)
+        over_slots(price_slots, episode, dual, work, EXACT)  # tighter bounds at the same prices
     bound = (dual.prices * episode.due).sum() - dual.bounds.sum()
     bound = max(bound, network[0]["price_ap"] * episode.due.sum())
     bound = float(bound * network[0]["bandwidth_ap"] / LN2 / GBIT / horizon)
@@ -114,24 +114,12 @@ def solve_episode(
             f"price_late ({price_late:g}) must be above price_bs ({problem.price_bs:g}), "
             "or dropping traffic would be cheaper than sending it."
         )
-    plan = plan_episode(
-        slots,
-        networks[0],
-        _checked_deadlines(deadlines, *slots.shape),
-        price_late,
-        iterations=checks.integer("iterations", iterations, 1, 1_000_000),
-        width=checks.integer("width", width, 1, 65_536),
-    )
+    waits = checks.amounts("deadlines", deadlines, hint="A deadline counts slots after arrival.")
+    if (checks.fitted("deadlines", waits, (problem.n_users,)) % 1).any():
+        raise ValueError(f"deadlines must be whole numbers of slots, not {deadlines!r:.60}.")
+    each = np.full(problem.n_users, np.minimum(waits, len(slots)), np.int64)
+    iterations = checks.integer("iterations", iterations, 1, 1_000_000)
+    width = checks.integer("width", width, 1, 65_536)
+    plan = plan_episode(slots, networks[0], each, price_late, iterations=iterations, width=width)
     assert plan.schedule is not None
     return plan.schedule
-
-
-def _checked_deadlines(deadlines: ArrayLike, horizon: int, n_users: int) -> Integers:
-    values = checks.amounts("deadlines", deadlines, hint="A deadline counts slots after arrival.")
-    if values.shape not in ((), (n_users,)):
-        raise ValueError(
-            f"deadlines has shape {values.shape}; give a scalar or shape {(n_users,)}."
-        )
-    if (values % 1).any():
-        raise ValueError(f"deadlines must be whole numbers of slots, not {deadlines!r:.60}.")
-    return np.full(n_users, np.minimum(values, horizon), np.int64)

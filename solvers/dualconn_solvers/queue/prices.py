@@ -24,6 +24,15 @@ _MOST_VALUES = 20_000_000
 """Slots keep fewer columns where all of them would hold more numbers than this."""
 
 
+class Effort(NamedTuple):
+    gap: float
+    max_nodes: int
+    remixes: int
+
+
+ROUGH, EXACT = Effort(3e-4, 10_000, 2), Effort(2e-7, 200_000, 0)
+
+
 class Dual(NamedTuple):
     """The first four are shaped as `Episode.due`."""
 
@@ -65,21 +74,6 @@ def initial_dual(episode: Episode) -> Dual:
 def _reprice(episode: Episode, dual: Dual, when: int, i: int) -> None:
     price = dual.centre[when, i] + dual.step[when, i] * dual.unsent[when, i]
     dual.prices[when, i] = min(max(price, episode.network[0].price_ap), episode.price_late)
-
-
-@routine
-def _recentre(episode: Episode, dual: Dual, pace: float) -> None:
-    network, last = episode.network[0], len(episode.slots) - 1
-    for when in range(len(episode.due)):
-        for i in range(len(episode.deadlines)):
-            amount, price = episode.due[when, i], dual.prices[when, i]
-            scale = price - network.price_ap + (network.price_bs - network.price_ap) / 2
-            dual.centre[when, i] = price
-            dual.step[when, i] = pace * scale / amount if amount > 1e-100 else 0.0
-            if max(when - episode.deadlines[i], 0) == min(when, last):
-                # Only one slot can send this traffic, so the highest price is the best.
-                dual.centre[when, i], dual.step[when, i] = episode.price_late, 0.0
-            _reprice(episode, dual, when, i)
 
 
 @routine
@@ -129,11 +123,13 @@ def _remix(episode: Episode, dual: Dual, t: int) -> None:
 
 
 @kernel
-def _rank_prices(dual: Dual, ranks: Records, t: int, i: int) -> None:
-    """Rank the slots left of a user's waiting traffic by falling price."""
+def _by_price(episode: Episode, dual: Dual, work: Workspace, t: int, i: int) -> Records:
+    """The slots left of a user's waiting traffic, ranked by falling price."""
+    ranks = work.ranks[: episode.deadlines[i] + 1]
     for left in range(len(ranks)):
         ranks[left].key, ranks[left].user = dual.prices[t + left, i], left
     sort(ranks)
+    return ranks
 
 
 @routine
@@ -151,32 +147,22 @@ def _add_column(
     for i in range(len(work.links)):
         rate, total = rates(User(work.links[i], work.tiers[i]), work.links[i].best, noise)
         columns[c].cost += network.price_ap * rate + network.price_bs * (total - rate)
-        ranks = work.ranks[: episode.deadlines[i] + 1]
-        _rank_prices(dual, ranks, t, i)
-        for rank in ranks:
+        for rank in _by_price(episode, dual, work, t, i):
             dual.sent[t, rank.user, i, c] = min(total, episode.due[t + rank.user, i])
             total -= dual.sent[t, rank.user, i, c]
 
 
 @entry
 def price_slots(
-    episode: Episode,
-    dual: Dual,
-    work: Workspace,
-    gap: float,
-    max_nodes: int,
-    remixes: int,
-    start: int,
-    stop: int,
+    episode: Episode, dual: Dual, work: Workspace, effort: Effort, start: int, stop: int
 ) -> None:
     """Bound these slots' profits at the current prices, and keep any better column found."""
+    gap, max_nodes, remixes = effort
     for t in range(start, stop):
         load_links(work.links, episode.slots[t], episode.network)
         for i in range(len(work.links)):
             clear(work.tiers[i])
-            ranks = work.ranks[: episode.deadlines[i] + 1]
-            _rank_prices(dual, ranks, t, i)
-            for rank in ranks:
+            for rank in _by_price(episode, dual, work, t, i):
                 amount = episode.due[t + rank.user, i]
                 offer(work.tiers[i], episode.network[i], amount, rank.key)
         best = _value_columns(episode, dual, t)
@@ -191,7 +177,17 @@ def price_slots(
 @entry
 def move_prices(episode: Episode, dual: Dual, pace: float, sweeps: int) -> None:
     """Centre the prices where they are, and let the mixtures settle around them."""
-    _recentre(episode, dual, pace)
+    network, last = episode.network[0], len(episode.slots) - 1
+    for when in range(len(episode.due)):
+        for i in range(len(episode.deadlines)):
+            amount, price = episode.due[when, i], dual.prices[when, i]
+            scale = price - network.price_ap + (network.price_bs - network.price_ap) / 2
+            dual.centre[when, i] = price
+            dual.step[when, i] = pace * scale / amount if amount > 1e-100 else 0.0
+            if max(when - episode.deadlines[i], 0) == min(when, last):
+                # Only one slot can send this traffic, so the highest price is the best.
+                dual.centre[when, i], dual.step[when, i] = episode.price_late, 0.0
+            _reprice(episode, dual, when, i)
     for _ in range(sweeps):
         for t in range(len(episode.slots)):
             _remix(episode, dual, t)
@@ -202,13 +198,8 @@ def settle_prices(episode: Episode, work: Workspace, iterations: int) -> Dual:
     dual = initial_dual(episode)
     move_prices(episode, dual, 0.0, 0)
     for pace in np.geomspace(0.2, 0.02, iterations):
-        over_slots(price_slots, episode, dual, work, 3e-4, 10_000, 2)
+        over_slots(price_slots, episode, dual, work, ROUGH)
         for _ in range(4):
             move_prices(episode, dual, pace, 5)
-    over_slots(price_slots, episode, dual, work, 3e-4, 10_000, 0)
+    over_slots(price_slots, episode, dual, work, ROUGH._replace(remixes=0))
     return dual
-
-
-def certify(episode: Episode, dual: Dual, work: Workspace) -> None:
-    """Tighten the bounds on the slots' profits, at the same prices."""
-    over_slots(price_slots, episode, dual, work, 2e-7, 200_000, 0)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_solvers.exact.shares import ALLOCATION, LN2, share_of, worth
+from dualconn_solvers.exact.shares import ALLOCATION, LN2, load_link, share_of, worth
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
@@ -27,15 +27,15 @@ class Episode(NamedTuple):
     """No longer than the episode."""
     due: Floats
     """Each user's traffic by the slot of its deadline, even if that is after the last slot."""
+    arriving: Floats
+    """What joins each queue in each slot. The first has any backlog, and a last row is zero."""
+    may_wait: Floats
+    """The most that each queue can hold after each slot. Any more is dropped."""
     price_late: float
 
 
 def episode_of(
-    slots: Records,
-    network: Records,
-    deadlines: Integers,
-    price_late: float,
-    backlog: Floats | None,
+    slots: Records, network: Records, deadlines: Integers, price_late: float, backlog: Floats | None
 ) -> Episode:
     horizon, n_users = slots.shape
     deadlines = np.minimum(deadlines, horizon - 1).astype(np.int64)
@@ -45,7 +45,12 @@ def episode_of(
         for left in range(backlog.shape[1]):
             due[np.minimum(left, deadlines), each] += backlog[:, left]
     due *= LN2 / network["bandwidth_ap"]
-    return Episode(slots.copy(), network.copy(), deadlines, due, float(price_late))
+    arriving, may_wait = np.zeros((horizon + 1, n_users)), np.zeros(slots.shape)
+    arriving[0], arriving[1:-1] = due[0], due[np.arange(1, horizon)[:, None] + deadlines, each]
+    for left in range(1, deadlines.max() + 1):
+        arriving[0] += due[left] * (left <= deadlines)
+        may_wait[:-1] += due[left : left + horizon - 1] * (left <= deadlines)
+    return Episode(slots.copy(), network.copy(), deadlines, due, arriving, may_wait, price_late)
 
 
 def over_slots(function: Callable[..., None], episode: Episode, *arguments: Any) -> None:
@@ -57,31 +62,28 @@ def over_slots(function: Callable[..., None], episode: Episode, *arguments: Any)
 
 
 @kernel
-def arriving(episode: Episode, t: int, i: int) -> float:
-    """What joins a user's queue in this slot. In the first, that includes any backlog."""
-    amount, deadline = 0.0, episode.deadlines[i]
-    for when in range(t + deadline if t else 0, t + deadline + 1):
-        amount += episode.due[when, i]
-    return amount
-
-
-@kernel
-def may_wait(episode: Episode, t: int, i: int) -> float:
-    """The most that a user's queue can hold after this slot. Any more is dropped."""
-    amount = 0.0
-    if t < len(episode.slots) - 1:
-        for when in range(t + 1, t + episode.deadlines[i] + 1):
-            amount += episode.due[when, i]
-    return amount
-
-
-@kernel
 def serve(waiting: float, rate: float, may_stay: float) -> tuple[float, float]:
     """What stays in a queue after a slot, and what is dropped."""
     left = max(waiting - rate, 0.0)
     if left <= may_stay + users.ROUNDING * waiting:
         return min(left, may_stay), 0.0
     return may_stay, left - may_stay
+
+
+@routine
+def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: Floats) -> float:
+    """Serve both queues of each user, and add the next slot's arrivals to what is left.
+
+    Gives the cost above what the AP charges for everything.
+    """
+    network, cost = episode.network[0], 0.0
+    penalties = network.price_bs - network.price_ap, episode.price_late - network.price_bs
+    for i in range(len(episode.deadlines)):
+        for queue in AP, TOTAL:
+            left, dropped = serve(before[queue, i], rates[queue, i], episode.may_wait[t, i])
+            after[queue, i] = left + episode.arriving[t + 1, i]
+            cost += penalties[queue] * dropped
+    return cost
 
 
 @routine
@@ -109,28 +111,21 @@ def harmless_backlogs(episode: Episode, rates: Floats, out: Floats) -> None:
         for i in range(rates.shape[2]):
             out[last, queue, i] = 0.0
             for t in range(last, 0, -1):
-                spare = out[t, queue, i] + rates[t, queue, i] - arriving(episode, t, i)
-                out[t - 1, queue, i] = min(max(spare, 0.0), may_wait(episode, t - 1, i))
+                spare = out[t, queue, i] + rates[t, queue, i] - episode.arriving[t, i]
+                out[t - 1, queue, i] = min(max(spare, 0.0), episode.may_wait[t - 1, i])
 
 
 @kernel
-def _cut_to_backlog(episode: Episode, rates: Floats) -> None:
-    for i in range(len(episode.deadlines)):
-        waiting = 0.0
-        for t in range(len(rates)):
-            waiting += arriving(episode, t, i)
-            rates[t, AP, i] = min(rates[t, AP, i], waiting)
-            waiting, _ = serve(waiting, rates[t, AP, i], may_wait(episode, t, i))
-
-
-@kernel
-def _fit_powers(episode: Episode, links: Records, rates: Floats, out: Floats) -> None:
-    """Fill in the least AP powers, the BS power that they leave, and the total rates."""
+def _fit_powers(
+    episode: Episode, links: Records, rates: Floats, backlog: Floats, out: Floats
+) -> None:
+    """Cut the AP rates to what waits. Fill in their least powers, and the BS power that is left."""
     for t in range(len(rates)):
         users.load_links(links, episode.slots[t], episode.network)
         for i in range(len(links)):
-            links[i].best = share_of(rates[t, AP, i])
+            links[i].best = share_of(min(rates[t, AP, i], backlog[AP, i]))
         noise = carried(links, rates[t])
+        serve_slot(episode, t, rates[t], backlog, backlog)
         for i in range(len(links)):
             out[2, t, i] = users.power_ap(links[i], links[i].best, noise)
             out[3, t, i] = users.spare_power(links[i], links[i].best, noise)
@@ -138,19 +133,18 @@ def _fit_powers(episode: Episode, links: Records, rates: Floats, out: Floats) ->
 
 @entry
 def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out: Floats) -> None:
-    _cut_to_backlog(episode, rates)
-    _fit_powers(episode, links, rates, out)
+    _fit_powers(episode, links, rates, harmless[0], out)  # it holds the first slot's backlog
     harmless_backlogs(episode, rates, harmless)
     unit = episode.network[0].bandwidth_ap / LN2
     for i in range(len(links)):
         waiting = 0.0
         for t in range(len(rates)):
-            waiting += arriving(episode, t, i)
+            waiting += episode.arriving[t, i]
             rate = min(rates[t, AP, i], waiting)
             # The BS sends only what would otherwise be late, which leaves the most for the AP.
             total = max(min(rates[t, TOTAL, i], waiting - harmless[t, TOTAL, i]), rate)
-            waiting, late = serve(waiting, total, may_wait(episode, t, i))
-            users.load_links(links[i : i + 1], episode.slots[t, i:], episode.network[i:])
+            waiting, late = serve(waiting, total, episode.may_wait[t, i])
+            load_link(links[i], episode.slots[t, i], episode.network[i])
             out[0, t, i], out[1, t, i] = rate * unit, (total - rate) * unit
             out[3, t, i] = min(users.power_bs(links[i], total - rate), out[3, t, i])
             out[4, t, i] = late * unit
@@ -159,5 +153,5 @@ def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out:
 def allocations_for(episode: Episode, links: Records, rates: Floats) -> Floats:
     """The rows of ALLOCATION and the late traffic, each `(slots, users)`, for planned rates."""
     out = np.empty((len(ALLOCATION) + 1, *episode.slots.shape))
-    play(episode, links, rates, np.empty_like(rates), out)
+    play(episode, links, rates, np.full_like(rates, episode.arriving[0]), out)
     return out
