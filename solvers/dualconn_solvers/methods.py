@@ -9,7 +9,6 @@ import numpy as np
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.bound import bound_rows
 from dualconn_solvers.exact.search import exact_rows
-from dualconn_solvers.exact.shares import batch_of
 from dualconn_solvers.paper import cen, dis, polyblock
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support import checks
@@ -120,10 +119,10 @@ class Solver:
 
     def job(self, slots: Records, networks: Records, admitted: Flags | None) -> tuple[Any, ...]:
         """The first three arguments of `run_rows`, which passes the batch's arrays one by one."""
-        method, batch = _METHODS[self.method], batch_of(slots, networks, admitted)
+        method, batch = _METHODS[self.method], admission.batch_of(slots, networks, admitted)
 
         def rows(*arguments: Any) -> None:
-            method.rows(batch, *self.options, *arguments[len(batch) :])
+            method.rows(batch, self.options, *arguments[len(batch) :])
 
         return rows, batch, lambda: method.workspace(slots.shape[1])
 

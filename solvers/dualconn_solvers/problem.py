@@ -1,7 +1,7 @@
 """The cost minimisation problem of one slot, or of a batch of slots."""
 
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -73,8 +73,7 @@ class Problem:
         slots = _checked_slots(gain_ap, gain_bs, demand)
         network = np.empty(slots.shape[-1], NETWORK)
         for name, limit in zip(LIMIT_FIELDS, (max_power_ap, max_power_bs, max_power), strict=True):
-            watts = checks.amounts(name, limit, hint="Powers are in W, not dBm.")
-            network[name] = checks.fitted(name, watts, network.shape)
+            network[name] = checks.fitted(name, limit, network.shape, "Powers are in W, not dBm.")
         for name, width in (("bandwidth_ap", bandwidth_ap), ("bandwidth_bs", bandwidth_bs)):
             network[name] = checks.number(name, width, positive=True)
             if width < 5e3:
@@ -105,8 +104,7 @@ class Problem:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and all(
-            np.array_equal(getattr(self, field.name), getattr(other, field.name))
-            for field in fields(self)
+            map(np.array_equal, self.__getstate__(), other.__getstate__())
         )
 
     def __hash__(self) -> int:
@@ -124,10 +122,12 @@ class Problem:
             self.__dict__.update((name, source[name]) for name in names)
 
 
-def to_records(problem: Problem) -> tuple[Records, Records]:
+def to_records(problem: Problem, *, single: bool = False) -> tuple[Records, Records]:
     """Slots `(batch, users)` and network `(1, users)` for kernels, which must not write to them."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}.")
+    if single and problem.batched:
+        raise ValueError("problem must be a single slot; index the batch with problem[i].")
     slots, network = problem.__getstate__()
     return slots.reshape(-1, len(network)), network[None]
 
@@ -161,7 +161,7 @@ def _checked_slots(gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) ->
         raise ValueError(
             f"gain_bs has shape {to_bs.shape} but gain_ap has {to_ap.shape}; make them equal."
         )
-    rates = checks.fitted("demand", checks.amounts("demand", demand), to_ap.shape)
+    rates = checks.fitted("demand", demand, to_ap.shape)
     if 0 < rates.max() < 1e3:
         _warn_of_unit("demand", rates.max(), "bit/s", "Mbit/s", depth=5)
     slots = np.empty(to_ap.shape, SLOT)

@@ -167,9 +167,9 @@ def test_a_backlog_is_served_like_earlier_arrivals():
     quick = plan_episode(slots, networks[0], deadlines, 30, backlog=backlog, prices_only=True)
     assert quick.schedule is None
     assert quick.lower_bound <= plan.schedule.cost
-    assert quick.prices.shape == (8, 3)
-    assert np.all((quick.prices >= 2) & (quick.prices <= 30))
-    assert np.array_equal(quick.first_prices[range(3), deadlines], quick.prices[0])
+    assert quick.first_prices.shape == (3, 4)
+    assert np.all((quick.first_prices >= 2) & (quick.first_prices <= 30))
+    assert np.all(quick.first_prices[np.arange(4) > deadlines[:, None]] == 2)
 
 
 @pytest.mark.parametrize(

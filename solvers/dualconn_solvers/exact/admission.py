@@ -1,12 +1,13 @@
 """Feasibility and admission control: the fewest users to block so that the rest can be served."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dualconn_solvers.exact import shares
 from dualconn_solvers.exact.knapsack import ITEM, number, sort
-from dualconn_solvers.exact.shares import USER, block_of, feasible_shares, load, offloads_all
+from dualconn_solvers.exact.shares import ALLOCATION, RESULT, USER, block_of, feasible_shares, load
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support.jit import Flags, Records, entry, inlined, kernel, record, routine
 from dualconn_solvers.support.threads import run_rows, thread_count
@@ -18,6 +19,26 @@ NARROWEST = 1e-15
 """Shares are sums of numbers near 1, so a narrower span than this holds only rounding."""
 _WORK = 40_000_000
 """A search gives up after this many evaluations of one user's feasible shares."""
+Options = tuple[Any, ...]
+"""A method's options, in the order of its defaults in `methods`."""
+
+
+class Batch(NamedTuple):
+    """What every method reads and fills in. All but `networks` have a row for each slot."""
+
+    slots: Records
+    networks: Records
+    results: Records
+    allocations: Records
+    admitted: Flags
+    """It has no columns unless the method is to block users."""
+
+
+def batch_of(slots: Records, networks: Records, admitted: Flags | None = None) -> Batch:
+    rows, n_users = slots.shape
+    admitted = np.empty((rows, 0), bool) if admitted is None else admitted
+    allocations = np.zeros((rows, len(ALLOCATION), n_users))
+    return Batch(slots, networks, np.zeros(rows, RESULT), allocations, admitted)
 
 
 class Workspace(NamedTuple):
@@ -131,7 +152,7 @@ def load_admitted(
     (users, items, spans), may_block = work, len(admitted) > 0
     while True:
         load(users, slot, network)
-        if offloads_all(users):
+        if shares.offloads_all(users):
             return math.inf, True
         witness, complete = find_feasible(users, items, spans)
         if not (may_block and math.isnan(witness)):

@@ -2,8 +2,8 @@
 
 import math
 
-from dualconn_solvers.exact import shares
-from dualconn_solvers.exact.admission import NARROWEST, Workspace, load_admitted, push
+from dualconn_solvers.exact import admission, shares
+from dualconn_solvers.exact.admission import NARROWEST, Batch, Options, Workspace, push
 from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
 from dualconn_solvers.exact.search import pop
 from dualconn_solvers.support.jit import Records, entry, kernel
@@ -41,12 +41,12 @@ def _value_bound(users: Records, items: Records, spans: Records) -> float:
 
 
 @entry
-def bound_rows(batch: shares.Batch, work: Workspace, start: int, stop: int) -> None:
+def bound_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
     """Gives no allocation, so a `feasible` row's cost is infinite."""
     (slots, networks, results, _, admitted), (users, items, spans) = batch, work
     for row in range(start, stop):
         network, result = networks[shares.block_of(row, slots, networks)], results[row]
-        noise, _ = load_admitted(work, slots[row], network, admitted[row])
+        noise, _ = admission.load_admitted(work, slots[row], network, admitted[row])
         result.feasible, bound = not math.isnan(noise), math.inf
         if noise < math.inf and shares.resolvable(users):
             bound = _value_bound(users, items, spans)

@@ -59,15 +59,14 @@ def project_rows(
             continue
         network = networks[shares.block_of(row, slots, networks)]
         shares.load(users, slots[row], network)
-        own, needed = 1.0, 0.0
+        needed = 0.0
         for i in range(len(users)):
             user, rate = users[i], allocations[row, 0, i]
             user.trial = shares.share_of(shares.LN2 * rate / network[0].bandwidth_ap)
-            own -= user.trial
             share = min(max(user.trial, user.least), user.most)
             needed = max(needed, shares.noise_needed(user, share))
         # Try a noise share that is sure to work, the two that the shares suggest, and a ladder.
-        witness, _ = find_feasible(users, items, spans)
+        (witness, _), own = find_feasible(users, items, spans), shares.noise_left(users.trial)
         nearest, best_noise = math.inf, math.nan
         for rung in range(-3, _RUNGS):
             noise = (witness, own, needed)[rung + 3] if rung < 0 else 0.7 ** (rung + 1.0)

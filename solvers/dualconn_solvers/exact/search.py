@@ -7,8 +7,8 @@ with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proof
 
 import math
 
-from dualconn_solvers.exact import shares
-from dualconn_solvers.exact.admission import NARROWEST, Workspace, load_admitted, push
+from dualconn_solvers.exact import admission, shares
+from dualconn_solvers.exact.admission import NARROWEST, Batch, Options, Workspace, push
 from dualconn_solvers.exact.knapsack import best_shares
 from dualconn_solvers.support.jit import Record, Records, entry, inlined, kernel
 
@@ -116,13 +116,12 @@ def search(
 
 
 @entry
-def exact_rows(
-    batch: shares.Batch, gap: float, max_nodes: int, work: Workspace, start: int, stop: int
-) -> None:
+def exact_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
     (slots, networks, results, allocations, admitted), users = batch, work.users
+    gap, max_nodes = options
     for row in range(start, stop):
         network, result = networks[shares.block_of(row, slots, networks)], results[row]
-        noise, certain = load_admitted(work, slots[row], network, admitted[row])
+        noise, certain = admission.load_admitted(work, slots[row], network, admitted[row])
         bound = math.inf
         if math.isnan(noise):
             result.cost = result.lower_bound = math.inf

@@ -7,21 +7,9 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import (
-    Flags,
-    Floats,
-    Record,
-    Records,
-    inlined,
-    kernel,
-    record,
-    routine,
-)
+from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
 
 LN2 = math.log(2)
 TINY_GAIN = 1e-40
@@ -53,24 +41,6 @@ ALLOCATION = ("rate_ap", "rate_bs", "power_ap", "power_bs")
 RESULT = record("cost lower_bound", integers="nodes", flags="feasible certified")
 
 
-class Batch(NamedTuple):
-    """What every method reads and fills in. All but `networks` have a row for each slot."""
-
-    slots: Records
-    networks: Records
-    results: Records
-    allocations: Floats
-    admitted: Flags
-    """It has no columns unless the method is to block users."""
-
-
-def batch_of(slots: Records, networks: Records, admitted: Flags | None = None) -> Batch:
-    rows, n_users = slots.shape
-    admitted = np.empty((rows, 0), bool) if admitted is None else admitted
-    allocations = np.zeros((rows, len(ALLOCATION), n_users))
-    return Batch(slots, networks, np.zeros(rows, RESULT), allocations, admitted)
-
-
 @kernel
 def log1p(x: float) -> float:
     """The C library's `log1p` is several times slower than its `log`, and only needed near 0."""
@@ -93,6 +63,15 @@ def worth(share: float) -> float:
 def share_of(value: float) -> float:
     """The inverse of `worth`."""
     return -expm1(-value)
+
+
+@kernel
+def noise_left(shares: Records) -> float:
+    """The noise share that these shares leave. Taking them off one by one rounds least."""
+    noise = 1.0
+    for i in range(len(shares)):
+        noise -= shares[i]
+    return noise
 
 
 @inlined
@@ -259,9 +238,7 @@ def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
 @kernel
 def offloads_all(users: Records) -> bool:
     """Proposition 2: whether every user can have its full share."""
-    noise = 1.0
-    for user in users:
-        noise -= user.full
+    noise = noise_left(users.full)
     for user in users:
         if user.full > user.reach * noise:
             return False
@@ -280,9 +257,7 @@ def resolvable(users: Records) -> bool:
 @kernel
 def cost_of(users: Records, network: Record, value: float) -> float:
     """The cost in $/s when the shares' worths sum to `value`."""
-    total = 0.0
-    for user in users:
-        total += user.worth_full
+    total = users.worth_full.sum()
     spend = network.price_ap * total + (network.price_bs - network.price_ap) * max(total - value, 0)
     return float(spend * network.bandwidth_ap / LN2 / GBIT)
 
@@ -290,11 +265,7 @@ def cost_of(users: Records, network: Record, value: float) -> float:
 @routine
 def allocate(users: Records, slot: Records, network: Record, noise: float, out: Records) -> float:
     """Turn the `best` shares, feasible at `noise`, into the rows of ALLOCATION. Gives the cost."""
-    left = 1.0
-    for user in users:
-        left -= user.best
-    noise = max(noise, left)
-    spend = 0.0
+    noise, spend = max(noise, noise_left(users.best)), 0.0
     for i in range(len(users)):
         user, demand = users[i], slot[i].demand
         rate_ap = rate_bs = to_bs = 0.0

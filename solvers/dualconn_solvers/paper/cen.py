@@ -14,10 +14,11 @@ printed method, and docs/paper.md says why:
 
 import math
 
+from dualconn_solvers.exact.admission import Batch, Options
 from dualconn_solvers.exact.knapsack import number
-from dualconn_solvers.exact.shares import Batch, all_feasible_shares, block_of, load
+from dualconn_solvers.exact.shares import all_feasible_shares, block_of, load
 from dualconn_solvers.paper import polyblock
-from dualconn_solvers.paper.grid import grid_point, grid_size, report
+from dualconn_solvers.paper.grid import grid, report
 from dualconn_solvers.paper.polyblock import Polyblock
 from dualconn_solvers.support.jit import Records, entry, kernel, routine
 
@@ -83,24 +84,15 @@ def cen_sub_fc(block: Polyblock, noise: float, max_iterations: int) -> bool:
 
 
 @entry
-def cen_rows(
-    batch: Batch,
-    top_step: float,
-    tolerance: float,
-    max_nodes: int,
-    block: Polyblock,
-    start: int,
-    stop: int,
-) -> None:
+def cen_rows(batch: Batch, options: Options, block: Polyblock, start: int, stop: int) -> None:
     """Algorithm Cen for each row. The comments number its lines."""
-    users = block.users
+    (top_step, tolerance, max_nodes), users = options, block.users
     for row in range(start, stop):
         network = batch.networks[block_of(row, batch.slots, batch.networks)]
         load(users, batch.slots[row], network)
         number(block.items)
         best_value, best_noise = math.inf, math.nan  # 1
-        for index in range(grid_size(top_step)):  # 2 and 10
-            noise = grid_point(index, top_step)
+        for noise in grid(top_step):  # 2 and 10
             if cen_sub_fc(block, noise, max_nodes):  # 3 and 4
                 value, iterations = cen_sub(block, 1 - noise, best_value, tolerance, max_nodes)  # 5
                 batch.results[row].nodes += iterations
@@ -116,7 +108,7 @@ def feasible_ratio(slot: Records, network: Records, top_step: float, block: Poly
     """The share of the grid that passes Cen-Sub-FC, as in the paper's Figure 5."""
     load(block.users, slot, network)
     number(block.items)
-    passed = 0
-    for index in range(grid_size(top_step)):
-        passed += cen_sub_fc(block, grid_point(index, top_step), 2_000)
-    return passed / grid_size(top_step)
+    passed = points = 0
+    for noise in grid(top_step):
+        passed, points = passed + cen_sub_fc(block, noise, 2_000), points + 1
+    return passed / points

@@ -5,10 +5,10 @@
 
 import math
 
-from dualconn_solvers.exact.admission import Workspace
+from dualconn_solvers.exact.admission import Batch, Options, Workspace
 from dualconn_solvers.exact.knapsack import number, sort
-from dualconn_solvers.exact.shares import LN2, Batch, block_of, load, overdraft
-from dualconn_solvers.paper.grid import grid_point, grid_size, report
+from dualconn_solvers.exact.shares import LN2, block_of, load, overdraft
+from dualconn_solvers.paper.grid import grid, report
 from dualconn_solvers.support.jit import Record, Records, entry, kernel, plain, routine
 
 
@@ -104,17 +104,14 @@ def dis_sub(users: Records, items: Records, budget: int, sub_step: float) -> tup
 
 
 @entry
-def dis_rows(
-    batch: Batch, top_step: float, sub_step: float, work: Workspace, start: int, stop: int
-) -> None:
+def dis_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
     """Algorithm Dis for each row. The comments number its lines."""
-    users, items, _ = work
+    (top_step, sub_step), (users, items, _) = options, work
     for row in range(start, stop):
         network = batch.networks[block_of(row, batch.slots, batch.networks)]
         load(users, batch.slots[row], network)
         best_value, best_noise = math.inf, math.nan  # 1
-        for index in range(grid_size(top_step)):  # 2 and 11
-            noise = grid_point(index, top_step)
+        for noise in grid(top_step):  # 2 and 11
             lows = highs = 0.0
             for user in users:  # 3 and 4
                 user.low, user.high = feasible_interval(user, noise)

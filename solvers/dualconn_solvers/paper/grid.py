@@ -1,20 +1,18 @@
 """What Cen and Dis share: the grid of noise shares, and how a search of it is reported."""
 
 import math
+from collections.abc import Iterator
 
-from dualconn_solvers.exact.shares import Batch, allocate, cost_of
+from dualconn_solvers.exact.admission import Batch
+from dualconn_solvers.exact.shares import allocate, cost_of
 from dualconn_solvers.support.jit import Record, Records, kernel, plain
 
 
 @plain
-def grid_size(top_step: float) -> int:
-    """The number of multiples of Δtop in (0, 1]."""
-    return int(1 / top_step + 1e-9)
-
-
-@plain
-def grid_point(index: int, top_step: float) -> float:
-    return min((index + 1) * top_step, 1.0)
+def grid(top_step: float) -> Iterator[float]:
+    """The multiples of Δtop in (0, 1]."""
+    for index in range(int(1 / top_step + 1e-9)):
+        yield min((index + 1) * top_step, 1.0)
 
 
 @kernel

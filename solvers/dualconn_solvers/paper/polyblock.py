@@ -49,21 +49,14 @@ def _add(block: Polyblock, end: int) -> int:
     if end < len(block.bounds):
         copy(block, 1, end)
         return end + 1
-    worst = 1
-    for row in range(FIRST, end):
-        if block.bounds[row] > block.bounds[worst]:
-            worst = row
-    copy(block, 1, worst)
+    copy(block, 1, 1 + int(block.bounds[1:end].argmax()))
     return end
 
 
 @kernel
 def select(block: Polyblock, end: int) -> int:
     """Move the vertex with the least bound out of T to row 0."""
-    chosen = FIRST
-    for row in range(FIRST + 1, end):
-        if block.bounds[row] < block.bounds[chosen]:
-            chosen = row
+    chosen = FIRST + int(block.bounds[FIRST:end].argmin())
     copy(block, chosen, 0)
     copy(block, end - 1, chosen)
     return end - 1
@@ -73,10 +66,7 @@ def select(block: Polyblock, end: int) -> int:
 def reduce_box(users: Records, low: Floats, high: Floats, budget: float) -> bool:
     """Shrink a box around its points of G with Σρ = budget. False if it has none (line 13)."""
     for _ in range(3):
-        room, surplus = budget, -budget
-        for i in range(len(users)):
-            room -= low[i]
-            surplus += high[i]
+        room, surplus = budget - low.sum(), high.sum() - budget
         if min(room, surplus) < -_ROUNDING:
             return False
         hit_hole = False
@@ -104,12 +94,11 @@ def chord_cut(
     Let λ be the slope at which the budget runs out. Each unit that a steeper user gives up, or a
     gentler one takes, lowers the chords' worth by at least its slope's distance from λ.
     """
-    room, base = budget, 0.0
+    room, base = budget - low.sum(), 0.0
     for item in items:
         user, width = users[item.user], high[item.user] - low[item.user]
         user.worth_low, user.worth_high = worth(low[item.user]), worth(high[item.user])
         item.key = max((user.worth_high - user.worth_low) / width, 1.0) if width > 0 else 0.0
-        room -= low[item.user]
         base += user.worth_low
     sort(items)
     left, marginal = room, 0.0
@@ -137,10 +126,9 @@ def majorisation(items: Records, low: Floats, high: Floats, budget: float) -> fl
     smallest bottoms of the rest. Pairing both in sorted order and filling from the largest meets
     these limits for every k, so it majorises each point of the box, and worth is convex.
     """
-    room, value = budget, 0.0
+    room, value = budget - low.sum(), 0.0
     for item in items:
         item.key = low[item.user]
-        room -= item.key
     sort(items)
     for item in items:
         item.low, item.key = item.key, high[item.user]
@@ -183,9 +171,7 @@ def _trial_value(users: Records, budget: float) -> float:
 def corner(users: Records, items: Records, low: Floats, high: Floats, budget: float) -> float:
     """V where the chord bound is met, left in `trial`. Optima lie at such corners, and x never."""
     chord_cut(users, items, low, high, budget, math.inf)
-    room = budget
-    for share in low:
-        room -= share
+    room = budget - low.sum()
     for item in items:
         raised = max(min(item.width, room), 0.0)
         users[item.user].trial = min(low[item.user] + raised, high[item.user])
@@ -199,10 +185,7 @@ def intersect(users: Records, low: Floats, high: Floats, budget: float) -> tuple
 
     That boundary is a plane, so no bisection is needed. Gives V there, and the distance from z.
     """
-    room, span = budget, 0.0
-    for i in range(len(users)):
-        room -= low[i]
-        span += high[i] - low[i]
+    room, span = budget - low.sum(), high.sum() - low.sum()
     along = min(max(room / span, 0.0), 1.0) if span > 0 else 0.0
     squares = 0.0
     for i in range(len(users)):

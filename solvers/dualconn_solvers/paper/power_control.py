@@ -31,14 +31,13 @@ def foschini_miljanic(
     by more than the relative `tolerance`. The error shrinks by about the noise share at each step,
     so a crowded AP takes thousands.
     """
-    to_records(problem)
-    if problem.batched:
-        raise ValueError("problem must be a single slot; index the batch with problem[i].")
+    to_records(problem, single=True)
     tolerance = checks.number("tolerance", tolerance)
     most = np.minimum(problem.max_power_ap, problem.max_power)
     if ceiling is not None:
-        most = np.minimum(most, _per_user("ceiling", ceiling, problem))
-    target = np.expm1(np.log(2) * _per_user("rate_ap", rate_ap, problem) / problem.bandwidth_ap)
+        most = np.minimum(most, checks.fitted("ceiling", ceiling, most.shape))
+    rates = checks.fitted("rate_ap", rate_ap, most.shape)
+    target = np.expm1(np.log(2) * rates / problem.bandwidth_ap)
     per_watt_heard = target / np.maximum(problem.gain_ap, 1e-100)
     noise = problem.bandwidth_ap * problem.noise_density
 
@@ -49,7 +48,3 @@ def foschini_miljanic(
         if converged := bool((abs(powers[-1] - powers[-2]) <= tolerance * powers[-1]).all()):
             break
     return Trajectory(np.array(powers), converged)
-
-
-def _per_user(name: str, value: ArrayLike, problem: Problem) -> Floats:
-    return checks.fitted(name, checks.amounts(name, value), (problem.n_users,))

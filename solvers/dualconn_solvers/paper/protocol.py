@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualconn_solvers.exact.shares import USER, Batch, batch_of, load
+from dualconn_solvers.exact.admission import Batch, batch_of
+from dualconn_solvers.exact.shares import USER, load
 from dualconn_solvers.methods import Solution, Solver, solution_from
 from dualconn_solvers.paper.dis import bid, disutility, feasible_interval, units
-from dualconn_solvers.paper.grid import grid_point, grid_size, report
+from dualconn_solvers.paper.grid import grid, report
 from dualconn_solvers.problem import Problem, from_records, to_records
-from dualconn_solvers.support.jit import Floats, Records, entry
+from dualconn_solvers.support.jit import Records, entry
 
 
 class User:
@@ -62,8 +63,7 @@ class BaseStation:
     def search(self) -> float:
         """Algorithm Dis. Gives the best noise share, or NaN if no grid point is feasible."""
         best_value, best_noise = math.inf, math.nan  # 1
-        for index in range(grid_size(self._top_step)):  # 2 and 11
-            noise = grid_point(index, self._top_step)
+        for noise in grid(self._top_step):  # 2 and 11
             intervals = [user.report_interval(noise) for user in self._users]  # 3 and 4
             self.messages += 1 + len(intervals)
             lows = highs = 0.0
@@ -107,9 +107,7 @@ class Transcript:
 
 def run_protocol(problem: Problem, **options: float) -> Transcript:
     """Run Dis on one slot, message by message. It takes `top_step` and `sub_step`."""
-    slots, networks = to_records(problem)
-    if problem.batched:
-        raise ValueError("problem must be a single slot; index the batch with problem[i].")
+    slots, networks = to_records(problem, single=True)
     solver = Solver("dis", 1, **options)
     solver.check(networks)
     top_step, sub_step = solver.options
@@ -121,8 +119,9 @@ def run_protocol(problem: Problem, **options: float) -> Transcript:
     noise = station.search()
 
     batch = batch_of(slots, networks)
-    batch.results["nodes"] = station.rounds
-    _report(batch, np.empty(len(users), USER), np.array([user.best_share for user in users]), noise)
+    batch.results["nodes"], records = station.rounds, np.empty(len(users), USER)
+    records["best"] = [user.best_share for user in users]
+    _report(batch, records, noise)
     solution = solution_from(batch.results, batch.allocations, False)
     return Transcript(solution, station.rounds, station.messages)
 
@@ -136,8 +135,6 @@ def _own_interval(
 
 
 @entry
-def _report(batch: Batch, users: Records, shares: Floats, noise: float) -> None:
+def _report(batch: Batch, users: Records, noise: float) -> None:
     load(users, batch.slots[0], batch.networks[0])
-    for i in range(len(users)):
-        users[i].best = shares[i]
     report(batch, 0, users, batch.networks[0, 0], noise)

@@ -81,9 +81,8 @@ def _choose_bases(work: Workspace, multiplier: float) -> tuple[float, float]:
 @routine
 def relax(work: Workspace, budget: float, floor: float) -> tuple[float, float]:
     """Find the multiplier of the least bound, or of one under `floor`. Gives both."""
-    low_share = low_value = high_share = high_value = multiplier = 0.0
-    for i in range(len(work.links)):
-        low_value += work.knots[i, 0].value
+    low_share = high_share = high_value = multiplier = 0.0
+    low_value = work.knots[: len(work.links), 0].value.sum()
     for attempt in range(50):
         share, value = _choose_bases(work, multiplier)
         bound = value + multiplier * (budget - share)

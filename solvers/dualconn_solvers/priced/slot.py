@@ -9,7 +9,7 @@ import math
 
 from dualconn_solvers.exact.admission import NARROWEST, push
 from dualconn_solvers.exact.search import pop, split_point
-from dualconn_solvers.exact.shares import LN2
+from dualconn_solvers.exact.shares import LN2, noise_left
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.packing import Workspace, pack, trace_all
 from dualconn_solvers.priced.users import AP, TOTAL, User
@@ -32,17 +32,16 @@ def _totals(work: Workspace) -> tuple[float, float, float]:
 
 
 @routine
-def _least_noise(work: Workspace, noise: float) -> tuple[float, float]:
-    """The noise share that the trial shares need, and the one that they leave."""
-    needed, left = 0.0, 1.0
+def _least_noise(work: Workspace, noise: float) -> float:
+    """The least noise share at which the trial shares keep their profit."""
+    needed = 0.0
     for i in range(len(work.links)):
         user = User(work.links[i], work.tiers[i])
         share = user.link.trial
         if share > 0:
             rate, total = users.rates(user, share, noise)
             needed = max(needed, users.noise_needed(user, share, rate, total, noise))
-            left -= share
-    return needed, left
+    return needed
 
 
 @kernel
@@ -63,8 +62,7 @@ def search(
     everything, bs_alone, amount = _totals(work)
     at_ap, at_bs = network.price_ap * amount, network.price_bs * amount
     best, best_noise = (bs_alone, 1.0) if bs_alone > floor else (floor, math.nan)
-    for link in work.links:
-        link.best = 0.0
+    work.links.best.fill(0.0)
     tolerance, unresolved, nodes = gap * at_bs / 16, -math.inf, 0
     count = push(work.spans, 0, 0.0, 1.0, everything, False)
     while count > 0 and nodes < max_nodes:
@@ -84,7 +82,7 @@ def search(
         nodes += used
         needed = 0.0
         if relaxed > best + margin / 2:
-            needed, left = _least_noise(work, stop)
+            needed, left = _least_noise(work, stop), noise_left(work.links.trial)
             if needed <= left:
                 best, best_noise, fresh = relaxed, left, False
                 _keep(work)
@@ -130,10 +128,7 @@ def solve_priced(
         for k in range(amounts.shape[1]):
             users.offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
     noise, bound = search(work, network[0], -math.inf, gap, max_nodes)
-    left = 1.0
-    for link in work.links:
-        left -= link.best
-    noise, value = max(noise, left), 0.0
+    noise, value = max(noise, noise_left(work.links.best)), 0.0
     for i in range(len(slot)):
         user = User(work.links[i], work.tiers[i])
         link = user.link

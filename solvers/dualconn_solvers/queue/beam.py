@@ -199,8 +199,7 @@ def search_slots(
             unsent = _offer_backlog(episode, dual.prices, work, t, backlog)
             tally.parent, tally.idle = state, beam.costs[t % 2, state] + unsent
             if state == 0:  # sending nothing always fits, so the beam is never empty
-                for link in work.links:
-                    link.chosen = 0
+                work.links.chosen.fill(0)
                 _add_child(beam, work, backlog, 0.0, -1, 0.0)
             _expand(beam, work, backlog, beam.noises[t])
         _advance(episode, beam, work.links, t)

@@ -18,6 +18,7 @@ from dualconn_solvers.support.jit import Floats, Records
 
 ITERATIONS, WIDTH = 40, 64
 _MOST_PRICE = 1e12
+_DEADLINE_HINT = "A deadline counts slots after arrival."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,6 @@ class Schedule:
 class Plan(NamedTuple):
     """What `plan_episode` finds. Prices are in $/Gbit."""
 
-    prices: Floats
-    """Of each slot's arrivals, shaped `(slots, users)`."""
     first_prices: Floats
     """Of what waits in the first slot, shaped `(users, slots left)`; price_ap past a deadline."""
     lower_bound: float
@@ -72,11 +71,10 @@ def plan_episode(
     bound = (dual.prices * episode.due).sum() - dual.bounds.sum()
     bound = max(bound, network[0]["price_ap"] * episode.due.sum())
     bound = float(bound * network[0]["bandwidth_ap"] / LN2 / GBIT / horizon)
-    prices = np.take_along_axis(dual.prices, np.arange(horizon)[:, None] + episode.deadlines, 0)
     waits = np.arange(classes) <= episode.deadlines[:, None]
     first_prices = np.where(waits, dual.prices[:classes].T, network[0]["price_ap"])
     if prices_only:
-        return Plan(prices, first_prices, bound, None)
+        return Plan(first_prices, bound, None)
 
     rates = beam_rates(episode, dual, work, width)
     polish(episode, dual.prices, work, rates)
@@ -86,7 +84,7 @@ def plan_episode(
     if cost < bound <= cost * (1 + 1e-9):  # rounding alone; anything more must stay in sight
         bound = cost
     schedule = Schedule(cost, bound, rate_ap, rate_bs, power_ap, power_bs, late)
-    return Plan(prices, first_prices, bound, schedule)
+    return Plan(first_prices, bound, schedule)
 
 
 def solve_episode(
@@ -114,8 +112,8 @@ def solve_episode(
             f"price_late ({price_late:g}) must be above price_bs ({problem.price_bs:g}), "
             "or dropping traffic would be cheaper than sending it."
         )
-    waits = checks.amounts("deadlines", deadlines, hint="A deadline counts slots after arrival.")
-    if (checks.fitted("deadlines", waits, (problem.n_users,)) % 1).any():
+    waits = checks.fitted("deadlines", deadlines, (problem.n_users,), _DEADLINE_HINT)
+    if (waits % 1).any():
         raise ValueError(f"deadlines must be whole numbers of slots, not {deadlines!r:.60}.")
     each = np.full(problem.n_users, np.minimum(waits, len(slots)), np.int64)
     iterations = checks.integer("iterations", iterations, 1, 1_000_000)

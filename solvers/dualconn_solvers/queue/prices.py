@@ -50,7 +50,7 @@ class Dual(NamedTuple):
     """On each slot's profit."""
 
 
-def initial_dual(episode: Episode) -> Dual:
+def _initial_dual(episode: Episode) -> Dual:
     """Every slot starts by sending nothing."""
     (horizon, n_users), network = episode.slots.shape, episode.network[0]
     shape = horizon, int(episode.deadlines.max()) + 1, n_users
@@ -79,7 +79,7 @@ def _reprice(episode: Episode, dual: Dual, when: int, i: int) -> None:
 @routine
 def _value_columns(episode: Episode, dual: Dual, t: int) -> int:
     """Fill in the profits of a slot's columns. Gives the best column."""
-    profits, best = dual.profits, 0
+    profits = dual.profits
     for c in range(len(profits)):
         profits[c] = -dual.columns[t, c].cost
     for i in range(len(episode.deadlines)):
@@ -87,10 +87,7 @@ def _value_columns(episode: Episode, dual: Dual, t: int) -> int:
             price, sent = dual.prices[t + left, i], dual.sent[t, left, i]
             for c in range(len(profits)):
                 profits[c] += price * sent[c]
-    for c in range(len(profits)):
-        if profits[c] > profits[best]:
-            best = c
-    return best
+    return int(profits.argmax())
 
 
 @routine
@@ -195,7 +192,7 @@ def move_prices(episode: Episode, dual: Dual, pace: float, sweeps: int) -> None:
 
 def settle_prices(episode: Episode, work: Workspace, iterations: int) -> Dual:
     """Prices near the best, with bounds on the slots' profits at those prices."""
-    dual = initial_dual(episode)
+    dual = _initial_dual(episode)
     move_prices(episode, dual, 0.0, 0)
     for pace in np.geomspace(0.2, 0.02, iterations):
         over_slots(price_slots, episode, dual, work, ROUGH)

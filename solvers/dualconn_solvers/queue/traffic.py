@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_solvers.exact.shares import ALLOCATION, LN2, load_link, share_of, worth
+from dualconn_solvers.exact.shares import ALLOCATION, LN2, load_link, noise_left, share_of, worth
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
@@ -89,9 +89,7 @@ def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: F
 @routine
 def carried(links: Records, out: Floats) -> float:
     """Fill in the AP rate and total rate of each link's `best` share. Gives the noise share."""
-    noise = 1.0
-    for link in links:
-        noise -= link.best
+    noise = noise_left(links.best)
     most = noise + 1e-14  # where shares come near 1, rounding must not hide the noise
     for link in links:
         if link.best > max(link.reach * noise, 0.0):

@@ -121,8 +121,9 @@ def amounts(name: str, value: object, high: float = math.inf, hint: str = "") ->
     return values
 
 
-def fitted(name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
-    """Values that are a scalar, one for each user, or of the whole shape."""
+def fitted(name: str, value: object, shape: tuple[int, ...], hint: str = "") -> Floats:
+    """Amounts that are a scalar, one for each user, or of the whole shape."""
+    values = amounts(name, value, hint=hint)
     if values.shape not in ((), shape[-1:], shape):
         raise ValueError(f"{name} has shape {values.shape}; give a scalar or shape {shape}.")
     return values
