@@ -16,11 +16,11 @@ batch = Problem(3e-5 * rng.exponential(size=(3000, 8)), 3e-8 * rng.exponential(s
 """
 TOY = """
 from dualconn_solvers.support.jit import entry
-from dualconn_solvers.exact.shares import worth
+from dualconn_solvers.exact.shares import rate_of
 
 @entry
 def toy(share):
-    return worth(share)
+    return rate_of(share)
 """
 
 
@@ -105,7 +105,7 @@ def test_a_read_only_install_works(run_python, copy):
 
 
 def test_kernels_are_serial_exact_and_free_of_the_gil():
-    for function in (search.exact_rows, search.search, shares.worth):
+    for function in (search.exact_rows, search.search, shares.rate_of):
         options = function.targetoptions
         assert options["nogil"] and not options.get("fastmath") and not options.get("parallel")
 
@@ -123,7 +123,7 @@ def test_the_cache_notices_a_constant_that_is_imported_through_new_folders(run_p
     deep = copy / "dualconn_solvers/new/deeper"
     deep.mkdir(parents=True)
     (deep / "__init__.py").write_text("from dualconn_solvers.new.deeper import (\n    scale,\n)")
-    toy = TOY.replace("worth(share)", "share * scale.FACTOR")
+    toy = TOY.replace("rate_of(share)", "share * scale.FACTOR")
     (copy / "dualconn_toy.py").write_text("from dualconn_solvers.new.deeper import scale" + toy)
     for factor in (2, 30):
         (deep / "scale.py").write_text(f"FACTOR = {factor}")

@@ -26,14 +26,13 @@ def _bound_below(users: Records, items: Records, start: float, stop: float) -> t
 @kernel
 def _value_bound(users: Records, items: Records, spans: Records) -> float:
     """Cut the span with the highest bound a few times. The spans cover every feasible point."""
-    for user in users:
-        user.side = WHOLE
+    users.side.fill(WHOLE)
     start, bound = _bound_below(users, items, 0.0, 1.0)
     count = push(spans, 0, start, 1.0, bound, False)
     for _ in range(_CUTS):
         start, stop, bound, _ = pop(spans, count)
         middle = math.sqrt(max(start, stop / 1024) * stop)
-        # Each unit of budget given up costs the chords at least one unit of worth.
+        # Each unit of budget given up costs the chords at least one unit of rate.
         count = push(spans, count - 1, middle, stop, bound - (middle - start), False)
         start, bound = _bound_below(users, items, start, middle)
         count = push(spans, count, start, middle, bound, False)

@@ -1,13 +1,13 @@
-"""The subproblem at a fixed noise share: the most worth within a budget of shares.
+"""The subproblem at a fixed noise share: the most AP rate within a budget of shares.
 
-Worth is strictly convex, so at an optimum at most one user, the *partial* one, is inside its
-interval. The others are at an end, which makes this a knapsack: raising a user from `low` to
-`high` is an item. docs/solvers.md proves the bounds and the dominance rule.
+The rate is strictly convex in the share, so at an optimum at most one user, the *partial* one, is
+inside its interval. The others are at an end, which makes this a knapsack: raising a user from
+`low` to `high` is an item. docs/solvers.md proves the bounds and the dominance rule.
 """
 
 import math
 
-from dualconn_solvers.exact.shares import log1p, worth
+from dualconn_solvers.exact.shares import log1p, rate_of
 from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
 
 ITEM = record(
@@ -51,27 +51,27 @@ def sort(items: Records) -> None:
 
 @kernel
 def _span(user: Records) -> tuple[float, float, float, float]:
-    """The ends of the interval that a user is confined to, and their worths."""
+    """The ends of the interval that a user is confined to, and their AP rates."""
     if user.side == BELOW:
-        return user.low, user.hole_low, user.worth_low, worth(user.hole_low)
+        return user.low, user.hole_low, user.rate_low, rate_of(user.hole_low)
     if user.side == ABOVE:
-        return user.hole_high, user.high, worth(user.hole_high), user.worth_high
-    return user.low, user.high, user.worth_low, user.worth_high
+        return user.hole_high, user.high, rate_of(user.hole_high), user.rate_high
+    return user.low, user.high, user.rate_low, user.rate_high
 
 
 @routine
 def arrange(users: Records, items: Records) -> tuple[float, float]:
-    """List the items by falling slope. Gives the sums of the low ends and of their worths."""
+    """List the items by falling slope. Gives the sums of the low ends and of their AP rates."""
     for item in items:
-        low, high, worth_low, worth_high = _span(users[item.user])
-        item.key = max((worth_high - worth_low) / (high - low), 1.0) if high > low else 0.0
+        low, high, rate_low, rate_high = _span(users[item.user])
+        item.key = max((rate_high - rate_low) / (high - low), 1.0) if high > low else 0.0
     sort(items)
     lows = value = 0.0
     for item in items:
-        item.low, item.high, worth_low, worth_high = _span(users[item.user])
-        item.width, item.gain = item.high - item.low, worth_high - worth_low
+        item.low, item.high, rate_low, rate_high = _span(users[item.user])
+        item.width, item.gain = item.high - item.low, rate_high - rate_low
         lows += item.low
-        value += worth_low
+        value += rate_low
     return lows, value
 
 
@@ -147,9 +147,9 @@ def _keep(users: Records, items: Records, depth: int, partial: int, excess: floa
 def pack(
     users: Records, items: Records, room: float, value: float, best: float, slack: float, limit: int
 ) -> tuple[float, int]:
-    """Search the arranged items, depth first, for shares worth more than `best`.
+    """Search the arranged items, depth first, for shares with more AP rate than `best`.
 
-    Gives the best worth, with its shares in `trial` if it rose, and the nodes used. Nothing beats
+    Gives the best rate, with its shares in `trial` if it rose, and the nodes used. Nothing beats
     it by more than `slack`, unless the nodes exceed `limit`.
     """
     raised = len(items)
@@ -213,11 +213,10 @@ def best_shares(
 ) -> tuple[float, float, int]:
     """Solve the subproblem on the users' current sets, looking only above `best`.
 
-    Gives the best worth (its shares are in `found` if it rose), a bound on any worth, and the
+    Gives the best rate (its shares are in `found` if it rose), a bound on any rate, and the
     nodes used. Holes are ignored until a user lands in one; then each side is searched in turn.
     """
-    for user in users:
-        user.side = WHOLE
+    users.side.fill(WHOLE)
     depth = nodes = 0
     chord = -math.inf
     while True:

@@ -66,7 +66,7 @@ def project_rows(
             share = min(max(user.trial, user.least), user.most)
             needed = max(needed, shares.noise_needed(user, share))
         # Try a noise share that is sure to work, the two that the shares suggest, and a ladder.
-        (witness, _), own = find_feasible(users, items, spans), shares.noise_left(users.trial)
+        (witness, _), own = find_feasible(users, items, spans), shares.left_of(1.0, users.trial)
         nearest, best_noise = math.inf, math.nan
         for rung in range(-3, _RUNGS):
             noise = (witness, own, needed)[rung + 3] if rung < 0 else 0.7 ** (rung + 1.0)

@@ -50,18 +50,18 @@ def search(
 ) -> tuple[float, float, int]:
     """Improve on the lowest shares at `best_noise`, leaving the result in each user's `best`.
 
-    Gives its noise share, a bound on the worth of any allocation, and the nodes used.
+    Gives its noise share, a bound on the sum AP rate of any allocation, and the nodes used.
     """
     users, items, spans = work
     shares.all_feasible_shares(users, best_noise)
     best = everything = 0.0
     for user in users:
         user.best = user.low
-        best += user.worth_low
-        everything += user.worth_full
-    # Cost is linear in worth, so a relative gap in cost is this margin in worth.
-    lowest_worth = everything * network.price_bs / (network.price_bs - network.price_ap)
-    margin = 0.9 * gap * (lowest_worth - best)
+        best += user.rate_low
+        everything += user.rate_full
+    # Cost is linear in the AP rate, so a relative gap in cost is this margin in rate.
+    zero_cost = everything * network.price_bs / (network.price_bs - network.price_ap)
+    margin = 0.9 * gap * (zero_cost - best)
     solid = users[0].ratio >= 1  # no set has a hole
     unresolved, nodes = -math.inf, 0
     count = push(spans, 0, 0.0, 1.0, everything, False)
@@ -96,7 +96,7 @@ def search(
             nodes += used
             if reached > best:
                 best, best_noise = reached, stop
-                margin = 0.9 * gap * (lowest_worth - best)
+                margin = 0.9 * gap * (zero_cost - best)
                 for user in users:
                     user.best = user.found
         if ceiling <= best + margin:
@@ -104,7 +104,7 @@ def search(
         if stop - start < 4 * NARROWEST:
             unresolved = max(unresolved, ceiling)
             continue
-        # Without holes, each unit of budget given up costs at least one unit of worth.
+        # Without holes, each unit of budget given up costs at least one unit of rate.
         top = min(stop, 1 - lows, start + ceiling - best - margin if solid else 1.0)
         middle = split_point(start, top, needed, top == best_noise, 3.2)
         above = ceiling - (middle - start) if solid else ceiling

@@ -1,7 +1,7 @@
 """The problem in share variables (the paper's section IV-C), one user at a time.
 
 A user's *share* ρ is its part of all the power that the AP receives, and the *noise share* ρ0 is
-the noise's part. A share carries W·worth(ρ)/ln 2 bit/s and takes AP power (nA/gA)·ρ/ρ0. So once
+the noise's part. A share carries W·rate_of(ρ)/ln 2 bit/s and takes AP power (nA/gA)·ρ/ρ0. So once
 ρ0 is fixed, each user has its own set of feasible shares, and only Σρ + ρ0 ≤ 1 couples them.
 A larger ρ0 lowers every AP power, so the sets only grow with it.
 """
@@ -29,9 +29,9 @@ USER = record(
     " least"  # the share below which the BS cannot carry the remainder, (33)
     " most"  # `full`, or if less the share at full AP power with the AP to itself
     " settled"  # from this ρ0 up, all of [least, full] is feasible
-    " worth_least worth_full"
+    " rate_least rate_full"
     # The feasible shares at the current ρ0: [low, high] without (hole_low, hole_high).
-    " low high hole_low hole_high worth_low worth_high"
+    " low high hole_low hole_high rate_low rate_high"
     # Shares: the one being tried, the best at this ρ0, and the best of all.
     " trial found best",
     integers="side",  # the knapsack may confine a user to one side of its hole
@@ -54,24 +54,23 @@ def expm1(x: float) -> float:
 
 
 @kernel
-def worth(share: float) -> float:
+def rate_of(share: float) -> float:
     """The AP rate of a share, in units of W/ln 2. Convex, with slope at least 1."""
     return -log1p(-share)
 
 
 @kernel
 def share_of(value: float) -> float:
-    """The inverse of `worth`."""
+    """The inverse of `rate_of`."""
     return -expm1(-value)
 
 
 @kernel
-def noise_left(shares: Records) -> float:
-    """The noise share that these shares leave. Taking them off one by one rounds least."""
-    noise = 1.0
+def left_of(budget: float, shares: Records) -> float:
+    """What these shares leave of a budget. What they leave of 1 is the noise share."""
     for i in range(len(shares)):
-        noise -= shares[i]
-    return noise
+        budget -= shares[i]
+    return budget
 
 
 @inlined
@@ -90,11 +89,11 @@ def load_link(user: Record, slot: Record, network: Record) -> None:
 @routine
 def load_user(user: Record, slot: Record, network: Record) -> None:
     load_link(user, slot, network)
-    user.worth_full = LN2 * slot.demand / network.bandwidth_ap
-    user.worth_least = max(user.worth_full - user.most_bs, 0.0)
-    user.full = share_of(user.worth_full)
-    user.rest = 1 - user.full if user.full < 0.5 else math.exp(-user.worth_full)
-    user.least = min(share_of(user.worth_least), user.full) if user.worth_least > 0 else 0.0
+    user.rate_full = LN2 * slot.demand / network.bandwidth_ap
+    user.rate_least = max(user.rate_full - user.most_bs, 0.0)
+    user.full = share_of(user.rate_full)
+    user.rest = 1 - user.full if user.full < 0.5 else math.exp(-user.rate_full)
+    user.least = min(share_of(user.rate_least), user.full) if user.rate_least > 0 else 0.0
     user.most = min(user.full, user.reach / (1 + user.reach), 1 - 1e-15)
     # No share takes more than `full` does at the AP, nor more than `least` does at the BS.
     # For W ≥ B the total is convex in the share, so it is enough that both ends fit.
@@ -123,7 +122,7 @@ def load(users: Records, slot: Records, network: Records) -> None:
 def power_bs(user: Record, share: float) -> float:
     """The BS power that carries what this share leaves, equation (9)."""
     if user.rest < 1e-30:  # a demand of over 100 bit/s per Hz, which would overflow below
-        return float(user.noise_bs * expm1(user.ratio * (user.worth_full - worth(share))))
+        return float(user.noise_bs * expm1(user.ratio * (user.rate_full - rate_of(share))))
     left = (user.full - share) / user.rest
     if user.ratio == 4:  # the paper's W/B: (1 + left)⁴ - 1 by products
         square = left * (2 + left)
@@ -209,7 +208,7 @@ def _collapse(user: Record, share: float) -> bool:
 def feasible_shares(user: Record, noise: float) -> bool:
     """Set the user's feasible shares at this noise share. False if it has none."""
     user.low, user.high = user.least, user.full
-    user.worth_low, user.worth_high = user.worth_least, user.worth_full
+    user.rate_low, user.rate_high = user.rate_least, user.rate_full
     user.hole_low = user.hole_high = math.inf
     if noise >= user.settled:
         return True
@@ -217,9 +216,9 @@ def feasible_shares(user: Record, noise: float) -> bool:
     if user.low > user.high or not trim(user, noise):
         return False
     if user.low != user.least:
-        user.worth_low = worth(user.low)
+        user.rate_low = rate_of(user.low)
     if user.high != user.full:
-        user.worth_high = worth(user.high)
+        user.rate_high = rate_of(user.high)
     return True
 
 
@@ -238,7 +237,7 @@ def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
 @kernel
 def offloads_all(users: Records) -> bool:
     """Proposition 2: whether every user can have its full share."""
-    noise = noise_left(users.full)
+    noise = left_of(1.0, users.full)
     for user in users:
         if user.full > user.reach * noise:
             return False
@@ -256,8 +255,8 @@ def resolvable(users: Records) -> bool:
 
 @kernel
 def cost_of(users: Records, network: Record, value: float) -> float:
-    """The cost in $/s when the shares' worths sum to `value`."""
-    total = users.worth_full.sum()
+    """The cost in $/s when the shares' AP rates sum to `value`."""
+    total = users.rate_full.sum()
     spend = network.price_ap * total + (network.price_bs - network.price_ap) * max(total - value, 0)
     return float(spend * network.bandwidth_ap / LN2 / GBIT)
 
@@ -265,7 +264,7 @@ def cost_of(users: Records, network: Record, value: float) -> float:
 @routine
 def allocate(users: Records, slot: Records, network: Record, noise: float, out: Records) -> float:
     """Turn the `best` shares, feasible at `noise`, into the rows of ALLOCATION. Gives the cost."""
-    noise, spend = max(noise, noise_left(users.best)), 0.0
+    noise, spend = max(noise, left_of(1.0, users.best)), 0.0
     for i in range(len(users)):
         user, demand = users[i], slot[i].demand
         rate_ap = rate_bs = to_bs = 0.0
@@ -273,7 +272,7 @@ def allocate(users: Records, slot: Records, network: Record, noise: float, out: 
         if user.best >= user.full:
             rate_ap = demand
         else:
-            rate_ap = min(network.bandwidth_ap * worth(user.best) / LN2, demand)
+            rate_ap = min(network.bandwidth_ap * rate_of(user.best) / LN2, demand)
             rate_bs = demand - rate_ap
             to_bs = user.noise_bs * expm1(LN2 * rate_bs / network.bandwidth_bs)
             # Rounding can overdraw a limit. Take the excess from the link that loses fewer bits.

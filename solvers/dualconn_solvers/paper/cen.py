@@ -2,7 +2,7 @@
 
 Cen-Sub minimises an increasing function V over G ∩ H, where G holds the power limits and H is
 Σρ ≥ 1 - ρ0. On H's boundary, where the optimum lies (Proposition 4), V is minus the sum of the
-shares' worths and G is each user's own set of feasible shares. Four things are added to the
+shares' AP rates and G is each user's own set of feasible shares. Four things are added to the
 printed method, and docs/paper.md says why:
 
 - a point becomes the best solution only if it lies in G;

@@ -17,7 +17,7 @@ def turning_point(user: Record, noise: float) -> float:
     """Lemma 2: the share χ at which J, both radios' power, is least. 0 if (C3) holds."""
     # The log of J's rising slope over its falling slope at 0. (C3) says that it is positive.
     slopes = math.log(user.noise_ap / (noise * user.noise_bs * user.ratio))
-    slopes -= user.ratio * user.worth_full
+    slopes -= user.ratio * user.rate_full
     if slopes > 0:
         return 0.0
     if user.ratio == 1:  # J is linear and falls throughout, and (36) would divide by zero

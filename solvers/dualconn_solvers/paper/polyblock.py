@@ -7,7 +7,7 @@ import numpy as np
 
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.knapsack import chord_bound, sort
-from dualconn_solvers.exact.shares import worth
+from dualconn_solvers.exact.shares import left_of, rate_of
 from dualconn_solvers.support.jit import Floats, Records, kernel, routine
 
 _STORED_SHARES = 2**16
@@ -66,7 +66,7 @@ def select(block: Polyblock, end: int) -> int:
 def reduce_box(users: Records, low: Floats, high: Floats, budget: float) -> bool:
     """Shrink a box around its points of G with Σρ = budget. False if it has none (line 13)."""
     for _ in range(3):
-        room, surplus = budget - low.sum(), high.sum() - budget
+        room, surplus = left_of(budget, low), -left_of(budget, high)
         if min(room, surplus) < -_ROUNDING:
             return False
         hit_hole = False
@@ -92,19 +92,20 @@ def chord_cut(
     """Bound V in a box by chords, and cut off the parts where that bound is above `target`.
 
     Let λ be the slope at which the budget runs out. Each unit that a steeper user gives up, or a
-    gentler one takes, lowers the chords' worth by at least its slope's distance from λ.
+    gentler one takes, lowers the chords' rate by at least its slope's distance from λ.
     """
-    room, base = budget - low.sum(), 0.0
+    room, base = budget, 0.0
     for item in items:
         user, width = users[item.user], high[item.user] - low[item.user]
-        user.worth_low, user.worth_high = worth(low[item.user]), worth(high[item.user])
-        item.key = max((user.worth_high - user.worth_low) / width, 1.0) if width > 0 else 0.0
-        base += user.worth_low
+        user.rate_low, user.rate_high = rate_of(low[item.user]), rate_of(high[item.user])
+        item.key = max((user.rate_high - user.rate_low) / width, 1.0) if width > 0 else 0.0
+        room -= low[item.user]
+        base += user.rate_low
     sort(items)
     left, marginal = room, 0.0
     for item in items:
         user = users[item.user]
-        item.width, item.gain = high[item.user] - low[item.user], user.worth_high - user.worth_low
+        item.width, item.gain = high[item.user] - low[item.user], user.rate_high - user.rate_low
         marginal = item.key if left >= 0 and item.width > 0 else marginal
         left -= item.width
     bound = -chord_bound(items, max(room, 0.0), base)
@@ -124,18 +125,19 @@ def majorisation(items: Records, low: Floats, high: Floats, budget: float) -> fl
 
     The k largest shares sum to at most the k largest tops, and to at most the budget less the
     smallest bottoms of the rest. Pairing both in sorted order and filling from the largest meets
-    these limits for every k, so it majorises each point of the box, and worth is convex.
+    these limits for every k, so it majorises each point of the box, and the rate is convex.
     """
-    room, value = budget - low.sum(), 0.0
+    room, value = budget, 0.0
     for item in items:
         item.key = low[item.user]
+        room -= item.key
     sort(items)
     for item in items:
         item.low, item.key = item.key, high[item.user]
     sort(items)
     for item in items:
         raised = max(min(item.key - item.low, room), 0.0)
-        value -= worth(item.low + raised)
+        value -= rate_of(item.low + raised)
         room -= raised
     return value
 
@@ -162,16 +164,15 @@ def _trial_value(users: Records, budget: float) -> float:
     """V at the `trial` shares, or infinity if they are outside G or off H's boundary."""
     value = 0.0
     for user in users:
-        value += math.inf if user.hole_low < user.trial < user.hole_high else -worth(user.trial)
-        budget -= user.trial
-    return value if abs(budget) <= _ROUNDING else math.inf
+        value += math.inf if user.hole_low < user.trial < user.hole_high else -rate_of(user.trial)
+    return value if abs(left_of(budget, users.trial)) <= _ROUNDING else math.inf
 
 
 @kernel
 def corner(users: Records, items: Records, low: Floats, high: Floats, budget: float) -> float:
     """V where the chord bound is met, left in `trial`. Optima lie at such corners, and x never."""
     chord_cut(users, items, low, high, budget, math.inf)
-    room = budget - low.sum()
+    room = left_of(budget, low)
     for item in items:
         raised = max(min(item.width, room), 0.0)
         users[item.user].trial = min(low[item.user] + raised, high[item.user])
@@ -185,7 +186,9 @@ def intersect(users: Records, low: Floats, high: Floats, budget: float) -> tuple
 
     That boundary is a plane, so no bisection is needed. Gives V there, and the distance from z.
     """
-    room, span = budget - low.sum(), high.sum() - low.sum()
+    room, span = left_of(budget, low), 0.0
+    for i in range(len(users)):
+        span += high[i] - low[i]
     along = min(max(room / span, 0.0), 1.0) if span > 0 else 0.0
     squares = 0.0
     for i in range(len(users)):

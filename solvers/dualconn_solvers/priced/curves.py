@@ -9,7 +9,7 @@ concave for c < 0, so its tangents do. Either way, the knots never understate th
 import math
 from typing import NamedTuple
 
-from dualconn_solvers.exact.shares import share_of, worth
+from dualconn_solvers.exact.shares import rate_of, share_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
@@ -55,7 +55,7 @@ def _bend_and_turn(link: Record, noise: float, most: float) -> tuple[float, floa
     if bend >= most:
         return math.inf, math.inf
     turn = (link.ratio * (link.max_power + link.noise_bs) / full - 1) / (link.ratio - 1)
-    return worth(bend), worth(turn) if bend < turn < most else math.inf
+    return rate_of(bend), rate_of(turn) if bend < turn < most else math.inf
 
 
 @kernel
@@ -130,7 +130,7 @@ def trace(user: User, knots: Records, noise: float, budget: float, tolerance: fl
     """List the knots of the shares within the budget and the AP power limit."""
     link, urgent = user.link, users.wanted(user.tiers[TOTAL])
     most = min(link.reach * noise, link.reach / (1 + link.reach), budget, 1 - 1e-15)
-    top = min(worth(most), users.wanted(user.tiers[AP]))
+    top = min(rate_of(most), users.wanted(user.tiers[AP]))
     bend, turn = _bend_and_turn(link, noise, most) if urgent > 0 else (math.inf, math.inf)
     left, link.knots = Point(0.0, 0.0, link.most_bs), 0
     _add(user, knots, left)

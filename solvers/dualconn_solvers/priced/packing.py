@@ -2,9 +2,9 @@
 
 Each curve is convex between its knots, so at an optimum at most one user, the *partial* one, is
 not at a knot. For any multiplier μ ≥ 0, a knot's *regret* is how far its value less μ times its
-share is below the user's best. No choice is worth more than the relaxed bound less its regrets, and
-one end of the partial user's piece has no more regret than that user. So it is enough to list the
-choices of knots with little regret, and to let each user in turn take up the budget's remainder.
+share is below the user's best. No choice has more value than the relaxed bound less its regrets,
+and one end of the partial user's piece has no more regret than that user. So it is enough to list
+the choices of knots with little regret, and to let each user in turn take up the budget's rest.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from dualconn_solvers.exact.admission import SPAN, SPANS
 from dualconn_solvers.exact.knapsack import sort
-from dualconn_solvers.exact.shares import worth
+from dualconn_solvers.exact.shares import rate_of
 from dualconn_solvers.priced.curves import KNOT, most_knots, trace
 from dualconn_solvers.priced.users import LINK, TIER, User
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
@@ -151,7 +151,7 @@ def shifted(link: Record, knots: Records, room: float, floor: float) -> float:
     width, rise = there.share - here.share, there.value - here.value
     if abs(room) > abs(width) or not rise * room / width > floor:  # the chord lies above
         return -math.inf
-    return float(rise * (worth(here.share + room) - here.rate) / (there.rate - here.rate))
+    return float(rise * (rate_of(here.share + room) - here.rate) / (there.rate - here.rate))
 
 
 @kernel
@@ -175,7 +175,7 @@ def _fill(work: Workspace, choice: Record, budget: float, best: float) -> float:
 def pack(
     work: Workspace, budget: float, best: float, slack: float, limit: int
 ) -> tuple[float, float, int]:
-    """Search the traced curves for shares worth more than `best`.
+    """Search the traced curves for shares with more profit than `best`.
 
     Gives the best value (its shares are in `trial` if it rose), a bound on any value, and the
     nodes used.

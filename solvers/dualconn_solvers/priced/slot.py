@@ -1,4 +1,4 @@
-"""The priced slot: the allocation of greatest worth less cost, by branch and bound.
+"""The priced slot: the allocation of greatest value less cost, by branch and bound.
 
 Profits only grow with the noise share. So the curves at the top of a span of noise shares, with
 the budget at its bottom, bound the whole span. The same curves with the budget at its top give a
@@ -9,7 +9,7 @@ import math
 
 from dualconn_solvers.exact.admission import NARROWEST, push
 from dualconn_solvers.exact.search import pop, split_point
-from dualconn_solvers.exact.shares import LN2, noise_left
+from dualconn_solvers.exact.shares import LN2, left_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.packing import Workspace, pack, trace_all
 from dualconn_solvers.priced.users import AP, TOTAL, User
@@ -82,7 +82,7 @@ def search(
         nodes += used
         needed = 0.0
         if relaxed > best + margin / 2:
-            needed, left = _least_noise(work, stop), noise_left(work.links.trial)
+            needed, left = _least_noise(work, stop), left_of(1.0, work.links.trial)
             if needed <= left:
                 best, best_noise, fresh = relaxed, left, False
                 _keep(work)
@@ -115,10 +115,10 @@ def solve_priced(
     max_nodes: int,
     out: Floats,
 ) -> tuple[float, float]:
-    """Fill `out` with the rows of ALLOCATION that have the greatest worth less cost.
+    """Fill `out` with the rows of ALLOCATION that have the greatest profit.
 
     `amounts` (bit/s) and `prices` ($/Gbit) are shaped `(users, classes)`, and no user's prices may
-    rise along its row. The slot's `demand` is not read. Gives the allocation's worth less its cost,
+    rise along its row. The slot's `demand` is not read. Gives the allocation's profit,
     and a bound on that of any allocation, in $/s.
     """
     unit = network[0].bandwidth_ap / LN2
@@ -128,7 +128,7 @@ def solve_priced(
         for k in range(amounts.shape[1]):
             users.offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
     noise, bound = search(work, network[0], -math.inf, gap, max_nodes)
-    noise, value = max(noise, noise_left(work.links.best)), 0.0
+    noise, value = max(noise, left_of(1.0, work.links.best)), 0.0
     for i in range(len(slot)):
         user = User(work.links[i], work.tiers[i])
         link = user.link

@@ -1,6 +1,6 @@
 """One user in one slot: its two links, and what it gains by sending.
 
-Rates and amounts are in the unit of `shares.worth`, W/ln 2 bit/s. A bit that is worth the price λ
+Rates and amounts are in the unit of `shares.rate_of`, W/ln 2 bit/s. A bit with the dual price λ
 gains min(λ, price_bs) - price_ap if the AP carries it, and λ - price_bs more, if that is positive,
 if either link does. So a user has two lists of *tiers*: one is paid on its AP rate, and the other
 on the total that its links can carry.
@@ -9,7 +9,7 @@ on the total that its links can carry.
 import math
 from typing import NamedTuple
 
-from dualconn_solvers.exact.shares import LINK_FIELDS, expm1, load_link, log1p, worth
+from dualconn_solvers.exact.shares import LINK_FIELDS, expm1, load_link, log1p, rate_of
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 LINK = record(
@@ -37,7 +37,7 @@ def load_links(links: Records, slot: Records, network: Records) -> None:
 
 @kernel
 def clear(tiers: Records) -> None:
-    """Take back all that a user has offered."""
+    """Remove all of a user's tiers."""
     for kind in (AP, TOTAL):
         tiers[kind, 0].end, tiers[kind, 0].price = math.inf, 0.0
 
@@ -67,7 +67,7 @@ def offer(tiers: Records, network: Record, amount: float, price: float) -> None:
 
 @kernel
 def wanted(tiers: Records) -> float:
-    """The amount beyond which nothing is gained."""
+    """The amount of traffic beyond which the profit stops rising."""
     amount, k = 0.0, 0
     while tiers[k].end < math.inf:
         if tiers[k].price > 0:
@@ -87,7 +87,7 @@ def paid(tiers: Records, amount: float) -> float:
 
 @kernel
 def full_profit(tiers: Records) -> float:
-    """What a user gains if it sends everything."""
+    """A user's profit if it sends all of its traffic."""
     return paid(tiers[AP], wanted(tiers[AP])) + paid(tiers[TOTAL], wanted(tiers[TOTAL]))
 
 
@@ -136,6 +136,6 @@ def noise_needed(user: User, share: float, rate: float, total: float, noise: flo
 @routine
 def rates(user: User, share: float, noise: float) -> tuple[float, float]:
     """The AP rate of a share, and the total once the BS has taken what it gains on."""
-    rate = min(worth(share), wanted(user.tiers[AP]))
+    rate = min(rate_of(share), wanted(user.tiers[AP]))
     total = (rate + capacity_bs(user.link, share, noise)) * (1 + ROUNDING)
     return rate, max(min(total, wanted(user.tiers[TOTAL])), rate)

@@ -1,6 +1,6 @@
 """The lower bound, and the prices on the traffic that make it high.
 
-For any prices up to the late price, the traffic's worth less each slot's greatest profit is a lower
+For any prices up to the late price, the traffic's value less each slot's greatest profit is a lower
 bound. A proximal bundle method raises it. Each slot keeps a few allocations, its *columns*, and
 mixes them. A price moves from its centre in proportion to the part of its traffic that the mixtures
 leave unsent, and the mixtures shift towards the columns with the most profit at those prices.
@@ -16,7 +16,7 @@ from dualconn_solvers.priced.packing import Workspace
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import User, clear, load_links, offer, rates
 from dualconn_solvers.queue.traffic import Episode, over_slots
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record, routine
+from dualconn_solvers.support.jit import Floats, Records, entry, inlined, kernel, record, routine
 
 COLUMN = record("cost weight noise")
 _COLUMNS = 24
@@ -119,7 +119,7 @@ def _remix(episode: Episode, dual: Dual, t: int) -> None:
     _shift(episode, dual, t, worst, best, min(weight, dual.columns[t, worst].weight))
 
 
-@kernel
+@inlined
 def _by_price(episode: Episode, dual: Dual, work: Workspace, t: int, i: int) -> Records:
     """The slots left of a user's waiting traffic, ranked by falling price."""
     ranks = work.ranks[: episode.deadlines[i] + 1]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_solvers.exact.shares import ALLOCATION, LN2, load_link, noise_left, share_of, worth
+from dualconn_solvers.exact.shares import ALLOCATION, LN2, left_of, load_link, rate_of, share_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
@@ -89,14 +89,14 @@ def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: F
 @routine
 def carried(links: Records, out: Floats) -> float:
     """Fill in the AP rate and total rate of each link's `best` share. Gives the noise share."""
-    noise = noise_left(links.best)
+    noise = left_of(1.0, links.best)
     most = noise + 1e-14  # where shares come near 1, rounding must not hide the noise
     for link in links:
         if link.best > max(link.reach * noise, 0.0):
             noise = min(link.best / link.reach, most)
     for i in range(len(links)):
         share = max(min(links[i].best, links[i].reach * noise), 0.0)
-        out[AP, i] = worth(share)
+        out[AP, i] = rate_of(share)
         out[TOTAL, i] = out[AP, i] + users.capacity_bs(links[i], share, noise)
     return noise
 

@@ -17,7 +17,7 @@ from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.admission import find_feasible
 from dualconn_solvers.exact.knapsack import number, sort
 from dualconn_solvers.exact.projection import share_below
-from dualconn_solvers.exact.shares import all_feasible_shares, feasible_shares, load, worth
+from dualconn_solvers.exact.shares import all_feasible_shares, feasible_shares, load, rate_of
 from dualconn_solvers.support.jit import Records, entry, routine
 
 COUNT = 3
@@ -51,7 +51,7 @@ def _fill(
         user = users[items[place].user]
         user.trial = share_below(user, user.low + room)
         room -= user.trial - user.low
-        value += worth(user.trial)
+        value += rate_of(user.trial)
         if user.trial < user.high:
             raised = min(raised, place)
     if value <= best[0]:
@@ -112,5 +112,5 @@ def _decide(
             best = _fill(users, items, _settled_noise(users, items, raised), best)
         for i in range(len(users)):
             user = users[i]
-            value = worth(user.best) if best[0] > -math.inf else user.worth_least
-            actions[row, i, 0] = 2 * value / user.worth_full - 1 if user.worth_full > 0 else -1.0
+            value = rate_of(user.best) if best[0] > -math.inf else user.rate_least
+            actions[row, i, 0] = 2 * value / user.rate_full - 1 if user.rate_full > 0 else -1.0

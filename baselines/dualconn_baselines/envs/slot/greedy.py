@@ -13,7 +13,7 @@ from dualconn_solvers.exact.shares import (
     allocate,
     load,
     noise_needed,
-    worth,
+    rate_of,
 )
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
@@ -40,15 +40,15 @@ def _try(users: Records, noise: float, best: float, best_noise: float) -> tuple[
     value = 0.0
     for user in users:
         user.trial = user.low
-        value += user.worth_low
+        value += user.rate_low
     while room > 1e-15:
         chosen, steepest, target = -1, 0.0, 0.0
         for i in range(len(users)):
             user = users[i]
             share = share_below(user, user.low + room)
             if user.trial == user.low < share:
-                reached = user.worth_high if share == user.high else worth(share)
-                slope = (reached - user.worth_low) / (share - user.low)
+                reached = user.rate_high if share == user.high else rate_of(share)
+                slope = (reached - user.rate_low) / (share - user.low)
                 if slope > steepest:
                     chosen, steepest, target = i, slope, share
         if chosen < 0:
