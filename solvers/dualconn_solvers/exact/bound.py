@@ -2,8 +2,8 @@
 
 import math
 
-from dualconn_solvers.exact import shares
-from dualconn_solvers.exact.admission import NARROWEST, Workspace, load_admitted, push
+from dualconn_solvers.exact import admission, shares
+from dualconn_solvers.exact.admission import NARROWEST, Batch, Options, Workspace, push
 from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
 from dualconn_solvers.exact.search import pop
 from dualconn_solvers.support.jit import Records, entry, kernel
@@ -26,14 +26,13 @@ def _bound_below(users: Records, items: Records, start: float, stop: float) -> t
 @kernel
 def _value_bound(users: Records, items: Records, spans: Records) -> float:
     """Cut the span with the highest bound a few times. The spans cover every feasible point."""
-    for user in users:
-        user.side = WHOLE
+    users.side.fill(WHOLE)
     start, bound = _bound_below(users, items, 0.0, 1.0)
     count = push(spans, 0, start, 1.0, bound, False)
     for _ in range(_CUTS):
         start, stop, bound, _ = pop(spans, count)
         middle = math.sqrt(max(start, stop / 1024) * stop)
-        # Each unit of budget given up costs the chords at least one unit of worth.
+        # Each unit of budget given up costs the chords at least one unit of rate.
         count = push(spans, count - 1, middle, stop, bound - (middle - start), False)
         start, bound = _bound_below(users, items, start, middle)
         count = push(spans, count, start, middle, bound, False)
@@ -41,12 +40,12 @@ def _value_bound(users: Records, items: Records, spans: Records) -> float:
 
 
 @entry
-def bound_rows(batch: shares.Batch, work: Workspace, start: int, stop: int) -> None:
+def bound_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
     """Gives no allocation, so a `feasible` row's cost is infinite."""
     (slots, networks, results, _, admitted), (users, items, spans) = batch, work
     for row in range(start, stop):
         network, result = networks[shares.block_of(row, slots, networks)], results[row]
-        noise, _ = load_admitted(work, slots[row], network, admitted[row])
+        noise, _ = admission.load_admitted(work, slots[row], network, admitted[row])
         result.feasible, bound = not math.isnan(noise), math.inf
         if noise < math.inf and shares.resolvable(users):
             bound = _value_bound(users, items, spans)

@@ -11,13 +11,14 @@ from dualconn_solvers.priced.packing import workspace
 from dualconn_solvers.problem import GBIT, Problem, to_records
 from dualconn_solvers.queue.beam import beam_rates
 from dualconn_solvers.queue.polish import polish
-from dualconn_solvers.queue.prices import certify, settle_prices
-from dualconn_solvers.queue.traffic import Integers, allocations_for, episode_of
+from dualconn_solvers.queue.prices import EXACT, price_slots, settle_prices
+from dualconn_solvers.queue.traffic import Integers, allocations_for, episode_of, over_slots
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 
 ITERATIONS, WIDTH = 40, 64
 _MOST_PRICE = 1e12
+_DEADLINE_HINT = "A deadline counts slots after arrival."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,6 @@ class Schedule:
 class Plan(NamedTuple):
     """What `plan_episode` finds. Prices are in $/Gbit."""
 
-    prices: Floats
-    """Of each slot's arrivals, shaped `(slots, users)`."""
     first_prices: Floats
     """Of what waits in the first slot, shaped `(users, slots left)`; price_ap past a deadline."""
     lower_bound: float
@@ -63,20 +62,19 @@ def plan_episode(
     `backlog` is what waits before the first slot's arrivals, in bit/s, shaped `(users, slots
     left)`. With `prices_only` there is no schedule, and the bound is true but looser.
     """
-    episode = episode_of(slots, network, deadlines, price_late, backlog)
+    episode = episode_of(slots, network, deadlines, float(price_late), backlog)
     (horizon, n_users), classes = slots.shape, int(episode.deadlines.max()) + 1
     work = workspace(n_users, max(classes, 3))  # polishing offers three amounts
     dual = settle_prices(episode, work, iterations)
     if not prices_only:
-        certify(episode, dual, work)
+        over_slots(price_slots, episode, dual, work, EXACT)  # tighter bounds at the same prices
     bound = (dual.prices * episode.due).sum() - dual.bounds.sum()
     bound = max(bound, network[0]["price_ap"] * episode.due.sum())
     bound = float(bound * network[0]["bandwidth_ap"] / LN2 / GBIT / horizon)
-    prices = np.take_along_axis(dual.prices, np.arange(horizon)[:, None] + episode.deadlines, 0)
     waits = np.arange(classes) <= episode.deadlines[:, None]
     first_prices = np.where(waits, dual.prices[:classes].T, network[0]["price_ap"])
     if prices_only:
-        return Plan(prices, first_prices, bound, None)
+        return Plan(first_prices, bound, None)
 
     rates = beam_rates(episode, dual, work, width)
     polish(episode, dual.prices, work, rates)
@@ -86,7 +84,7 @@ def plan_episode(
     if cost < bound <= cost * (1 + 1e-9):  # rounding alone; anything more must stay in sight
         bound = cost
     schedule = Schedule(cost, bound, rate_ap, rate_bs, power_ap, power_bs, late)
-    return Plan(prices, first_prices, bound, schedule)
+    return Plan(first_prices, bound, schedule)
 
 
 def solve_episode(
@@ -114,24 +112,12 @@ def solve_episode(
             f"price_late ({price_late:g}) must be above price_bs ({problem.price_bs:g}), "
             "or dropping traffic would be cheaper than sending it."
         )
-    plan = plan_episode(
-        slots,
-        networks[0],
-        _checked_deadlines(deadlines, *slots.shape),
-        price_late,
-        iterations=checks.integer("iterations", iterations, 1, 1_000_000),
-        width=checks.integer("width", width, 1, 65_536),
-    )
+    waits = checks.fitted("deadlines", deadlines, (problem.n_users,), _DEADLINE_HINT)
+    if (waits % 1).any():
+        raise ValueError(f"deadlines must be whole numbers of slots, not {deadlines!r:.60}.")
+    each = np.full(problem.n_users, np.minimum(waits, len(slots)), np.int64)
+    iterations = checks.integer("iterations", iterations, 1, 1_000_000)
+    width = checks.integer("width", width, 1, 65_536)
+    plan = plan_episode(slots, networks[0], each, price_late, iterations=iterations, width=width)
     assert plan.schedule is not None
     return plan.schedule
-
-
-def _checked_deadlines(deadlines: ArrayLike, horizon: int, n_users: int) -> Integers:
-    values = checks.amounts("deadlines", deadlines, hint="A deadline counts slots after arrival.")
-    if values.shape not in ((), (n_users,)):
-        raise ValueError(
-            f"deadlines has shape {values.shape}; give a scalar or shape {(n_users,)}."
-        )
-    if (values % 1).any():
-        raise ValueError(f"deadlines must be whole numbers of slots, not {deadlines!r:.60}.")
-    return np.full(n_users, np.minimum(values, horizon), np.int64)
