@@ -41,7 +41,8 @@ def _map(axes: Any, scene: Scene) -> None:
         parts = np.minimum(scene.allocation[:2] / np.maximum(problem.demand, 1), 1)
         links = zip(parts, (aps[scene.serving], 0 * places), (AP, BS), ("-", "--"), strict=True)
         for part, ends, colour, line in links:
-            for i in np.flatnonzero(part)[:200]:
+            # Dashes scale with the width, so a hairline would have almost endless ones.
+            for i in np.flatnonzero(part > 0.01)[:200]:
                 axes.plot(*np.c_[places[i], ends[i]], line, c=colour, lw=2.5 * part[i], alpha=0.6)
         axes.plot(*aps.T, "^", color=AP, ms=13)
         for number, place in enumerate(aps):
