@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from dualconn_baselines.presenting.tables import duration
-from dualconn_solvers import Problem, solve, solve_episode
+from dualconn_solvers import Problem, solve
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
 from timing import default_slots, figure, in_turn, peak_bytes, seconds
@@ -83,11 +83,13 @@ def hindsight():
         for seed in range(-1, count):  # the first only warms up
             env.reset(seed=seed + 1)
             task, found = env._core.task(0), []
-            whole = seconds(lambda t=task, f=found: f.append(solve_episode(*t)))
-            times.append((whole, in_turn(partial(seconds, partial(solve, task[0], threads=1)))[0]))
+            whole = seconds(lambda t=task, f=found: f.append(t()))
+            times.append(
+                (whole, in_turn(partial(seconds, partial(solve, task.args[0], threads=1)))[0])
+            )
             ratios.append(found[0].lower_bound / found[0].cost)
         (whole, slots), ratios = np.mean(times[1:], axis=0), ratios[1:]
-        memory = peak_bytes(partial(solve_episode, *task)) / 1e6
+        memory = peak_bytes(task) / 1e6
         sizes = map(str, (horizon, count))
         costs = duration(whole), figure(whole / slots), figure(memory)
         yield *sizes, *costs, f"{np.mean(ratios):.4f}", f"{min(ratios):.4f}"

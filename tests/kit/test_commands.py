@@ -1,0 +1,50 @@
+"""Every command, in every environment and action mode."""
+
+import json
+import shlex
+
+import pytest
+
+from dualconn_baselines.registry import BENCHMARKS
+from dualconn_env.registry import declaration
+from kit.test_labels import TINY
+from kit.toy import CORES, every_mode, registered  # noqa: F401
+
+SMALL = ("--n-users", 2, "--horizon", 3)
+
+
+@every_mode
+def test_a_policy_is_trained_resumed_scored_and_shown(cli, tmp_path, env, action):
+    tuning = [f"--tune={key}={value}" for key, value in TINY.items()]
+    cli("train", "--env", env, "--action", action, *SMALL, *tuning, "--steps", 16, "--out", "run")
+    printed = cli("train", "--resume", "run", "--steps", 32).out
+    suggested = shlex.split(printed.split("run: dualconn ")[1])
+    found = json.loads(cli(*suggested, "--episodes", 2, "--workers", 1, "--json").out)
+    rows = {row["policy"]: row for row in found["results"]}
+    assert len(rows) > 2 and {row["env"] for row in rows.values()} == {env}
+    alone = json.loads(cli("evaluate", "run", *SMALL, "--episodes", 2, "--json").out)
+    assert (alone["score"], alone["action"]) == (rows["run"]["score"], action)
+    shown = json.loads(cli("play", "run", "--n-users", 2, "--horizon", 2, "--json").out)
+    assert (shown["env"], shown["frames"]) == (env, 2) and (tmp_path / shown["path"]).exists()
+
+
+@every_mode
+def test_every_baseline_plays(cli, env, action):
+    words = ("--env", env, "--action", action, *SMALL, "--episodes", 1, "--json")
+    for name in BENCHMARKS[env].baselines:
+        row = json.loads(cli("evaluate", name, *words).out)
+        assert 0 <= row["score"] <= 1 + 1e-6
+        assert row["action"] == BENCHMARKS[env].modes.get(name, action)
+
+
+@pytest.mark.parametrize("env", CORES)
+def test_datasets_and_single_slots(cli, env):
+    words = ("--env", env, "--scenario", "paper-4", "--horizon", 3)
+    cli("dataset", "d.npz", *words, "--episodes", 2)
+    cli("export", "d.npz", "d.csv")
+    assert (
+        "2 recorded episodes" in cli("evaluate", "random", "--env", env, "--scenario", "d.npz").out
+    )
+    alone = not (declaration(env).CARRIES_OVER or declaration(env)().stale)
+    printed = cli("solve", *words, code=0 if alone else 1)
+    assert "3 optimal" in printed.out if alone else "single slots" in printed.err
