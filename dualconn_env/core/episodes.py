@@ -14,12 +14,12 @@ from dualconn_env.core import links
 from dualconn_env.core.lookahead import Lookahead
 from dualconn_env.core.state import State
 from dualconn_env.scenarios.base import Layout, Recording
-from dualconn_env.scenarios.dataset import Dataset
+from dualconn_env.scenarios.dataset import PER_SLOT, Dataset
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Flags, Floats, Records, entry
+from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_solvers.support.threads import run_rows, thread_count
 
 Index = NDArray[np.intp]
@@ -157,8 +157,10 @@ class Episodes:
         data, state = self.scenario, self.state
         assert isinstance(data, Dataset)
         chosen = np.array([data.pick(rng) if index is None else index for rng in generators])
-        slots, results = (data.gain_ap, data.gain_bs, data.demand), (data.cost, data.lower_bound)
-        _copy_episodes(*slots, data.admitted, *results, data.certified, chosen, envs, state)
+        _copy_slots((data.gain_ap, data.gain_bs, data.demand), chosen, envs, state.table)
+        for name in PER_SLOT:
+            state.references[name][envs] = getattr(data, name)[chosen, : self.horizon]
+        state.admitted[envs] = data.admitted[chosen, : self.horizon]
         state.networks[envs] = data.network
 
 
@@ -168,26 +170,10 @@ def _floats(records: Records) -> Floats:
 
 
 @entry
-def _copy_episodes(
-    gain_ap: Floats,
-    gain_bs: Floats,
-    demand: Floats,
-    admitted: Flags,
-    cost: Floats,
-    lower_bound: Floats,
-    certified: Flags,
-    chosen: Index,
-    envs: Index,
-    state: State,
-) -> None:
-    for place in range(len(envs)):
-        source, env = chosen[place], envs[place]
-        for slot in range(state.table.shape[1]):
-            result = state.references[env, slot]
-            result.cost, result.lower_bound = cost[source, slot], lower_bound[source, slot]
-            result.certified = certified[source, slot]
-            for i in range(state.table.shape[2]):
-                user = state.table[env, slot, i]
-                user.gain_ap, user.gain_bs = gain_ap[source, slot, i], gain_bs[source, slot, i]
-                user.demand = demand[source, slot, i]
-                state.admitted[env, slot, i] = admitted[source, slot, i]
+def _copy_slots(values: tuple[Floats, ...], chosen: Index, envs: Index, table: Records) -> None:
+    gain_ap, gain_bs, demand = values
+    for place, env in enumerate(envs):
+        for slot in range(table.shape[1]):
+            for i, user in enumerate(table[env, slot]):
+                at = chosen[place], slot, i
+                user.gain_ap, user.gain_bs, user.demand = gain_ap[at], gain_bs[at], demand[at]
