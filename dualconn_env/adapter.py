@@ -98,6 +98,12 @@ class Adapter:
         outcome = core.try_actions(tried.reshape(core.n_envs, *count, *entries))
         return outcome.rewards.reshape(*lead, *count)
 
+    def render(self) -> Any:
+        return self._viewer.render(0)
+
+    def close(self) -> None:
+        self._viewer.close()
+
     def _of_each(self, name: str) -> list[Any]:
         """An attribute as each environment of a batch would have it."""
         value, envs = getattr(self._owner(name) or self, name), range(self._core.n_envs)

@@ -56,12 +56,6 @@ class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
         self._viewer.show()
         return only.results()
 
-    def render(self) -> Any:
-        return self._viewer.render(0)
-
-    def close(self) -> None:
-        self._viewer.close()
-
 
 def register(env: str) -> None:
     """Give one of ENVIRONMENTS its id, and a class in this module, where saved specs look."""

@@ -92,12 +92,6 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self._core.require_started()
         return np.asarray(self._core.observe()[0])
 
-    def render(self) -> Any:
-        return self._viewer.render(0)
-
-    def close(self) -> None:
-        self._viewer.close()
-
     def _each(self, rows: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, rows, strict=True))
 

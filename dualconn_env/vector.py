@@ -129,3 +129,5 @@ class DualConnVectorEnv(Adapter, VectorEnv[Observation, Action, Any]):
         # Gymnasium 1.1 closes on deletion, even when __init__ refused its arguments.
         if hasattr(self, "_viewer"):
             self._viewer.close()
+
+    close = VectorEnv.close

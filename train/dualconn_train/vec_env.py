@@ -71,9 +71,6 @@ class DualConnVecEnv(Adapter, VecEnv):
     def get_images(self) -> list[Any]:
         return [self._viewer.render(env) for env in range(self._core.n_envs)]
 
-    def close(self) -> None:
-        self._viewer.close()
-
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._get_indices(indices) if hasattr(self, "num_envs") else [0]
         values, each = self._of_each(attr_name), getattr(self, "num_envs", 1) // self._core.n_envs
