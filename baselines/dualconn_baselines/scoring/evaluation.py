@@ -22,6 +22,8 @@ from dualconn_env.scenarios.base import Recording
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
+Progress = Callable[[int, int], None]
+"""It is called with the work done, and its total."""
 SPLITS = {"test": Purpose.TEST, "validation": Purpose.VALIDATION}
 
 
@@ -31,7 +33,7 @@ def evaluate(
     seed: int = 0,
     *,
     split: str = "test",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     **env_kwargs: Any,
 ) -> Report:
     """Score a policy. The same arguments give every policy the same slots.

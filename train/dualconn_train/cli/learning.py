@@ -3,7 +3,6 @@
 import itertools
 import shlex
 import threading
-from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ from dualconn_baselines import BASELINES, SUITES, evaluate
 from dualconn_baselines.presenting.results import Results
 from dualconn_baselines.presenting.tables import Table
 from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_env.registry import unresolved_settings
 from dualconn_env.storage.outputs import first_free
 from dualconn_train.cli.options import Episodes, Json, Scheduler, Workers, World, numbers, pairs
@@ -134,7 +134,7 @@ def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | No
         raise
 
 
-def _watch(plans: Plans, progress: Callable[[int, int], None], over: threading.Event) -> None:
+def _watch(plans: Plans, progress: Progress, over: threading.Event) -> None:
     total = sum(config["recipe"]["steps"] for config, _ in plans.values())
     while not over.wait(1):
         progress(int(sum(runs.last_progress(folder).get("steps", 0) for folder in plans)), total)

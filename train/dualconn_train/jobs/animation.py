@@ -1,7 +1,6 @@
 """One episode of a policy, as a GIF."""
 
 import textwrap
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from dualconn_baselines import Report
 from dualconn_baselines.scoring import evaluation
+from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.core.base import Core
@@ -21,12 +21,7 @@ _MAX_FRAMES = 1000
 
 
 def animate(
-    file: Path,
-    policy: Any,
-    label: str,
-    seed: int,
-    settings: dict[str, Any],
-    progress: Callable[[int, int], None],
+    file: Path, policy: Any, label: str, seed: int, settings: dict[str, Any], progress: Progress
 ) -> Report:
     """Every frame has the policy's name above it, and the conditions beneath."""
     from PIL import Image

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
@@ -15,7 +15,7 @@ from dualconn_baselines.common import schedules
 from dualconn_baselines.common.conditions import VERSION, Conditions
 from dualconn_baselines.presenting.results import JSON, Results, file_names
 from dualconn_baselines.registry import BENCHMARKS
-from dualconn_baselines.scoring.evaluation import hindsight_tasks
+from dualconn_baselines.scoring.evaluation import Progress, hindsight_tasks
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.configuration.random_streams import checked_seed
@@ -42,7 +42,7 @@ def benchmark(
     playing: dict[str, Any],
     workers: int | None,
     scheduler: str | None,
-    progress: Callable[[int, int], None],
+    progress: Progress,
 ) -> Results:
     """Write the results into `out`, or a new folder. `playing` holds episodes, seed and split."""
     checks.integer("episodes", playing["episodes"])

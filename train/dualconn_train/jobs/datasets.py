@@ -1,6 +1,5 @@
 """Draws and solves episodes into a dataset, in parts that survive an interruption."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_env import Dataset
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
 from dualconn_env.configuration.scenario_tables import fingerprinted
@@ -36,7 +36,7 @@ def make_dataset(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     **env_kwargs: Any,
 ) -> Dataset:
     """Write a dataset to the new file `out`. Repeating an interrupted call resumes it.

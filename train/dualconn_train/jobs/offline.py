@@ -1,13 +1,13 @@
 """A policy's episodes as a Minari dataset, for offline RL."""
 
 import shutil
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from dualconn_baselines.common.conditions import VERSION
+from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_baselines.scoring.labels import conditions_of
 from dualconn_baselines.scoring.players import Steered, player
 from dualconn_baselines.scoring.tasks import settings_for
@@ -41,7 +41,7 @@ def export_episodes(
     episodes: int,
     seed: int,
     settings: dict[str, Any],
-    progress: Callable[[int, int], None],
+    progress: Progress,
 ) -> Any:
     """Write the new dataset `name` where Minari keeps them, and give its folder.
 

@@ -30,11 +30,7 @@ _ROUND = 16
 
 class Imitation(Descent):
     def __init__(
-        self,
-        recipe: dict[str, Any],
-        settings: dict[str, Any],
-        seed: int,
-        saved: dict[str, Any] | None,
+        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
     ) -> None:
         super().__init__(recipe, seed, saved, len(FEATURES), OUTPUTS)
         self._settings = {**settings, **checked_settings(settings).QUICKEST}

@@ -38,11 +38,7 @@ class Reinforcement:
     """A model has one number of users. With several, they take turns and pass the weights on."""
 
     def __init__(
-        self,
-        recipe: dict[str, Any],
-        settings: dict[str, Any],
-        seed: int,
-        saved: dict[str, Any] | None,
+        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
     ) -> None:
         self._recipe, self._algorithm = recipe, recipe["algorithm"]
         self._steps_before = saved["steps"] if saved else 0

@@ -3,12 +3,11 @@
 import json
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-from dualconn_baselines.scoring.evaluation import validate
+from dualconn_baselines.scoring.evaluation import Progress, validate
 from dualconn_env import WalkingUsers
 from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.registry import checked_settings, make_core, unresolved_settings
@@ -27,17 +26,6 @@ _ONE_RUN_AT_A_TIME = threading.Lock()
 """The learners draw from global generators, which a Dask worker's threads would share."""
 
 
-class Learner(Protocol):
-    @property
-    def steps(self) -> int: ...
-
-    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None: ...
-
-    def state(self) -> Any: ...
-
-    def policy(self) -> Policy: ...
-
-
 def train(
     out: PathLike,
     algorithm: str = "ppo",
@@ -47,7 +35,7 @@ def train(
     steps: int | None = None,
     tuning: dict[str, Any] | None = None,
     resume: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     **env_kwargs: Any,
 ) -> Policy:
     """Train a policy into the new folder `out`, and return it.
@@ -86,30 +74,18 @@ def train(
 
 
 def carry_on(
-    folder: Path,
-    config: dict[str, Any],
-    settings: dict[str, Any],
-    progress: Callable[[int, int], None] | None = None,
+    folder: Path, config: dict[str, Any], settings: dict[str, Any], progress: Progress | None = None
 ) -> Policy:
     """Train a run that has been created, from its checkpoint if it has one."""
     require("train")
     runs.read_config(folder)  # on a cluster, this shows that the worker sees the same disk
     import torch
 
-    from dualconn_train.learners.group import Group
-    from dualconn_train.learners.imitation import Imitation
-    from dualconn_train.learners.reinforcement import Reinforcement
-
     with runs.claim(folder), _ONE_RUN_AT_A_TIME:
         threads = torch.get_num_threads()
         torch.set_num_threads(settings["threads"])
         try:
-            saved = runs.load_checkpoint(folder)
-            own: dict[str, Any] = {"imitation": Imitation, "group": Group}
-            kind = own.get(config["recipe"]["algorithm"], Reinforcement)
-            learner = kind(config["recipe"], settings, config["seed"], saved)
-            history = saved["history"] if saved else []
-            return _supervise(learner, history, folder, config, settings, progress)
+            return _supervise(folder, config, settings, progress)
         finally:
             torch.set_num_threads(threads)
 
@@ -141,17 +117,18 @@ def plan(
 
 
 def _supervise(
-    learner: Learner,
-    history: list[dict[str, float]],
-    folder: Path,
-    config: dict[str, Any],
-    settings: dict[str, Any],
-    progress: Callable[[int, int], None] | None,
+    folder: Path, config: dict[str, Any], settings: dict[str, Any], progress: Progress | None
 ) -> Policy:
     """Let the learner run, validating and saving it at even intervals of steps."""
     from torch.utils.tensorboard import SummaryWriter
 
-    total = config["recipe"]["steps"]
+    from dualconn_train.learners import group, imitation, reinforcement
+
+    saved, total = runs.load_checkpoint(folder), config["recipe"]["steps"]
+    own: dict[str, Any] = {"imitation": imitation.Imitation, "group": group.Group}
+    kind = own.get(config["recipe"]["algorithm"], reinforcement.Reinforcement)
+    learner = kind(config["recipe"], settings, config["seed"], saved)
+    history = saved["history"] if saved else []
     began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
     purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
     with naming(folder / "tensorboard"):
@@ -163,7 +140,7 @@ def _supervise(
 
     def checkpoint() -> Policy:
         origin = Origin(config["env"]["scenario"] | sizes, learner.steps, total)
-        policy = replace(learner.policy(), origin=origin, needs=needs)
+        policy: Policy = replace(learner.policy(), origin=origin, needs=needs)
         if not history or history[-1]["steps"] < learner.steps:
             report = validate(learner.policy(), _VALIDATION_EPISODES, settings)
             row = {"score": report.score, "feasible_rate": report.feasible_rate}
