@@ -3,13 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from dualconn_env.configuration import scenario_tables as tables
 from dualconn_env.configuration.declarations import Role
-from dualconn_env.configuration.scenario_tables import (
-    KEYS,
-    check_keys,
-    fingerprinted,
-    scenario_from,
-)
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.readers.text_files import decode, parse_toml
 from dualconn_env.registry import checked_settings, every_setting
@@ -40,19 +35,21 @@ def load_settings(path: PathLike) -> dict[str, Any]:
 
 def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The inverse of `describe`."""
-    names, scenario_keys = every_setting(), set[str]().union(*KEYS.values())
+    names, scenario_keys = every_setting(), set[str]().union(*tables.KEYS.values())
     for key in data:
         if key not in names and key in scenario_keys:
             raise ValueError(f"the key {key!r} belongs under [scenario].")
-    check_keys(data, names, "")
+    tables.check_keys(data, names, "")
     settings, scenario = dict(data), data.get("scenario")
     if isinstance(scenario, dict):
         for key in scenario:
-            if key in names and key not in KEYS.get(str(scenario.get("kind")), scenario_keys):
+            if key in names and key not in tables.KEYS.get(
+                str(scenario.get("kind")), scenario_keys
+            ):
                 raise ValueError(f"the key {key!r} belongs above [scenario].")
         if "n_users" in data and scenario.get("kind", "walking") in ("walking", "broad"):
             scenario = {"n_users": data["n_users"]} | scenario
-        settings["scenario"] = scenario_from(dict(scenario), folder)
+        settings["scenario"] = tables.scenario_from(dict(scenario), folder)
     elif isinstance(scenario, str) and Path(scenario).suffix:
         settings["scenario"] = resolve_scenario(folder / scenario)
     checked_settings(settings)
@@ -61,4 +58,4 @@ def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def describe(settings: Settings) -> dict[str, Any]:
     """Everything that decides what a seed yields and an action earns, ready for JSON."""
-    return settings.having(~Role.NOTHING) | {"scenario": fingerprinted(settings.scenario)}
+    return settings.having(~Role.NOTHING) | {"scenario": tables.fingerprinted(settings.scenario)}

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from dualconn_baselines.registry import BENCHMARKS, baselines_of, every_suite
+from dualconn_baselines.registry import every_suite
 from dualconn_baselines.scoring.tasks import shared_task
 from dualconn_env import Trace, load_settings, read_trace
 from dualconn_env.configuration.declarations import Role
@@ -19,7 +19,7 @@ from dualconn_env.registry import checked_settings, declaration, every_setting
 from dualconn_env.scenarios.named import ANY_SIZE, resolve_scenario
 from dualconn_solvers.support import checks
 from dualconn_train.errors import remark
-from dualconn_train.saved import loading, runs
+from dualconn_train.saved import runs
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="Chooses the slots.")]
@@ -27,11 +27,6 @@ Episodes = Annotated[int, Option(help="Episodes to play.")]
 Split = Annotated[str, Option(help="test, or validation for tuning.")]
 Workers = Annotated[int | None, Option(help="Local cores to use. [default: all]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
-POLICY_HELP = (
-    f"A baseline ({', '.join(baselines_of(*BENCHMARKS))}), a shipped policy "
-    f"({', '.join(loading.NAMES)}), a run's folder, a Stable-Baselines3 .zip, file.py:name or "
-    "module:name."
-)
 _SCENARIO_OPTIONS = {
     "scenario": (str, None, "A suite, broad, a TOML file, a dataset, a trace, or a run's folder."),
     "n_users": (int, None, "Users; also what a drive test is cut into."),

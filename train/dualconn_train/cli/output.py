@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import rich.table
 from rich import box
 from rich.console import Console
@@ -17,20 +16,19 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.text import Text
 
 from dualconn_baselines.presenting.tables import Table
+from dualconn_env.configuration.declarations import plain
 from dualconn_train.errors import remark
 
 
 def show_json(value: Any) -> None:
-    print(json.dumps(_strict(value), indent=2, allow_nan=False))
+    print(json.dumps(_strict(plain(value)), indent=2, allow_nan=False))
 
 
 def _strict(value: Any) -> Any:
     """JSON has no infinity, so the cost of an infeasible slot is null."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 import dualconn_baselines
 from dualconn_baselines.presenting.results import Results
-from dualconn_baselines.registry import BENCHMARKS, every_suite
+from dualconn_baselines.registry import BENCHMARKS, baselines_of, every_suite
 from dualconn_baselines.scoring.labels import conditions_of
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
@@ -15,16 +15,7 @@ from dualconn_env.configuration.settings import DEFAULT_ENV
 from dualconn_env.registry import alike, checked_settings
 from dualconn_env.storage.outputs import claim_file, first_free
 from dualconn_solvers.support import checks
-from dualconn_train.cli.options import (
-    POLICY_HELP,
-    Episodes,
-    Json,
-    Scheduler,
-    Seed,
-    Split,
-    Workers,
-    World,
-)
+from dualconn_train.cli.options import Episodes, Json, Scheduler, Seed, Split, Workers, World
 from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import remark
 from dualconn_train.jobs import benchmark as benchmarking
@@ -32,12 +23,17 @@ from dualconn_train.jobs.animation import animate
 from dualconn_train.saved import specs
 from dualconn_train.saved.loading import NAMES, load_policy, shipped_for
 
+_POLICY = (
+    f"A baseline ({', '.join(baselines_of(*BENCHMARKS))}), a shipped policy "
+    f"({', '.join(NAMES)}), a run's folder, a Stable-Baselines3 .zip, file.py:name or "
+    "module:name."
+)
 _SUITES = f"{', '.join(every_suite())}. [default: default]"
 
 
 def evaluate(
     world: World,
-    policy: Annotated[str, Argument(help=POLICY_HELP)],
+    policy: Annotated[str, Argument(help=_POLICY)],
     suite: Annotated[str | None, Option(help=_SUITES)] = None,
     episodes: Episodes = 100,
     seed: Seed = 0,
@@ -70,7 +66,7 @@ def benchmark(
     policies: Annotated[
         list[str] | None,
         Argument(
-            help=POLICY_HELP + " Write label=policy to name a row, and policy+repair to score it "
+            help=_POLICY + " Write label=policy to name a row, and policy+repair to score it "
             "with repair. [default: the baselines, pretrained and untrained]"
         ),
     ] = None,
@@ -116,7 +112,7 @@ def benchmark(
 
 def play(
     world: World,
-    policy: Annotated[str, Argument(help=POLICY_HELP)] = "pretrained",
+    policy: Annotated[str, Argument(help=_POLICY)] = "pretrained",
     out: Annotated[Path | None, Option(help="[default: a new file in results/]")] = None,
     seed: Seed = 0,
     as_json: Json = False,
