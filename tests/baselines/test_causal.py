@@ -161,13 +161,13 @@ def test_a_policy_brings_its_history():
     [
         (("evaluate", "index"), "baseline of DualConnQueue-v0"),
         (("benchmark", "greedy", "--env", QUEUE), "baseline of DualConn-v0"),
-        (("benchmark", "zero", "pretrained-queue"), "plays DualConnQueue-v0"),
+        (("benchmark", "zero", "pretrained-queue"), "DualConnQueue-v0 has hindsight"),
         (("evaluate", "pretrained", "--env", QUEUE), "plays DualConn-v0"),
         (("evaluate", "pretrained-queue", "--max-deadline", 2), "max_deadline=4"),
         (("evaluate", "pretrained", "--env", STALE, "--history", 3), "history=1"),
         (("evaluate", "random+repair", "--env", STALE), "true channels"),
         (("evaluate", "index", "--env", QUEUE, "--reference", "dis"), "'reference'"),
-        (("train", "--env", QUEUE, "--algo", "imitation"), "no recipe for queues"),
+        (("train", "--env", QUEUE, "--algo", "imitation"), "has no recipe for joint actions"),
         (("play", "zero", "--env", "DualConnQeue-v0"), "Did you mean 'DualConnQueue-v0'"),
     ],
 )

@@ -168,6 +168,6 @@ def test_a_refused_call_changes_nothing():
             env.reset(seed=1, options=options)
     with pytest.raises(TypeError, match="hindsight"):
         env.unwrapped.action_for(solve(problem[0]))
-    with pytest.raises(ValueError, match="queues"):
+    with pytest.raises(ValueError, match="DualConnQueue-v0"):
         DiscreteOffloading(env)
     np.testing.assert_equal(env.step(np.ones(6)), twin.step(np.ones(6)))

@@ -61,7 +61,7 @@ class DualConnVecEnv(Adapter, VecEnv):
         """Pictures are tiled, texts are joined, and a window shows the first environment."""
         if self.render_mode == "ansi":
             return "\n".join(self.get_images())
-        return self._viewer.show() if self.render_mode == "human" else super().render(mode)
+        return self._viewer.show() if self.render_mode == "human" else VecEnv.render(self, mode)
 
     def get_images(self) -> list[Any]:
         return [self._viewer.render(env) for env in range(self._core.n_envs)]

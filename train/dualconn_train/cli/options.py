@@ -61,7 +61,7 @@ class World(dict[str, Any]):
         if type(scenario) in ANY_SIZE.values():
             settings["scenario"] = replace(scenario, **users)
         if isinstance(scenario, Trace):
-            remark(f"{name}: {scenario.report(declaration(settings['env']).ADMITS)}")
+            remark(f"{name}: {scenario.report(admission=declaration(settings['env']).ADMITS)}")
         return settings
 
     def _reading(self) -> dict[str, Any]:
