@@ -22,8 +22,11 @@ def existing(path: PathLike) -> Path:
 
 def save_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     """An .npz of plain arrays, with a JSON header that names the format and its version."""
+    members = {name: np.asarray(x) for name, x in arrays.items()}
+    if objects := [name for name, x in members.items() if x.dtype.hasobject]:
+        raise ValueError(f"{objects[0]} is not a plain array, and would need a pickle.")
     with atomic(path) as draft, draft.open("wb") as file:
-        np.savez(file, header=json.dumps(header), allow_pickle=False, **arrays)
+        np.savez(file, header=json.dumps(header), **members)  # type: ignore[arg-type]
 
 
 def load_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -38,7 +41,8 @@ def load_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
         check_size(file, sum(m.file_size for m in stored.zip.infolist()), "unpacks to", limit)
         header = json.loads(str(stored["header"])) if "header" in sizes else None
         ours = isinstance(header, dict) and header.get("format") == kind
-        arrays = {name: stored[name] for name in sizes if ours and name != "header"}
+        # Under NumPy 2.0 and 2.1, earlier releases stored savez's allow_pickle as an array.
+        arrays = {k: stored[k] for k in sizes if ours and k not in ("header", "allow_pickle")}
     return checked_header(file, header, kind, version), arrays
 
 

@@ -5,6 +5,8 @@ import itertools
 import json
 import os
 import re
+import sys
+import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -19,6 +21,10 @@ _DRAFT = re.compile(r"\.[0-9a-f]{8}\.(.+)")
 _Check: TypeAlias = Callable[[Path], None]
 _CLAIMS: dict[Path, _Check | None] = {}
 """For each claimed file, the check that refuses to replace what stands in its place."""
+
+
+class _InUse(PermissionError):
+    """A file could not be replaced, and keeps its old content."""
 
 
 @contextmanager
@@ -48,9 +54,30 @@ def atomic(path: PathLike) -> Iterator[Path]:
                 check(target)
             if check is _refuse_foreign:
                 vouch_for(target.parent, {target.name: draft})
-            draft.replace(target)
+            _replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has the file open, so wait 5 s for it."""
+    for attempt in range(10):
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(0.005 * 2**attempt)
+    raise _InUse(
+        f"{target} cannot be replaced. Close any program that has it open, or unprotect it."
+    )
+
+
+@contextmanager
+def unless_in_use() -> Iterator[None]:
+    """For a log or a plot, which is not worth stopping for while someone has it open."""
+    try:
+        yield
+    except _InUse as error:
+        print(error, file=sys.stderr)
 
 
 def write_text(path: PathLike, text: str) -> None:

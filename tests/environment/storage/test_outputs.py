@@ -5,11 +5,14 @@ import json
 import shutil
 import subprocess
 import sys
+import zipfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import LEDGER, claim_file, claim_folder, first_free, write_text
 from dualconn_train import make_dataset
 from dualconn_train.saved import runs
@@ -121,3 +124,46 @@ def test_solve_keeps_a_datasets_episodes_and_a_traces_labels(cli, tmp_path):
     json.loads(cli("solve", "t.csv", "--unit", "dB", "--out", "o.csv", "--json").out)
     rows = [line.split(",")[:2] for line in Path("o.csv").read_text().splitlines()[1:]]
     assert sorted(rows) == [[slot, user] for slot in ("10", "30") for user in ("'=Bo", "Ann")]
+
+
+def in_use(monkeypatch, name, times):
+    """As on Windows, while a reader has the file open."""
+    refusals, replace = iter(range(times)), Path.replace
+
+    def refusing(draft, target):
+        if target.name == name and next(refusals, None) is not None:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+
+
+def test_a_file_that_is_being_read_is_replaced_when_it_is_free(tmp_path, monkeypatch):
+    in_use(monkeypatch, "a.txt", 6)
+    write_text(tmp_path / "a.txt", "first")
+    in_use(monkeypatch, "a.txt", 1000)
+    with pytest.raises(PermissionError, match=r"a\.txt cannot be replaced. Close"):
+        write_text(tmp_path / "a.txt", "second")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["first"]
+
+
+def test_a_log_that_stays_open_does_not_stop_training(tmp_path, monkeypatch, capsys):
+    in_use(monkeypatch, "progress.csv", 1000)
+    runs.write_progress(tmp_path, [{"steps": 1}])
+    assert "progress.csv cannot be replaced" in capsys.readouterr().err
+
+
+def test_archives_under_every_numpy(tmp_path, monkeypatch):
+    header, arrays, savez = {"format": "x", "version": 1}, {"a": np.arange(3)}, np.savez
+    with monkeypatch.context() as patch:  # before NumPy 2.2, every keyword was an array
+        patch.setattr(np, "savez", lambda f, **k: savez(f, **{f"_{x}": k[x] for x in k}))
+        save_archive(tmp_path / "new.npz", header, arrays)
+    with np.load(tmp_path / "new.npz") as stored:
+        assert stored.files == ["_header", "_a"]
+    save_archive(old := tmp_path / "old.npz", header, arrays)
+    with zipfile.ZipFile(old, "a") as archive, archive.open("allow_pickle.npy", "w") as member:
+        np.save(member, False)
+    assert list(load_archive(old, "x", 1)[1]) == ["a"]
+    with pytest.raises(ValueError, match="pickle"):
+        save_archive(tmp_path / "bad.npz", header, {"a": np.array([{}])})

@@ -16,7 +16,7 @@ from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.readers.text_files import read_json
 from dualconn_env.settings_files import settings_from
 from dualconn_env.storage.archives import checked_header
-from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, write_text
+from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, unless_in_use, write_text
 from dualconn_solvers.support import checks
 from dualconn_train.recipes import IMPLIED, recipe, task_of
 
@@ -136,10 +136,12 @@ def last_progress(folder: Path) -> dict[str, float]:
         return {}
 
 
+@unless_in_use()
 def write_progress(folder: Path, history: list[dict[str, float]]) -> None:
     write_text(folder / PROGRESS, csv_text(history))
 
 
+@unless_in_use()
 def draw_curve(folder: Path, history: list[dict[str, float]], title: str, caption: str) -> None:
     from matplotlib.figure import Figure
 
