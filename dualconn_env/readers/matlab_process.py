@@ -21,39 +21,49 @@ import numpy as np
 
 Variables = Iterator[tuple[str, int, Callable[[], Any]]]
 """Each variable's name, its size in bytes, and a function that loads it."""
-_SMALL = 20_000_000
+_OBJECT = -1
+"""The size that is given for a string, datetime, table or other object, which is not read."""
+_SMALL, _OPAQUE_CLASS = 20_000_000, 17
 
 
 def _classic(data: bytes, limit: int) -> Variables:
     """Versions 4 to 7. A struct's fields are known only once it is loaded."""
     from scipy.io import loadmat, whosmat
 
-    def load(name: str) -> Any:
-        return loadmat(io.BytesIO(data), variable_names=[name])[name]
+    def load(part: bytes, name: str) -> Any:
+        return loadmat(io.BytesIO(part), variable_names=[name])[name]
 
-    listed, stored, spent = whosmat(io.BytesIO(data)), _stored_sizes(data), 0
-    for name, shape, kind in listed:
-        size = max(8 * math.prod(shape), next(stored, 0))
-        if kind == "struct" and (spent := spent + size) <= limit:
-            yield from _fields(name, load(name))
-        else:
-            yield name, size, partial(load, name)
+    order, spent = {b"IM": "<", b"MI": ">"}.get(data[126:128], ""), 0
+    for part, head in _elements(data, order) if order else [(data, b"")]:  # or else version 4
+        stored, flags, tag, length = struct.unpack_from(order + "4xI8xI4xII", head.ljust(32, b"\0"))
+        if flags & 0xFF == _OPAQUE_CLASS:  # whosmat fails on these
+            spelt = head[28:][: tag >> 16] or head[32:][:length]  # a short name lies in its tag
+            yield spelt.decode(), _OBJECT, lambda: None
+            continue
+        for name, shape, kind in whosmat(io.BytesIO(part)):
+            size = max(8 * math.prod(shape), stored)
+            if kind == "struct" and (spent := spent + size) <= limit:
+                yield from _fields(name, load(part, name))
+            elif not name.startswith("__"):  # that is where the objects' contents are kept
+                yield name, size, partial(load, part, name)
 
 
-def _stored_sizes(data: bytes) -> Iterator[int]:
-    """What each top-level element of a version 5 to 7 file unpacks to."""
-    order, start = {b"IM": "<II", b"MI": ">II"}.get(data[126:128]), 128
-    while order and start + 8 <= len(data):
-        kind, size = struct.unpack_from(order, data, start)
-        tag = data[start : start + 8]
+def _elements(data: bytes, order: str) -> Iterator[tuple[bytes, bytes]]:
+    """Each variable of a version 5 to 7 file as a file of its own, and its first bytes unpacked."""
+    start = 128
+    while start < len(data):
+        kind, size = struct.unpack_from(order + "II", data, start)
+        head = data[start : start + 1000]
         if kind == 15:  # miCOMPRESSED
-            tag = zlib.decompressobj().decompress(data[start + 8 : start + 1000], 8)
-        yield struct.unpack(order, tag)[1]
+            head = zlib.decompressobj().decompress(head[8:], 1000)
+        yield data[:128] + data[start : start + 8 + size], head
         start += 8 + size
 
 
 def _fields(name: str, value: Any) -> Variables:
-    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+    if type(value).__name__ == "MatlabOpaque":
+        yield name, _OBJECT, lambda: None
+    elif isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())
     else:
@@ -67,7 +77,7 @@ def _hdf5(data: bytes) -> Variables:
     root = h5py.File(io.BytesIO(data))
 
     def load(item: Any) -> Any:
-        if item.external or item.is_virtual or "MATLAB_object_decode" in item.attrs:
+        if item.external or item.is_virtual:
             return None
         if item.attrs.get("MATLAB_empty"):  # then it holds its shape, and not values
             return np.empty(0)
@@ -89,6 +99,7 @@ def _hdf5(data: bytes) -> Variables:
     for name in names:
         if not name.startswith("#") and isinstance(item := root[name], h5py.Dataset):
             size = math.prod(item.shape or ()) * max(8, item.dtype.itemsize)
+            size = _OBJECT if "MATLAB_object_decode" in item.attrs else size
             yield name.replace("/", "."), size, partial(load, item)
 
 

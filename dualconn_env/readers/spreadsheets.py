@@ -4,14 +4,16 @@ import datetime
 import io
 import itertools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from dualconn_env.readers.containers import Refusal, check_size, guarded, open_zip
-from dualconn_env.readers.text_files import HEADER_WITHIN, Table, key
+from dualconn_env.readers.text_files import HEADER_WITHIN, Rows, Table, key
 
-_KIND, _MAX_ROWS = "an .xlsx workbook", 1_048_576
+_KIND, _MAX_ROWS, _MAX_DAYS = "an .xlsx workbook", 1_048_576, 2_900_000
+_TICK = datetime.timedelta(microseconds=25)
+"""Times are rounded to this. A date is stored in days, and its 15 digits resolve only 9 µs."""
 
 
 def read_sheet(
@@ -24,6 +26,7 @@ def read_sheet(
         if damaged := open_zip(file, io.BytesIO(data)).testzip():
             raise ValueError(f"{damaged} fails its checksum")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        book._date_formats = set()  # or openpyxl would round times to a millisecond
         pages = [p for p in book.worksheets if sheet is None or key(p.title) == key(str(sheet))]
         if not pages:
             raise Refusal(f"{file} has no sheet {sheet!r}. Choose from {book.sheetnames}.")
@@ -31,8 +34,8 @@ def read_sheet(
         for page in pages:
             extent = (page.max_row or 0) * (page.max_column or 0)
             page.reset_dimensions()  # some programs declare too little, which would hide rows
-            for line, row in enumerate(itertools.islice(page.values, 4 * HEADER_WITHIN), 1):
-                names = [str(_cell(value)) for value in row]
+            for line, row in enumerate(itertools.islice(page.rows, 4 * HEADER_WITHIN), 1):
+                names = [str(_value(cell, book.epoch)) for cell in row]
                 if is_header(names):
                     found.append((page, line, names, extent))
                     break
@@ -48,23 +51,27 @@ def read_sheet(
     page, line, names, extent = found[0]
     check_size(file, 8 * extent, f"declares {extent:,} cells in the sheet {page.title!r}, or")
     width = max(i for i, name in enumerate(names) if name) + 1
-    return Table(names[:width], _rows(file, page, line + 1, width), ";")
+    return Table(names[:width], _rows(file, page, line, width), ";")
 
 
-def _rows(file: Path, page: Any, first: int, width: int) -> Iterator[tuple[int, list[Any]]]:
+def _rows(file: Path, page: Any, first: int, width: int) -> Rows:
     with guarded(file, _KIND):
-        rows = page.iter_rows(min_row=first, max_col=width, values_only=True)
-        for line, row in enumerate(rows, first):
+        for line, row in enumerate(page.iter_rows(min_row=first, max_col=width), first):
             check_size(file, 8 * line * width, "unpacks to at least")
             if line > _MAX_ROWS:
                 raise ValueError(f"it goes past the limit of {_MAX_ROWS:,} rows")
-            yield line, [] if row.count(None) == width else [_cell(value) for value in row]
+            cells = [_value(cell, page.parent.epoch) for cell in row]
+            yield line, [] if cells.count("") == width else cells
 
 
-def _cell(value: Any) -> str | float:
+def _value(cell: Any, epoch: datetime.datetime) -> str | float:
     """Numbers stay numbers, so that no decimal mark is in doubt. The rest becomes text."""
+    value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return value
+        if not (cell.has_style and cell.is_date and 0 <= value < _MAX_DAYS):
+            return value
+        moment = epoch + _TICK * round(value * (datetime.timedelta(days=1) / _TICK))
+        value = moment if value >= 1 else moment.time()
     if isinstance(value, datetime.datetime | datetime.time) and value.microsecond:
         return str(value).removesuffix("000")
     return "" if value is None else str(value).strip()
