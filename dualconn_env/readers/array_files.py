@@ -20,7 +20,7 @@ UNNAMED = "(unnamed)"
 """The name of the plain array in an .npy file."""
 _TIMEOUT = 60
 Variables = tuple[dict[str, int], Callable[[list[str]], Mapping[str, Any]]]
-"""The bytes that each will take in memory, and a function that loads those that it is given."""
+"""The bytes that each will take in memory (-1 for a MATLAB object), and a function to load some."""
 
 
 def variables_in(file: Path, kind: str, data: bytes) -> Variables:
@@ -35,6 +35,16 @@ def variables_in(file: Path, kind: str, data: bytes) -> Variables:
         array = npy.read_array(io.BytesIO(data))
     found = {name: array[name] for name in array.dtype.names or ()} or {UNNAMED: array}
     return {name: values.nbytes for name, values in found.items()}, lambda _: found
+
+
+def columns_of(file: Path, variables: Variables) -> Variables:
+    """The columns of a file's one matrix, as variables."""
+    [(name, size)], load = variables[0].items(), variables[1]
+    check_size(file, size, "declares")
+    with guarded(file, "a file with one matrix"):
+        matrix = load([name])[name]
+        found = {f"#{i}": column for i, column in enumerate(np.atleast_2d(matrix.T))}
+    return {name: column.nbytes for name, column in found.items()}, lambda _: found
 
 
 def open_npz(file: Path, stream: Any) -> tuple[dict[str, int], Any]:

@@ -1,8 +1,10 @@
 """The one reader: finds the wanted columns in any kind of file, and reads them as numbers."""
 
 import fnmatch
+import itertools
 import math
 import re
+import unicodedata
 from array import array
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,17 +12,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.readers.array_files import UNNAMED, variables_in
+from dualconn_env.readers.array_files import UNNAMED, columns_of, variables_in
 from dualconn_env.readers.containers import check_size, guarded, unpacked
+from dualconn_env.readers.extra_rows import measured_rows
 from dualconn_env.readers.gaps import Gaps
 from dualconn_env.readers.spreadsheets import read_sheet
-from dualconn_env.readers.text_files import Numbers, Table, decode, key, read_table
+from dualconn_env.readers.text_files import Numbers, Table, decode, is_numeric, key, read_table
 from dualconn_solvers.support.jit import Floats
 
 GAINS = ("gain_ap", "gain_bs")
 VALUES, LABELS = (*GAINS, "demand"), ("slot", "user", "episode")
-Wanted = dict[str, str | Sequence[str]]
-"""For each role, a name, a pattern with `*`, or a list of names. An empty one ignores the role."""
+Wanted = dict[str, str | int | Sequence[str | int]]
+"""For each role, a name, a pattern with `*`, a position, or a list. `""` ignores the role."""
+_OBJECTS = (
+    "MATLAB's objects are not read. Convert a table with table2struct(T, 'ToScalar', true), "
+    "strings with cellstr and dates with posixtime, or ignore one as in columns={'slot': ''}."
+)
 
 
 class Request(NamedTuple):
@@ -38,8 +45,24 @@ class Request(NamedTuple):
     """Its rows may be paired with another file's, so a blank one holds its place as a gap."""
 
     @property
-    def links(self) -> list[str]:
-        return [role for role in GAINS if role in self.required]
+    def measured(self) -> list[str]:
+        """The roles by which the header is found."""
+        return [role for role in GAINS if role in self.required] or ["demand"]
+
+    def by_position(self) -> "Request":
+        """With digits, as a command line gives them, taken as positions and not as names."""
+        listed = {role: _listed(asked) for role, asked in self.wanted.items()}
+        positions: Wanted = {
+            role: [int(name) for name in names] if len(names) != 1 else int(names[0])
+            for role, names in listed.items()
+            if all(str(name).isdecimal() for name in names)
+        }
+        return self._replace(wanted=self.wanted | positions)
+
+    @property
+    def positional(self) -> bool:
+        firsts = (_listed(self.wanted.get(role, role))[:1] for role in self.measured)
+        return all(isinstance(name, int) for first in firsts for name in first)
 
 
 class Columns(NamedTuple):
@@ -57,17 +80,29 @@ class Columns(NamedTuple):
 
 
 def read_columns(file: Path, request: Request) -> Columns:
+    numbered = request.by_position()
+
+    def fits(asked: Request, cells: list[str]) -> bool:
+        return all(_find(role, asked.wanted, cells) for role in asked.measured)
+
     def is_header(cells: list[str]) -> bool:
-        return all(_find(role, request.wanted, cells) for role in request.links)
+        if numbered.positional and cells and cells[0].startswith(("#", "%")):  # a comment
+            return not request.positional and fits(request, cells)
+        return fits(request, cells) or fits(numbered, cells)
 
     kind, data = unpacked(file)
     if kind == "xlsx":
-        return _from_rows(file, read_sheet(file, data, request.sheet, is_header), request, "row")
-    if kind == "text":
-        table = read_table(file, decode(file, request.encoding, data), is_header)
+        table, word = read_sheet(file, data, request.sheet, is_header), "row"
+    elif kind == "text":
+        # Without names to go by, a comma is a separator only if nothing else is.
+        unnamed = ";\t| " if request.decimal == "," else ";\t|, "
+        separators = unnamed if numbered.positional else ",;\t| "
+        text, word = decode(file, request.encoding, data), "line"
         del data
-        return _from_rows(file, table, request, "line")
-    return _from_arrays(file, kind, data, request)
+        table = read_table(file, text, is_header, separators)
+    else:
+        return _from_arrays(file, kind, data, request)
+    return _from_rows(file, table, request if fits(request, table.names) else numbered, word)
 
 
 def natural(name: str) -> tuple[Any, ...]:
@@ -76,21 +111,47 @@ def natural(name: str) -> tuple[Any, ...]:
     return tuple((int(part), part) if i % 2 else part for i, part in enumerate(parts))
 
 
+def _listed(asked: Any) -> list[Any]:
+    return [asked] if isinstance(asked, str | int) else list(asked)
+
+
 def _find(role: str, wanted: Wanted, names: list[str]) -> list[int]:
     """The places of a role's columns. By default it is `role`, or `role_0`, `role_1`, ..."""
-    if not (asked := wanted.get(role, role)):
-        return []
     keys = [key(name) if name else "" for name in names]
-    if not isinstance(asked, str):
-        found = [[i for i, known in enumerate(keys) if known == key(name)] for name in asked]
-        return [i for places in found for i in places] if all(found) else []
-    if (asked := key(asked)) in keys:
-        return [i for i, known in enumerate(keys) if known == asked]
-    pattern = fnmatch.translate(asked.replace("[", "[[]"))
-    if "*" not in asked and role in VALUES:
-        pattern = re.escape(asked) + r"_?\d+"
-    places = [i for i, known in enumerate(keys) if known and re.fullmatch(pattern, known)]
-    return sorted(places, key=lambda i: natural(keys[i]))
+    found = [_matches(role, asked, keys) for asked in _listed(wanted.get(role, role))]
+    return [i for places in found for i in places] if all(found) else []
+
+
+def _matches(role: str, asked: str | int, keys: list[str]) -> list[int]:
+    if isinstance(asked, int):
+        return [asked] if asked < len(keys) else []
+    name = key(asked)
+    patterns = [re.escape(name)]
+    if "*" in name:
+        patterns.append(fnmatch.translate(name.replace("[", "[[]")))
+    elif role in VALUES:  # with a user's number, and failing that, with a unit in brackets
+        patterns += [patterns[0] + r"_?\d+", patterns[0] + r"(_?\d+)?_?[(\[].*[)\]]"]
+    for pattern in map(re.compile, patterns if name else ()):
+        if places := [i for i, known in enumerate(keys) if known and pattern.fullmatch(known)]:
+            return sorted(places, key=lambda i: natural(keys[i]))
+    return []
+
+
+def _no_column(file: Path, request: Request, role: str, names: list[str]) -> str:
+    shown, words = ", ".join(f"{name!r:.40}" for name in names[:30]), " ".join(names).split()
+    if 2 * sum(map(is_numeric, words)) >= len(words) > 0 and not request.positional:
+        return (
+            f"{file} seems to have no header, as it begins with {shown}. Give the columns' "
+            "positions, counted from 0, as in columns={'gain_ap': 0, 'gain_bs': 1} or --column "
+            "gain_ap=0 --column gain_bs=1."
+        )
+    other = f" If this link has its own file or a constant, pass {role}=FILE or a number."
+    other += " For traffic alone, pass channels='default' to simulate both."
+    return (
+        f"{file} has no column {request.wanted.get(role, role)!r} for {role}. Its columns seem to "
+        f"be: {shown or 'none'}. Name the right one, as in columns={{'{role}': 'NAME'}} or "
+        f"--column {role}=NAME.{other if role in GAINS and len(request.measured) > 1 else ''}"
+    )
 
 
 def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[int]]:
@@ -101,13 +162,7 @@ def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[in
         located[role] = [i for i in located[role] if role in wanted or i not in taken]
     for role, places in located.items():
         if not places and role in request.required:
-            shown = ", ".join(f"{name!r:.40}" for name in names[:30]) or "none"
-            other = f" If this link has its own file or a constant, pass {role}=FILE or a number."
-            raise ValueError(
-                f"{file} has no column {wanted.get(role, role)!r} for {role}. Its columns seem to "
-                f"be: {shown}. Name the right one, as in columns={{'{role}': 'NAME'}} or "
-                f"--column {role}=NAME.{other if role in GAINS and len(request.links) > 1 else ''}"
-            )
+            raise ValueError(_no_column(file, request, role, names))
         keys = {key(names[i]) for i in places}
         if len(keys) < len(places) or (role in LABELS and len(places) > 1):
             raise ValueError(f"{file} has several columns like {names[places[-1]]!r}. Rename one.")
@@ -125,9 +180,22 @@ def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[in
 
 
 def _from_rows(file: Path, table: Table, request: Request, word: str) -> Columns:
-    names, gaps = table.names, request.gaps
+    names, gaps, notes, rows = table.names, request.gaps, list[str](), table.rows
+    first = [names[i] for role in request.measured for i in _find(role, request.wanted, names)]
+    if (
+        request.positional
+        and first
+        and (any(map(is_numeric, first)) or all(map(gaps.marks, first)))
+    ):
+        names = [f"#{i}" for i in range(len(names))]
+        notes.append(f"{file} has no header, and its first row is {table.names!s:.80}.")
+    else:
+        rows = itertools.islice(rows, 1, None)
     located, numbers = _locate(file, request, names), Numbers(request.decimal, table.separator)
-    width = max(i for i, name in enumerate(names) if name) + 1
+    width = 1 + max(*(i for i, name in enumerate(names) if name), *map(max, located.values()))
+    rows = (row for row in rows if row[1] != names)  # it comes again in logs that were joined
+    if gaps.real is not None:
+        rows = measured_rows(rows, located, gaps, f"{file}, {word}", notes)
     stores = {role: array("d") for role in located if role in VALUES}
     labels: dict[str, list[str]] = {role: [] for role in located if role in LABELS}
     keeps_blanks = request.row_by_row and not labels
@@ -137,9 +205,9 @@ def _from_rows(file: Path, table: Table, request: Request, word: str) -> Columns
     def where() -> str:
         return f"{file}, {word} {line}, column {names[place]!r}"
 
-    for line, cells in table.rows:
-        if not cells or cells == names:  # the header comes again in logs that were joined
-            blanks += keeps_blanks and not cells
+    for line, cells in rows:
+        if not cells:
+            blanks += keeps_blanks
             continue
         if len(cells) < width or any(cells[len(names) :]):
             raise ValueError(
@@ -154,7 +222,7 @@ def _from_rows(file: Path, table: Table, request: Request, word: str) -> Columns
             for place in located[role]:
                 if not isinstance(cell := cells[place], str):
                     store.append(cell if abs(cell) < 1e308 else math.inf)
-                elif cell.casefold().replace("\u2212", "-") in gaps.words:
+                elif gaps.marks(cell):
                     store.append(math.nan)
                 else:
                     store.append(parse(cell, where))
@@ -166,38 +234,45 @@ def _from_rows(file: Path, table: Table, request: Request, word: str) -> Columns
         raise ValueError(f"{file} has a header but no rows.")
     values = {r: gaps.blank(r, np.frombuffer(x).reshape(len(lines), -1)) for r, x in stores.items()}
     shown = {role: [names[i] for i in located[role]] for role in values}
-    return Columns(file, values, shown, labels, names, lambda i: f"{file}, {word} {lines[i]}", [])
+    return Columns(
+        file, values, shown, labels, names, lambda i: f"{file}, {word} {lines[i]}", notes
+    )
 
 
 def _label(value: Any) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, str):
-        return value.strip()
+        return unicodedata.normalize("NFC", value.strip())
     return "" if value != value else str(value).removesuffix(".0")
 
 
 def _from_arrays(file: Path, kind: str, data: bytes, request: Request) -> Columns:
     """Variables are columns: vectors, or matrices with a column for each user."""
     sizes, load = variables_in(file, kind, data)
+    if len(sizes) == 1 and request.by_position().positional:  # a table without a header
+        request, (sizes, load) = request.by_position(), columns_of(file, (sizes, load))
     full = list(sizes)
     if full == [UNNAMED]:
-        if len(request.links) > 1:
+        if len(request.measured) > 1:
             raise ValueError(
                 f"{file} holds one unnamed array, so it can give only one link. Pass the other "
-                "as gain_bs= or gain_ap=, or name the arrays with numpy.savez."
+                "as gain_bs= or gain_ap=, name the arrays with numpy.savez, or give its columns' "
+                "positions, as in columns={'gain_ap': 0, 'gain_bs': 1}."
             )
-        request = request._replace(wanted=request.wanted | {request.links[0]: UNNAMED})
+        request = request._replace(wanted=request.wanted | {request.measured[0]: UNNAMED})
     # The field of a struct goes by its own name, if that is unique and enough.
     short = [name.rpartition(".")[2] for name in full]
     dotted = "." in str(request.wanted) or kind != "matlab"
     names = [f if dotted or short.count(s) > 1 else s for f, s in zip(full, short, strict=True)]
     try:
         located = _locate(file, request, names)
-    except ValueError:  # the fields of a struct that is too large are not listed
+    except ValueError as error:  # the fields of a struct that is too large are not listed
         check_size(file, sum(sizes.values()), "declares")
-        raise
+        raise ValueError(f"{error} {_OBJECTS}") if -1 in sizes.values() else error from None
     chosen = [full[i] for places in located.values() for i in places]
+    if objects := [name for name in chosen if sizes[name] < 0]:
+        raise TypeError(f"{file}: {objects[0]!r} is an object. {_OBJECTS}")
     check_size(file, sum(sizes[name] for name in chosen), "declares")
     with guarded(file, "a file of plain arrays"):
         stored = load(chosen)

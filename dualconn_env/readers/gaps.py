@@ -43,6 +43,9 @@ class Gaps(NamedTuple):
         numbers = [number for number in _numbers(markers) if number not in _numbers(real)]
         return cls(words, numbers, None if real == {"all"} else _numbers(real))
 
+    def marks(self, cell: Any) -> bool:
+        return isinstance(cell, str) and cell.casefold().replace("\u2212", "-") in self.words
+
     def blank(self, role: str, values: Any) -> Floats:
         """Numbers of any type as float64 with NaN for gaps. A complex one gives its magnitude."""
         markers = _as_stored(self.numbers, values.real.dtype)

@@ -6,6 +6,7 @@ import json
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,7 +16,6 @@ from typing import Any, NamedTuple
 
 from dualconn_env.readers.containers import check_size, within_memory
 
-_SEPARATORS = ",;\t| "
 HEADER_WITHIN = 50
 _MAX_JSON, _MAX_DEPTH = 100_000_000, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
@@ -89,32 +89,49 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def key(name: str) -> str:
-    """A name as it is compared: letter case, and spaces against underscores, do not count."""
-    return re.sub(r"[\s_]+", "_", name.strip().casefold())
+    """A name as it is compared: spaces against underscores do not count either."""
+    return re.sub(r"[\s_]+", "_", folded(name).strip())
+
+
+def folded(text: str) -> str:
+    """Text as it is compared: letter case and Unicode's several forms do not count."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def is_numeric(cell: Any) -> bool:
+    """Whether a cell begins as a number or a time does."""
+    return not isinstance(cell, str) or bool(re.match(r"[-+\u2212(.,]*\d", cell))
+
+
+Rows = Iterator[tuple[int, list[Any]]]
+"""The line number and cells of each row. A blank row has no cells."""
 
 
 class Table(NamedTuple):
     names: list[str]
-    rows: Iterator[tuple[int, list[Any]]]
-    """The line number and cells of each row. A blank row has no cells."""
+    rows: Rows
+    """From the header on."""
     separator: str
 
 
-def read_table(file: Path, text: str, is_header: Callable[[list[str]], bool]) -> Table:
-    """The table under the first row that `is_header`, or else the widest early row alone."""
+def read_table(
+    file: Path, text: str, is_header: Callable[[list[str]], bool], separators: str
+) -> Table:
+    """The table from the first row that `is_header`, or else the widest early row alone."""
     if not text or text.isspace():
         raise ValueError(f"{file} is empty. Export it again.")
     widest, lone = Table([], iter(()), ","), None
     unspaced = " " not in text[-1000:].strip().rpartition("\n")[2].strip()  # of the last line
-    for separator in _SEPARATORS:
+    for separator in separators:
         rows = _rows(file, text, separator)
         try:
-            for _, cells in itertools.islice((row for row in rows if row[1]), HEADER_WITHIN):
+            for line, cells in itertools.islice((row for row in rows if row[1]), HEADER_WITHIN):
                 if is_header(cells):
+                    table = Table(cells, itertools.chain([(line, cells)], rows), separator)
                     if len(cells) > 1 and not (lone and separator == " " and unspaced):
-                        return Table(cells, rows, separator)
+                        return table
                     if separator == "\t":  # in a single column, a comma may be a decimal mark
-                        lone = Table(cells, rows, separator)
+                        lone = table
                     break
                 if separator != " " and len(cells) > len(widest.names):
                     widest = Table(cells, iter(()), separator)
@@ -123,7 +140,7 @@ def read_table(file: Path, text: str, is_header: Callable[[list[str]], bool]) ->
     return lone or widest
 
 
-def _rows(file: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(file: Path, text: str, separator: str) -> Rows:
     lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:

@@ -55,7 +55,7 @@ def arranged(
     rows, width = _checked_shape(found, values, named)
     labels: dict[str, Any] = {"slot": np.arange(rows)[:, None]}
     labels |= {role: np.array(x, object)[:, None] for role, x in found.labels.items()}
-    links = [role for role in GAINS if role in values]
+    links = [role for role in GAINS if role in values] or ["demand"]
     places = np.arange(rows * width).reshape(rows, width)
     varying = [x for role in links if ((x := found.values[role]) != x[0]).any()]
     cells = {hashlib.sha256(gains.tobytes()).hexdigest(): places for gains in varying}
@@ -75,6 +75,8 @@ def arranged(
     if repeat.any() and on_repeat != "all":
         order = order[~(repeat if on_repeat == "first" else np.roll(repeat, -1))]
         notes.append(f"{repeat.sum():,} rows repeat a slot; the {on_repeat} of each is kept.")
+        if not long and 4 * repeat.sum() >= rows:
+            notes.append("If the labels are too coarse to tell slots apart, pass on_repeat='all'.")
         if grid.drive_test and 2 * repeat.sum() >= rows:
             notes.append("If they are different users, name the 'user' in columns.")
     if not long:
@@ -217,7 +219,7 @@ def cut(grid: Grid, n_users: int | None) -> Grid:
     """A drive test as equal consecutive stretches, one for each user."""
     if n_users is None:
         raise ValueError(
-            f"{grid.file} has one column for each gain. For a drive test, pass n_users to cut it "
+            f"{grid.file} has one column for each value. For a drive test, pass n_users to cut it "
             "into that many users. For one row per user and slot, name the 'user' in columns."
         )
     slots, spare = divmod(grid.shape[0], n_users)

@@ -12,12 +12,14 @@ from dualconn_env.readers.columns import GAINS, LABELS, VALUES, Request, Wanted,
 from dualconn_env.readers.containers import within_memory
 from dualconn_env.readers.gaps import Gaps
 from dualconn_env.readers.text_files import NUMBER
+from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.dataset import PER_SLOT
 from dualconn_env.scenarios.trace import Origin, Trace, episode_bounds
 from dualconn_env.scenarios.trace_findings import THERMAL_NOISE
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import PathLike
 from dualconn_env.traces.layouts import Grid, arranged, cut, joined
+from dualconn_env.traces.simulated import described, simulate
 from dualconn_env.traces.units import Units
 from dualconn_solvers.problem import NETWORK_FIELDS
 from dualconn_solvers.support import checks
@@ -39,6 +41,8 @@ def read_trace(
     n_users: int | None = None,
     gain_ap: PathLike | float | None = None,
     gain_bs: PathLike | float | None = None,
+    channels: Scenario | str | dict[str, Any] | None = None,
+    channel_seed: int = 0,
     gaps: Sequence[str | float] = (),
     not_gaps: Sequence[str | float] = (),
     on_gap: str = "drop",
@@ -51,7 +55,7 @@ def read_trace(
     encoding: str | None = None,
     **settings: Any,
 ) -> Trace:
-    """Read measured channels, and perhaps traffic, from a text, Excel, NumPy or MATLAB file.
+    """Read measured channels, traffic or both from a text, Excel, NumPy or MATLAB file.
 
     The layout follows from the columns: several columns for each gain are one row per slot; a
     `user` column is one row per user and slot; otherwise the file is one device's drive test.
@@ -62,13 +66,16 @@ def read_trace(
         reference_power_dbm: For `"dBm"`, the power sent: one number, or the AP's and the BS's.
         demand_unit: Required with a demand column: `"bit/s"`, `"kbit/s"`, `"Mbit/s"`, `"Gbit/s"`.
         columns: The file's names for `gain_ap`, `gain_bs`, `demand`, `slot`, `user` and
-            `episode`. Each is a name, a pattern with `*`, a list with a name for each user, or
-            `""` to ignore the file's column.
+            `episode`. Each is a name, a pattern with `*`, a position counted from 0, a list with
+            one for each user, or `""` to ignore the file's column.
         n_users: Required for a drive test, which is cut into this many equal stretches.
         gain_ap, gain_bs: For a link that is not in `path`: its own file, or a constant in `unit`.
+        channels: For a file of traffic alone, simulate both links, with no need for `unit`: a
+            scenario, its name, or a dict of arguments for WalkingUsers. It gives the network too.
+        channel_seed: The seed from which those channels are drawn, once.
         gaps: What marks a missing value, besides an empty cell, a gain of 0 and the usual words.
         not_gaps: Values that were measured although they look like markers, such as 0 dB.
-            With `"all"`, only what `gaps` lists is a gap.
+            With `"all"`, only what `gaps` lists is a gap, and no row is skipped as a summary.
         on_gap: `"drop"` the slot, make that user `"idle"`, or raise an `"error"`.
         on_repeat: Of rows with the same slot (and user), keep the `"first"`, the `"last"` or
             `"all"`, or raise an `"error"`.
@@ -92,11 +99,20 @@ def read_trace(
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
     file, wanted = existing(path), _checked_columns(columns)
+    others = {link: _file_or_number(given[link]) for link in GAINS if given[link] is not None}
+    if channels is not None:
+        if others or unit is not None or wanted.keys() & set(GAINS):
+            raise ValueError(
+                "channels simulates both links, so leave out unit, gain_ap and gain_bs."
+            )
+        unit, given["channels"] = "linear", described(channels)
+    else:  # stored runs are compared by these keys, and those of earlier releases lack them
+        del given["channels"], given["channel_seed"]
     units = Units.of(file, unit, reference_power_dbm, demand_unit)
     markers = Gaps.of(gaps, not_gaps, *("inf", "+inf", "infinity") * (units.gain == "path_loss_dB"))
-    link, other = _other_link(gain_ap, gain_bs)
-    named = [role for role in wanted if wanted[role] and role not in GAINS]
-    amplitudes, paired = units.gain == "amplitude", isinstance(other, Path)
+    files = {link: other for link, other in others.items() if isinstance(other, Path)}
+    named = [role for role in wanted if wanted[role] not in ("", [], ()) and role not in GAINS]
+    amplitudes, paired = units.gain == "amplitude", bool(files)
     request = Request({}, (), markers, amplitudes, users_first, decimal, encoding, sheet, paired)
 
     def read(file: Path, links: list[str], required: list[str]) -> Grid:
@@ -114,15 +130,15 @@ def read_trace(
         return grid
 
     with within_memory(file):
-        links = [role for role in GAINS if role != link]
-        if isinstance(other, Path):
-            grid = read(file, links, [role for role in named if role in LABELS])
+        links = [role for role in GAINS if role not in others and channels is None]
+        required = [role for role in named if role in LABELS or not files]
+        grid = read(file, links, required if links else [*required, "demand"])
+        for link, other in files.items():
             grid = joined(grid, read(other, [link], []))
             grid.notes.append(f"{link} is from {other}.")
             given[link] = str(other.resolve())
-        else:
-            grid = read(file, links, named)
-            if link:
+        for link, other in others.items():
+            if link not in files:
                 grid.values[link] = np.full(grid.shape, units.constant(link, other))
                 grid.notes.append(f"{link} was not measured, and is {other:g} ({units.gain}).")
         if "demand" in grid.values and ("demand" in settings or "demand_range" in settings):
@@ -135,7 +151,11 @@ def read_trace(
         if units.gain == "dBm":
             settings = {"noise_density": THERMAL_NOISE} | settings
         source = {"kind": "trace", "path": str(file.resolve()), **given, **settings}
-        return _trace(grid, on_gap, n_users, part, settings | {"source": source})
+        grid, counts = _whole_slots(grid, on_gap, n_users)
+        if channels is not None:
+            settings = simulate(grid, given["channels"], channel_seed) | settings
+            source = source if isinstance(given["channels"], str | dict) else {}
+        return _trace(grid, part, settings | counts | {"source": source or None})
 
 
 def _checked_columns(columns: Wanted | None) -> Wanted:
@@ -144,27 +164,23 @@ def _checked_columns(columns: Wanted | None) -> Wanted:
     wanted = {role: "" if names is None else names for role, names in (columns or {}).items()}
     for role, names in wanted.items():
         checks.choice("columns key", role, VALUES + LABELS)
-        if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
-            raise TypeError(f"columns[{role!r}] must be a name, a list of names, or '' for none.")
+        items: Any = names if isinstance(names, list | tuple) else [names]
+        if not all(isinstance(x, str) or (type(x) is int and x >= 0) for x in items):
+            raise TypeError(
+                f"columns[{role!r}] must be a name, a position from 0, a list of these, or '' "
+                "for none."
+            )
     return wanted
 
 
-def _other_link(gain_ap: Any, gain_bs: Any) -> tuple[str, Any]:
-    """The link that is not in the main file, if any, with its own file or its constant."""
-    if gain_ap is not None and gain_bs is not None:
-        raise ValueError("The trace's file gives one link, so pass gain_ap or gain_bs, not both.")
-    link, value = ("gain_bs", gain_bs) if gain_ap is None else ("gain_ap", gain_ap)
-    if value is None:
-        return "", None
+def _file_or_number(value: Any) -> Any:
     if isinstance(value, str) and NUMBER.fullmatch(value):
-        return link, float(value)
-    return link, existing(value) if isinstance(value, str | os.PathLike) else value
+        return float(value)
+    return existing(value) if isinstance(value, str | os.PathLike) else value
 
 
-def _trace(
-    grid: Grid, on_gap: str, n_users: int | None, part: Sequence[float], settings: dict[str, Any]
-) -> Trace:
-    """Drop the gaps, cut a drive test into users, and keep the wanted part."""
+def _whole_slots(grid: Grid, on_gap: str, n_users: int | None) -> tuple[Grid, dict[str, Any]]:
+    """Drop the gaps and cut a drive test into users. Also count the slots read and dropped."""
     file, read, gaps = grid.file, grid.shape[0], grid.missing.any(axis=1)
     if on_gap == "error" and gaps.any():
         slot = grid.labels["slot"][gaps.argmax(), 0]
@@ -187,19 +203,23 @@ def _trace(
             f"n_users={n_users}, but {file} has {grid.shape[1]}. Leave it out, or check the users' "
             f"names: {grid.users or 'none'!s:.200}."
         )
+    if not grid.shape[0]:
+        raise ValueError(f"{file} has no whole slot left. Check n_users.")
+    return grid, {"read": read, "dropped": dropped}
+
+
+def _trace(grid: Grid, part: Sequence[float], settings: dict[str, Any]) -> Trace:
     grid = grid.take(_stretch(part, episode_bounds(grid.labels, grid.shape[0])))
     if tuple(part) != (0, 1):
         grid.notes.append(f"Only the part from {part[0]:g} to {part[1]:g} is kept.")
     if not grid.shape[0]:
-        raise ValueError(f"{file} has no whole slot left. Check n_users and part.")
+        raise ValueError(f"{grid.file} has no whole slot left. Check n_users and part.")
     values: dict[str, Any] = {
         role: np.broadcast_to(np.nan_to_num(x), grid.shape) for role, x in grid.values.items()
     }
     users = np.array([grid.users], object) if grid.users else np.arange(grid.shape[1])[None]
     origin = Origin(grid.shape, grid.labels | {"user": users}, grid.cells)
-    trace = Trace(
-        **settings | values, read=read, dropped=dropped, notes=tuple(grid.notes), _origin=origin
-    )
+    trace = Trace(**settings | values, notes=tuple(grid.notes), _origin=origin)
     if not (missing := grid.missing).any():
         return trace
     idle = f"Users are idle in {missing.sum():,} gaps."

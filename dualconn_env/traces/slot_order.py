@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_env.readers.columns import Columns, natural
+from dualconn_env.readers.text_files import folded
 
 Ranks = NDArray[np.int64]
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ t]\d\d:\d\d[\d:.]*z?)?")
+_ANY_TIME = re.compile(r"\D*\d.*", re.DOTALL)
 _CHOOSE = (
     "Pass sort_slots=False to keep the file's order, as for a counter that wraps or restarts, or "
     "sort_slots=True to sort the rows and merge those with one label."
@@ -20,7 +22,7 @@ _CHOOSE = (
 
 def meaning(label: str) -> Decimal | str:
     """What a label stands for, so that 1.0 is 1 and a date has one spelling."""
-    word = label.casefold().replace(",", ".")
+    word = folded(label).replace(",", ".")
     if _NUMBER.fullmatch(word):
         return Decimal(word)
     if _ISO_DATE.fullmatch(word):
@@ -38,11 +40,12 @@ def ranks(found: Columns, role: str) -> tuple[Ranks, str]:
     labels = found.labels[role]
     if "" in labels:
         raise ValueError(f"{found.place(labels.index(''))}: the {role} is missing.")
-    words = {label: label.casefold().replace(",", ".") for label in dict.fromkeys(labels)}
-    for kind, form in (("numbers", _NUMBER), ("dates", _ISO_DATE)):
-        if not (odd := [label for label, word in words.items() if not form.fullmatch(word)]):
+    words = {label: folded(label).replace(",", ".") for label in dict.fromkeys(labels)}
+    for kind, form in (("numbers", _NUMBER), ("dates", _ISO_DATE), ("words", _ANY_TIME)):
+        odd = [label for label, word in words.items() if not form.fullmatch(word)]
+        if not odd and kind != "words":
             return _ranked(labels, {label: meaning(label) for label in words}), kind
-        if role == "slot" and len(odd) < len(words) / 2:
+        if role == "slot" and 0 < len(odd) < len(words) / 2:
             raise ValueError(
                 f"{found.place(labels.index(odd[0]))}: the slot {odd[0]!r:.40} is unlike the "
                 "others. Mend it, or remove the row if it is a total or a remark."

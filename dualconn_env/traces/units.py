@@ -1,5 +1,6 @@
 """From a file's numbers to linear gains and bit/s, refusing those that cannot be measurements."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
 _DEMAND_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
+_STATED = re.compile(r"[(\[](dBm?|[kMG]?(?:bit/s|bps|B/s))[)\]]")
 _IMPOSSIBLE = {
     "linear": "is not a linear gain, which is from 0 to 1. Should unit be 'dB' or 'dBm'?",
     "dB": "is a gain above 0 dB. Check unit: a path loss needs 'path_loss_dB'.",
@@ -68,6 +70,12 @@ class Units(NamedTuple):
 
     def check(self, found: Columns, role: str, gaps: Gaps) -> None:
         """Refuse impossible values and unlisted markers, and note values that are only odd."""
+        given = self.gain if role in GAINS else self.demand
+        for stated in _STATED.findall(name := found.names[role][0]):
+            if stated.replace("bps", "bit/s").lower() not in str(given).lower().split("_")[-1:]:
+                found.notes.append(
+                    f"{found.file}: the column {name!r} is read in {given}. Check it."
+                )
         values = found.values[role]
         unconfirmed = gaps.unconfirmed(values)
         distinct, counts = np.unique(values[unconfirmed], return_counts=True)

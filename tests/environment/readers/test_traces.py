@@ -191,7 +191,7 @@ def test_gaps_can_be_idle_users_and_zero_demand_is_no_gap(tmp_path):
         ("gain_ap1,gain_ap2,gain_bs1,gain_bs2\n-40,-41,-70,", {}, "gain_bs of the user '2'"),
         ("gain_ap,gain_bs\n", {}, "no rows"),
         ("", {}, "is empty"),
-        ("slot,gain_ap,gain_bs\n1,-40,-70\n2,-40,-70\nTotal,-80,-140", {}, "line 4.*total"),
+        ("slot,gain_ap,gain_bs\n1,-40,-70\n2,-40,-70\nAll,-80,-140", {}, "line 4.*total"),
     ],
 )
 def test_doubt_is_refused_with_its_cause(tmp_path, text, arguments, message):
