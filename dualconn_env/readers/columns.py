@@ -80,7 +80,7 @@ class Columns(NamedTuple):
 
 
 def read_columns(file: Path, request: Request) -> Columns:
-    numbered = request.by_position()
+    numbered, notes = request.by_position(), list[str]()
 
     def fits(asked: Request, cells: list[str]) -> bool:
         return all(_find(role, asked.wanted, cells) for role in asked.measured)
@@ -97,12 +97,12 @@ def read_columns(file: Path, request: Request) -> Columns:
         # Without names to go by, a comma is a separator only if nothing else is.
         unnamed = ";\t| " if request.decimal == "," else ";\t|, "
         separators = unnamed if numbered.positional else ",;\t| "
-        text, word = decode(file, request.encoding, data), "line"
+        text, word = decode(file, request.encoding, data, notes), "line"
         del data
         table = read_table(file, text, is_header, separators)
     else:
         return _from_arrays(file, kind, data, request)
-    return _from_rows(file, table, request if fits(request, table.names) else numbered, word)
+    return _from_rows(file, table, request if fits(request, table.names) else numbered, word, notes)
 
 
 def natural(name: str) -> tuple[Any, ...]:
@@ -118,11 +118,13 @@ def _listed(asked: Any) -> list[Any]:
 def _find(role: str, wanted: Wanted, names: list[str]) -> list[int]:
     """The places of a role's columns. By default it is `role`, or `role_0`, `role_1`, ..."""
     keys = [key(name) if name else "" for name in names]
-    found = [_matches(role, asked, keys) for asked in _listed(wanted.get(role, role))]
+    asked = wanted.get(role, role)
+    numbered = role in VALUES and isinstance(asked, str)  # in a list, u1 must not find u10
+    found = [_matches(name, keys, role, numbered) for name in _listed(asked)]
     return [i for places in found for i in places] if all(found) else []
 
 
-def _matches(role: str, asked: str | int, keys: list[str]) -> list[int]:
+def _matches(asked: str | int, keys: list[str], role: str, numbered: bool) -> list[int]:
     if isinstance(asked, int):
         return [asked] if asked < len(keys) else []
     name = key(asked)
@@ -130,7 +132,8 @@ def _matches(role: str, asked: str | int, keys: list[str]) -> list[int]:
     if "*" in name:
         patterns.append(fnmatch.translate(name.replace("[", "[[]")))
     elif role in VALUES:  # with a user's number, and failing that, with a unit in brackets
-        patterns += [patterns[0] + r"_?\d+", patterns[0] + r"(_?\d+)?_?[(\[].*[)\]]"]
+        stem = patterns[0] + r"(_?\d+)?" * numbered
+        patterns += [stem, stem + r"_?[(\[].*[)\]]"]
     for pattern in map(re.compile, patterns if name else ()):
         if places := [i for i, known in enumerate(keys) if known and pattern.fullmatch(known)]:
             return sorted(places, key=lambda i: natural(keys[i]))
@@ -179,8 +182,8 @@ def _locate(file: Path, request: Request, names: list[str]) -> dict[str, list[in
     return {role: places for role, places in located.items() if places}
 
 
-def _from_rows(file: Path, table: Table, request: Request, word: str) -> Columns:
-    names, gaps, notes, rows = table.names, request.gaps, list[str](), table.rows
+def _from_rows(file: Path, table: Table, request: Request, word: str, notes: list[str]) -> Columns:
+    names, gaps, rows = table.names, request.gaps, table.rows
     first = [names[i] for role in request.measured for i in _find(role, request.wanted, names)]
     if (
         request.positional

@@ -46,6 +46,8 @@ def measured_rows(
             skipped.append(f"{place} {line}, {next(iter(found.values()))!r:.30}")
         elif units := _units(cells, values, gaps):
             notes.append(f"{place} {line} is skipped, as it gives units: {units:.80}.")
+        elif slot >= 0 and not labelled and all(map(gaps.marks, cells)):
+            notes.append(f"{place} {line} is skipped, as it has no slot and no value.")
         else:
             words.update(found.values())
             edges["last"] = line, list(found.values())

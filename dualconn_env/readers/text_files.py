@@ -29,11 +29,16 @@ _IS_COMPLEX = "is complex. For channels, pass unit='amplitude'."
 _NO_NUMBER = "is not a plain, finite number. Correct it, or if it marks a gap, list it in gaps."
 
 
-def decode(file: Path, encoding: str | None = None, data: bytes | None = None) -> str:
+def decode(
+    file: Path,
+    encoding: str | None = None,
+    data: bytes | None = None,
+    notes: list[str] | None = None,
+) -> str:
     """A file's text. Without a byte-order mark, what is not Unicode is read as Windows-1252.
 
     Digits and ASCII names are the same in every code page, so a wrong guess can only make a
-    column's name go unrecognised, which is reported.
+    column's name go unrecognised, or change the order of users' names. Both are reported.
     """
     data = file.read_bytes() if data is None else data
     if encoding is None and (marked := json.detect_encoding(data)) != "utf-8":
@@ -48,8 +53,13 @@ def decode(file: Path, encoding: str | None = None, data: bytes | None = None) -
         if encoding:
             raise ValueError(f"{file} is not {encoding} ({error}). Save it as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")
+        if notes is not None:
+            notes.append(f"{file} is not UTF-8, and is read as cp1252; encoding sets another.")
     if "\0" in text:
-        raise ValueError(f"{file} is not text, nor another kind of file that is read.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"{file} is not text (line {line} has a NUL), nor another kind of file that is read."
+        )
     return re.sub("\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -74,6 +84,8 @@ def _parsed(parse: Callable[[], Any], fault: str) -> Any:
         level: list[Any] = [[value := parse()]]
     except (RecursionError, ValueError) as error:
         cause = _TOO_DEEP if isinstance(error, RecursionError) else error
+        if isinstance(error, json.JSONDecodeError):
+            cause = f"{error}, at {error.doc[error.pos :][:20] or 'the end of the file'!r}"
         raise ValueError(f"{fault}: {cause}.") from None
     for _ in range(_MAX_DEPTH + 1):
         items = (x for part in level for x in (part.values() if isinstance(part, dict) else part))

@@ -239,12 +239,14 @@ def test_other_containers_are_named(tmp_path, name, data, message):
         ("a.json", "[" * 100_000, "nested"),
         ("a.json", "[" * 40 + "]" * 40, "nested"),
         ("a.json", '{"demand": 1, "demand": 2}', "'demand' appears twice"),
-        ("a.json", "{", "not valid JSON"),
+        ("a.json", "{", "not valid JSON.*the end of the file"),
+        ("a.json", "// a remark\n{}", "not valid JSON.*a remark"),
+        ("a.json", '{\n\n  "name": "a\0"}', "line 3 has a NUL"),
         ("a.toml", "a = " + "[" * 100_000, "nested"),
         ("a.toml", "a." * 100_000 + "a = 1", "nested"),
         ("a.toml", "[" + "a." * 100_000 + "a]", "nested"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_bad_json_and_toml(tmp_path, name, content, message):
     read = text_files.read_json if name.endswith("json") else load_settings

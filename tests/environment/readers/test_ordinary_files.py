@@ -268,3 +268,17 @@ def test_a_name_in_two_unicode_forms():
     trace = read(lines(f"slot,user,{forms[1]},gain_bs", *body), columns={"gain_ap": forms[0]})
     assert_clean(trace)
     assert trace.labels["user"].tolist() == [["José", "u 1"]]
+
+
+def test_a_code_page_that_was_guessed_is_reported():
+    body = (f"{i % 12},{'张王'[i // 12]},{AP[i]},{BS[i]}\n" for i in range(24))
+    Path("t.csv").write_text("slot,user,gain_ap,gain_bs\n,,-,-\n" + "".join(body), "gbk")
+    assert "read as cp1252" in read("t.csv").report()
+    assert_clean(trace := read("t.csv", encoding="gbk"))
+    assert "cp1252" not in trace.report() and "line 2 is skipped" in trace.report()
+
+
+def test_a_listed_name_does_not_find_a_longer_one():
+    file = write(u10=AP, u2=AP, gain_bs_1=BS, gain_bs_2=BS)
+    with pytest.raises(ValueError, match="no column"):
+        read(file, columns={"gain_ap": ["u1", "u2"]})
