@@ -5,10 +5,10 @@
 
 import math
 
-from dualconn_solvers.exact.admission import Workspace
+from dualconn_solvers.exact.admission import Batch, Options, Workspace
 from dualconn_solvers.exact.knapsack import number, sort
-from dualconn_solvers.exact.shares import LN2, Batch, block_of, load, overdraft
-from dualconn_solvers.paper.grid import grid_point, grid_size, report
+from dualconn_solvers.exact.shares import LN2, block_of, load, overdraft
+from dualconn_solvers.paper.grid import grid, report
 from dualconn_solvers.support.jit import Record, Records, entry, kernel, plain, routine
 
 
@@ -17,7 +17,7 @@ def turning_point(user: Record, noise: float) -> float:
     """Lemma 2: the share χ at which J, both radios' power, is least. 0 if (C3) holds."""
     # The log of J's rising slope over its falling slope at 0. (C3) says that it is positive.
     slopes = math.log(user.noise_ap / (noise * user.noise_bs * user.ratio))
-    slopes -= user.ratio * user.worth_full
+    slopes -= user.ratio * user.rate_full
     if slopes > 0:
         return 0.0
     if user.ratio == 1:  # J is linear and falls throughout, and (36) would divide by zero
@@ -104,17 +104,14 @@ def dis_sub(users: Records, items: Records, budget: int, sub_step: float) -> tup
 
 
 @entry
-def dis_rows(
-    batch: Batch, top_step: float, sub_step: float, work: Workspace, start: int, stop: int
-) -> None:
+def dis_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
     """Algorithm Dis for each row. The comments number its lines."""
-    users, items, _ = work
+    (top_step, sub_step), (users, items, _) = options, work
     for row in range(start, stop):
         network = batch.networks[block_of(row, batch.slots, batch.networks)]
         load(users, batch.slots[row], network)
         best_value, best_noise = math.inf, math.nan  # 1
-        for index in range(grid_size(top_step)):  # 2 and 11
-            noise = grid_point(index, top_step)
+        for noise in grid(top_step):  # 2 and 11
             lows = highs = 0.0
             for user in users:  # 3 and 4
                 user.low, user.high = feasible_interval(user, noise)

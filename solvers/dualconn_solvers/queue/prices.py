@@ -1,6 +1,6 @@
 """The lower bound, and the prices on the traffic that make it high.
 
-For any prices up to the late price, the traffic's worth less each slot's greatest profit is a lower
+For any prices up to the late price, the traffic's value less each slot's greatest profit is a lower
 bound. A proximal bundle method raises it. Each slot keeps a few allocations, its *columns*, and
 mixes them. A price moves from its centre in proportion to the part of its traffic that the mixtures
 leave unsent, and the mixtures shift towards the columns with the most profit at those prices.
@@ -16,12 +16,21 @@ from dualconn_solvers.priced.packing import Workspace
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import User, clear, load_links, offer, rates
 from dualconn_solvers.queue.traffic import Episode, over_slots
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record, routine
+from dualconn_solvers.support.jit import Floats, Records, entry, inlined, kernel, record, routine
 
 COLUMN = record("cost weight noise")
 _COLUMNS = 24
 _MOST_VALUES = 20_000_000
 """Slots keep fewer columns where all of them would hold more numbers than this."""
+
+
+class Effort(NamedTuple):
+    gap: float
+    max_nodes: int
+    remixes: int
+
+
+ROUGH, EXACT = Effort(3e-4, 10_000, 2), Effort(2e-7, 200_000, 0)
 
 
 class Dual(NamedTuple):
@@ -41,7 +50,7 @@ class Dual(NamedTuple):
     """On each slot's profit."""
 
 
-def initial_dual(episode: Episode) -> Dual:
+def _initial_dual(episode: Episode) -> Dual:
     """Every slot starts by sending nothing."""
     (horizon, n_users), network = episode.slots.shape, episode.network[0]
     shape = horizon, int(episode.deadlines.max()) + 1, n_users
@@ -68,24 +77,9 @@ def _reprice(episode: Episode, dual: Dual, when: int, i: int) -> None:
 
 
 @routine
-def _recentre(episode: Episode, dual: Dual, pace: float) -> None:
-    network, last = episode.network[0], len(episode.slots) - 1
-    for when in range(len(episode.due)):
-        for i in range(len(episode.deadlines)):
-            amount, price = episode.due[when, i], dual.prices[when, i]
-            scale = price - network.price_ap + (network.price_bs - network.price_ap) / 2
-            dual.centre[when, i] = price
-            dual.step[when, i] = pace * scale / amount if amount > 1e-100 else 0.0
-            if max(when - episode.deadlines[i], 0) == min(when, last):
-                # Only one slot can send this traffic, so the highest price is the best.
-                dual.centre[when, i], dual.step[when, i] = episode.price_late, 0.0
-            _reprice(episode, dual, when, i)
-
-
-@routine
 def _value_columns(episode: Episode, dual: Dual, t: int) -> int:
     """Fill in the profits of a slot's columns. Gives the best column."""
-    profits, best = dual.profits, 0
+    profits = dual.profits
     for c in range(len(profits)):
         profits[c] = -dual.columns[t, c].cost
     for i in range(len(episode.deadlines)):
@@ -93,10 +87,7 @@ def _value_columns(episode: Episode, dual: Dual, t: int) -> int:
             price, sent = dual.prices[t + left, i], dual.sent[t, left, i]
             for c in range(len(profits)):
                 profits[c] += price * sent[c]
-    for c in range(len(profits)):
-        if profits[c] > profits[best]:
-            best = c
-    return best
+    return int(profits.argmax())
 
 
 @routine
@@ -128,12 +119,14 @@ def _remix(episode: Episode, dual: Dual, t: int) -> None:
     _shift(episode, dual, t, worst, best, min(weight, dual.columns[t, worst].weight))
 
 
-@kernel
-def _rank_prices(dual: Dual, ranks: Records, t: int, i: int) -> None:
-    """Rank the slots left of a user's waiting traffic by falling price."""
+@inlined
+def _by_price(episode: Episode, dual: Dual, work: Workspace, t: int, i: int) -> Records:
+    """The slots left of a user's waiting traffic, ranked by falling price."""
+    ranks = work.ranks[: episode.deadlines[i] + 1]
     for left in range(len(ranks)):
         ranks[left].key, ranks[left].user = dual.prices[t + left, i], left
     sort(ranks)
+    return ranks
 
 
 @routine
@@ -151,32 +144,22 @@ def _add_column(
     for i in range(len(work.links)):
         rate, total = rates(User(work.links[i], work.tiers[i]), work.links[i].best, noise)
         columns[c].cost += network.price_ap * rate + network.price_bs * (total - rate)
-        ranks = work.ranks[: episode.deadlines[i] + 1]
-        _rank_prices(dual, ranks, t, i)
-        for rank in ranks:
+        for rank in _by_price(episode, dual, work, t, i):
             dual.sent[t, rank.user, i, c] = min(total, episode.due[t + rank.user, i])
             total -= dual.sent[t, rank.user, i, c]
 
 
 @entry
 def price_slots(
-    episode: Episode,
-    dual: Dual,
-    work: Workspace,
-    gap: float,
-    max_nodes: int,
-    remixes: int,
-    start: int,
-    stop: int,
+    episode: Episode, dual: Dual, work: Workspace, effort: Effort, start: int, stop: int
 ) -> None:
     """Bound these slots' profits at the current prices, and keep any better column found."""
+    gap, max_nodes, remixes = effort
     for t in range(start, stop):
         load_links(work.links, episode.slots[t], episode.network)
         for i in range(len(work.links)):
             clear(work.tiers[i])
-            ranks = work.ranks[: episode.deadlines[i] + 1]
-            _rank_prices(dual, ranks, t, i)
-            for rank in ranks:
+            for rank in _by_price(episode, dual, work, t, i):
                 amount = episode.due[t + rank.user, i]
                 offer(work.tiers[i], episode.network[i], amount, rank.key)
         best = _value_columns(episode, dual, t)
@@ -191,7 +174,17 @@ def price_slots(
 @entry
 def move_prices(episode: Episode, dual: Dual, pace: float, sweeps: int) -> None:
     """Centre the prices where they are, and let the mixtures settle around them."""
-    _recentre(episode, dual, pace)
+    network, last = episode.network[0], len(episode.slots) - 1
+    for when in range(len(episode.due)):
+        for i in range(len(episode.deadlines)):
+            amount, price = episode.due[when, i], dual.prices[when, i]
+            scale = price - network.price_ap + (network.price_bs - network.price_ap) / 2
+            dual.centre[when, i] = price
+            dual.step[when, i] = pace * scale / amount if amount > 1e-100 else 0.0
+            if max(when - episode.deadlines[i], 0) == min(when, last):
+                # Only one slot can send this traffic, so the highest price is the best.
+                dual.centre[when, i], dual.step[when, i] = episode.price_late, 0.0
+            _reprice(episode, dual, when, i)
     for _ in range(sweeps):
         for t in range(len(episode.slots)):
             _remix(episode, dual, t)
@@ -199,16 +192,11 @@ def move_prices(episode: Episode, dual: Dual, pace: float, sweeps: int) -> None:
 
 def settle_prices(episode: Episode, work: Workspace, iterations: int) -> Dual:
     """Prices near the best, with bounds on the slots' profits at those prices."""
-    dual = initial_dual(episode)
+    dual = _initial_dual(episode)
     move_prices(episode, dual, 0.0, 0)
     for pace in np.geomspace(0.2, 0.02, iterations):
-        over_slots(price_slots, episode, dual, work, 3e-4, 10_000, 2)
+        over_slots(price_slots, episode, dual, work, ROUGH)
         for _ in range(4):
             move_prices(episode, dual, pace, 5)
-    over_slots(price_slots, episode, dual, work, 3e-4, 10_000, 0)
+    over_slots(price_slots, episode, dual, work, ROUGH._replace(remixes=0))
     return dual
-
-
-def certify(episode: Episode, dual: Dual, work: Workspace) -> None:
-    """Tighten the bounds on the slots' profits, at the same prices."""
-    over_slots(price_slots, episode, dual, work, 2e-7, 200_000, 0)
