@@ -131,7 +131,7 @@ class Trace(Network):
         """How many slots are infeasible until some users are blocked."""
         return int((~admit(self.problem)).any(axis=1).sum())
 
-    def report(self, *, admission: bool = True) -> str:
+    def report(self, admission: bool = True) -> str:
         """What was read and done, each link's SNR, and whether the slots make a telling test.
 
         Pass `admission=False` for an environment that has no admission control, and bills
