@@ -21,6 +21,8 @@ _UNIT = re.compile(
     r"|[kmg]?(bps|(b|bits?|bytes?)(/s(ec)?)?))\W*",
     re.IGNORECASE,
 )
+_WORD = re.compile(r"[^ -9:]{2}|%")
+"""Most rows have none, and need no closer look."""
 _KEEP = "If it is a measurement, pass not_gaps='all'."
 
 
@@ -32,12 +34,10 @@ def measured_rows(
     slot, user = (located.get(role, [-1])[0] for role in ("slot", "user"))
     head = list(itertools.islice(rows, HEADER_WITHIN))
     numeric, words = _numeric_columns([cells for _, cells in head if cells]), Counter[str]()
-    edges: dict[str, tuple[int, list[str]]] = {}
+    edges: dict[str, tuple[int, list[Any]]] = {}
     skipped = []
-    for line, cells in itertools.chain(head, rows):
-        if not cells:
-            yield line, cells
-            continue
+
+    def is_measured(line: int, cells: list[Any]) -> bool:
         labelled = 0 <= slot < len(cells) and cells[slot] != ""
         found = dict(_summaries(cells, {slot, user} if labelled else None))
         if labelled and found.get(user) in ("min", "max"):  # these are people's names too
@@ -50,12 +50,19 @@ def measured_rows(
             notes.append(f"{place} {line} is skipped, as it has no slot and no value.")
         else:
             words.update(found.values())
-            edges["last"] = line, list(found.values())
-            edges.setdefault("first", edges["last"])
-            yield line, cells
+            return True
+        return False
+
+    for row in itertools.chain(head, rows):
+        if not row[1]:
+            yield row
+        elif (edges and not _WORD.search("".join(map(str, row[1])))) or is_measured(*row):
+            edges.setdefault("first", row)
+            edges["last"] = row
+            yield row
     # In a column of words, "average" may also be a category. A summary comes once, at an end.
-    for line, last in edges.values():
-        if once := [word for word in last if words[word] == 1]:
+    for line, cells in edges.values():
+        if once := [word for _, word in _summaries(cells) if words[word] == 1]:
             raise ValueError(
                 f"{place} {line} looks like a summary, {once[0]!r:.30}. Remove it. {_KEEP}"
             )

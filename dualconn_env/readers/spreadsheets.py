@@ -1,6 +1,7 @@
 """The table in an .xlsx workbook."""
 
 import datetime
+import functools
 import io
 import itertools
 import warnings
@@ -64,11 +65,18 @@ def _rows(file: Path, page: Any, first: int, width: int) -> Rows:
             yield line, [] if cells.count("") == width else cells
 
 
+@functools.lru_cache
+def _is_date(number_format: str) -> bool:
+    from openpyxl.styles import is_date_format
+
+    return bool(is_date_format(number_format))
+
+
 def _value(cell: Any, epoch: datetime.datetime) -> str | float:
     """Numbers stay numbers, so that no decimal mark is in doubt. The rest becomes text."""
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if not (cell.has_style and cell.is_date and 0 <= value < _MAX_DAYS):
+        if not (_is_date(cell.number_format) and 0 <= value < _MAX_DAYS):
             return value
         moment = epoch + _TICK * round(value * (datetime.timedelta(days=1) / _TICK))
         value = moment if value >= 1 else moment.time()
