@@ -7,7 +7,6 @@ import hashlib
 import inspect
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -20,6 +19,7 @@ from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_solvers import solve_episode
 from dualconn_solvers.problem import to_records
 from dualconn_solvers.queue.episode import Schedule
+from dualconn_solvers.support.interrupts import thread_pool
 from dualconn_solvers.support.jit import source_digest
 from dualconn_solvers.support.threads import thread_count
 
@@ -32,11 +32,8 @@ def schedules(tasks: Sequence[Task], threads: int | None = 1) -> list[Schedule]:
     """Those that are not known yet are solved in parallel."""
     if (count := min(thread_count(threads), len(tasks))) <= 1:
         return list(map(solved, tasks))
-    pool = ThreadPoolExecutor(count)
-    try:
+    with thread_pool(count) as pool:
         return list(pool.map(solved, tasks))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def solved(task: Task) -> Schedule:

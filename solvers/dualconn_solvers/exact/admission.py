@@ -9,6 +9,7 @@ from dualconn_solvers.exact import shares
 from dualconn_solvers.exact.knapsack import ITEM, number, sort
 from dualconn_solvers.exact.shares import ALLOCATION, RESULT, USER, block_of, feasible_shares, load
 from dualconn_solvers.problem import Problem, to_records
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Flags, Records, entry, inlined, kernel, record, routine
 from dualconn_solvers.support.threads import run_rows, thread_count
 
@@ -49,7 +50,7 @@ class Workspace(NamedTuple):
 
 def workspace(n_users: int) -> Workspace:
     """The arrays that one thread's kernels work in."""
-    return Workspace(np.empty(n_users, USER), np.empty(n_users, ITEM), np.empty(SPANS, SPAN))
+    return Workspace(np.zeros(n_users, USER), np.empty(n_users, ITEM), np.empty(SPANS, SPAN))
 
 
 @kernel
@@ -62,6 +63,7 @@ def push(spans: Records, count: int, start: float, stop: float, bound: float, fr
 @routine
 def _lowest_shares(users: Records, noise: float) -> tuple[int, float]:
     """How many users have no feasible share at `noise`, and the sum of the others' lowest."""
+    tick(users, 4 * len(users))  # and the sorts that follow
     empty, lows = 0, 0.0
     for user in users:
         user.blocked = not feasible_shares(user, noise)

@@ -8,6 +8,7 @@ inside its interval. The others are at an end, which makes this a knapsack: rais
 import math
 
 from dualconn_solvers.exact.shares import log1p, rate_of
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
 
 ITEM = record(
@@ -66,6 +67,7 @@ def arrange(users: Records, items: Records) -> tuple[float, float]:
         low, high, rate_low, rate_high = _span(users[item.user])
         item.key = max((rate_high - rate_low) / (high - low), 1.0) if high > low else 0.0
     sort(items)
+    tick(users, len(users))
     lows = value = 0.0
     for item in items:
         item.low, item.high, rate_low, rate_high = _span(users[item.user])
@@ -192,6 +194,7 @@ def pack(
             if items[depth].taken and _bound_without(items, depth) > best + slack:
                 break
         _leave_out(items, depth)
+        tick(users, len(users))
         nodes += 1
         if nodes > limit:
             return best, nodes

@@ -9,6 +9,7 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 import math
 
 from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
 
 LN2 = math.log(2)
@@ -22,6 +23,7 @@ LINK_FIELDS = (
     " ratio"  # W / B
     " reach"  # the share per unit of ρ0 at full AP power
     " most_bs"  # the BS rate at full BS power
+    " ticks"  # the work since the last look for Ctrl-C
 )
 USER = record(
     f"{LINK_FIELDS}"  # these and the next five lines are fixed for a slot
@@ -225,6 +227,7 @@ def feasible_shares(user: Record, noise: float) -> bool:
 @routine
 def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
     """Set every user's feasible shares, and sum their two ends. Infinite if a set is empty."""
+    tick(users, len(users))
     lows = highs = 0.0
     for user in users:
         if not feasible_shares(user, noise):

@@ -9,6 +9,7 @@ from dualconn_solvers.exact.admission import Batch, Options, Workspace
 from dualconn_solvers.exact.knapsack import number, sort
 from dualconn_solvers.exact.shares import LN2, block_of, load, overdraft
 from dualconn_solvers.paper.grid import grid, report
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Record, Records, entry, kernel, plain, routine
 
 
@@ -112,6 +113,7 @@ def dis_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: 
         load(users, batch.slots[row], network)
         best_value, best_noise = math.inf, math.nan  # 1
         for noise in grid(top_step):  # 2 and 11
+            tick(users, 16 * len(users))
             lows = highs = 0.0
             for user in users:  # 3 and 4
                 user.low, user.high = feasible_interval(user, noise)

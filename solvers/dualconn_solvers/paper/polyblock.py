@@ -8,6 +8,7 @@ import numpy as np
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.knapsack import chord_bound, sort
 from dualconn_solvers.exact.shares import left_of, rate_of
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Records, kernel, routine
 
 _STORED_SHARES = 2**16
@@ -146,6 +147,7 @@ def majorisation(items: Records, low: Floats, high: Floats, budget: float) -> fl
 def offer(block: Polyblock, end: int, budget: float, target: float) -> int:
     """Reduce and bound row 1's box, and add it to T if V could be below `target` there."""
     users, items, low, high = block.users, block.items, block.vertices[1], block.tops[1]
+    tick(users, 16 * len(users))
     bound = -math.inf
     for _ in range(2):
         if not reduce_box(users, low, high, budget):

@@ -17,6 +17,7 @@ from dualconn_solvers.exact.knapsack import sort
 from dualconn_solvers.exact.shares import rate_of
 from dualconn_solvers.priced.curves import KNOT, most_knots, trace
 from dualconn_solvers.priced.users import LINK, TIER, User
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 RANK = record("key", integers="user")
@@ -58,6 +59,7 @@ def trace_all(work: Workspace, noise: float, budget: float, tolerance: float) ->
     for i in range(len(work.links)):
         trace(User(work.links[i], work.tiers[i]), work.knots[i], noise, budget, tolerance)
         tops += work.knots[i, work.links[i].knots - 1].share
+        tick(work.links, work.links[i].knots ** 2)
     return tops
 
 
@@ -122,6 +124,7 @@ def list_moves(work: Workspace, multiplier: float, allowance: float) -> int:
 @kernel
 def next_choice(work: Workspace, depth: int, count: int, allowance: float) -> int:
     """Step, depth first, to the next set of moves within the allowance. Gives its size, or -1."""
+    tick(work.links, len(work.links))
     place = work.choices[depth].place + 1
     while True:
         choice = work.choices[depth]

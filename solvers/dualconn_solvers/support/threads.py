@@ -4,10 +4,9 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from dualconn_solvers.support import checks
+from dualconn_solvers.support import checks, interrupts
 
 _CALL_SECONDS = 0.01
 _WORTH_A_THREAD_SECONDS = 5e-4
@@ -65,12 +64,12 @@ def run_rows(
     if helpers < 1:
         work(scratch, size, rows, 1)
         return
-    with ThreadPoolExecutor(helpers) as pool:
+    with interrupts.thread_pool(helpers) as pool:
         try:
             jobs = [pool.submit(work, workspace(), size, rows, 2 * threads) for _ in range(helpers)]
             work(scratch, size, rows, 2 * threads)
         finally:
             with lock:
                 done = rows
-    for job in jobs:
-        job.result()
+        for job in jobs:
+            job.result()
