@@ -27,12 +27,14 @@ TALLY = record(
 )
 _BUCKETS = 8
 """Places for children, for each state."""
-_GRAIN = 0.3
+_GRAIN = 0.7
 """Backlogs count as the same if they differ by less than this part of a user's mean arrival."""
-_WORK = 3200
+_WORK = 10_000
 """Users times the choices of knots that are tried for one state."""
 _IN_USE = 0.02
 """The least weight of a column whose noise share guides the search."""
+_ROOMY = 0.1
+"""Up to this noise share, curves are traced above the columns' own, to let weak users in."""
 _LEAST_GAIN = 0.01
 """Sending early at the AP is free, so it gains at least this part of what the AP saves."""
 
@@ -50,7 +52,9 @@ class Beam(NamedTuple):
     ranks: Records
     grains: Floats
     noises: Floats
-    """The highest noise share among each slot's columns in use."""
+    """The noise share at which each slot's curves are traced."""
+    budgets: Floats
+    """What the users' shares are expected to sum to in each slot."""
     tally: Records
 
 
@@ -148,11 +152,11 @@ def _add_children(beam: Beam, work: Workspace, backlog: Floats, choice: Record) 
 
 
 @routine
-def _expand(beam: Beam, work: Workspace, backlog: Floats, noise: float) -> None:
+def _expand(beam: Beam, work: Workspace, backlog: Floats, noise: float, budget: float) -> None:
     """Add a state's children, whose noise shares are expected to be no higher than this."""
     tally = beam.tally[0]
     packing.trace_all(work, noise, 1.0, math.inf)
-    multiplier, bound = packing.relax(work, 1.0, tally.idle - tally.cutoff)
+    multiplier, bound = packing.relax(work, budget, tally.idle - tally.cutoff)
     lowest = tally.idle - bound
     if lowest >= tally.cutoff:
         return
@@ -185,29 +189,29 @@ def _advance(episode: Episode, beam: Beam, links: Records, t: int) -> None:
 
 
 @entry
-def search_slots(
-    episode: Episode, dual: Dual, beam: Beam, work: Workspace, start: int, stop: int
-) -> None:
+def search_slots(episode: Episode, prices: Floats, beam: Beam, work: Workspace) -> None:
     tally = beam.tally[0]
-    for t in range(start, stop):
+    for t in range(len(episode.slots)):
         users.load_links(work.links, episode.slots[t], episode.network)
         tally.cutoff = math.inf
         for child in beam.children:
             child.score, child.parent = math.inf, -1
         for state in range(tally.states):
             backlog = beam.backlogs[t % 2, state]
-            unsent = _offer_backlog(episode, dual.prices, work, t, backlog)
+            unsent = _offer_backlog(episode, prices, work, t, backlog)
             tally.parent, tally.idle = state, beam.costs[t % 2, state] + unsent
             if state == 0:  # sending nothing always fits, so the beam is never empty
                 work.links.chosen.fill(0)
                 _add_child(beam, work, backlog, 0.0, -1, 0.0)
-            _expand(beam, work, backlog, beam.noises[t])
+            _expand(beam, work, backlog, beam.noises[t], beam.budgets[t])
         _advance(episode, beam, work.links, t)
 
 
 def beam_rates(episode: Episode, dual: Dual, work: Workspace, width: int) -> Floats:
     """The rates of the cheapest path found, shaped `(slots, queues, users)`."""
     horizon, n_users = episode.slots.shape
+    weights, noises = dual.columns["weight"], dual.columns["noise"]
+    mean, highest = (weights * noises).sum(axis=1), (noises * (weights > _IN_USE)).max(axis=1)
     beam = Beam(
         np.zeros((2, width)),
         np.full((2, width, 2, n_users), episode.arriving[0]),
@@ -217,11 +221,12 @@ def beam_rates(episode: Episode, dual: Dual, work: Workspace, width: int) -> Flo
         np.zeros((_BUCKETS * width, n_users)),
         np.zeros(_BUCKETS * width, RANK),
         np.maximum(_GRAIN * episode.due.mean(axis=0), 1e-30),
-        np.where(dual.columns["weight"] > _IN_USE, dual.columns["noise"], 0.0).max(axis=1),
+        np.maximum(np.minimum(2 * highest, _ROOMY), mean),
+        1 - mean,
         np.zeros(1, TALLY),
     )
     beam.tally["states"] = 1
-    traffic.over_slots(search_slots, episode, dual, beam, work)
+    search_slots(episode, dual.prices, beam, work)
     state = beam.costs[horizon % 2, : beam.tally[0]["states"]].argmin()
     rates = np.empty_like(beam.rates[:, 0])
     for t in reversed(range(horizon)):

@@ -1,22 +1,22 @@
 """`solve_episode`: a schedule and a lower bound for a whole episode with queues."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dualconn_solvers.exact.shares import LN2
-from dualconn_solvers.priced.packing import workspace
+from dualconn_solvers.priced.packing import Workspace, workspace
 from dualconn_solvers.problem import GBIT, Problem, to_records
 from dualconn_solvers.queue.beam import beam_rates
 from dualconn_solvers.queue.polish import polish
-from dualconn_solvers.queue.prices import EXACT, price_slots, settle_prices
-from dualconn_solvers.queue.traffic import Integers, allocations_for, episode_of, over_slots
+from dualconn_solvers.queue.prices import Dual, Effort, certify, initial_dual, rough, settle_prices
+from dualconn_solvers.queue.traffic import Episode, Integers, allocations_for, episode_of
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 
 ITERATIONS, WIDTH = 40, 64
+_GAP, _ATTEMPTS, _WIDE = 1e-4, 3, 0.03
 _MOST_PRICE = 1e12
 _DEADLINE_HINT = "A deadline counts slots after arrival."
 
@@ -63,28 +63,46 @@ def plan_episode(
     left)`. With `prices_only` there is no schedule, and the bound is true but looser.
     """
     episode = episode_of(slots, network, deadlines, float(price_late), backlog)
-    (horizon, n_users), classes = slots.shape, int(episode.deadlines.max()) + 1
-    work = workspace(n_users, max(classes, 3))  # polishing offers three amounts
-    dual = settle_prices(episode, work, iterations)
-    if not prices_only:
-        over_slots(price_slots, episode, dual, work, EXACT)  # tighter bounds at the same prices
-    bound = (dual.prices * episode.due).sum() - dual.bounds.sum()
-    bound = max(bound, network[0]["price_ap"] * episode.due.sum())
-    bound = float(bound * network[0]["bandwidth_ap"] / LN2 / GBIT / horizon)
-    waits = np.arange(classes) <= episode.deadlines[:, None]
-    first_prices = np.where(waits, dual.prices[:classes].T, network[0]["price_ap"])
+    classes = int(episode.deadlines.max()) + 1
+    work = workspace(len(network), max(classes, 3))  # polishing offers three amounts
+    dual, schedule = initial_dual(episode), None
     if prices_only:
-        return Plan(first_prices, bound, None)
+        settle_prices(episode, dual, work, iterations)
+        bound = certify(episode, dual, work, rough(len(network), 1e-3))
+    else:
+        schedule = _best_schedule(episode, dual, work, iterations, width)
+        bound = schedule.lower_bound
+    waits = np.arange(classes) <= episode.deadlines[:, None]
+    return Plan(np.where(waits, dual.prices[:classes].T, network[0]["price_ap"]), bound, schedule)
 
-    rates = beam_rates(episode, dual, work, width)
-    polish(episode, dual.prices, work, rates)
+
+def _schedule(episode: Episode, work: Workspace, rates: Floats, bound: float) -> Schedule:
     rate_ap, rate_bs, power_ap, power_bs, late = allocations_for(episode, work.links, rates)
-    spend = network["price_ap"] * rate_ap + network["price_bs"] * rate_bs + price_late * late
-    cost = float(spend.sum() / GBIT / horizon)
-    if cost < bound <= cost * (1 + 1e-9):  # rounding alone; anything more must stay in sight
-        bound = cost
-    schedule = Schedule(cost, bound, rate_ap, rate_bs, power_ap, power_bs, late)
-    return Plan(first_prices, bound, schedule)
+    spend = episode.network["price_ap"] * rate_ap + episode.network["price_bs"] * rate_bs
+    cost = float((spend + episode.price_late * late).sum() / GBIT / len(rates))
+    return Schedule(cost, bound, rate_ap, rate_bs, power_ap, power_bs, late)
+
+
+def _best_schedule(
+    episode: Episode, dual: Dual, work: Workspace, iterations: int, width: int
+) -> Schedule:
+    """The cheapest schedule and highest bound of the attempts that a `_WIDE` gap calls for."""
+    n_users, found = len(episode.deadlines), []
+    close, exact = Effort(_GAP, max(200_000, 2000 * n_users)), Effort(2e-7, 2_000_000 // n_users)
+    for _ in range(_ATTEMPTS):
+        settle_prices(episode, dual, work, iterations)
+        rates = beam_rates(episode, dual, work, width)
+        for polishing, proving in (rough(n_users), close), (exact, exact):
+            polish(episode, dual, work, rates, polishing)
+            found.append(_schedule(episode, work, rates, certify(episode, dual, work, proving)))
+            if found[-1].lower_bound < (1 - 10 * _GAP) * found[-1].cost:
+                break  # the duality gap hides what exact searches would gain
+        best, bound = min(found, key=lambda s: s.cost), max(s.lower_bound for s in found)
+        if bound >= (1 - _WIDE) * best.cost:
+            break
+    if best.cost < bound <= best.cost * (1 + 1e-9):  # rounding alone; more must stay in sight
+        bound = best.cost
+    return replace(best, lower_bound=bound)
 
 
 def solve_episode(

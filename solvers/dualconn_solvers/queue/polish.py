@@ -1,4 +1,4 @@
-"""Improves a schedule by solving each slot again, exactly, while the others keep their rates."""
+"""Improves a schedule by solving each slot again, while the others keep their rates."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from dualconn_solvers.priced.packing import Workspace
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.queue import traffic
-from dualconn_solvers.queue.prices import EXACT
+from dualconn_solvers.queue.prices import Dual, Effort
 from dualconn_solvers.queue.traffic import Episode
 from dualconn_solvers.support.jit import Floats, entry
 
@@ -25,11 +25,10 @@ class Sweep(NamedTuple):
 
 
 @entry
-def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, start: int, stop: int) -> None:
+def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort) -> None:
     (prices, rates, harmless, backlog, nudge), network = sweep, episode.network[0]
-    if start == 0:
-        traffic.harmless_backlogs(episode, rates, harmless)
-    for t in range(start, stop):
+    traffic.harmless_backlogs(episode, rates, harmless)
+    for t in range(len(rates)):
         users.load_links(work.links, episode.slots[t], episode.network)
         floor = 0.0
         for i in range(len(work.links)):
@@ -43,13 +42,13 @@ def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, start: int, st
             users.offer(user.tiers, network, useful - urgent, network.price_bs)
             users.offer(user.tiers, network, backlog[AP, i] - useful, price)
             floor += users.profit(user, rates[t, AP, i], rates[t, TOTAL, i])
-        noise, _ = search(work, network, floor, EXACT.gap, EXACT.max_nodes)
+        noise, _ = search(work, network, floor, effort.gap, effort.max_nodes)
         if not math.isnan(noise):
             traffic.carried(work.links, rates[t])
         traffic.serve_slot(episode, t, rates[t], backlog, backlog)
 
 
-def polish(episode: Episode, prices: Floats, work: Workspace, rates: Floats) -> None:
-    for nudge in (0.01, 0.0, 0.01, 0.0):
-        sweep = Sweep(prices, rates, np.empty_like(rates), episode.arriving[[0, 0]], nudge)
-        traffic.over_slots(polish_slots, episode, sweep, work)
+def polish(episode: Episode, dual: Dual, work: Workspace, rates: Floats, effort: Effort) -> None:
+    for nudge in (0.01, 0.0):
+        sweep = Sweep(dual.prices, rates, np.empty_like(rates), episode.arriving[[0, 0]], nudge)
+        polish_slots(episode, sweep, work, effort)

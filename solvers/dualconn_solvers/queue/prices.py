@@ -12,25 +12,31 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_solvers.exact.knapsack import sort
+from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.priced.packing import Workspace
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import User, clear, load_links, offer, rates
-from dualconn_solvers.queue.traffic import Episode, over_slots
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.queue.traffic import Episode
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Records, entry, inlined, kernel, record, routine
 
 COLUMN = record("cost weight noise")
-_COLUMNS = 24
+_COLUMNS, _MOVES, _SWEEPS = 24, 4, 5
 _MOST_VALUES = 20_000_000
 """Slots keep fewer columns where all of them would hold more numbers than this."""
+_GAPS = 2e-2, 7e-4
+"""The relative gaps of the first and last searches. Early prices do not merit exact columns."""
 
 
 class Effort(NamedTuple):
     gap: float
     max_nodes: int
-    remixes: int
 
 
-ROUGH, EXACT = Effort(3e-4, 10_000, 2), Effort(2e-7, 200_000, 0)
+def rough(n_users: int, gap: float = 3e-4) -> Effort:
+    """Nodes for some 60 spans of noise shares, however many users each span has to trace."""
+    return Effort(gap, max(10_000, 250 * n_users))
 
 
 class Dual(NamedTuple):
@@ -46,11 +52,9 @@ class Dual(NamedTuple):
     """What each column sends, shaped `(slots, slots left, users, columns)`."""
     profits: Floats
     """Of one slot's columns."""
-    bounds: Floats
-    """On each slot's profit."""
 
 
-def _initial_dual(episode: Episode) -> Dual:
+def initial_dual(episode: Episode) -> Dual:
     """Every slot starts by sending nothing."""
     (horizon, n_users), network = episode.slots.shape, episode.network[0]
     shape = horizon, int(episode.deadlines.max()) + 1, n_users
@@ -66,7 +70,6 @@ def _initial_dual(episode: Episode) -> Dual:
         columns,
         np.zeros((*shape, count)),
         np.zeros(count),
-        np.zeros(horizon),
     )
 
 
@@ -149,54 +152,89 @@ def _add_column(
             total -= dual.sent[t, rank.user, i, c]
 
 
+@routine
+def _search_slot(
+    episode: Episode, dual: Dual, work: Workspace, t: int, effort: Effort
+) -> tuple[float, float, int]:
+    """`search` for an allocation that beats the slot's best column, which is given last."""
+    load_links(work.links, episode.slots[t], episode.network)
+    for i in range(len(work.links)):
+        clear(work.tiers[i])
+        for rank in _by_price(episode, dual, work, t, i):
+            offer(work.tiers[i], episode.network[i], episode.due[t + rank.user, i], rank.key)
+    best = _value_columns(episode, dual, t)
+    noise, bound = search(
+        work, episode.network[0], dual.profits[best], effort.gap, effort.max_nodes
+    )
+    return noise, bound, best
+
+
 @entry
-def price_slots(
-    episode: Episode, dual: Dual, work: Workspace, effort: Effort, start: int, stop: int
-) -> None:
-    """Bound these slots' profits at the current prices, and keep any better column found."""
-    gap, max_nodes, remixes = effort
-    for t in range(start, stop):
-        load_links(work.links, episode.slots[t], episode.network)
-        for i in range(len(work.links)):
-            clear(work.tiers[i])
-            for rank in _by_price(episode, dual, work, t, i):
-                amount = episode.due[t + rank.user, i]
-                offer(work.tiers[i], episode.network[i], amount, rank.key)
-        best = _value_columns(episode, dual, t)
-        floor = dual.profits[best]
-        noise, dual.bounds[t] = search(work, episode.network[0], floor, gap, max_nodes)
+def add_columns(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -> None:
+    """Give each slot a better column if it has one. The prices move as the mixtures do."""
+    for t in range(len(episode.slots)):
+        noise, _, best = _search_slot(episode, dual, work, t, effort)
         if not math.isnan(noise):
             _add_column(episode, dual, work, t, best, noise)
-        for _ in range(remixes):
+        for _ in range(2):
             _remix(episode, dual, t)
 
 
 @entry
-def move_prices(episode: Episode, dual: Dual, pace: float, sweeps: int) -> None:
-    """Centre the prices where they are, and let the mixtures settle around them."""
+def certify(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -> float:
+    """The lower bound on the mean cost of a slot at the dual's prices, in $/s.
+
+    It holds only if every slot is bounded at the same prices. So no column is added here, since
+    making room for one shifts a mixture, which moves prices.
+    """
+    network, bound = episode.network[0], 0.0
+    for when in range(len(episode.due)):
+        for i in range(len(episode.deadlines)):
+            bound += dual.prices[when, i] * episode.due[when, i]
+    for t in range(len(episode.slots)):
+        bound -= _search_slot(episode, dual, work, t, effort)[1]
+    bound = max(bound, network.price_ap * episode.due.sum())
+    return float(bound * network.bandwidth_ap / LN2 / GBIT / len(episode.slots))
+
+
+@routine
+def _recentre(episode: Episode, dual: Dual, paces: Floats) -> None:
     network, last = episode.network[0], len(episode.slots) - 1
     for when in range(len(episode.due)):
         for i in range(len(episode.deadlines)):
             amount, price = episode.due[when, i], dual.prices[when, i]
             scale = price - network.price_ap + (network.price_bs - network.price_ap) / 2
             dual.centre[when, i] = price
-            dual.step[when, i] = pace * scale / amount if amount > 1e-100 else 0.0
+            dual.step[when, i] = paces[when, i] * scale / amount if amount > 1e-100 else 0.0
             if max(when - episode.deadlines[i], 0) == min(when, last):
                 # Only one slot can send this traffic, so the highest price is the best.
                 dual.centre[when, i], dual.step[when, i] = episode.price_late, 0.0
             _reprice(episode, dual, when, i)
-    for _ in range(sweeps):
-        for t in range(len(episode.slots)):
-            _remix(episode, dual, t)
 
 
-def settle_prices(episode: Episode, work: Workspace, iterations: int) -> Dual:
-    """Prices near the best, with bounds on the slots' profits at those prices."""
-    dual = _initial_dual(episode)
-    move_prices(episode, dual, 0.0, 0)
-    for pace in np.geomspace(0.2, 0.02, iterations):
-        over_slots(price_slots, episode, dual, work, ROUGH)
-        for _ in range(4):
-            move_prices(episode, dual, pace, 5)
-    over_slots(price_slots, episode, dual, work, ROUGH._replace(remixes=0))
-    return dual
+@entry
+def move_prices(episode: Episode, dual: Dual, work: Workspace, paces: Floats, moves: int) -> None:
+    """Centre the prices where they are and let the mixtures settle around them, `moves` times."""
+    for _ in range(moves):
+        _recentre(episode, dual, paces)
+        for _ in range(_SWEEPS):
+            for t in range(len(episode.slots)):
+                tick(work.links, dual.sent[t].size // 16 + 1)
+                _remix(episode, dual, t)
+
+
+def settle_prices(episode: Episode, dual: Dual, work: Workspace, iterations: int) -> None:
+    """Move the prices towards the best, by ever smaller steps and ever more exact searches."""
+    n_users, high = len(episode.deadlines), 1.25 * episode.network[0]["price_bs"]
+    boost, change = np.ones_like(dual.prices), np.zeros_like(dual.prices)
+    move_prices(episode, dual, work, np.zeros_like(boost), 1)
+    # Many users have small shares, whose rates are nearly linear, so small steps reorder them all.
+    paces = np.geomspace(0.2, 0.02 * min(8 / n_users, 1) ** 1.3, iterations)
+    for pace, gap in zip(paces, np.geomspace(*_GAPS, iterations), strict=True):
+        before, earlier = dual.prices.copy(), change
+        add_columns(episode, dual, work, rough(n_users, gap))
+        move_prices(episode, dual, work, pace * boost, _MOVES)
+        # The late price may be any distance away, so a high price speeds up while it holds course.
+        change = dual.prices - before
+        steady = (change * earlier > 0) & (dual.prices > high)
+        boost = np.clip(boost * np.where(steady, 2.0, 0.7), 1, 1000)

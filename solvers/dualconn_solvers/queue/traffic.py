@@ -5,8 +5,7 @@ the AP rates alone and another at the total rates. The AP carries what the first
 second drops is late, and the BS carries the rest. No use of those rates is cheaper.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +13,10 @@ from numpy.typing import NDArray
 from dualconn_solvers.exact.shares import ALLOCATION, LN2, left_of, load_link, rate_of, share_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
 Integers: TypeAlias = NDArray[np.int64]
-_USERS_A_CALL = 256
 
 
 class Episode(NamedTuple):
@@ -53,14 +52,6 @@ def episode_of(
     return Episode(slots.copy(), network.copy(), deadlines, due, arriving, may_wait, price_late)
 
 
-def over_slots(function: Callable[..., None], episode: Episode, *arguments: Any) -> None:
-    """Run an entry on the slots in order, in calls that are short enough for Ctrl-C."""
-    horizon, n_users = episode.slots.shape
-    size = max(_USERS_A_CALL // n_users, 1)
-    for start in range(0, horizon, size):
-        function(episode, *arguments, start, min(start + size, horizon))
-
-
 @kernel
 def serve(waiting: float, rate: float, may_stay: float) -> tuple[float, float]:
     """What stays in a queue after a slot, and what is dropped."""
@@ -89,6 +80,7 @@ def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: F
 @routine
 def carried(links: Records, out: Floats) -> float:
     """Fill in the AP rate and total rate of each link's `best` share. Gives the noise share."""
+    tick(links, len(links))
     noise = left_of(1.0, links.best)
     most = noise + 1e-14  # where shares come near 1, rounding must not hide the noise
     for link in links:
@@ -135,6 +127,7 @@ def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out:
     harmless_backlogs(episode, rates, harmless)
     unit = episode.network[0].bandwidth_ap / LN2
     for i in range(len(links)):
+        tick(links, len(rates))
         waiting = 0.0
         for t in range(len(rates)):
             waiting += episode.arriving[t, i]
