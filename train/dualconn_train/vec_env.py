@@ -1,22 +1,16 @@
 """Stable-Baselines3's `VecEnv`, on the batched core."""
 
-from typing import Any, Unpack
+from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
-from stable_baselines3.common.vec_env.base_vec_env import (
-    VecEnv,
-    VecEnvIndices,
-    VecEnvStepReturn,
-)
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.core import agent_view
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
-from dualconn_env.core.settings import Arguments
 
 
 class DualConnVecEnv(Adapter, VecEnv):
@@ -24,7 +18,7 @@ class DualConnVecEnv(Adapter, VecEnv):
 
     _BATCHED = True
 
-    def __init__(self, n_envs: int, **settings: Unpack[Arguments]) -> None:
+    def __init__(self, n_envs: int, **settings: Any) -> None:
         self._open(n_envs, settings, "n_envs")
         super().__init__(*self._sizes())
         self.metadata = dict(METADATA)
@@ -72,9 +66,6 @@ class DualConnVecEnv(Adapter, VecEnv):
     def get_images(self) -> list[Any]:
         return [self._viewer.render(env) for env in range(self._core.n_envs)]
 
-    def close(self) -> None:
-        self._viewer.close()
-
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._get_indices(indices) if hasattr(self, "num_envs") else [0]
         values, each = self._of_each(attr_name), getattr(self, "num_envs", 1) // self._core.n_envs
@@ -99,14 +90,10 @@ class DualConnVecEnv(Adapter, VecEnv):
             "own problem and action_for, which cover the whole batch."
         )
 
-    def env_is_wrapped(
-        self,
-        wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
-        indices: VecEnvIndices = None,
-    ) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _sizes(self) -> tuple[int, Box, Box]:
+    def _sizes(self) -> tuple[int, Box, Any]:
         return self._core.n_envs, self._core.observation_space, self._core.action_space
 
     def _observe(self, outcome: Outcome | None = None) -> Observation:
@@ -122,7 +109,7 @@ class AgentsVecEnv(DualConnVecEnv):
     def step_async(self, actions: Any) -> None:
         self._actions = np.reshape(actions, (self._core.n_envs, -1))
 
-    def _sizes(self) -> tuple[int, Box, Box]:
+    def _sizes(self) -> tuple[int, Box, Any]:
         rows = self._core.n_envs * self._core.settings.n_users
         return rows, *agent_view.spaces(self._core)
 

@@ -30,14 +30,10 @@ _ROUND = 16
 
 class Imitation(Descent):
     def __init__(
-        self,
-        recipe: dict[str, Any],
-        settings: dict[str, Any],
-        seed: int,
-        saved: dict[str, Any] | None,
+        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
     ) -> None:
         super().__init__(recipe, seed, saved, len(FEATURES), OUTPUTS)
-        self._settings = settings | {"reference": "bound", "solver_options": {}}
+        self._settings = {**settings, **checked_settings(settings).QUICKEST}
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
         for seen, *labels in self._batches():

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from dualconn_env import WalkingUsers
-from dualconn_env.rendering.plots import AP, BS
+from dualconn_env.rendering.panels import AP, BS
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_solvers import Problem, admit, foschini_miljanic, links, solve
 from dualconn_solvers.paper import polyblock
@@ -157,11 +157,5 @@ def locations() -> Figure:
     return figure
 
 
-FIGURES = {
-    "figure_4": topologies,
-    "figure_5": times,
-    "figure_6": offloading,
-    "figure_7": users,
-    "figure_8": schemes,
-    "figure_9": locations,
-}
+_IN_ORDER = (topologies, times, offloading, users, schemes, locations)
+FIGURES = {f"figure_{number}": draw for number, draw in enumerate(_IN_ORDER, 4)}
