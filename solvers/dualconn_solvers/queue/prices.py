@@ -25,7 +25,7 @@ COLUMN = record("cost weight noise")
 _COLUMNS, _MOVES, _SWEEPS = 24, 4, 5
 _MOST_VALUES = 20_000_000
 """Slots keep fewer columns where all of them would hold more numbers than this."""
-_GAPS = 2e-2, 7e-4
+_GAPS = 3e-2, 1e-3
 """The relative gaps of the first and last searches. Early prices do not merit exact columns."""
 
 
@@ -162,10 +162,8 @@ def _search_slot(
         clear(work.tiers[i])
         for rank in _by_price(episode, dual, work, t, i):
             offer(work.tiers[i], episode.network[i], episode.due[t + rank.user, i], rank.key)
-    best = _value_columns(episode, dual, t)
-    noise, bound = search(
-        work, episode.network[0], dual.profits[best], effort.gap, effort.max_nodes
-    )
+    best, (gap, max_nodes) = _value_columns(episode, dual, t), effort
+    noise, bound = search(work, episode.network[0], dual.profits[best], gap, max_nodes)
     return noise, bound, best
 
 
