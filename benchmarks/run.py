@@ -17,6 +17,8 @@ SECTIONS = (
     stepping.environments,
     stepping.siblings,
     solving.hindsight,
+    solving.growth,
+    solving.bracket,
     stepping.training,
     solving.paper,
     solving.scale,

@@ -1,18 +1,22 @@
 """The solvers against SCIP, and at scale."""
 
+import itertools
 import time
 from functools import partial
 
 import gymnasium as gym
 import numpy as np
 
+from dualconn_baselines import evaluate
 from dualconn_baselines.presenting.tables import duration
+from dualconn_env import WalkingUsers
 from dualconn_solvers import Problem, solve
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
 from timing import default_slots, figure, in_turn, peak_bytes, seconds
 
 SCIP_SECONDS = 30
+AP_POSITIONS = {"near": (350, 0), "far": (520, 0)}
 
 
 def scip(problem):
@@ -95,6 +99,36 @@ def hindsight():
         yield *sizes, *costs, f"{np.mean(ratios):.4f}", f"{min(ratios):.4f}"
 
 
+def growth():
+    """Time of `solve_episode` at ten times the users or the slots, over that at 8 users and 50"""
+
+    def timer(horizon=50, **scenario):
+        env = gym.make("DualConnQueue-v0", horizon=horizon, scenario=WalkingUsers(**scenario))
+        seeds = itertools.count()
+
+        def measure():
+            env.reset(seed=next(seeds))
+            return seconds(env.unwrapped.hindsight)
+
+        return measure
+
+    yield "AP", "8 users, 50 slots", "80 users", "500 slots"
+    for name, position in AP_POSITIONS.items():
+        at = partial(timer, ap_position=position)
+        base, users, slots = in_turn(at(), at(n_users=80), at(horizon=500), rounds=5)
+        yield name, duration(base), figure(users / base), figure(slots / base)
+
+
+def bracket():
+    """The bound over the cost of `solve_episode`, as the mean of five episodes"""
+    horizons = 3, 50
+    yield "Users", "AP", *(f"{horizon} slots" for horizon in horizons)
+    for users, (name, position) in itertools.product((8, 64, 200), AP_POSITIONS.items()):
+        scenario = WalkingUsers(n_users=users, ap_position=position)
+        play = partial(evaluate, "hindsight", 5, env="DualConnQueue-v0", scenario=scenario)
+        yield str(users), name, *(f"{play(horizon=horizon).score:.4f}" for horizon in horizons)
+
+
 def paper():
     """Cen and Dis against SCIP, over the paper's cases"""
     from plain import PAPER_CASES
@@ -164,7 +198,6 @@ def tightness():
 
 def decisions():
     """Time for one decision, from slot to action, on one thread"""
-    from dualconn_baselines import evaluate
     from dualconn_train import load_policy
 
     policies = {"optimal": "optimal", "pretrained": load_policy("pretrained"), "greedy": "greedy"}

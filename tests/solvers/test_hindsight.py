@@ -5,16 +5,20 @@ import json
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, replace
+from functools import partial
 
 import numpy as np
 import pytest
 
+from dualconn_baselines import evaluate
 from dualconn_env import WalkingUsers
 from dualconn_solvers import Problem, solve, solve_episode
 from dualconn_solvers.priced.packing import workspace
 from dualconn_solvers.priced.slot import solve_priced
 from dualconn_solvers.problem import to_records
 from dualconn_solvers.queue.episode import plan_episode
+from dualconn_solvers.queue.prices import Effort, add_columns, certify, initial_dual, settle_prices
+from dualconn_solvers.queue.traffic import episode_of
 from dualconn_solvers.support.jit import entry
 from plain import DATA, capacities, problem_with_holes, random_problem
 from scip_episode import solve_episode_with_scip
@@ -123,6 +127,48 @@ def test_the_default_scenario_has_a_small_gap(n_users, slots):
     schedule = solve_episode(problem, deadlines)
     assert_playable(problem, deadlines, 30, schedule)
     assert schedule.lower_bound > 0.98 * schedule.cost
+
+
+@pytest.mark.parametrize("ap_x", [350, 520], ids=["near", "far"])
+@pytest.mark.parametrize("n_users", [8, 64, 200])
+def test_the_bound_is_tight_and_no_causal_rule_is_cheaper(n_users, ap_x):
+    scenario = WalkingUsers(n_users=n_users, ap_position=(ap_x, 0))
+    play = partial(evaluate, episodes=2, env="DualConnQueue-v0", horizon=3, scenario=scenario)
+    constant = play(lambda seen: np.full(n_users, 0.45), action="prices")
+    assert play("hindsight").score >= max(0.99, play("index").score, constant.score)
+
+
+def test_a_huge_late_price_reaches_traffic_that_must_be_late():
+    """The user can send half of its traffic, so every price has to climb to the late price."""
+    problem = Problem(np.zeros((6, 1)), np.full((6, 1), 2e-8), 10e6)
+    assert capacities(problem[0], np.zeros(1), problem.max_power_bs)[1] == pytest.approx(5e6)
+    schedule = solve_episode(problem, 2, price_late=1e9, iterations=15)
+    assert schedule.cost == pytest.approx(5e6, rel=1e-6)
+    assert schedule.lower_bound > 0.999 * schedule.cost
+
+
+def test_certifying_bounds_every_slot_at_the_same_prices(monkeypatch):
+    """With so few columns, making room for a new one would shift a mixture and move prices."""
+    monkeypatch.setattr("dualconn_solvers.queue.prices._COLUMNS", 2)
+    problem, deadlines = random_episode(np.random.default_rng(6), 8, 3), np.full(3, 2)
+    slots, (network,) = to_records(problem)
+    episode, work = episode_of(slots, network, deadlines, 30.0, None), workspace(3, 3)
+    dual, effort = initial_dual(episode), Effort(1e-4, 100_000)
+    settle_prices(episode, dual, work, 4)
+    before = [array.copy() for array in (dual.prices, dual.columns, dual.sent)]
+    bound = certify(episode, dual, work, effort)
+    assert all(map(np.array_equal, before, (dual.prices, dual.columns, dual.sent)))
+
+    due = np.vstack([np.zeros((2, 3)), problem.demand])
+    expected = (dual.prices * due).sum() / 1e9
+    for t, slot in enumerate(slots):
+        order = t + np.argsort(-dual.prices[t : t + 3], axis=0)
+        offers = (np.take_along_axis(x, order, 0).T.copy() for x in (due, dual.prices))
+        expected -= priced(work, slot, network, *offers, 100_000, np.empty((4, 3)))[0]
+    assert expected * 0.998 < bound * len(slots) <= expected
+
+    add_columns(episode, dual, work, effort)
+    assert not np.array_equal(before[2], dual.sent), "there were better columns to be found"
 
 
 def test_without_waiting_it_is_the_single_slot_optimum():

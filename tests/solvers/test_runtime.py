@@ -76,6 +76,44 @@ except KeyboardInterrupt:
     assert done.stdout.strip() == "stopped with 1"
 
 
+def test_ctrl_c_ends_one_long_compiled_call(run_python):
+    """Each call would hold a kernel for far longer. CPU time does not count a busy machine."""
+    run_python(f"""
+import signal, threading, time
+from dualconn_solvers import solve_episode
+from dualconn_solvers.support.interrupts import thread_pool
+{BATCH}
+crowd = Problem(3e-5 * rng.exponential(size=(6, 10_000)), np.full((6, 10_000), 3e-8), 4e3)
+
+def in_a_pool(problem, **options):
+    with thread_pool(1) as pool:
+        pool.submit(solve_episode, problem, 4, **options).result()
+
+for method in ("cen", "dis"):
+    solve(batch[0], method)
+solve_episode(batch[:2], 1)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for call in (
+    lambda: solve(crowd[0], "cen"),
+    lambda: solve(crowd[0], "dis", top_step=1e-6),
+    lambda: solve_episode(batch[:500], 4, iterations=1, width=8192),
+    lambda: in_a_pool(batch, iterations=100_000),
+):
+    sent = []
+    def interrupt():
+        sent.append(time.process_time())
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    (timer := threading.Timer(0.3, interrupt)).start()
+    try:
+        call()
+    except KeyboardInterrupt:
+        timer.join()
+        assert time.process_time() - sent[0] < 2 and threading.active_count() == 1
+    else:
+        raise AssertionError("it ended before the signal")
+""")
+
+
 @pytest.fixture
 def copy(tmp_path):
     """A private copy of the solvers, and a module whose kernel calls into them."""

@@ -21,12 +21,13 @@ class Sweep(NamedTuple):
     harmless: Floats
     backlog: Floats
     nudge: float
-    """The weight of the dual prices, which choose between allocations of equal cost."""
+    """The weight of the dual prices, on traffic that later slots would carry at no loss."""
 
 
 @entry
-def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort) -> None:
-    (prices, rates, harmless, backlog, nudge), network = sweep, episode.network[0]
+def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort) -> float:
+    """Sweep once through the slots. Gives the new cost above what the AP would charge for all."""
+    (prices, rates, harmless, backlog, nudge), network, cost = sweep, episode.network[0], 0.0
     traffic.harmless_backlogs(episode, rates, harmless)
     for t in range(len(rates)):
         users.load_links(work.links, episode.slots[t], episode.network)
@@ -45,10 +46,14 @@ def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort
         noise, _ = search(work, network, floor, effort.gap, effort.max_nodes)
         if not math.isnan(noise):
             traffic.carried(work.links, rates[t])
-        traffic.serve_slot(episode, t, rates[t], backlog, backlog)
+        cost += traffic.serve_slot(episode, t, rates[t], backlog, backlog)
+    return cost
 
 
 def polish(episode: Episode, dual: Dual, work: Workspace, rates: Floats, effort: Effort) -> None:
-    for nudge in (0.01, 0.0):
-        sweep = Sweep(dual.prices, rates, np.empty_like(rates), episode.arriving[[0, 0]], nudge)
-        polish_slots(episode, sweep, work, effort)
+    """A small nudge only breaks ties. The full one leaves a local optimum, and may cost more."""
+    trial, least = rates.copy(), math.inf
+    for nudge in (0.01, 0.0, 1.0, 0.01, 0.0):
+        sweep = Sweep(dual.prices, trial, np.empty_like(rates), episode.arriving[[0, 0]], nudge)
+        if (cost := polish_slots(episode, sweep, work, effort)) < least:
+            least, rates[:] = cost, trial
