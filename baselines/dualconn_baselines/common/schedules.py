@@ -7,7 +7,6 @@ import hashlib
 import inspect
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -19,6 +18,7 @@ from dualconn_env.core.base import Core, Task
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import to_records
+from dualconn_solvers.support.interrupts import thread_pool
 from dualconn_solvers.support.jit import source_digest
 from dualconn_solvers.support.threads import thread_count
 
@@ -31,11 +31,8 @@ def schedules(tasks: Sequence[Task], threads: int | None = 1) -> list[Any]:
     """Those that are not known yet are solved in parallel."""
     if (count := min(thread_count(threads), len(tasks))) <= 1:
         return list(map(solved, tasks))
-    pool = ThreadPoolExecutor(count)
-    try:
+    with thread_pool(count) as pool:
         return list(pool.map(solved, tasks))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def in_hindsight(core: Core, rng: np.random.Generator) -> Callable[[], Any]:

@@ -1,4 +1,4 @@
-"""Improves a schedule by solving each slot again, exactly, while the others keep their rates."""
+"""Improves a schedule by solving each slot again, while the others keep their rates."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from dualconn_solvers.priced.packing import Workspace
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.queue import traffic
-from dualconn_solvers.queue.prices import EXACT
+from dualconn_solvers.queue.prices import Dual, Effort
 from dualconn_solvers.queue.traffic import Episode
 from dualconn_solvers.support.jit import Floats, entry
 
@@ -21,15 +21,15 @@ class Sweep(NamedTuple):
     harmless: Floats
     backlog: Floats
     nudge: float
-    """The weight of the dual prices, which choose between allocations of equal cost."""
+    """The weight of the dual prices, on traffic that later slots would carry at no loss."""
 
 
 @entry
-def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, start: int, stop: int) -> None:
-    (prices, rates, harmless, backlog, nudge), network = sweep, episode.network[0]
-    if start == 0:
-        traffic.harmless_backlogs(episode, rates, harmless)
-    for t in range(start, stop):
+def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort) -> float:
+    """Sweep once through the slots. Gives the new cost above what the AP would charge for all."""
+    (prices, rates, harmless, backlog, nudge), network, cost = sweep, episode.network[0], 0.0
+    traffic.harmless_backlogs(episode, rates, harmless)
+    for t in range(len(rates)):
         users.load_links(work.links, episode.slots[t], episode.network)
         floor = 0.0
         for i in range(len(work.links)):
@@ -43,13 +43,17 @@ def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, start: int, st
             users.offer(user.tiers, network, useful - urgent, network.price_bs)
             users.offer(user.tiers, network, backlog[AP, i] - useful, price)
             floor += users.profit(user, rates[t, AP, i], rates[t, TOTAL, i])
-        noise, _ = search(work, network, floor, EXACT.gap, EXACT.max_nodes)
+        noise, _ = search(work, network, floor, effort.gap, effort.max_nodes)
         if not math.isnan(noise):
             traffic.carried(work.links, rates[t])
-        traffic.serve_slot(episode, t, rates[t], backlog, backlog)
+        cost += traffic.serve_slot(episode, t, rates[t], backlog, backlog)
+    return cost
 
 
-def polish(episode: Episode, prices: Floats, work: Workspace, rates: Floats) -> None:
-    for nudge in (0.01, 0.0, 0.01, 0.0):
-        sweep = Sweep(prices, rates, np.empty_like(rates), episode.arriving[[0, 0]], nudge)
-        traffic.over_slots(polish_slots, episode, sweep, work)
+def polish(episode: Episode, dual: Dual, work: Workspace, rates: Floats, effort: Effort) -> None:
+    """A small nudge only breaks ties. The full one leaves a local optimum, and may cost more."""
+    trial, least = rates.copy(), math.inf
+    for nudge in (0.01, 0.0, 1.0, 0.01, 0.0):
+        sweep = Sweep(dual.prices, trial, np.empty_like(rates), episode.arriving[[0, 0]], nudge)
+        if (cost := polish_slots(episode, sweep, work, effort)) < least:
+            least, rates[:] = cost, trial
