@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, cast
@@ -61,6 +62,9 @@ def scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
         recording = _early_trace(path, table, digest)
     else:
         recording = read_trace(path, **table)
+        if digest not in (None, _digest(recording)):  # the run may have taken a summary for a slot
+            with suppress(ValueError):
+                recording = read_trace(path, **table | {"not_gaps": "all"})
     if digest not in (None, _digest(recording)):
         raise ValueError(f"{path} has changed since these settings were saved.")
     return recording
