@@ -23,7 +23,8 @@ class BoundReport(Report):
     """An episode's score is its lower bound in hindsight over its cost.
 
     Each of its slots carries that score, and has the bound as its optimal cost. A slot is feasible
-    if nothing was late in it. An episode with no cost to save is left out.
+    if nothing was late in it. An episode with no cost to save is left out, and so is one that
+    ends before any report is as old as `csi_delay`.
     """
 
     UNIT = "episodes"
@@ -43,7 +44,7 @@ class BoundReport(Report):
             tally["cost"],
             bounds[:, None] * each,
             seconds,
-            demands * each > 0,
+            (demands * each > 0) & (conditions.early_slots < conditions.horizon),
             replace(conditions, empty_share=float(np.mean(demands == 0))),
             **{x.name: tally[x.metadata["key"]] for x in fields(cls) if x.metadata},
         )

@@ -39,6 +39,8 @@ class Conditions:
     dualconn: str = VERSION
     policy_settings: str = ""
     """Any others that belong to a policy, as `action`, `history` and `repair` do."""
+    early_slots: int = 0
+    """Those at an episode's start, whose CSI report is younger than `csi_delay`."""
 
     @property
     def task(self) -> dict[str, Any]:
@@ -57,6 +59,7 @@ class Conditions:
         episodes = f"{self.episodes:,} {self.split} episode{'s' * (self.episodes != 1)}"
         remembers = every or max(self.history, kind.declared()["history"].default) > 1
         bounded, skips = self.reference == HINDSIGHT, every or self.empty_share > 0
+        early = f"newer CSI in the first {self.early_slots:,} of the slots"
         return (
             self.env,
             f"{self.scenario} with {self.changes}" if self.changes else self.scenario,
@@ -68,6 +71,7 @@ class Conditions:
             "against the bound in hindsight" if bounded else f"{self.reference} reference",
             f"{self.blocked_share:.1%} of demand blocked" * kind.ADMITS,
             f"{self.empty_share:.1%} of slots left out as empty" * skips,
+            (early if bounded else f"{early}, not scored") * bool(self.early_slots),
             f"dualconn {self.dualconn}",
         )
 

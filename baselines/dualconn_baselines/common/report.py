@@ -18,7 +18,8 @@ class Report:
     """A policy's results. The arrays are shaped `(episodes, horizon)`.
 
     Every action scores 1 in a slot with no demand to serve, so the figures leave such slots out.
-    They are NaN if no slot is left.
+    They also leave out an episode's first `csi_delay` slots, whose reports are newer than the task
+    says. They are NaN if no slot is left.
     """
 
     UNIT: ClassVar[str] = "slots"
@@ -36,7 +37,7 @@ class Report:
     seconds: Floats
     """The time that each decision took."""
     counted: Flags = None  # type: ignore[assignment]
-    """The slots that had demand to serve; by default all."""
+    """The slots that the figures count; by default all."""
     conditions: Conditions | None = None
 
     def __post_init__(self) -> None:
@@ -52,6 +53,7 @@ class Report:
         if share > _MUCH_BLOCKED:
             _warn_of_blocking(share, tally["beyond_reach"].sum() > blocked.sum() / 2)
         conditions = replace(conditions, blocked_share=share, empty_share=_mean(~counted))
+        counted[:, : conditions.early_slots] = False
         figures = (tally["score"], tally["violation"] == 0, tally["cost"], tally["optimal_cost"])
         return cls(*figures, seconds, counted, conditions)
 
@@ -86,7 +88,7 @@ class Report:
     @property
     def cost_gap(self) -> float | None:
         """The mean of cost / optimal cost - 1 over the feasible slots, if there are any."""
-        counted = self.feasible & (self.optimal_costs > 0)
+        counted = self.counted & self.feasible & (self.optimal_costs > 0)
         if not counted.any():
             return None
         return _mean(self.costs[counted] / self.optimal_costs[counted]) - 1

@@ -38,6 +38,7 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
         repair=own.get("on_violation") == "repair",
         reference=settings.scored_against,
         policy_settings=listed({k: x for k, x in own.items() if k not in (*_PHRASED, *others)}),
+        early_slots=min(settings.csi_delay, settings.horizon),
         **measured,
     )
 

@@ -138,10 +138,11 @@ class SlotCore(Core):
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Scored:
         played = self.played[env]
+        busy = self.episode_slots(env, slice(played))["demand"].any(axis=1)
         return Scored(
             solve(problem, max_nodes=_RENDERING_NODES),
             amounts[reward.UNSERVED] > reward.TOLERANCE * problem.demand,
             self._state.admitted[env, max(played - 1, 0)],
             self._state.log[env, :played, reward.SCORE],
-            self.episode_slots(env, slice(played))["demand"].any(axis=1),
+            busy & (np.arange(played) >= self.settings.csi_delay),
         )

@@ -17,7 +17,7 @@ class Scored(NamedTuple):
     admitted: Flags
     scores: Floats
     counted: Flags
-    """The slots so far that had demand to serve."""
+    """The slots so far that an evaluation counts."""
 
     def __str__(self) -> str:
         mean = f"{self.scores[self.counted].mean():.3f}" if self.counted.any() else "n/a"
