@@ -193,6 +193,10 @@ class Core(ABC):
             wanted = f"a whole number from 0 to {self.choices - 1}" if self.choices else "finite"
             raise ValueError(f"{name}{place} is {actions[*place]:g}; it must be {wanted}.")
 
+    def solve_reference(self) -> None:
+        """For the slots about to be played, so that the next step does none of that work."""
+        self._episodes.solve_current()
+
     def step(self, actions: Floats, into: Outcome | None = None) -> Outcome:
         """Play `checked_actions`. A finished environment stays as it is, and reports zeros."""
         outcome = into or Outcome.empty(

@@ -40,6 +40,8 @@ class Episodes:
         self._presolved = exact and isinstance(self.scenario, Dataset)
         self.solved_ahead = self._presolved or settings.solves_ahead
         spare_core = n_envs == 1 and self.threads > 1 and not self._keep_layouts
+        self._solved = np.zeros(n_envs, int)
+        """Otherwise, the slots of each episode whose reference is known."""
         self._ahead = None
         if self.solver and exact and spare_core and self.solved_ahead:
             self._ahead = Lookahead.of(self.scenario, self.horizon, self.solver)
@@ -80,7 +82,7 @@ class Episodes:
     ) -> None:
         state = self.state
         state.finished[envs] = True  # and they stay so if the scenario fails
-        state.lengths[envs] = self.horizon
+        state.lengths[envs], self._solved[envs] = self.horizon, 0
         if self._given in options:
             self._fill(envs, *links.joined(self._given, options[self._given], self.aps))
         elif self._presolved:
@@ -109,9 +111,11 @@ class Episodes:
 
     def solve_current(self) -> None:
         """The reference for the slots about to be played. Cen and Dis fall back to the optimum."""
-        assert self.solver is not None
         state = self.state
-        envs = np.flatnonzero(~state.finished)
+        if self.solved_ahead or self.solver is None:
+            return
+        if not len(envs := np.flatnonzero(~state.finished & (self._solved <= state.played))):
+            return
         slots, networks = state.slots[envs], state.networks[envs]
         results = self.solver.run(slots, networks)[0]
         if self.solver.method in ("cen", "dis"):
@@ -120,6 +124,7 @@ class Episodes:
             exact["feasible"] &= exact["certified"]  # or it would pass for a point of the grid
             results[missed] = exact
         state.references[envs, state.played[envs]] = results
+        self._solved[envs] = state.played[envs] + 1
 
     def _draw(self, env: int, rng: np.random.Generator, index: int | None) -> None:
         scenario, state = self.scenario, self.state

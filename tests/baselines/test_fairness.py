@@ -12,7 +12,10 @@ from dualconn_baselines.common import schedules
 from dualconn_baselines.scoring import evaluation
 from dualconn_env.envs.queue.core import QueueCore
 from dualconn_env.envs.slot.core import SlotCore
+from dualconn_solvers import Problem, solve
+from dualconn_solvers.methods import Solver
 
+SLOT = Problem([1e-5], [1e-8], 1e6)
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"
 
 
@@ -25,3 +28,39 @@ def test_slots_with_newer_reports_are_not_scored(delay):
     assert f"first {delay} of the slots, not scored" in str(report.conditions)
     for env in (STALE, QUEUE):
         assert math.isnan(evaluate("random", 2, env=env, csi_delay=delay, horizon=delay).score)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that moves only when a function that was passed to `charge` is called."""
+    now = [0.0]
+    monkeypatch.setattr(evaluation.time, "perf_counter", lambda: now[0])
+
+    def charge(owner, name, seconds):
+        function = getattr(owner, name)
+
+        def charged(*arguments):
+            now[0] += seconds
+            return function(*arguments)
+
+        monkeypatch.setattr(owner, name, charged)
+
+    return charge
+
+
+def test_the_time_runs_from_the_observation_to_rates_and_powers(clock, monkeypatch, tmp_path):
+    clock(QueueCore, "_play", 1)
+    monkeypatch.setenv("DUALCONN_CACHE", str(tmp_path))
+    monkeypatch.setattr(schedules, "_MEMORY", {})
+    monkeypatch.setattr(time, "thread_time", iter([0, 40, 0, 40]).__next__)
+    settings = {"env": QUEUE, "horizon": 4, "n_users": 2, "threads": 1}
+    assert evaluate(lambda _: np.zeros(2), 2, action="prices", **settings).decision_time == 1
+    schedules._MEMORY.clear()
+    assert evaluate("hindsight", 2, **settings).decision_time == 1 + 40 / 4
+
+
+def test_the_reference_and_the_caller_are_not_timed(clock):
+    clock(SlotCore, "_play", 1)
+    clock(Solver, "run", 100)
+    report = evaluate("zero", 2, horizon=3, reference="dis", progress=lambda *_: solve(SLOT))
+    assert report.decision_time == 1

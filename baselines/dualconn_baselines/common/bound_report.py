@@ -34,7 +34,7 @@ class BoundReport(Report):
 
     @classmethod
     def of(cls, tally: Any, seconds: Floats, conditions: Conditions) -> Self:
-        bounds = np.array([schedule.lower_bound for schedule in schedules(tally["tasks"])])
+        bounds = np.array([each.schedule.lower_bound for each in schedules(tally["tasks"])])
         costs, demands = tally["cost"].mean(axis=1), tally["demand"].mean(axis=1, keepdims=True)
         scores = np.minimum(np.divide(bounds, costs, np.ones_like(costs), where=costs > 0), 1)
         each = np.ones_like(tally["cost"])

@@ -35,7 +35,7 @@ class Report:
     costs: Floats
     optimal_costs: Floats
     seconds: Floats
-    """The time that each decision took."""
+    """The time from each observation to its rates and powers."""
     counted: Flags = None  # type: ignore[assignment]
     """The slots that the figures count; by default all."""
     conditions: Conditions | None = None
@@ -101,7 +101,7 @@ class Report:
 
     @property
     def decision_time(self) -> float:
-        """Mean seconds for one slot's decision, made on its own."""
+        """Mean seconds from an observation to its rates and powers, for one slot on its own."""
         return _mean(self.seconds)
 
     def __repr__(self) -> str:

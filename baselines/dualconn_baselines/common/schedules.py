@@ -6,11 +6,12 @@ An entry is named by a digest of the episode and of the solver's source, so it i
 import hashlib
 import inspect
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,16 +23,22 @@ from dualconn_solvers.support.interrupts import thread_pool
 from dualconn_solvers.support.jit import source_digest
 from dualconn_solvers.support.threads import thread_count
 
-_FORMAT, _VERSION = "dualconn schedule", 1
+_FORMAT, _VERSION = "dualconn schedule", 2
 _MOST_IN_MEMORY = 20_000
-_MEMORY: dict[str, Any] = {}
 
 
-def schedules(tasks: Sequence[Task], threads: int | None = 1) -> list[Any]:
+class Solved(NamedTuple):
+    schedule: Any
+    seconds: float
+    """What one core took for it."""
+
+
+_MEMORY: dict[str, Solved] = {}
+
+
+def schedules(tasks: Sequence[Task], threads: int | None = 1) -> list[Solved]:
     """Those that are not known yet are solved in parallel."""
-    if (count := min(thread_count(threads), len(tasks))) <= 1:
-        return list(map(solved, tasks))
-    with thread_pool(count) as pool:
+    with thread_pool(thread_count(threads)) as pool:
         return list(pool.map(solved, tasks))
 
 
@@ -42,38 +49,47 @@ def in_hindsight(core: Core, rng: np.random.Generator) -> Callable[[], Any]:
     def decide() -> Any:
         nonlocal schedule
         if core.played[0] == 0 and (task := core.task(0)):
-            schedule = solved(task)
+            schedule = solved(task).schedule
         return core.action_for(schedule, batched=False)
 
     return decide
 
 
-def solved(task: Task) -> Any:
-    return known(task) or keep(task, task())
+def solved(task: Task) -> Solved:
+    return known(task) or keep(task, timed(task))
 
 
-def known(task: Task) -> Any:
+def timed(task: Task) -> Solved:
+    """The episode's first slot is solved beforehand, so that no compiling is timed."""
+    episode, *others = task.args
+    task.func([x[:1] for x in episode] if isinstance(episode, list) else episode[:1], *others)
+    began = time.thread_time()
+    return Solved(task(), time.thread_time() - began)
+
+
+def known(task: Task) -> Solved | None:
     if (name := _name(task)) not in _MEMORY:
-        with suppress(OSError, ValueError, TypeError, RuntimeError):  # it is simply solved again
-            arrays = load_archive(_folder() / name, _FORMAT, _VERSION)[1]
+        with suppress(OSError, ValueError, TypeError, KeyError, RuntimeError):  # solve it again
+            header, arrays = load_archive(folder() / name, _FORMAT, _VERSION)
             values: Any = {key: x if x.ndim else x.item() for key, x in arrays.items()}
-            _remember(name, inspect.signature(task).return_annotation(**values))
+            kind = inspect.signature(task).return_annotation
+            _remember(name, Solved(kind(**values), header["seconds"]))
     return _MEMORY.get(name)
 
 
-def keep(task: Task, schedule: Any) -> Any:
+def keep(task: Task, found: Solved) -> Solved:
     """If the disk cannot be written, the schedule lasts as long as this process."""
-    _remember(name := _name(task), schedule)
-    arrays = {field.name: getattr(schedule, field.name) for field in fields(schedule)}
+    _remember(name := _name(task), found)
+    header = {"format": _FORMAT, "version": _VERSION, "seconds": found.seconds}
     with suppress(OSError, RuntimeError):
-        save_archive(_folder() / name, {"format": _FORMAT, "version": _VERSION}, arrays)
-    return schedule
+        save_archive(folder() / name, header, asdict(found.schedule))
+    return found
 
 
-def _remember(name: str, schedule: Any) -> None:
+def _remember(name: str, found: Solved) -> None:
     if len(_MEMORY) >= _MOST_IN_MEMORY:
         _MEMORY.clear()
-    _MEMORY[name] = schedule
+    _MEMORY[name] = found
 
 
 def _name(task: Task) -> str:
@@ -91,7 +107,7 @@ def _arrays(arguments: Sequence[Any]) -> Iterator[Any]:
             yield from to_records(each) if isinstance(each, Problem) else [np.asarray(each)]
 
 
-def _folder() -> Path:
+def folder() -> Path:
     if chosen := os.environ.get("DUALCONN_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dualconn")

@@ -69,25 +69,34 @@ def play(
     policy = as_trained(policy)
     core = _unending(1, given := settings_for(policy, given))
     horizon, episodes = core.settings.horizon, _count(core, episodes, split)
-    schedules(hindsight_tasks(given, episodes, seed, split), core.settings.threads)
+    solved = schedules(hindsight_tasks(given, episodes, seed, split), core.settings.threads)
     rng, seconds = np.random.default_rng(checked_seed(seed)), np.zeros((episodes, horizon))
-    look, decide, act = player(policy, core, rng, lambda: after_slot(core, episode, episodes))
+
+    def off_the_clock() -> None:
+        began = time.perf_counter()
+        after_slot(core, episode, episodes)
+        core.solve_reference()
+        seconds[episode, slot] -= time.perf_counter() - began
+
+    look, decide, act = player(policy, core, rng, off_the_clock)
     tallies = []
     for episode in _held_out(core, episodes, seed, split):
+        core.solve_reference()
         seen = look()
         while not core.finished[0]:
             slot = int(core.played[0])
-            try:
+            try:  # an action becomes rates and powers in the step, so that is timed too
                 began = time.perf_counter()
-                action = decide(seen)
-                seconds[episode, slot] = time.perf_counter() - began
-                seen = act(action)
+                seen = act(decide(seen))
+                seconds[episode, slot] += time.perf_counter() - began
             except Exception as error:
                 shape = f"on an observation of shape {np.shape(seen)}"
                 error.add_note(f"The policy failed in episode {episode}, slot {slot}, {shape}.")
                 raise
         tallies.append(core.tally())
     seconds[0, 0] = np.median(seconds)  # the first call loads or compiles code
+    if policy.policy == HINDSIGHT:
+        seconds += np.array([[each.seconds / horizon] for each in solved])
     return _report(policy, core, tallies, seconds, split, int(seed))
 
 

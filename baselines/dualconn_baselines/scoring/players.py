@@ -21,7 +21,7 @@ class Player(NamedTuple):
     look: Callable[[], Any]
     """The first observation of the episode that the core has just begun."""
     decide: Callable[[Any], Any]
-    """The policy's own work, which is all that is timed."""
+    """The policy's own work."""
     act: Callable[[Any], Any]
     """Plays an action, and gives the next observation."""
 
@@ -36,9 +36,9 @@ def player(
         return core.observe()[0]
 
     def step(action: Any) -> Any:
-        outcome = core.step(core.checked_actions(action, batched=False))
+        outcome = core.step(core.checked_actions(action, False), core.only.outcome)
         after_slot()
-        return outcome.observations[0]
+        return outcome.observations[0].copy()
 
     if isinstance(policy, str):
         if policy.startswith(("pretrained", "untrained")):

@@ -84,8 +84,7 @@ class SlotCore(Core):
             if trial:
                 raise ValueError("Actions cannot be tried under repair. Leave on_violation out.")
             self._carry_and_repair(actions, outcome)
-        if not self._episodes.solved_ahead:
-            self._episodes.solve_current()
+        self._episodes.solve_current()
         if trial:
             step.try_actions(self._state, self._rules, actions, outcome)
             return

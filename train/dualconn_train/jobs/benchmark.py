@@ -32,7 +32,7 @@ from dualconn_train.saved.specs import Entry, entries
 
 _PART = {"format": "dualconn benchmark part", "version": 1}
 Key = tuple[str, Entry]
-Solved = list[tuple[Task, Any]]
+Solved = list[tuple[Task, schedules.Solved]]
 
 
 def benchmark(
@@ -135,7 +135,9 @@ def _solved(
 ) -> Solved:
     """A suite's episodes in hindsight, solved here once for all the policies."""
     tasks = hindsight_tasks(given, **playing)
-    unknown = {i: task for i, task in enumerate(tasks) if not schedules.known(task)}
+    unknown = {
+        i: partial(schedules.timed, x) for i, x in enumerate(tasks) if not schedules.known(x)
+    }
     if unknown:
         remark(f"Solving {len(unknown):,} episodes in hindsight.")
         for i, schedule in execution.run(unknown, workers, scheduler, in_threads=True):
