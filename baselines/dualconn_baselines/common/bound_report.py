@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from dualconn_baselines.common.conditions import Conditions
-from dualconn_baselines.common.report import Report, ratio
-from dualconn_baselines.common.schedules import schedules
+from dualconn_baselines.common.report import Report, bound_gap, ratio
+from dualconn_baselines.common.schedules import folder, schedules
 from dualconn_solvers.support.jit import Floats
 
 _ROUNDING = 1e-6
@@ -34,10 +34,16 @@ class BoundReport(Report):
 
     @classmethod
     def of(cls, tally: Any, seconds: Floats, conditions: Conditions) -> Self:
-        bounds = np.array([each.schedule.lower_bound for each in schedules(tally["tasks"])])
+        found = (each.schedule for each in schedules(tally["tasks"]))
+        bounds, best = np.transpose([(each.lower_bound, each.cost) for each in found])
         costs, demands = tally["cost"].mean(axis=1), tally["demand"].mean(axis=1, keepdims=True)
+        if (bounds > costs * (1 + _ROUNDING)).any():
+            raise RuntimeError(
+                f"Episode {np.argmax(bounds - costs)} cost less than its lower bound, so no score "
+                f"can be given. Delete {folder()}, and if this persists, report it as a bug."
+            )
         scores = np.minimum(np.divide(bounds, costs, np.ones_like(costs), where=costs > 0), 1)
-        each = np.ones_like(tally["cost"])
+        each, gap = np.ones_like(tally["cost"]), bound_gap(bounds, best)
         return cls(
             scores[:, None] * each,
             tally["total_late"] <= _ROUNDING * demands,
@@ -45,7 +51,7 @@ class BoundReport(Report):
             bounds[:, None] * each,
             seconds,
             (demands * each > 0) & (conditions.early_slots < conditions.horizon),
-            replace(conditions, empty_share=float(np.mean(demands == 0))),
+            replace(conditions, empty_share=float(np.mean(demands == 0)), bound_gap=gap),
             **{x.name: tally[x.metadata["key"]] for x in fields(cls) if x.metadata},
         )
 

@@ -41,6 +41,8 @@ class Conditions:
     """Any others that belong to a policy, as `action`, `history` and `repair` do."""
     early_slots: int = 0
     """Those at an episode's start, whose CSI report is younger than `csi_delay`."""
+    bound_gap: float = 0.0
+    """How far below 1 the best known solutions score. The true optimum lies within that."""
 
     @property
     def task(self) -> dict[str, Any]:
@@ -69,6 +71,8 @@ class Conditions:
             self.policy_settings,
             ("with repair" if self.repair else "no repair") * kind.ADMITS,
             "against the bound in hindsight" if bounded else f"{self.reference} reference",
+            f"bound within {self.bound_gap:.2%} of the optimum"
+            * (bounded or self.bound_gap > 1e-5),
             f"{self.blocked_share:.1%} of demand blocked" * kind.ADMITS,
             f"{self.empty_share:.1%} of slots left out as empty" * skips,
             (early if bounded else f"{early}, not scored") * bool(self.early_slots),

@@ -10,7 +10,7 @@ import numpy as np
 from dualconn_baselines.common.conditions import Conditions
 from dualconn_solvers.support.jit import Flags, Floats
 
-_MUCH_BLOCKED = 0.25
+_MUCH_BLOCKED, _WIDE_GAP = 0.25, 0.03
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +52,10 @@ class Report:
         share = ratio(blocked, tally["demand"]) if blocked.any() else 0.0
         if share > _MUCH_BLOCKED:
             _warn_of_blocking(share, tally["beyond_reach"].sum() > blocked.sum() / 2)
-        conditions = replace(conditions, blocked_share=share, empty_share=_mean(~counted))
+        gap = bound_gap(tally["optimal_cost"], tally.get("best_cost", tally["optimal_cost"]))
+        conditions = replace(
+            conditions, blocked_share=share, empty_share=_mean(~counted), bound_gap=gap
+        )
         counted[:, : conditions.early_slots] = False
         figures = (tally["score"], tally["violation"] == 0, tally["cost"], tally["optimal_cost"])
         return cls(*figures, seconds, counted, conditions)
@@ -111,6 +114,20 @@ class Report:
 
 def ratio(parts: Floats, wholes: Floats) -> float:
     return float(parts.sum() / wholes.sum()) if wholes.any() else math.nan
+
+
+def bound_gap(bounds: Floats, best_costs: Floats) -> float:
+    """The mean share of a known solution's cost that its bound leaves open."""
+    gap = (
+        1 - _mean(bounds[best_costs > 0] / best_costs[best_costs > 0]) if best_costs.any() else 0.0
+    )
+    if gap > _WIDE_GAP:
+        warnings.warn(
+            f"The bound is loose here: the best known solutions score only {1 - gap:.3f}. Every "
+            f"score may be up to {gap:.0%} lower than it would be against the true optimum.",
+            stacklevel=6,
+        )
+    return max(gap, 0.0)
 
 
 def _mean(values: Floats | Flags) -> float:

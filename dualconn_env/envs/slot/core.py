@@ -15,10 +15,12 @@ from dualconn_solvers import Problem, Solution, solve
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.projection import project_rows
 from dualconn_solvers.exact.shares import ALLOCATION
+from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats
 from dualconn_solvers.support.threads import run_rows
 
-_RENDERING_NODES = 20_000
+_QUICK_NODES = 20_000
+"""For the best known solution, in a frame and beside a bound."""
 
 
 class SlotCore(Core):
@@ -125,21 +127,27 @@ class SlotCore(Core):
         return reward.own_rewards(demand, self.networks, self.last.amounts, self._rules)
 
     def tally(self) -> dict[str, Any]:
-        """With the demand that was blocked, and the part of it that is beyond a user's links."""
+        """With blocked demand, the part of it beyond a user's links, and the best known costs."""
         drawn, admitted, networks = self._state.table, self._state.admitted, self.networks[:, None]
         blocked, most = drawn["demand"] * ~admitted, 0.0
         for link in ("ap", "bs"):
             width, power = networks[f"bandwidth_{link}"], networks[f"max_power_{link}"]
             snr = power * drawn[f"gain_{link}"] / (width * networks["noise_density"])
             most += width * np.log2(1 + snr)
-        beyond_reach = blocked.sum(axis=2, where=blocked > most)
-        return super().tally() | {"blocked": blocked.sum(axis=2), "beyond_reach": beyond_reach}
+        tally = super().tally() | {"blocked": blocked.sum(axis=2)}
+        tally["beyond_reach"] = blocked.sum(axis=2, where=blocked > most)
+        best = tally["best_cost"] = tally["optimal_cost"].copy()
+        if not self._rules.on_grid and (loose := ~self._state.references["certified"]).any():
+            solver = Solver("exact", self._episodes.threads, max_nodes=_QUICK_NODES)
+            slots = self.episode_slots(loose), self.networks[np.nonzero(loose)[0]]
+            best[loose] = solver.run(*slots)[0]["cost"]
+        return tally
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Scored:
         played = self.played[env]
         busy = self.episode_slots(env, slice(played))["demand"].any(axis=1)
         return Scored(
-            solve(problem, max_nodes=_RENDERING_NODES),
+            solve(problem, max_nodes=_QUICK_NODES),
             amounts[reward.UNSERVED] > reward.TOLERANCE * problem.demand,
             self._state.admitted[env, max(played - 1, 0)],
             self._state.log[env, :played, reward.SCORE],
