@@ -22,3 +22,28 @@ def test_a_run_that_took_a_summary_row_for_a_slot_keeps_its_trace():
     as_then = read_trace(DATA / "ordinary/summary_row.csv", unit="dB", not_gaps="all")
     stored = fingerprinted(as_then) | {"not_gaps": None}
     np.testing.assert_array_equal(scenario_from(stored, DATA).gain_ap, as_then.gain_ap)
+
+
+@pytest.mark.parametrize("fault", ["is missing", "is damaged", "is older"])
+def test_resuming_never_overwrites_a_better_policy(cli, tmp_path, fault):
+    run, arguments = tmp_path / "run", {"tuning": TINY, **SMALL}
+    train(run, "group", steps=64, **arguments)
+    early = (run / runs.CHECKPOINT).read_bytes()
+    train(run, "group", steps=128, resume=True, **arguments)
+    (run / runs.CHECKPOINT).write_bytes(early if fault == "is older" else early[:99])
+    if fault == "is missing":
+        (run / runs.CHECKPOINT).unlink()
+    before = [(run / name).read_bytes() for name in (runs.POLICY, runs.CONFIG, runs.PROGRESS)]
+    for more in ((), ("--steps", 999)):
+        assert f"checkpoint.pt {fault}" in cli("train", "--resume", run, *more, code=1).err
+    assert before == [(run / x).read_bytes() for x in (runs.POLICY, runs.CONFIG, runs.PROGRESS)]
+
+
+def test_numpy_numbers_are_stored_as_plain_ones(tmp_path):
+    tuning = {"n_envs": np.int32(4), "noise": np.float32(0.5), "muon": np.False_}
+    tuning |= {"first_action": np.zeros(3), "users": np.array([2, 3])}
+    settings = {"horizon": np.int8(4), "csi_error_db": np.float16(1), "n_users": np.int64(2)}
+    settings["solver_options"] = {"max_nodes": np.int64(99)}
+    train(tmp_path, "group", seed=np.uint8(1), steps=np.int64(8), tuning=tuning, **settings)
+    stored = json.loads((tmp_path / runs.CONFIG).read_text())
+    assert (stored["seed"], stored["recipe"]["users"], stored["env"]["horizon"]) == (1, [2, 3], 4)

@@ -6,7 +6,7 @@ import json
 import shlex
 import textwrap
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from dualconn_env.storage.archives import checked_header
 from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, unless_in_use, write_text
 from dualconn_solvers.support import checks
 from dualconn_train.recipes import IMPLIED, recipe
+from dualconn_train.saved.policy import Policy
 
 FORMAT, VERSION = "dualconn run", 1
 CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"
@@ -80,7 +81,8 @@ def extend(folder: Path, steps: int) -> None:
     """Plan more steps for a run. Its learning rate goes on as if it had always had so many."""
     with claim(folder):
         planned = read_config(folder)["recipe"]["steps"]
-        checks.integer(f"To extend {folder}, steps", steps, planned)
+        steps = checks.integer(f"To extend {folder}, steps", steps, planned)
+        load_checkpoint(folder)  # a run that cannot go on is left as it is
         config = read_json(folder / CONFIG)
         config["recipe"]["steps"] = steps
         write_text(folder / CONFIG, json.dumps(config, indent=2) + "\n")
@@ -116,16 +118,24 @@ def save_checkpoint(folder: Path, steps: int, state: Any, history: list[dict[str
 
 
 def load_checkpoint(folder: Path) -> dict[str, Any] | None:
+    """None for a run that has learned nothing yet. Going on must never undo a saved policy."""
     import torch
 
-    file = folder / CHECKPOINT
+    file, saved, mend = folder / CHECKPOINT, None, "Restore it, or train into a new folder."
     try:
-        if not file.exists():
-            return None
-        saved = torch.load(file, weights_only=True)
-        return {key: saved[key] for key in ("steps", "state", "history")}
+        if file.exists():
+            whole = torch.load(file, weights_only=True)
+            saved = {key: whole[key] for key in ("steps", "state", "history")}
     except Exception as error:  # torch has many errors for a damaged file
-        raise ValueError(f"{file} is damaged ({error!r:.80}). Delete it to start over.") from None
+        raise ValueError(f"{file} is damaged ({error!r:.80}). {mend}") from None
+    learned = 0
+    with suppress(OSError, ValueError):  # a policy that does not open is no loss
+        origin = Policy.load(folder / POLICY).origin
+        learned = origin.steps or 0 if origin else 1  # the first release's policies do not say
+    if learned > (max(saved["steps"], 1) if saved else 0):
+        fault = "is older than the policy" if saved else "is missing"
+        raise ValueError(f"{file} {fault}, so going on would overwrite {POLICY}. {mend}")
+    return saved
 
 
 def last_progress(folder: Path) -> dict[str, float]:
