@@ -47,3 +47,44 @@ def test_numpy_numbers_are_stored_as_plain_ones(tmp_path):
     train(tmp_path, "group", seed=np.uint8(1), steps=np.int64(8), tuning=tuning, **settings)
     stored = json.loads((tmp_path / runs.CONFIG).read_text())
     assert (stored["seed"], stored["recipe"]["users"], stored["env"]["horizon"]) == (1, [2, 3], 4)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "tuning", "settings"),
+    [
+        ("ppo", TINY | {"n_steps": 8, "batch_size": 128}, {}),
+        ("ppo", TINY | {"users": [2, 3], "width": 32}, {"env": "DualConnQueue-v0"}),
+        ("ippo", TINY, {"env": "DualConnStale-v0", "csi_error_db": 1}),
+        ("group", TINY | {"width": 32, "users": [2, 3]}, {"env": "DualConnStale-v0"}),
+        ("group", TINY | {"critic_width": 4}, {"env": "DualConnQueue-v0", "action": "prices"}),
+        ("imitation", {"batch_size": 32, "width": 4, "depth": 1}, {}),
+    ],
+)
+def test_a_stopped_run_ends_with_the_weights_of_an_unbroken_one(
+    tmp_path, algorithm, tuning, settings
+):
+    def copy_midway(done, total):
+        if done > 2600 and not (tmp_path / "stopped").exists():
+            shutil.copytree(tmp_path / "unbroken", tmp_path / "stopped")
+
+    arguments = {"steps": 4096, "tuning": tuning, **settings, **SMALL}
+    unbroken = train(tmp_path / "unbroken", algorithm, progress=copy_midway, **arguments)
+    assert 0 < runs.last_progress(tmp_path / "stopped")["steps"] < 4000
+    resumed = train(tmp_path / "stopped", algorithm, resume=True, **arguments)
+    np.testing.assert_equal(resumed.layers, unbroken.layers)
+
+
+@pytest.mark.parametrize("algorithm", ["sac", "td3"])
+def test_an_extended_off_policy_run_goes_on_from_its_own_policy(tmp_path, algorithm):
+    arguments = {"tuning": TINY | {"n_envs": 256}, **SMALL}
+    first = train(tmp_path, algorithm, steps=12_000, **arguments)
+    longer = train(tmp_path, algorithm, steps=14_000, resume=True, **arguments)
+    assert (first.layers[0].weight != longer.layers[0].weight).any()
+    assert 14_000 <= load_policy(tmp_path).origin.steps < 14_600
+
+    config, settings = plan(algorithm, None, 0, 10**6, arguments["tuning"], SMALL)
+    learner = Reinforcement(config["recipe"], settings, 0, runs.load_checkpoint(tmp_path))
+    learner.model.predict = lambda seen, **_: (np.ones((len(seen), 6)), None)
+    learner.learn_round(lambda: None)
+    buffer = learner.model.replay_buffer
+    assert buffer.pos > 0 and buffer.actions[: buffer.pos].mean() > 0.8

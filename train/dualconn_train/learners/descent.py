@@ -15,7 +15,7 @@ from dualconn_train.networks import SharedTrunk
 
 class Descent(ABC):
     def __init__(self, recipe: dict[str, Any], seed: int, saved: Any, *sizes: int) -> None:
-        self._recipe = recipe
+        self._recipe, self._seed = recipe, seed
         torch.manual_seed(training_seed(seed, 0))
         self._network = self._build(*sizes)
         self._optimiser = optimiser_class(recipe)(self._network.parameters(), fused=True)
@@ -24,22 +24,23 @@ class Descent(ABC):
             self._network.load_state_dict(saved["state"]["network"])
             self._optimiser.load_state_dict(saved["state"]["optimiser"])
             self.steps = saved["steps"]
-        self._rng = np.random.default_rng(training_seed(seed, self.steps))
+        self.logs: dict[str, float] = {}
 
-    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
+    def learn_round(self, before_update: Callable[[], None]) -> None:
         """The learning rate rises over the first fiftieth of the steps, and then falls to zero."""
-        losses, total = self._losses(), self._recipe["steps"]
-        logs: dict[str, float] = {}
-        while self.steps < total:
-            after_update(logs)
-            loss, slots = next(losses)
+        self._rng = np.random.default_rng(training_seed(self._seed, self.steps))
+        total = self._recipe["steps"]
+        for loss, slots in self._losses():
+            if self.steps >= total:
+                return
+            before_update()
             self._optimiser.zero_grad()
             torch.autograd.backward(loss)
             nn.utils.clip_grad_norm_(self._network.parameters(), 1.0, foreach=True)
             part = min(50 * self.steps / total + 0.02, 1 - self.steps / total)
             self._optimiser.param_groups[0]["lr"] = self._recipe["learning_rate"] * part
             self._optimiser.step()
-            self.steps, logs = self.steps + slots, {"train/loss": loss.item()}
+            self.steps, self.logs = self.steps + slots, {"train/loss": loss.item()}
 
     def state(self) -> Any:
         return {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
@@ -52,4 +53,4 @@ class Descent(ABC):
 
     @abstractmethod
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """For ever, the loss on a fresh batch, and the slots in it."""
+        """For one round, the loss on each fresh batch, and the slots in it."""

@@ -5,7 +5,6 @@ the difference between the two of an antithetic pair, which have opposite noises
 only where actions carry over, for the state that each one leaves.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -62,29 +61,29 @@ class Group(Descent):
         return nn.ModuleList([actor, nn.Sequential(trunk, nn.Linear(width, 1), MeanOverUsers())])
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """A batch has one number of users, and sizes take turns."""
-        return (next(turn) for turn in itertools.cycle(map(self._episodes, self._cores)))
+        """An episode of each size. A batch has one number of users, and sizes take turns."""
+        sizes = [self._episodes(core) for core in self._cores]
+        return (next(size) for _ in range(self._cores[0].settings.horizon) for size in sizes)
 
     def _episodes(self, core: Core) -> Iterator[tuple[Tensor, int]]:
         core.generators = [self._rng] * core.n_envs
-        while True:
-            core.begin(range(core.n_envs))
-            seen, state, left_behind = core.observe(), None, None
-            while not core.finished.any():
-                state, extras = self._recall(core, state, seen)
-                means = self._network[0](_joined(seen, extras)).flatten(1)
-                scale, noise = self._noise(means.shape[1])
-                tried = means.detach().numpy()[:, None] + np.concatenate([noise, -noise]) * scale
-                paid, left = self._paid(core, tried, extras)
-                ahead, behind = np.split(paid, 2, axis=1)
-                slopes = torch.from_numpy((ahead - behind) @ noise / (len(noise) * 2 * scale))
-                outside = torch.relu(means.abs() - 1 - 2 * scale).square()
-                loss = (_PULL * outside - means * slopes.float()).sum(1).mean()
-                if left_behind is not None:
-                    values = self._network[1](left_behind)[:, 0]
-                    loss += (values - torch.from_numpy(paid.mean(axis=1))).square().mean()
-                yield loss, core.n_envs
-                left_behind, seen = left, core.step(tried[:, 0].copy()).observations
+        core.begin(range(core.n_envs))
+        seen, state, left_behind = core.observe(), None, None
+        while not core.finished.any():
+            state, extras = self._recall(core, state, seen)
+            means = self._network[0](_joined(seen, extras)).flatten(1)
+            scale, noise = self._noise(means.shape[1])
+            tried = means.detach().numpy()[:, None] + np.concatenate([noise, -noise]) * scale
+            paid, left = self._paid(core, tried, extras)
+            ahead, behind = np.split(paid, 2, axis=1)
+            slopes = torch.from_numpy((ahead - behind) @ noise / (len(noise) * 2 * scale))
+            outside = torch.relu(means.abs() - 1 - 2 * scale).square()
+            loss = (_PULL * outside - means * slopes.float()).sum(1).mean()
+            if left_behind is not None:
+                values = self._network[1](left_behind)[:, 0]
+                loss += (values - torch.from_numpy(paid.mean(axis=1))).square().mean()
+            yield loss, core.n_envs
+            left_behind, seen = left, core.step(tried[:, 0].copy()).observations
 
     def _noise(self, entries: int) -> tuple[float, Floats]:
         """Its falling scale, and a direction for each pair, which the slots can share."""

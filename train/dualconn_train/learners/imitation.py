@@ -45,14 +45,13 @@ class Imitation(Descent):
         )
 
     def _batches(self) -> Iterator[list[Tensor]]:
-        """Fresh slots for ever. A batch has one number of users, and sizes take turns."""
+        """A round of fresh slots. A batch has one number of users, and sizes take turns."""
         scenarios: list[Any] = [x["scenario"] for _, x in by_size(self._recipe, self._settings)]
         if self._recipe["mixed"]:
             scenarios = [_Varied(replace(scenarios[0], n_users=users)) for users in _MIXED_USERS]
-        while True:
-            rounds = [self._labelled(scenario) for scenario in scenarios]
-            for turn in range(_ROUND):
-                yield from ([part[turn::_ROUND] for part in parts] for parts in rounds)
+        rounds = [self._labelled(scenario) for scenario in scenarios]
+        for turn in range(_ROUND):
+            yield from ([part[turn::_ROUND] for part in parts] for parts in rounds)
 
     def _labelled(self, scenario: Any) -> list[Tensor]:
         # Large networks come in fewer slots, so that every batch takes about as long.

@@ -1,6 +1,5 @@
 """Stable-Baselines3's learners, set up from a recipe."""
 
-import itertools
 import math
 import warnings
 from collections.abc import Callable
@@ -31,7 +30,9 @@ _SHARED = {
 }
 _REACH, _PULL = 2.5, 0.05
 _WARM_UP = 10_000
-"""Slots that an off-policy learner collects before it learns, at the start and after a resume."""
+"""Slots of uniform actions that an off-policy learner collects before it first learns."""
+_REFILL = 60_000
+"""At most so many slots of its own actions refill its buffer on resuming. They are not counted."""
 
 
 class Reinforcement:
@@ -40,14 +41,14 @@ class Reinforcement:
     def __init__(
         self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
     ) -> None:
-        self._recipe, self._algorithm = recipe, recipe["algorithm"]
-        self._steps_before = saved["steps"] if saved else 0
-        start, self._models = training_seed(seed, self._steps_before), []
-        for place, (_, given) in enumerate(by_size(recipe, settings)):
-            model = _build(recipe, _environments(recipe, given), self._learning_rate, start % 2**32)
-            rows = np.arange(model.n_envs) // recipe.get("rollouts", 1)
-            model.env._seeds = [start + (place << 32) + row for row in rows.tolist()]
-            self._models.append(model)
+        self._recipe, self._algorithm, self._seed = recipe, recipe["algorithm"], seed
+        self._steps_before = before = saved["steps"] if saved else 0
+        self._refill = min(before, _REFILL) if "buffer_size" in recipe else 0
+        envs = (_environments(recipe, given) for _, given in by_size(recipe, settings))
+        start = training_seed(seed, 0) % 2**32
+        self._models = [_build(recipe, env, self._learning_rate, start) for env in envs]
+        for model in self._models if before >= _WARM_UP else ():
+            model.learning_starts = 0
         self.model = self._models[0]
         if saved:
             self.model.set_parameters(saved["state"], device="cpu")
@@ -55,19 +56,30 @@ class Reinforcement:
     @property
     def steps(self) -> int:
         played = (x.num_timesteps * self._recipe["n_envs"] // x.n_envs for x in self._models)
-        return int(self._steps_before + sum(played))
+        return int(self._steps_before + sum(max(slots - self._refill, 0) for slots in played))
 
-    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
-        recipe = self._recipe
-        hooks = [_Hooks(after_update, recipe.get("gradient_steps")) for _ in self._models]
-        turn = recipe["n_envs"] * recipe.get("n_steps", 16) if len(hooks) > 1 else math.inf
-        for model, own_hooks in itertools.cycle(zip(self._models, hooks, strict=True)):
-            if (slots := min(recipe["steps"] - self.steps, turn)) <= 0:
+    @property
+    def logs(self) -> dict[str, float]:
+        return dict(self.model.logger.name_to_value)
+
+    def learn_round(self, before_update: Callable[[], None]) -> None:
+        """Whole rollouts that cover two episodes, at each size."""
+        recipe, start = self._recipe, training_seed(self._seed, self.steps)
+        for place, model in enumerate(self._models):
+            rows = np.arange(model.n_envs) // recipe.get("rollouts", 1)
+            model.set_random_seed(start % 2**32)
+            model.env._seeds = [start + (place << 32) + row for row in rows.tolist()]
+            model._last_obs = None  # so that it resets its environments
+        hooks = _Hooks(before_update, recipe.get("gradient_steps"), max(self._refill, _WARM_UP))
+        rollout = recipe.get("n_steps", 16)
+        turns = math.ceil(2 * self.model.env._core.settings.horizon / rollout)
+        for model in self._models * turns:
+            if (slots := min(recipe["steps"] - self.steps, recipe["n_envs"] * rollout)) <= 0:
                 return
             if model is not self.model:
                 model.set_parameters(self.model.get_parameters(), device="cpu")
             self.model, rows = model, slots * model.n_envs // recipe["n_envs"]
-            model.learn(rows, own_hooks, log_interval=None, reset_num_timesteps=False)
+            model.learn(rows, hooks, log_interval=None, reset_num_timesteps=False)
 
     def _learning_rate(self, _: float) -> float:
         """It falls linearly to zero."""
@@ -85,7 +97,8 @@ class Reinforcement:
         else:
             layers = export(net.mlp_extractor.policy_net, net.action_net)
         kind = "agent" if self._algorithm == "ippo" else self._recipe["network"]
-        return Policy(kind, core.settings.action, layers, choices=core.choices)
+        settings = core.settings
+        return Policy(kind, settings.action, layers, needs=settings.needs, choices=core.choices)
 
 
 def _environments(recipe: dict[str, Any], settings: dict[str, Any]) -> DualConnVecEnv:
@@ -151,17 +164,17 @@ def _pull_back(module: nn.Module, inputs: Any, means: torch.Tensor) -> None:
 
 class _Hooks(BaseCallback):
     def __init__(
-        self, after_update: Callable[[dict[str, float]], None], gradient_steps: int | None
+        self, before_update: Callable[[], None], gradient_steps: int | None, warm_up: int
     ) -> None:
         super().__init__()
-        self._after_update, self._gradient_steps = after_update, gradient_steps
+        self._before_update, self._gradient_steps = before_update, gradient_steps
+        self._warm_up = warm_up
 
     def _on_rollout_start(self) -> None:
         model: Any = self.model
         if self._gradient_steps:
-            warm = self.n_calls * model.n_envs >= _WARM_UP
-            model.gradient_steps = self._gradient_steps if warm else 0
-        self._after_update(dict(model.logger.name_to_value))
+            model.gradient_steps = self._gradient_steps * (model.num_timesteps >= self._warm_up)
+        self._before_update()
 
     def _on_step(self) -> bool:
         # With gamma = 0 the value after a time limit counts for nothing, yet PPO would compute it

@@ -119,7 +119,11 @@ def plan(
 def _supervise(
     folder: Path, config: dict[str, Any], settings: dict[str, Any], progress: Progress | None
 ) -> Policy:
-    """Let the learner run, validating and saving it at even intervals of steps."""
+    """Let the learner run, validating and saving it at even intervals of steps.
+
+    It learns in rounds, each seeded by the steps before it, and is saved only between rounds. So
+    a run that was stopped goes on exactly as it would have, but for any replay buffer.
+    """
     from torch.utils.tensorboard import SummaryWriter
 
     from dualconn_train.learners import group, imitation, reinforcement
@@ -136,7 +140,7 @@ def _supervise(
     needs = unresolved_settings(settings).needs
     conditions = validated_on(learner.policy(), settings)
     sizes = {"n_users": sorted(set(users))} if (users := config["recipe"]["users"]) else {}
-    latest: dict[str, float] = {}
+    interval = max(total / _CHECKPOINTS, 2000)
 
     def checkpoint() -> Policy:
         origin = Origin(config["env"]["scenario"] | sizes, learner.steps, total)
@@ -144,7 +148,7 @@ def _supervise(
         if not history or history[-1]["steps"] < learner.steps:
             report = validate(learner.policy(), _VALIDATION_EPISODES, settings)
             row = {"score": report.score, "feasible_rate": report.feasible_rate}
-            row |= {key: float(latest[key]) for key in latest}
+            row |= {key: float(value) for key, value in learner.logs.items()}
             with naming(folder / "tensorboard"):
                 for key, value in row.items():
                     board.add_scalar(key, value, learner.steps)
@@ -155,21 +159,18 @@ def _supervise(
         runs.write_progress(folder, history)
         return policy
 
-    def after_update(logs: dict[str, float]) -> None:
-        latest.update(logs)
-        if progress:
-            progress(learner.steps, total)
-        if not history or learner.steps >= history[-1]["steps"] + max(total / _CHECKPOINTS, 2000):
-            checkpoint()
-
     try:
-        learner.learn(after_update)
-        return checkpoint()
+        while learner.steps < total:
+            if not history or learner.steps >= history[-1]["steps"] + interval:
+                checkpoint()
+            learner.learn_round(lambda: progress(learner.steps, total) if progress else None)
+        policy = checkpoint()
     finally:
         with naming(folder / "tensorboard"):
             board.close()
-        title = "{algorithm}, {network} network".format(**config["recipe"])
-        runs.draw_curve(folder, history, title, conditions)
+    title = "{algorithm}, {network} network".format(**config["recipe"])
+    runs.draw_curve(folder, history, title, conditions)
+    return policy
 
 
 def validated_on(policy: Policy, settings: dict[str, Any]) -> str:
