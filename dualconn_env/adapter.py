@@ -1,10 +1,14 @@
 """What the Gymnasium, vector, PettingZoo and Stable-Baselines3 forms have in common."""
 
+import inspect
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
+import gymnasium
+import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
@@ -20,6 +24,10 @@ from dualconn_solvers.support.jit import Floats
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
 BY_ENV = ("problem", "reported", "deadlines")
 """The attributes that differ between the environments of a batch."""
+_FIXED = (
+    "{!r} is fixed when an environment is made. Make a new one with that argument or scenario, "
+    "and give it to the learner, as with a Stable-Baselines3 model's set_env."
+)
 
 
 class _PortableSpec(EnvSpec):
@@ -38,9 +46,21 @@ class Adapter:
     """Whether what follows has a leading axis, with a row for each environment."""
 
     def _open(self, n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs") -> None:
-        self._core = make_core(n_envs, given, count_name)
-        self.render_mode = self._core.settings.render_mode
-        self._viewer = Viewer(self._core.scene, self.render_mode)
+        core = make_core(n_envs, given, count_name)
+        self.render_mode = core.settings.render_mode
+        self._core, self._viewer = core, Viewer(core.scene, self.render_mode)
+
+    if not TYPE_CHECKING:  # or type checkers would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            """Settings can be read, so Gymnasium's `set_wrapper_attr` brings them here too."""
+            owner = self._owner(name) if name != "env" else None  # which would pass for a wrapper
+            return getattr(owner, name) if owner else object.__getattribute__(self, name)
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if (owner := self._owner(name)) and not np.array_equal(getattr(owner, name), value):
+                warnings.warn(f"Setting it changes nothing. {_FIXED.format(name)}", stacklevel=2)
+            super().__setattr__(name, value)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -51,6 +71,20 @@ class Adapter:
         if spec is not None and isinstance(spec.kwargs.get("scenario"), Scenario | os.PathLike):
             spec = _PortableSpec(**{x.name: getattr(spec, x.name) for x in fields(spec) if x.init})
         self.__dict__["_spec"] = spec
+        self._warn_of_time_limit()
+
+    def _warn_of_time_limit(self) -> None:
+        """`gym.make` tells an environment nothing of its limit, so that is read from its frame."""
+        frame, horizon = inspect.currentframe(), self._core.settings.horizon
+        while frame and frame.f_code is not gymnasium.make.__code__:
+            frame = frame.f_back
+        limit = (frame and frame.f_locals.get("max_episode_steps")) or horizon
+        if limit > horizon or (0 < limit < horizon and self._core.settings.CARRIES_OVER):
+            warnings.warn(
+                f"max_episode_steps={limit} does not change the episode, which has {horizon} "
+                f"slots. Pass horizon={limit} in its place.",
+                stacklevel=5,
+            )
 
     @property
     def problem(self) -> Any:
@@ -113,18 +147,18 @@ class Adapter:
 
     def _set_for_all(self, name: str, value: Any) -> None:
         if self._owner(name) is not None or name in (*BY_ENV, *NETWORK_FIELDS):
-            raise AttributeError(
-                f"{name!r} is fixed when the environments are made. Make new ones, and give "
-                "those to the learner, as with a Stable-Baselines3 model's set_env."
-            )
+            raise AttributeError(_FIXED.format(name))
         setattr(self, name, value)
 
     def _owner(self, name: str) -> Any:
         """The settings or the scenario, if this name is one of theirs."""
+        if name[0] == "_" or "_core" not in self.__dict__:
+            return None
         settings = self._core.settings
         if name in settings.declared():
             return settings
-        return settings.scenario if hasattr(settings.scenario, name) and name[0] != "_" else None
+        ours = hasattr(type(self), name)  # a trace has a `problem` too
+        return settings.scenario if not ours and hasattr(settings.scenario, name) else None
 
     def action_for(self, solution: Any) -> Any:
         """The action that realises a solution of `problem`, or this slot of a schedule."""

@@ -59,6 +59,8 @@ def _advice(name: str) -> str:
     if homes := [env for env in ENVIRONMENTS if name in declaration(env).declared()]:
         takers = " or ".join(homes)
         return f"It has no meaning here. Leave it out, or pass {takers} as env, or as --env."
+    if name == "max_episode_steps":
+        return "Pass horizon in its place."
     in_scenario = any(name == each.name for each in fields(WalkingUsers))
     return f"It belongs to the scenario: pass scenario=WalkingUsers({name}=...)." * in_scenario
 

@@ -1,5 +1,6 @@
 """Shows scenes in a render mode. Matplotlib loads with the first plot."""
 
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
@@ -31,9 +32,17 @@ class Viewer:
 
     def show(self) -> None:
         """In the "human" mode, show the first environment in a window."""
-        if self._mode == "human" and (canvas := self._drawn(0)).required_interactive_framework:
+        if self._mode != "human":
+            return
+        if (canvas := self._drawn(0)).required_interactive_framework:
             self._figure.show()
             canvas.start_event_loop(1 / FRAMES_PER_SECOND)
+        elif self._scene_of(0).played:  # not at a reset, which Gymnasium's checker tries anywhere
+            warnings.warn(
+                'render_mode="human" shows nothing, as Matplotlib has no window here. Use '
+                '"rgb_array" or "ansi", or give it a display and a backend such as TkAgg.',
+                stacklevel=3,
+            )
 
     def close(self) -> None:
         if self._figure is not None and self._mode == "human":

@@ -41,8 +41,9 @@ def test_a_window():
 
     env = gym.make("DualConn-v0", render_mode="human")
     env.reset(seed=0)
-    env.step(np.ones(24))
-    assert env.render() is None
+    with pytest.warns(UserWarning, match="no window here"):
+        env.step(np.ones(24))
+        assert env.render() is None
     assert pyplot.figure("dualconn").get_suptitle().startswith("Slot 1 of 50: score")
     env.close()
     assert not pyplot.fignum_exists("dualconn")
