@@ -2,6 +2,9 @@
 
 import json
 import shutil
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,10 +12,12 @@ import pytest
 from dualconn_env import read_trace
 from dualconn_env.configuration.scenario_tables import fingerprinted, scenario_from
 from dualconn_train import load_policy, train
+from dualconn_train.jobs import execution
 from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.learners.training import plan
 from dualconn_train.saved import runs
 from plain import DATA
+from processes import wait_for
 
 SMALL = {"n_users": 2, "horizon": 8}
 TINY = {"n_envs": 32, "width": 4, "depth": 1}
@@ -88,3 +93,35 @@ def test_an_extended_off_policy_run_goes_on_from_its_own_policy(tmp_path, algori
     learner.learn_round(lambda: None)
     buffer = learner.model.replay_buffer
     assert buffer.pos > 0 and buffer.actions[: buffer.pos].mean() > 0.8
+
+
+def test_ctrl_c_stops_training_on_a_cluster_and_frees_the_run(cli, cluster, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "dualconn_train",
+        "train",
+        "--algo=group",
+        "--steps=10000000000",
+    ]
+    command += ["--n-users=2", "--out=run", "--scheduler", cluster[0]]
+    hear_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
+    ) as process:
+        wait_for(lambda: runs.last_progress(tmp_path / "run"))
+        process.send_signal(signal.SIGINT)
+        said = process.communicate()[1]
+    assert "--resume run" in said and "Traceback" not in said
+    wait_for(lambda: not (tmp_path / "run/.dualconn.lock").exists())
+    assert all(worker.poll() is None for worker in cluster[1])
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    def pool(count, *_):
+        raise ValueError(count)
+
+    monkeypatch.setattr(execution.futures, "ProcessPoolExecutor", pool)
+    monkeypatch.setattr(execution, "sys", type("Windows", (), {"platform": "win32"}))
+    with pytest.raises(ValueError, match=r"^61$"):
+        list(execution.run(dict.fromkeys(range(99), int), 99, None))

@@ -1,11 +1,13 @@
 """Runs independent tasks on this machine's cores or on a Dask cluster, with the same results."""
 
+import ctypes
 import json
 import multiprocessing
 import os
 import queue
 import re
 import signal
+import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent import futures
@@ -15,11 +17,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from dualconn_env.storage.outputs import write_text
+from dualconn_solvers.support.interrupts import thread_pool
 from dualconn_solvers.support.threads import thread_count
 from dualconn_train.errors import remark, require
 
 Key = TypeVar("Key", bound=Hashable)
 Tasks = Mapping[Key, Callable[[], Any]]
+_MOST_ON_WINDOWS = 61
+"""It cannot wait for more processes at once."""
 
 
 def run(
@@ -44,24 +49,26 @@ def run(
 def _on_cores(tasks: Tasks[Key], count: int, in_threads: bool) -> Iterator[tuple[Key, Any]]:
     context = multiprocessing.get_context("spawn")
     stop, alive = context.Pipe(duplex=False)
-    pool: futures.Executor = (
-        futures.ThreadPoolExecutor(count)
-        if in_threads
-        else futures.ProcessPoolExecutor(count, context, _serve_while_open, (stop,))
-    )
+    count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" and not in_threads else count
     try:
-        pending = {pool.submit(task): key for key, task in tasks.items()}
-        for future in futures.as_completed(pending):
-            yield pending.pop(future), future.result()
-        pool.shutdown()
+        with (
+            (
+                thread_pool(count)
+                if in_threads
+                else futures.ProcessPoolExecutor(count, context, _serve_while_open, (stop,))
+            ) as pool,
+            alive,
+        ):
+            pending = {pool.submit(task): key for key, task in tasks.items()}
+            for future in futures.as_completed(pending):
+                yield pending.pop(future), future.result()
+            pool.shutdown()
     except futures.BrokenExecutor:
         raise ChildProcessError(
             "A worker process died, perhaps for lack of memory. Finished parts are kept: "
             "resume with fewer workers."
         ) from None
     finally:
-        alive.close()
-        pool.shutdown(cancel_futures=True)
         stop.close()
 
 
@@ -88,7 +95,9 @@ def _on_cluster(tasks: Tasks[Key], address: str) -> Iterator[tuple[Key, Any]]:
             f"No Dask scheduler answers at {address!r} ({error}). Check the address."
         ) from None
     with client:
-        pending = {client.submit(partial(task), pure=False): key for key, task in tasks.items()}
+        pending = {
+            client.submit(partial(_until_cancelled, x), pure=False): k for k, x in tasks.items()
+        }
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for future in pending:
             future.add_done_callback(finished.put)
@@ -103,6 +112,28 @@ def _on_cluster(tasks: Tasks[Key], address: str) -> Iterator[tuple[Key, Any]]:
                 continue
             yield pending.pop(future), future.result()
             future.release()
+
+
+def _until_cancelled(task: Callable[[], Any]) -> Any:
+    """Dask cannot stop a running task, so this one looks whether anybody still wants it."""
+    from distributed import worker
+
+    dask: Any = worker
+    state = dask.get_worker().state.tasks[dask.thread_state.key]
+    thread, over = ctypes.c_ulong(threading.get_ident()), threading.Event()
+
+    def watch() -> None:
+        while not over.wait(0.1):
+            if state.state == "cancelled":
+                cancel = ctypes.py_object(futures.CancelledError)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, cancel)
+                return
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        return task()
+    finally:
+        over.set()
 
 
 class Parts:
