@@ -163,3 +163,29 @@ def test_the_vec_envs_settings_can_be_read_and_not_set():
             env.set_attr(name, 3)
     env.set_attr("note", 3)
     assert env.get_attr("note") == [3, 3]
+
+
+@pytest.mark.parametrize("norm_obs", [None, False, True])
+@pytest.mark.parametrize("algorithm", [SAC, PPO])
+@pytest.mark.filterwarnings("ignore:Admission control")
+def test_a_new_network_in_each_episode_does_not_pass_for_normalising(tmp_path, algorithm, norm_obs):
+    env = make_vec_env(1, scenario="broad", **SMALL)
+    env = env if norm_obs is None else VecNormalize(env, norm_obs=norm_obs)
+    small = {"buffer_size": 99} if algorithm is SAC else {"n_steps": 18, "batch_size": 18}
+    algorithm("MlpPolicy", env, seed=0, **small).learn(18).save(tmp_path / "model")
+    if norm_obs:
+        with pytest.raises(ValueError, match="VecNormalize"):
+            evaluate(load_policy(tmp_path / "model"), 1, **SMALL)
+    else:
+        assert evaluate(load_policy(tmp_path / "model"), 1, **SMALL).cost > 0
+
+
+def test_a_vector_wrappers_statistics_are_frozen():
+    made = []
+
+    def wrap(env):
+        made.append(wrappers.vector.NormalizeObservation(gym.vector.SyncVectorEnv([lambda: env])))
+        return made[0]
+
+    evaluate(Wrapped(lambda _: np.ones((1, 12)), wrap), 2, **SMALL)
+    assert made[0].obs_rms.count < 1 and not made[0].obs_rms.mean.any()

@@ -25,6 +25,8 @@ _BYSTANDERS = {
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
 """Wrappers that change neither observations nor actions."""
+_LEAST = {"must_offload": -1, "max_power_ap": 0, "max_power_bs": 0, "price_ratio": 0.01}
+"""Of the features that are at most 1. A constant one is normalised to nearly 0."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,9 @@ def frozen(env: Any) -> Any:
     for layer in _layers(env):
         if type(layer).__name__ == "VecNormalize":
             layer.training = False
-        elif isinstance(layer, gymnasium.wrappers.NormalizeObservation):
-            layer.update_running_mean = False
+        for switch in ("update_running_mean", "update_obs_rms"):  # Gymnasium's, and Tianshou's
+            if hasattr(type(layer), switch) or switch in vars(layer):
+                setattr(layer, switch, False)
     return env
 
 
@@ -152,10 +155,17 @@ def _vector(env: Any) -> Any:
 def _was_normalised(model: Any) -> bool:
     """A saved model keeps its last observations, both as they came and as it saw them.
 
-    They are from different slots, but the last feature is the same in all of them.
+    Those are from different slots, and perhaps from different networks. So they show a wrapper only
+    if their price ratios differ, and what the model saw is outside the features' own ranges.
     """
     seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
-    if not isinstance(seen, np.ndarray) or not isinstance(raw, np.ndarray):
+    if not (isinstance(seen, np.ndarray) and isinstance(raw, np.ndarray) and seen.ndim == 2):
         return False
-    feature = FEATURES.index("price_ratio")
-    return seen.ndim == raw.ndim == 2 and not np.allclose(seen[:, feature], raw[:, feature])
+    users, width = getattr(model.observation_space, "layout", (1, len(FEATURES)))
+    if width < len(FEATURES) or seen.shape != raw.shape:
+        return False
+    seen, raw = (x[:, : users * width].reshape(-1, width) for x in (seen, raw))
+    ranges = [(seen[:, FEATURES.index(name)], least) for name, least in _LEAST.items()]
+    possible = all(((least <= values) & (values <= 1)).all() for values, least in ranges)
+    price = FEATURES.index("price_ratio")
+    return not possible and not np.allclose(seen[:, price], raw[:, price])
