@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 from dualconn_env.readers.containers import check_size, within_memory
 
 HEADER_WITHIN = 50
+_LOOK_ALIKE = re.compile("[\u00a0\u00ad\u2000-\u201f\u202f\u2060\u2212\u3000\ufeff\uff01-\uff5e]")
+"""Spaces, dashes, quotes and wide forms that word processors and web pages put in."""
 _MAX_JSON, _MAX_DEPTH = 100_000_000, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_MAX_DEPTH}}}", re.MULTILINE)
@@ -75,7 +77,14 @@ def parse_toml(text: str) -> dict[str, Any]:
     """The table in a TOML text. Any fault in it is a one-line ValueError."""
     if _DEEP_KEY.search(text):  # tomllib needs quadratic time and memory for a.b.c...
         raise ValueError(f"not valid TOML: {_TOO_DEEP}.")
-    return dict(_parsed(partial(tomllib.loads, text), "not valid TOML"))
+    try:
+        return dict(_parsed(partial(tomllib.loads, text), "not valid TOML"))
+    except ValueError as error:
+        line = int(at[1]) if (at := re.search(r"at line (\d+)", str(error))) else 0
+        if not (odd := _LOOK_ALIKE.search(text.split("\n")[line - 1])):
+            raise
+        name = unicodedata.name(odd[0]).lower()
+        raise ValueError(f"{error} That line holds a {name}. Type the plain character.") from None
 
 
 def _parsed(parse: Callable[[], Any], fault: str) -> Any:

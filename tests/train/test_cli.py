@@ -1,10 +1,15 @@
 import csv
+import io
 import json
+import re
+import sys
 from importlib.metadata import version
 
 import numpy as np
 import pytest
 
+from dualconn_train import errors
+from dualconn_train.saved import runs
 from plain import CASES
 
 GAINS = ("--gain-ap", "1e-5,2e-5", "--gain-bs", "1e-8,2e-8")
@@ -75,3 +80,37 @@ def test_too_little_memory_is_one_line(cli, monkeypatch):
 
 def test_the_version(cli):
     assert cli("--version").out == f"dualconn {version('dualconn')}\n"
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "cp949", "ascii"])
+def test_a_table_is_printed_in_any_code_page(cli, monkeypatch, encoding):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+    monkeypatch.setattr("dualconn_baselines.presenting.tables.duration", lambda _: "3 µs")
+    cli("evaluate", "\N{SNOWMAN}=zero", "--episodes", 1)
+    stream.seek(0)
+    assert re.search(r"\\u2603 +0\.0.* 3 us", stream.read())
+
+
+def test_code_without_a_name_is_asked_for_one(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("policy = None")
+    for spec in ("mine.py", "mine.py:", "mine", "label=mine.py+repair"):
+        assert "is code. Name the policy in it" in cli("evaluate", spec, code=1).err
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("horizon\N{NO-BREAK SPACE}= 3", "no-break space"),
+        ("# fine\naction = \N{LEFT DOUBLE QUOTATION MARK}power\n", "left double quotation mark"),
+        ("[scenario]\ncentre = [\N{MINUS SIGN}3, 0]", "minus sign"),
+    ],
+)
+def test_a_look_alike_character_in_a_scenario_file_is_named(cli, tmp_path, text, name):
+    (tmp_path / "s.toml").write_text(text, "utf-8")
+    assert f"holds a {name}" in cli("evaluate", "zero", "--scenario", "s.toml", code=1).err
+
+
+def test_a_suggested_command_is_quoted_for_windows(monkeypatch):
+    monkeypatch.setattr(errors, "sys", type("Windows", (), {"platform": "win32"}))
+    assert runs.resume_command("runs\\my run") == 'dualconn train --resume "runs\\my run"'
+    assert runs.resume_command("runs\\first") == "dualconn train --resume runs\\first"

@@ -1,5 +1,7 @@
 """Errors and remarks as a user should read them."""
 
+import shlex
+import subprocess
 import sys
 from importlib.util import find_spec
 
@@ -42,3 +44,9 @@ def explain(error: BaseException) -> str:
 def remark(text: str) -> None:
     """Anything but a result goes to standard error."""
     print(text, file=sys.stderr)
+
+
+def command_line(*words: object) -> str:
+    """A command to suggest, quoted for this system's shell."""
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join(["dualconn", *map(str, words)])

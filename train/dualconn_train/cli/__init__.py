@@ -1,10 +1,12 @@
 """The `dualconn` command."""
 
+import codecs
 import os
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Annotated
+from io import TextIOWrapper
+from typing import Annotated, Any
 
 import typer
 
@@ -57,9 +59,19 @@ def build() -> typer.Typer:
 app = build()
 
 
+def _spelled_out(error: Any) -> tuple[str, int]:
+    """For the characters that the output's code page lacks."""
+    text = error.object[error.start : error.end].replace("µ", "u").replace("×", "x")
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
 def main() -> None:
     """A user's mistake ends in one line. Set DUALCONN_TRACEBACK=1 to see where it arose."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    codecs.register_error("dualconn", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="dualconn")
     try:
         build()()
     except Exception as error:

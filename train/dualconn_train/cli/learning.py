@@ -1,7 +1,6 @@
 """The commands that train: `train` and `demo`."""
 
 import itertools
-import shlex
 import threading
 from contextlib import ExitStack
 from functools import partial
@@ -19,7 +18,7 @@ from dualconn_env.registry import unresolved_settings
 from dualconn_env.storage.outputs import first_free
 from dualconn_train.cli.options import Episodes, Json, Scheduler, Workers, World, numbers, pairs
 from dualconn_train.cli.output import progress_bar, show_json, show_table
-from dualconn_train.errors import remark
+from dualconn_train.errors import command_line, remark
 from dualconn_train.jobs import execution
 from dualconn_train.learners import training
 from dualconn_train.recipes import ALGORITHMS
@@ -101,13 +100,13 @@ def _created(
 def _next_step(out: Path, env: dict[str, Any]) -> str:
     """The benchmark on the run's own scenario. Of a trace, that is the part that it left unseen."""
     scenario, best = env["scenario"], BENCHMARKS[unresolved_settings(env).nearest_env].rivals
-    words = ["dualconn", "benchmark", str(out), *best, "--scenario", str(out)]
+    words = ["benchmark", out, *best, "--scenario", out]
     start, stop = scenario.get("part", (0, 1))
     if start > 0 or stop < 1:
         words += ["--trace-option", f"part={[stop, 1] if 1 - stop >= start else [0, start]}"]
     elif "path" in scenario:
         remark("The run has seen all of this recording. For a test, score it on another.")
-    return f"To compare it with the baselines, run: {shlex.join(words)}"
+    return f"To compare it with the baselines, run: {command_line(*words)}"
 
 
 def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | None) -> None:

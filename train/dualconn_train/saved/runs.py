@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import shlex
 import textwrap
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -20,6 +19,7 @@ from dualconn_env.settings_files import settings_from
 from dualconn_env.storage.archives import checked_header
 from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, unless_in_use, write_text
 from dualconn_solvers.support import checks
+from dualconn_train.errors import command_line
 from dualconn_train.recipes import IMPLIED, recipe
 from dualconn_train.saved.policy import Policy
 
@@ -47,7 +47,7 @@ def claim_new(folder: Path) -> Iterator[Path]:
 
 
 def resume_command(folder: Path) -> str:
-    return f"dualconn train --resume {shlex.quote(str(folder))}"
+    return command_line("train", "--resume", folder)
 
 
 def create(folder: Path, config: dict[str, Any]) -> None:

@@ -76,6 +76,8 @@ def entry(text: str) -> Entry:
                 label = text[: start - 1] if start > 1 else text[start:]
                 return Entry(label, spec, spec != text[start:], base)
     spec = text[starts[-1] :].removesuffix(_REPAIR)
+    if _source(base, spec.removesuffix(":")):
+        raise ValueError(f"{spec} is code. Name the policy in it, as in {spec.rstrip(':')}:policy.")
     raise ValueError(
         f"There is no policy, run or file {spec!r}. {checks.suggest(spec, known_names())}"
     )
@@ -97,7 +99,7 @@ def _names_a_policy(base: Path, spec: str) -> bool:
 
 
 def _is_saved(path: Path) -> bool:
-    return path.exists() or Path(f"{path}.zip").exists()
+    return (path.exists() and path.suffix.lower() != ".py") or Path(f"{path}.zip").exists()
 
 
 def _is_dotted(name: str) -> bool:
