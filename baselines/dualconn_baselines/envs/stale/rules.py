@@ -21,21 +21,25 @@ _AP_DRAWS, _BS_DRAWS = 96, 256
 _STARTS = ((0.5, 0.5), (0.25, 0.1), (0.1, 0.03), (0.1, 0.25))
 """The search starts from the best of the optima at these quantiles of the AP and BS gains."""
 _STEPS = (1.0, 0.4, 0.2, 0.1, 0.05)
+_GROUPS = 12
+"""With more users than this, alike ones move together, so that the time grows as the users do."""
 
 
 def margin(core: SlotCore, rng: np.random.Generator, tuned: tuple[float, ...] = MARGIN) -> Decide:
     """The exact solver on gains that are lowered by more where the reports have moved more."""
     *margins, power, pooling = tuned
-    seen: list[Floats] = []
     delay, error = core.settings.csi_delay, core.settings.csi_error_db * np.log(10) / 10
+    seen = np.zeros((core.settings.horizon, 2, core.settings.n_users))
+    squares: Any = 0
 
     def decide() -> Any:
+        nonlocal squares
         slots, now = core.reported.copy(), int(core.played[0])
         gains = np.maximum([slots["gain_ap"][0], slots["gain_bs"][0]], TINY_GAIN)
-        seen[now:] = [np.log(gains)]
-        lag = max(delay, 1)
-        moves = np.subtract(seen[delay + lag :], seen[delay:-lag]).reshape(-1, len(gains[0]))
-        own = ((moves**2).sum(axis=0) + 1) / (len(moves) + 1) if delay and now else error**2
+        seen[now], moves = np.log(gains), max(now + 1 - 2 * delay, 0)
+        # Each user's squared moves over the delay, on both links. The first reports are repeats.
+        squares = squares + ((seen[now] - seen[now - delay]) ** 2).sum(0) if moves and now else 0
+        own = (squares + 1) / (2 * moves + 1) if delay and now else error**2
         spread = np.asarray((1 - pooling) * own + pooling * np.mean(own)) ** (power / 2)
         for part in (1, 0.5, 0):  # of the margins, until the slot is feasible with them
             slots["gain_ap"], slots["gain_bs"] = gains * np.exp(-part * np.outer(margins, spread))
@@ -74,7 +78,10 @@ def sampled(core: SlotCore, rng: np.random.Generator) -> Decide:
             solve_for(starts, core.networks)[0][:, RATE_AP], starts["demand"]
         )
         choices[:, 0] = (choices[:, 0] + 1) / 2
-        best = choices[_search(draws, choices, 1 if core.settings.action == "fraction" else 2)]
+        alike = np.lexsort((starts["gain_bs"][0], choices[:, 0].mean(axis=0).round(1)))
+        order = alike if users > _GROUPS else np.arange(users)
+        rows = 1 if core.settings.action == "fraction" else 2
+        best = choices[_search(draws, choices, rows, order, np.empty(users))]
         return in_any_mode(core, np.c_[2 * best.T - 1, np.ones(users)])
 
     return decide
@@ -117,25 +124,29 @@ def _expected(draws: _Draws, choice: Floats) -> float:
 
 
 @entry
-def _search(draws: _Draws, choices: Floats, rows: int) -> int:
-    """Improve the best of the choices, one entry at a time, in shrinking steps. Gives its place."""
+def _search(draws: _Draws, choices: Floats, rows: int, order: Any, kept: Floats) -> int:
+    """Improve the best of the choices, one group at a time, in shrinking steps. Gives its place."""
     place, best = 0, -1.0
     for start in range(len(choices)):
         value = _expected(draws, choices[start])
         if value > best:
             place, best = start, value
-    choice = choices[place]
+    choice, groups = choices[place], min(len(order), _GROUPS)
     for step in _STEPS:
         for row in range(rows):
-            for i in range(choice.shape[1]):
+            for k in range(groups):
+                group = order[k * len(order) // groups : (k + 1) * len(order) // groups]
                 for move in (step, -step):
-                    kept = choice[row, i]
-                    choice[row, i] = min(max(kept + move, 0.0), 1.0)
-                    value = _expected(draws, choice) if choice[row, i] != kept else 0.0
-                    if value > best:
+                    moved = False
+                    for i in group:
+                        kept[i] = choice[row, i]
+                        choice[row, i] = min(max(kept[i] + move, 0.0), 1.0)
+                        moved |= choice[row, i] != kept[i]
+                    if moved and (value := _expected(draws, choice)) > best:
                         best = value
                         break
-                    choice[row, i] = kept
+                    for i in group:
+                        choice[row, i] = kept[i]
     return place
 
 
