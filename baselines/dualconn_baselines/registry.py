@@ -7,9 +7,10 @@ BENCHMARKS: dict[str, Benchmark] = declared_in("dualconn_baselines", "BENCHMARK"
 
 
 def baselines_of(*envs: str) -> dict[str, Maker]:
-    """All that can play any of these environments."""
+    """All that can play any of these environments. One's own come before those of another."""
     homes = (x for home, x in BENCHMARKS.items() if any(alike(home, env) for env in envs))
-    return {name: maker for each in homes for name, maker in each.baselines.items()}
+    own = (BENCHMARKS[env] for env in envs)
+    return {name: maker for each in (*homes, *own) for name, maker in each.baselines.items()}
 
 
 def every_suite() -> Suites:

@@ -64,7 +64,8 @@ def scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
         recording = read_trace(path, **table)
         if digest not in (None, _digest(recording)):  # the run may have taken a summary for a slot
             with suppress(ValueError):
-                recording = read_trace(path, **table | {"not_gaps": "all"})
+                table["not_gaps"] = "all"
+                recording = read_trace(path, **table)
     if digest not in (None, _digest(recording)):
         raise ValueError(f"{path} has changed since these settings were saved.")
     return recording

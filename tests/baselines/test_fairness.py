@@ -96,3 +96,11 @@ def test_a_loose_bound_is_a_warning_and_a_wrong_one_an_error(monkeypatch):
         scaled(0.5)
     with pytest.raises(RuntimeError, match="less than its lower bound"):
         scaled(1.2)
+
+
+@pytest.mark.parametrize(("env", "rival"), [("DualConn-v0", "full"), (QUEUE, "at_once")])
+def test_the_tuned_constant_beats_the_plain_rules(env, rival):
+    tuned, plain = (
+        evaluate(x, 4, split="validation", env=env, horizon=20) for x in ("constant", rival)
+    )
+    assert tuned.score > plain.score + 0.1

@@ -8,7 +8,7 @@ import pytest
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env.registry import declaration
 from kit.test_labels import TINY
-from kit.toy import CORES, every_mode, registered
+from kit.toy import CORES, every_mode
 
 SMALL = ("--n-users", 2, "--horizon", 3)
 

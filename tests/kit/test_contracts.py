@@ -20,7 +20,7 @@ from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe
 from dualconn_train import make_vec_env
 from environment.test_vector import assert_same
-from kit.toy import CORES, TOY, every_mode, registered
+from kit.toy import CORES, every_mode
 
 SMALL = {"n_users": 3, "horizon": 4}
 NOISY = SMALL | {"csi_delay": 1, "csi_error_db": 2, "history": 2}

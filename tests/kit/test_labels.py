@@ -14,7 +14,7 @@ from dualconn_env.configuration.declarations import Role
 from dualconn_env.registry import declaration
 from dualconn_train import load_policy, make_vec_env, train
 from dualconn_train.recipes import RECIPES
-from kit.toy import CORES, TOY, registered
+from kit.toy import CORES, TOY
 from plain import DATA
 from release import record
 

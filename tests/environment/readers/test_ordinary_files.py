@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 from scipy.io import savemat
 from test_containers import matlab_73, put, workbook
-from test_meaning import AP, BS, assert_clean, in_an_empty_folder, read, rebuilt, write
+from test_meaning import AP, BS, assert_clean, read, rebuilt, write
 
 from dualconn_baselines import evaluate
 from dualconn_env import FixedNetwork, WalkingUsers, load_settings, read_trace

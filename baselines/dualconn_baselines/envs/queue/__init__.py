@@ -11,5 +11,5 @@ BENCHMARK = Benchmark(
     ("hindsight", "index", "at_once"),
     SUITES,
     QueueReport,
-    dict.fromkeys(MAKERS, "joint"),
+    dict.fromkeys(MAKERS, "joint") | {"constant": "prices"},
 )

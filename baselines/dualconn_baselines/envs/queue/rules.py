@@ -26,7 +26,8 @@ What is due now has the late price, whatever the rule says."""
 
 DRIFT = (0.78, 0.002)
 INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
-MPC = (1.0, 0.6, 0.0)
+CONSTANT = (0.24,)
+MPC = (1.0, 0.6, 0.0, 1.0)
 _FUTURES, _ITERATIONS, _BEYOND, _LOOKAHEAD = 8, 6, 4, 16
 
 
@@ -75,36 +76,45 @@ def index(core: QueueCore, tuned: tuple[float, ...] = INDEX) -> Floats:
     return np.asarray(np.take(values, left) * (loads.sum() / len(loads) / 4 + 1e-9) ** crowding)
 
 
+def constant(core: QueueCore, rng: np.random.Generator, tuned: tuple[float] = CONSTANT) -> Decide:
+    """One entry of the "prices" action, for every user and slot."""
+    return lambda: np.full(core.settings.n_users, tuned[0])
+
+
 def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MPC) -> Decide:
     """Plan in hindsight for sampled futures, and act on the mean of their prices.
 
     Gains are drawn from the fading that the reports show, and arrivals from those seen so far. A
-    planner that knows its future undervalues sending now, which `tuned` makes up for.
+    planner that knows its future undervalues sending now, which `tuned` makes up for. It plans a
+    window of slots. Traffic that can wait beyond it is left out of the plan, and is valued at a
+    part of the plan's last price.
     """
     fading, users = Fading(core, rng), np.arange(core.settings.n_users)
-    arrivals: list[Floats] = []
+    arrivals = np.zeros((core.settings.horizon, len(users)))
+    scale, power, blend, patience = tuned
 
     def rule(core: QueueCore) -> Floats:
         fading.update()
-        now, network, classes = core.reported, core.networks[0], core.backlogs.shape[2]
-        arrivals[core.played[0] :] = [now["demand"][0].copy()]
+        now, network, played = core.reported, core.networks[0], core.played[0]
+        arrivals[played], backlog = now["demand"][0], core.backlogs[0]
         steps = min(int(core.deadlines.max()) + _BEYOND, _LOOKAHEAD, core.slots_left[0])
-        slots, prices = now.repeat(steps, axis=0), np.zeros((len(users), classes))
+        slots, prices = now.repeat(steps, axis=0), np.zeros(backlog.shape)
         low, high = network[0]["price_ap"], network[0]["price_bs"]
+        deadlines, last = np.minimum(core.deadlines[0], steps - 1), np.arange(backlog.shape[1])
         for gains in fading.futures(_FUTURES, steps):
-            past = np.array(arrivals)
             # Until a user has a past of its own, the others' arrivals stand in for it.
-            whose = users if len(past) > 4 else rng.permutation(users)
-            slots["demand"] = past[rng.integers(len(past), size=slots.shape), whose]
+            whose = users if played > 3 else rng.permutation(users)
+            slots["demand"] = arrivals[rng.integers(played + 1, size=slots.shape), whose]
             slots["gain_ap"], slots["gain_bs"], slots["demand"][0] = gains[:, 0], gains[:, 1], 0
             found = plan_episode(
-                *(slots, network, core.deadlines[0], core.settings.price_late),
-                backlog=core.backlogs[0],
+                *(slots, network, deadlines, core.settings.price_late),
+                backlog=backlog[:, :steps],
                 iterations=_ITERATIONS,
                 prices_only=True,
             ).first_prices
-            prices[:, : found.shape[1]] += (found - low) / (high - low) / _FUTURES
-        scale, power, blend = tuned
+            places = np.minimum(last, deadlines[:, None])
+            prices += (np.take_along_axis(found, places, 1) - low) / (high - low) / _FUTURES
+        prices[:, steps:] *= patience
         return np.asarray((1 - blend) * scale * prices**power + blend * index(core))
 
     return at_prices(rule, core)
@@ -132,5 +142,6 @@ MAKERS: dict[str, Maker] = {
     "mpc": mpc,
     "index": partial(at_prices, index),
     "drift_plus_penalty": partial(at_prices, drift_plus_penalty),
+    "constant": constant,
     "at_once": _at_once,
 }

@@ -18,6 +18,8 @@ from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats, Records
 
+CONSTANT = (1.0, 0.0)
+"""It was tuned on validation episodes, by benchmarks/tune.py."""
 _EXACT = Solver("exact", 1)
 
 
@@ -75,8 +77,9 @@ def _by_rule(rule: Callable[[Records, Records], Floats]) -> Maker:
     return partial(_trusting, lambda slots, networks: rule(slots[0], networks[0])[None])
 
 
-def _by_fraction(fraction: float, core: SlotCore, rng: np.random.Generator) -> Decide:
-    joint = np.tile([2 * fraction - 1, 1, 1], (core.settings.n_users, 1))
+def steady(tuned: tuple[float, ...], core: SlotCore, rng: np.random.Generator) -> Decide:
+    """Every user always has this offload fraction and this AP ceiling, as entries of an action."""
+    joint = np.tile([*tuned, 1.0], (core.settings.n_users, 1))
     return lambda: in_any_mode(core, joint)
 
 
@@ -86,9 +89,10 @@ MAKERS: dict[str, Maker] = {
     "greedy": _by_rule(greedy),
     "cen": by_solver("cen"),
     "dis": by_solver("dis"),
-    "zero": partial(_by_fraction, 0.0),
-    "fixed": partial(_by_fraction, 0.5),
-    "full": partial(_by_fraction, 1.0),
+    "zero": partial(steady, (-1, 1)),
+    "fixed": partial(steady, (0, 1)),
+    "full": partial(steady, (1, 1)),
     "random": at_random,
+    "constant": partial(steady, CONSTANT),
 }
 BASELINES = tuple(MAKERS)
