@@ -6,9 +6,14 @@ import shlex
 import pytest
 
 from dualconn_baselines.registry import BENCHMARKS
-from dualconn_env.registry import declaration
+from dualconn_env.registry import ENVIRONMENTS, declaration
+from dualconn_train.learners import training
+from dualconn_train.recipes import RECIPES
+from dualconn_train.saved import runs
+from dualconn_train.saved.loading import NAMES, load_policy, shipped_for
 from kit.test_labels import TINY
 from kit.toy import CORES, every_mode
+from release import record
 
 SMALL = ("--n-users", 2, "--horizon", 3)
 
@@ -48,3 +53,47 @@ def test_datasets_and_single_slots(cli, env):
     alone = not (declaration(env).CARRIES_OVER or declaration(env)().stale)
     printed = cli("solve", *words, code=0 if alone else 1)
     assert "3 optimal" in printed.out if alone else "single slots" in printed.err
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_shipped_policy_is_scored_and_shown(cli, name):
+    row = json.loads(cli("evaluate", name, "--horizon", 3, "--episodes", 1, "--json").out)
+    assert row["env"] == load_policy(name).needs["env"] and 0 <= row["score"] <= 1 + 1e-6
+    if name.startswith("pretrained"):
+        assert row["env"] in cli("play", name, "--horizon", 2).out
+
+
+@pytest.mark.parametrize("env", ENVIRONMENTS)
+def test_with_no_policy_named_an_environment_plays_its_own(cli, env):
+    words = ("--env", env, "--n-users", 2, "--horizon", 2, "--json")
+    found = json.loads(cli("benchmark", *words, "--episodes", 1, "--workers", 1).out)
+    assert {row["policy"] for row in found["results"]} == {
+        *BENCHMARKS[env].baselines,
+        *shipped_for(env),
+    }
+    assert json.loads(cli("play", *words).out)["env"] == env
+
+
+@pytest.mark.parametrize(
+    ("env", "action", "algorithm", "network"),
+    [
+        (env, action, algorithm, network)
+        for env, modes in RECIPES.items()
+        for action, learners in modes.items()
+        for algorithm, networks in learners.items()
+        for network in networks
+    ],
+)
+def test_every_recipe_trains(cli, monkeypatch, env, action, algorithm, network):
+    monkeypatch.setattr(runs, "draw_curve", lambda *_: None)  # it would take most of the time
+    monkeypatch.setattr(training, "_VALIDATION_EPISODES", 1)
+    recipe = RECIPES[env][action][algorithm][network]
+    tuning = [f"--tune={key}={value}" for key, value in TINY.items() if key in recipe]
+    words = ("--env", env, "--action", action, "--algo", algorithm, "--network", network, *SMALL)
+    printed = cli("train", *words, *tuning, "--steps", 16, "--json").out
+    assert f"{env};" in printed and f"{action} actions" in printed
+
+
+def test_the_kit_knows_every_command():
+    tested = {"train", "evaluate", "benchmark", "play", "dataset", "export", "solve"}
+    assert set(record.flags()) == tested | {"demo", "reproduce"}  # which have no environment

@@ -110,7 +110,6 @@ def plan(
         make_core(chosen.get("n_envs", 1), sized, "n_envs")
     if algorithm == "imitation":
         checks.integer("For imitation, history", checked.history, 1, 1)
-        checks.choice("For imitation, action", checked.action, ("joint",))
         if chosen["mixed"] and type(checked.scenario) is not WalkingUsers:
             raise ValueError("mixed=true varies the walking users' scenario, and fits no other.")
     return {"seed": checked_seed(seed), "recipe": chosen, "env": describe(checked)}, settings

@@ -68,9 +68,10 @@ LEARNERS: dict[str, dict[str, dict[str, Any]]] = {
         | {"n_envs": 128, "n_steps": 16, "batch_size": 2048},
     },
     "group": {"shared": GROUP | PAY},
-    "imitation": {
-        "shared": {"steps": 4_000_000, "learning_rate": 3e-3, "batch_size": 256}
-        | {"width": 64, "depth": 3, "mixed": False, "settled": True, "muon": True, "sized": True},
-    },
 }
-ENV, RECIPES = "DualConn-v0", dict.fromkeys(MODES, LEARNERS)
+_IMITATION = {"steps": 4_000_000, "learning_rate": 3e-3, "batch_size": 256, "width": 64, "depth": 3}
+_IMITATION |= {"mixed": False, "settled": True, "muon": True, "sized": True}
+
+ENV = "DualConn-v0"
+RECIPES = dict.fromkeys(MODES, LEARNERS)
+RECIPES["joint"] = LEARNERS | {"imitation": {"shared": _IMITATION}}
