@@ -1,0 +1,153 @@
+"""One slot with several APs. Each has a channel of its own, so each is a priced slot by itself.
+
+An AP's *group* is the users that it serves. All of their demand is offered at the late price, so
+the allocation of greatest profit is the cheapest.
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dualconn_solvers.exact.shares import LN2, load_link, share_of
+from dualconn_solvers.priced import packing, users
+from dualconn_solvers.priced.slot import search
+from dualconn_solvers.priced.users import AP, TOTAL, User
+from dualconn_solvers.problem import GBIT, SLOT
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel, routine
+
+Integers: TypeAlias = NDArray[np.int64]
+HANDOVER = -1
+"""In place of a serving AP: only the BS carries the user."""
+GAP = 1e-4
+"""How far an allocation's cost may be above the least, as a part of it."""
+_MAX_NODES = 200_000
+
+
+class Slot(NamedTuple):
+    gains: Floats
+    """Shaped `(users, aps)`."""
+    users: Records
+    """SLOT records, whose `gain_ap` is not read."""
+    network: Records
+    price_late: float
+
+
+class Workspace(NamedTuple):
+    priced: packing.Workspace
+    members: Integers
+    """The user at each place of the group."""
+    user: Records
+    """One SLOT record, to pair a user with an AP."""
+
+
+def workspace(n_users: int) -> Workspace:
+    """What one thread needs for slots with up to this many users and any number of APs."""
+    return Workspace(packing.workspace(n_users, 2), np.zeros(n_users, np.int64), np.zeros(1, SLOT))
+
+
+@kernel
+def rate_unit(network: Record) -> float:
+    """The bit/s in one unit of the priced slot's rates."""
+    return float(network.bandwidth_ap / LN2)
+
+
+@routine
+def seat(work: Workspace, place: int, slot: Slot, i: int, ap: int) -> None:
+    """Put user `i` at this place of an AP's group."""
+    link, tiers, network = work.priced.links[place], work.priced.tiers[place], slot.network[i]
+    work.members[place], link.best = i, 0.0
+    work.user[0].gain_ap = 0.0 if ap == HANDOVER else slot.gains[i, ap]
+    work.user[0].gain_bs = slot.users[i].gain_bs
+    load_link(link, work.user[0], network)
+    users.clear(tiers)
+    users.offer(tiers, network, slot.users[i].demand / rate_unit(network), slot.price_late)
+
+
+@kernel
+def group_of(work: Workspace, size: int) -> packing.Workspace:
+    """The priced slot of the users at the first `size` places."""
+    return packing.Workspace(work.priced.links[:size], *work.priced[1:])
+
+
+@routine
+def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[float, float]:
+    """Leave the best shares in the links. Gives their noise share, and a bound on any profit."""
+    noise, needed, profit = 1.0, 0.0, 0.0
+    for place, link in enumerate(group.links):
+        link.best = share_of(users.wanted(group.tiers[place, AP]))
+        noise -= link.best
+        needed = max(needed, link.best / link.reach if link.reach > 0 else math.inf)
+        profit += users.full_profit(group.tiers[place])
+    if noise > needed:  # Proposition 2: the AP can carry every demand whole
+        return noise, profit
+    noise, profit = search(group, network, -math.inf, gap, _MAX_NODES)
+    left = 1.0
+    for link in group.links:
+        left -= link.best
+    return max(noise, left), profit
+
+
+@kernel
+def least_cost(slot: Slot, demand: float, profit: float) -> float:
+    """A bound in $/s on the cost of this much demand, from a bound on the profit of sending it."""
+    all_late = slot.price_late * demand * (1 - 1e-15)  # a huge price must not round the bound up
+    cost = all_late - profit * rate_unit(slot.network[0])
+    return float(max(cost, slot.network[0].price_ap * demand) / GBIT)
+
+
+@routine
+def _send(work: Workspace, place: int, slot: Slot, noise: float, out: Floats) -> float:
+    """Fill in the column of the user at this place, for its `best` share. Gives its cost."""
+    user = User(work.priced.links[place], work.priced.tiers[place])
+    i, share = work.members[place], user.link.best
+    network, demand = slot.network[i], slot.users[i].demand
+    rate, total = users.rates(user, share, noise)
+    wanted, unit = users.wanted(user.tiers[TOTAL]), rate_unit(network)
+    rate_ap = demand if rate * (1 + users.ROUNDING) >= wanted else rate * unit
+    rest = demand - rate_ap
+    rate_bs = rest if total >= wanted else min((total - rate) * unit, rest)
+    spare = users.spare_power(user.link, share, noise)
+    out[0, i], out[1, i] = rate_ap, rate_bs
+    out[2, i] = users.power_ap(user.link, share, noise)
+    out[3, i] = min(users.power_bs(user.link, rate_bs / unit), spare)
+    sent = network.price_ap * rate_ap + network.price_bs * rate_bs
+    return float((sent + slot.price_late * (rest - rate_bs)) / GBIT)
+
+
+@routine
+def allocate_ap(
+    work: Workspace, slot: Slot, serving: Integers, ap: int, gap: float, out: Floats
+) -> tuple[float, float]:
+    """`allocate` for the users of one AP, or for those in HANDOVER, to within this gap."""
+    size, demand, cost = 0, 0.0, 0.0
+    for i in range(len(serving)):
+        if serving[i] != ap:
+            continue
+        seat(work, size, slot, i, ap)
+        if ap == HANDOVER or slot.users[i].demand == 0:
+            cost += _send(work, size, slot, 1.0, out)
+        else:
+            size, demand = size + 1, demand + slot.users[i].demand
+    if size == 0:
+        return cost, cost
+    noise, profit = best_shares(group_of(work, size), slot.network[0], gap)
+    for place in range(size):
+        cost += _send(work, place, slot, noise, out)
+    return cost, min(least_cost(slot, demand, profit), cost)
+
+
+@routine
+def allocate(work: Workspace, slot: Slot, serving: Integers, out: Floats) -> tuple[float, float]:
+    """Fill `out`, shaped `(4, users)`, with the rows of ALLOCATION that are cheapest at each AP.
+
+    `serving` has each user's AP, or HANDOVER. What is late is `demand - rate_ap - rate_bs`, which
+    in that order is never negative, and is exactly 0 for a demand that is met. Gives the slot's
+    cost in $/s, and a bound on that of any allocation for these APs.
+    """
+    cost = bound = 0.0
+    for ap in range(HANDOVER, slot.gains.shape[1]):
+        spent, least = allocate_ap(work, slot, serving, ap, GAP, out)
+        cost, bound = cost + spent, bound + least
+    return cost, bound
