@@ -3,6 +3,7 @@
 from dualconn_solvers import links
 from dualconn_solvers.exact.admission import admit
 from dualconn_solvers.methods import Solution, solve
+from dualconn_solvers.multi_ap.episode import solve_handovers
 from dualconn_solvers.paper.power_control import foschini_miljanic
 from dualconn_solvers.paper.protocol import run_protocol
 from dualconn_solvers.problem import Problem
@@ -17,4 +18,5 @@ __all__ = [
     "run_protocol",
     "solve",
     "solve_episode",
+    "solve_handovers",
 ]

@@ -15,7 +15,7 @@ from dualconn_solvers.priced import packing, users
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.problem import GBIT, SLOT
-from dualconn_solvers.support.jit import Floats, Record, Records, kernel, routine
+from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, routine
 
 Integers: TypeAlias = NDArray[np.int64]
 HANDOVER = -1
@@ -151,3 +151,11 @@ def allocate(work: Workspace, slot: Slot, serving: Integers, out: Floats) -> tup
         spent, least = allocate_ap(work, slot, serving, ap, GAP, out)
         cost, bound = cost + spent, bound + least
     return cost, bound
+
+
+@entry
+def allocate_slot(
+    work: Workspace, slot: Slot, serving: Integers, out: Floats
+) -> tuple[float, float]:
+    """`allocate`, for Python to call."""
+    return allocate(work, slot, serving, out)

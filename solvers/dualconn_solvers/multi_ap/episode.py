@@ -1,0 +1,111 @@
+"""`solve_handovers`: a schedule and a lower bound for a whole episode with several APs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dualconn_solvers.multi_ap import few_users, many_users
+from dualconn_solvers.multi_ap.paths import Episode, named_aps, serving_aps, slot_of
+from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, allocate_slot, workspace
+from dualconn_solvers.problem import GBIT, NETWORK_FIELDS, Problem, to_records
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats
+
+MAX_APS, MAX_USERS, MAX_GAINS = 64, 512, 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class HandoverSchedule:
+    """A feasible plan for an episode with several APs. The arrays are shaped `(slots, users)`."""
+
+    cost: float
+    """$/s, as a mean over the slots."""
+    lower_bound: float
+    """No schedule costs less."""
+    ap: Integers
+    """The AP that each user names. Where it differs from the one before, the slot is a handover."""
+    rate_ap: Floats
+    rate_bs: Floats
+    power_ap: Floats
+    power_bs: Floats
+    late: Floats
+    """The demand that is not served, in bit/s."""
+
+
+def solve_handovers(
+    problems: Sequence[Problem], start: ArrayLike | None, price_late: float = 30.0
+) -> HandoverSchedule:
+    """The best handovers for an episode that is known in advance, and a bound on the least cost.
+
+    It is exact for few users. For many it gives a good schedule, and the bound is still true.
+    The limits are 64 APs, 512 users, and 2,000,000 for slots × users × APs.
+
+    Args:
+        problems: One for each AP, with a row for each slot. They may differ only in `gain_ap`.
+        start: The index of each user's AP before the first slot, or None to choose them freely.
+        price_late: $/Gbit for demand that is not served in its slot. It must be above `price_bs`.
+    """
+    episode = checked_episode(problems, start, price_late)
+    return schedule_for(episode, exactly=few_users.fits(episode))
+
+
+def schedule_for(episode: Episode, *, exactly: bool) -> HandoverSchedule:
+    """`solve_handovers` for a valid episode, by the method for few users or the one for many."""
+    horizon, n_users, n_aps = episode.gains.shape
+    work, rows = workspace(n_users), np.empty((horizon, 4, n_users))
+    paths, bound = np.zeros((horizon, n_users), np.int64), None
+    if n_aps > 1:
+        paths, bound = (few_users if exactly else many_users).best_paths(episode, work)
+    named = named_aps(paths, episode.start)
+    serving = serving_aps(named, episode.start)
+    slots = [allocate_slot(work, slot_of(episode, t), serving[t], rows[t]) for t in range(horizon)]
+    cost, least = np.mean(slots, axis=0).tolist()
+    all_at_ap = episode.network[0]["price_ap"] * episode.slots["demand"].sum() / GBIT
+    # With one AP there is no choice of paths, so the slots' own bounds hold for any schedule.
+    bound = least if bound is None else float(max(bound, all_at_ap) / horizon)
+    if cost < bound <= cost * (1 + 1e-9):  # rounding alone; anything more must stay in sight
+        bound = cost
+    rate_ap, rate_bs, power_ap, power_bs = rows.swapaxes(0, 1).copy()
+    late = episode.slots["demand"] - rate_ap - rate_bs
+    return HandoverSchedule(cost, bound, named, rate_ap, rate_bs, power_ap, power_bs, late)
+
+
+def checked_episode(
+    problems: Sequence[Problem], start: ArrayLike | None, price_late: float
+) -> Episode:
+    if not isinstance(problems, Sequence) or not all(isinstance(p, Problem) for p in problems):
+        raise TypeError("problems must be a list with a Problem for each AP.")
+    n_aps = checks.integer("The number of APs in problems", len(problems), 1, MAX_APS)
+    slots, networks = to_records(problems[0])
+    n_users = checks.integer("The number of users in problems", slots.shape[1], 1, MAX_USERS)
+    checks.integer("slots × users × APs in problems", slots.size * n_aps, 1, MAX_GAINS)
+    for ap, problem in enumerate(problems):
+        for name in ("gain_bs", "demand", *NETWORK_FIELDS):
+            own, first = getattr(problem, name), getattr(problems[0], name)
+            if not np.array_equal(own, first):
+                what = name if np.shape(own) == np.shape(first) else "shape"
+                raise ValueError(
+                    f"problems[{ap}] and problems[0] differ in {what}. "
+                    "The APs' problems may differ only in the values of gain_ap."
+                )
+    price_late = checks.number("price_late", price_late, high=1e12)
+    if price_late <= problems[0].price_bs:
+        raise ValueError(
+            f"price_late ({price_late:g}) must be above price_bs ({problems[0].price_bs:g}), "
+            "or dropping traffic would be cheaper than sending it."
+        )
+    gains = np.stack([problem.gain_ap.reshape(slots.shape) for problem in problems], axis=-1)
+    first_aps = np.full(n_users, HANDOVER) if start is None else checked_start(start, gains[0])
+    return Episode(gains, slots, networks[0], first_aps, price_late)
+
+
+def checked_start(start: ArrayLike, gains: Floats) -> Integers:
+    n_users, n_aps = gains.shape
+    aps = checks.amounts("start", start, n_aps - 1, "It is the index of an AP in problems.")
+    if aps.shape != (n_users,):
+        raise ValueError(f"start has shape {aps.shape}; give each user's AP, shape {(n_users,)}.")
+    if (aps % 1).any():
+        raise ValueError(f"start must be whole numbers, the indices of APs, not {start!r:.60}.")
+    return aps.astype(np.int64)

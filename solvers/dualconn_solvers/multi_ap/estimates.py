@@ -1,0 +1,96 @@
+"""A quick estimate of a group's *saving*: what its AP takes off the cost of the BS alone.
+
+It is the best of a few greedy allocations. It guides the planner, and no bound rests on it.
+"""
+
+from dualconn_solvers.exact.shares import LINK_FIELDS, load_link, share_of, worth
+from dualconn_solvers.multi_ap.slot import Integers, rate_unit
+from dualconn_solvers.priced.users import capacity_bs
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+
+LINK = record(
+    f"{LINK_FIELDS} demand"
+    " full"  # the share that carries the whole demand
+    " urgent urgent_loud"  # the share that leaves nothing late, at full BS power and full AP power
+    " quiet"  # the share per unit of the noise share that still leaves full BS power
+    " over_bs over_late"  # what a bit saves on the AP, and what it saves more if it would be late
+)
+_USUAL_NOISE = 0.6
+
+
+@kernel
+def _saving(link: Record, share: float, noise: float) -> float:
+    rate, sent = link.demand if share == link.full else worth(share), link.demand
+    if share < link.urgent_loud:
+        sent = min(rate + capacity_bs(link, share, noise), sent)
+    return float(link.over_bs * rate + link.over_late * (sent - min(link.most_bs, link.demand)))
+
+
+@kernel
+def load(link: Record, user: Record, network: Record, price_late: float) -> None:
+    load_link(link, user, network)
+    link.demand = user.demand / rate_unit(network)
+    link.full = share_of(link.demand)
+    link.urgent = share_of(max(link.demand - link.most_bs, 0.0))
+    link.urgent_loud = share_of(max(link.demand - capacity_bs(link, link.reach, 1.0), 0.0))
+    link.quiet = (link.max_power - link.max_power_bs) / link.noise_ap
+    link.over_bs, link.over_late = (
+        network.price_bs - network.price_ap,
+        price_late - network.price_bs,
+    )
+    # A weak user can lose more at the BS than full AP power gains. It then stays quiet.
+    noise = _USUAL_NOISE
+    quiet, loud = link.quiet * noise, min(link.reach * noise, 1 - noise)
+    if quiet < loud < link.full and _saving(link, quiet, noise) > _saving(link, loud, noise):
+        link.reach, link.urgent_loud = link.quiet, link.urgent
+
+
+@kernel
+def _urgent_share(link: Record, noise: float) -> float:
+    share = link.urgent if link.urgent <= link.quiet * noise else link.urgent_loud
+    return float(min(share, link.reach * noise))
+
+
+@routine
+def _greedy_saving(links: Records, group: Integers, noise: float) -> float:
+    """Give out shares in the group's order: against lateness, and then for the rest of demand."""
+    room, spare, saving = 1 - noise, 1 - noise, 0.0
+    for i in group:
+        spare -= _urgent_share(links[i], noise)
+    for i in group:
+        link = links[i]
+        urgent = _urgent_share(link, noise)
+        share = min(urgent + max(spare, 0.0), link.full, link.reach * noise, room)
+        room, spare = room - share, spare - max(share - urgent, 0.0)
+        saving += max(_saving(link, share, noise), 0.0)
+    return saving
+
+
+@kernel
+def _lowest_noise(links: Records, group: Integers) -> float:
+    """The noise share when each user sends its whole demand, or else at full power."""
+    noise = 0.0
+    while True:  # Newton's steps on a concave, piecewise linear sum only rise, and end
+        left, slope = 1.0, 1.0
+        for i in group:
+            if links[i].full <= links[i].reach * noise:
+                left -= links[i].full
+            else:
+                slope += links[i].reach
+        if not left / slope > noise:
+            return noise
+        noise = left / slope
+
+
+@routine
+def estimate(links: Records, group: Integers) -> float:
+    """Try the lowest useful noise share, and those at which a user just gets what it needs."""
+    lowest = _lowest_noise(links, group)
+    best = _greedy_saving(links, group, lowest)
+    for i in group[:: len(group) // 8 + 1]:  # a few users are enough in a large group
+        link = links[i]
+        at_full_power = link.full / link.reach, link.urgent_loud / link.reach
+        for noise in (*at_full_power, link.urgent / link.quiet):
+            if lowest < noise < 1:
+                best = max(best, _greedy_saving(links, group, noise))
+    return best

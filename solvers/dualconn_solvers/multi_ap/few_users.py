@@ -1,0 +1,161 @@
+"""The best paths of a few users together, by dynamic programming over the slots' tables.
+
+A slot's *state* gives each user that is not idle an AP or HANDOVER. An idle user is in HANDOVER,
+which costs it nothing and leaves it free. The programme runs on the tables' lower bounds, so its
+value is always a bound. Each sweep solves the entries of the states that are nearly the best,
+until the best paths' entries are all solved.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_solvers.multi_ap.paths import Episode, slot_of
+from dualconn_solvers.multi_ap.slot import GAP, HANDOVER, Integers, Workspace
+from dualconn_solvers.multi_ap.tables import first_table, tighten
+from dualconn_solvers.support.jit import Flags, Floats, Records, entry
+
+_GAPS = [(math.inf, 3e-3)] + [(GAP, GAP)] * 16
+"""How well each forward and backward sweep solves entries. Rough ones rule out most states."""
+_NEAR = 2.0
+"""A state is nearly the best if it is within this many gaps of its slot's cost."""
+
+
+class States(NamedTuple):
+    aps: Integers
+    """Shaped `(states, users)`. The last user's AP changes fastest, and HANDOVER comes last."""
+    sets: Integers
+    """Each AP's column of the table, shaped `(states, aps + 1)`."""
+
+
+@dataclass
+class Stage:
+    """One slot of the programme."""
+
+    active: Flags
+    states: States
+    table: Records
+    beyond: Floats
+    """For each state, the least cost of the slots that the last sweep went through before this."""
+
+
+def fits(episode: Episode) -> bool:
+    """Whether the programme is small enough: in memory, in its mean slot and in its largest."""
+    choices = episode.gains.shape[2] + 1.0
+    states = choices ** np.minimum((episode.slots["demand"] > 0).sum(axis=1), 64)
+    work = choices * states
+    return bool(states.sum() <= 2**25 and work.mean() <= 2**21 and work.max() <= 2**24)
+
+
+def _states(n_users: int, n_aps: int) -> States:
+    choices = np.append(np.arange(n_aps), HANDOVER).astype(np.int8)
+    places = np.indices((n_aps + 1,) * n_users, np.int8)
+    aps = choices[places.reshape(n_users, len(choices) ** n_users).T]
+    sets = np.zeros((len(aps), n_aps + 1), np.uint16)
+    for place in range(n_users):
+        sets[np.arange(len(aps)), aps[:, place]] += 1 << place
+    return States(aps, sets)
+
+
+@entry
+def _sum_entries(table: Records, sets: Integers, out: Floats) -> None:
+    for state in range(len(sets)):
+        cost = 0.0
+        for row in range(len(table)):
+            cost += table[row, sets[state, row]].low
+        out[state] = cost
+
+
+def _costs(stage: Stage) -> Floats:
+    """A lower bound on the slot's cost in each state."""
+    costs = np.empty(len(stage.beyond))
+    _sum_entries(stage.table, stage.states.sets, costs)
+    return costs
+
+
+@entry
+def _move_user(values: Floats) -> None:
+    """Let the user of the middle axis take one step: to or from HANDOVER, or nowhere."""
+    for outer in range(values.shape[0]):
+        for inner in range(values.shape[2]):
+            least = paused = values[outer, HANDOVER, inner]
+            for ap in range(values.shape[1] - 1):
+                least = min(least, values[outer, ap, inner])
+                values[outer, ap, inner] = min(values[outer, ap, inner], paused)
+            values[outer, HANDOVER, inner] = least
+
+
+def _step(values: Floats, source: Flags, target: Flags, choices: int) -> Floats:
+    """For each state of a slot, the least value of a state of its neighbour that it can adjoin."""
+    going_idle = tuple(np.flatnonzero(~target[source]))
+    values = np.array(values.reshape((choices,) * source.sum()).min(axis=going_idle))
+    for place in range(values.ndim):
+        _move_user(values.reshape(choices**place, choices, -1))
+    values = values.reshape(np.where(source[target], choices, 1))
+    return np.broadcast_to(values, (choices,) * target.sum()).flatten()
+
+
+def _may_follow(stage: Stage, aps: Integers) -> Flags:
+    """Which states may come after a slot in which all users had these APs."""
+    allowed = np.ones(len(stage.beyond), bool)
+    for now, before in zip(stage.states.aps.T, aps[stage.active].tolist(), strict=True):
+        if before != HANDOVER:
+            allowed &= (now == before) | (now == HANDOVER)
+    return allowed
+
+
+def _sweep(
+    episode: Episode, work: Workspace, stages: list[Stage], forwards: bool, gap: float
+) -> bool:
+    """Go through the slots, and solve what is nearly the best. False if nothing needed solving."""
+    behind, solved = np.zeros(len(stages[-1].beyond)), False
+    if forwards:
+        behind = np.where(_may_follow(stages[0], episode.start), 0.0, math.inf)
+    order = range(len(stages))[:: 1 if forwards else -1]
+    for t in order:
+        stage, costs = stages[t], _costs(stages[t])
+        while gap < math.inf:
+            totals = behind + costs + stage.beyond
+            best = totals.argmin()
+            near = stage.states.sets[totals <= totals[best] + _NEAR * gap * costs[best]]
+            active = np.flatnonzero(stage.active)
+            if not tighten(work, slot_of(episode, t), active, stage.table, near, gap):
+                break
+            costs, solved = _costs(stage), True
+        stage.beyond = behind
+        if t != order[-1]:
+            target = stages[t + order.step].active
+            behind = _step(behind + costs, stage.active, target, len(stage.table))
+    return solved
+
+
+def _read_paths(episode: Episode, stages: list[Stage]) -> tuple[Integers, float, float]:
+    """After a backward sweep: the best paths, and the sums of their entries' two bounds."""
+    paths, low, high = np.full(episode.slots.shape, HANDOVER), 0.0, 0.0
+    for t, stage in enumerate(stages):
+        allowed = _may_follow(stage, paths[t - 1] if t else episode.start)
+        state = np.where(allowed, _costs(stage) + stage.beyond, math.inf).argmin()
+        paths[t, stage.active] = stage.states.aps[state]
+        entries = stage.table[np.arange(len(stage.table)), stage.states.sets[state]]
+        low, high = low + entries["low"].sum(), high + entries["high"].sum()
+    return paths, low, high
+
+
+def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
+    """The best paths, and a bound on the sum of the slots' costs."""
+    actives, stages = episode.slots["demand"] > 0, []
+    states = {n: _states(n, episode.gains.shape[2]) for n in set(actives.sum(axis=1).tolist())}
+    for t, active in enumerate(actives):
+        table = first_table(work, slot_of(episode, t), np.flatnonzero(active))
+        own = states[active.sum()]
+        stages.append(Stage(active, own, table, np.zeros(len(own.sets))))
+    for forward_gap, gap in _GAPS:
+        solved = _sweep(episode, work, stages, True, forward_gap)
+        solved |= _sweep(episode, work, stages, False, gap)
+        if gap == GAP:
+            paths, low, high = _read_paths(episode, stages)
+            if high <= low * (1 + 2 * GAP) or not solved:
+                break
+    return paths, low

@@ -1,0 +1,140 @@
+"""A bound for any number of users, by a Lagrangian dual, and good paths from its solutions.
+
+Each user has a *charge* for each slot and AP. The AP pays it to take the user into its group, and
+the user's path earns it. Whatever the charges, no schedule saves more than the APs' best groups
+and the users' best paths gain when each is chosen by itself.
+"""
+
+import math
+
+import numpy as np
+
+from dualconn_solvers.exact.shares import LN2
+from dualconn_solvers.multi_ap.paths import Episode, best_path, slot_of
+from dualconn_solvers.multi_ap.planner import improve_paths, planner_for
+from dualconn_solvers.multi_ap.slot import (
+    GAP,
+    Integers,
+    Slot,
+    Workspace,
+    best_shares,
+    group_of,
+    rate_unit,
+    seat,
+)
+from dualconn_solvers.priced import users
+from dualconn_solvers.priced.users import AP, TOTAL
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record, routine
+
+OFFER = record("charge alone", flags="taken")
+"""`alone` bounds what the user saves with the AP to itself. `taken` marks the AP's best group."""
+GROUP = record("gain", flags="stale")
+"""A bound on the saving less the charges of any group. It is stale once a charge has changed."""
+_ROUNDS, _FIRST_STEP, _DECAY, _MOMENTUM = 80, 0.1, 0.965, 0.6
+_ROUGH_GAP = 1e-2
+_TRUSTS = (0.9, 0.7, 0.5, 0.3, 0.1)
+_SLIVER = 1e-6
+_USERS_A_CALL = 128
+
+
+@kernel
+def _charge(tiers: Records, charge: float) -> None:
+    """Take a charge from a user's profit, over the first sliver of its AP rate."""
+    amount, price = tiers[AP, 0].end, tiers[AP, 0].price
+    tiers[AP, 0].end, tiers[AP, 0].price = _SLIVER * amount, price - charge / (_SLIVER * amount)
+    tiers[AP, 1].end, tiers[AP, 1].price = amount, price
+    tiers[AP, 2].end, tiers[AP, 2].price = math.inf, 0.0
+
+
+@routine
+def _most_gained(work: Workspace, slot: Slot, size: int, gap: float) -> float:
+    """A bound on how far the profit of the first `size` places can exceed that of the BS alone."""
+    group = group_of(work, size)
+    _, profit = best_shares(group, slot.network[0], gap)
+    for place, link in enumerate(group.links):
+        profit -= users.paid(group.tiers[place, TOTAL], link.most_bs)
+    return max(profit, 0.0)
+
+
+@entry
+def _save_alone(work: Workspace, slot: Slot, offers: Records) -> float:
+    """Fill in each offer's `alone`. Gives the slot's cost with the BS alone."""
+    cost = 0.0
+    for i in range(len(offers)):
+        for ap in range(offers.shape[1]):
+            seat(work, 0, slot, i, ap)
+            offers[i, ap].alone = _most_gained(work, slot, 1, GAP)
+        demand = slot.users[i].demand / rate_unit(slot.network[i])
+        sent = min(demand, work.priced.links[0].most_bs)
+        cost += slot.network[i].price_bs * sent + slot.price_late * (demand - sent)
+    return cost
+
+
+@entry
+def _choose_groups(
+    work: Workspace, slot: Slot, offers: Records, groups: Records, gap: float
+) -> bool:
+    """Solve a slot's stale groups. Gives True if it stopped early, to let Python see Ctrl-C."""
+    seated = 0
+    for ap, group in enumerate(groups):
+        if not group.stale:
+            continue
+        if seated > _USERS_A_CALL:
+            return True
+        size = 0
+        for i, offer in enumerate(offers[:, ap]):
+            offer.taken = False
+            if offer.charge < offer.alone:  # no user adds more to a group than it saves alone
+                seat(work, size, slot, i, ap)
+                _charge(work.priced.tiers[size], offer.charge)
+                size += 1
+        group.gain, group.stale, seated = _most_gained(work, slot, size, gap), False, seated + size
+        for place in range(size):
+            sliver = work.priced.tiers[place, AP, 0].end
+            offers[work.members[place], ap].taken = work.priced.links[place].best > sliver
+    return False
+
+
+@entry
+def _choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Integers) -> float:
+    earned = 0.0
+    for i in range(len(start)):
+        earned += best_path(charges[:, i], start[i], ahead, paths[:, i])
+    return earned
+
+
+def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
+    """Good paths, and a bound on the sum of the slots' costs."""
+    gains, slots, network, start, price_late = episode
+    horizon, _, n_aps = gains.shape
+    offers, groups = np.zeros(gains.shape, OFFER), np.ones((horizon, n_aps), GROUP)
+    bs_alone = math.fsum(_save_alone(work, slot_of(episode, t), offers[t]) for t in range(horizon))
+    planner = planner_for(gains[None], slots[None], network, start, price_late)
+    paths, mean_paths, direction = planner.paths.copy(), np.zeros(gains.shape), 0.0
+    improve_paths(planner, mean_paths, trusts=())
+    plans = [(planner.savings.sum(), planner.paths.copy())]
+    # A user starts with one charge for all APs. That rules out the far ones, so groups stay small.
+    asked = planner.added.max(axis=2, keepdims=True).clip(0) / 2
+    scale = _FIRST_STEP * offers["alone"].max(axis=2, keepdims=True)
+    for done in range(1, _ROUNDS + 1):
+        charges = np.minimum(asked, offers["alone"])
+        groups["stale"] |= (charges != offers["charge"]).any(axis=1) | (done == _ROUNDS)
+        offers["charge"], gap = charges, GAP if done == _ROUNDS else _ROUGH_GAP
+        for t in range(horizon):
+            while _choose_groups(work, slot_of(episode, t), offers[t], groups[t], gap):
+                pass
+        saving = groups["gain"].sum() + _choose_paths(charges, start, planner.ahead, paths)
+        on_path = paths[..., None] == np.arange(n_aps)
+        mean_paths += (on_path - mean_paths) / 10
+        if done > _ROUNDS / 2 and done % 10 == 0:
+            improve_paths(planner, mean_paths * offers["alone"], _TRUSTS)
+            plans.append((planner.savings.sum(), planner.paths.copy()))
+        # A subgradient step. A user whom too many or too few APs want changes all of its charges.
+        excess = offers["taken"] - 1.0 * (on_path & (offers["taken"] | (charges > 0)))
+        excess += excess.sum(axis=2, keepdims=True)
+        direction += (1 - _MOMENTUM) * (excess - direction)
+        asked = (asked + scale * _DECAY**done * direction).clip(0)
+    bound = bs_alone * (1 - 1e-12) - saving  # a huge price must not round the bound up
+    _, paths = max(plans, key=lambda plan: plan[0])
+    return paths, bound * network[0]["bandwidth_ap"] / LN2 / GBIT

@@ -1,0 +1,76 @@
+"""A user's *path* gives its serving AP, or HANDOVER, in each slot.
+
+A path may go from HANDOVER to anything, and from an AP to the same AP or to HANDOVER. So it may
+also pause and return to the same AP, which no action does. That changes no optimum: a user that
+stays attached can keep its AP radio silent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, Slot
+from dualconn_solvers.support.jit import Floats, Records, kernel, routine
+
+
+class Episode(NamedTuple):
+    gains: Floats
+    """Shaped `(slots, users, aps)`."""
+    slots: Records
+    network: Records
+    start: Integers
+    """Each user's AP before the first slot, or HANDOVER if it may choose one."""
+    price_late: float
+
+
+def slot_of(episode: Episode, t: int) -> Slot:
+    return Slot(episode.gains[t], episode.slots[t], episode.network, episode.price_late)
+
+
+@kernel
+def _largest(values: Floats) -> int:
+    """`argmax`, which Numba cannot compile without reference counts."""
+    best = 0
+    for place in range(1, len(values)):
+        if values[place] > values[best]:
+            best = place
+    return best
+
+
+@routine
+def best_path(rewards: Floats, start: int, ahead: Floats, path: Integers) -> float:
+    """Fill in the path with the most reward, and give that reward. Ties keep a user where it is.
+
+    `rewards` is `(slots, aps)`. `ahead` is scratch, with a last row and a HANDOVER column more.
+    """
+    horizon, n_aps = rewards.shape
+    ahead[horizon] = 0.0
+    for t in range(horizon - 1, -1, -1):
+        ahead[t, HANDOVER] = ahead[t + 1, _largest(ahead[t + 1])]
+        for ap in range(n_aps):
+            ahead[t, ap] = rewards[t, ap] + max(ahead[t + 1, ap], ahead[t + 1, HANDOVER])
+    ap = start
+    for t in range(horizon):
+        if ap == HANDOVER:
+            ap = _largest(ahead[t, :n_aps])
+        if ahead[t, HANDOVER] > ahead[t, ap]:
+            ap = HANDOVER
+        path[t] = ap
+    return float(ahead[0, path[0]])
+
+
+def named_aps(paths: Integers, start: Integers) -> Integers:
+    """The actions that follow paths `(slots, users)`: in HANDOVER, name the next serving AP."""
+    named = np.vstack([start, paths])
+    for t in range(len(paths) - 1, 0, -1):
+        named[t] = np.where(named[t] == HANDOVER, named[t + 1], named[t])
+    named[0] = start.clip(0)
+    for t in range(len(paths)):  # a user that no AP serves again stays where it is
+        named[t + 1] = np.where(named[t + 1] == HANDOVER, named[t], named[t + 1])
+    return named[1:]
+
+
+def serving_aps(named: Integers, start: Integers) -> Integers:
+    """The paths that these actions really take."""
+    attached = np.vstack([np.where(start == HANDOVER, named[0], start), named[:-1]])
+    return np.where(named == attached, named, HANDOVER)

@@ -1,0 +1,126 @@
+"""Good paths for any number of users: each in turn takes its best, while the rest keep theirs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_solvers.multi_ap.estimates import LINK, estimate, load
+from dualconn_solvers.multi_ap.paths import best_path, named_aps
+from dualconn_solvers.multi_ap.slot import HANDOVER, Integers
+from dualconn_solvers.problem import SLOT
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+
+_SWEEPS = 4
+
+
+class Planner(NamedTuple):
+    links: Records
+    """Shaped `(slots, aps, samples, users)`. The samples are equally likely episodes."""
+    ranks: Integers
+    """The users of each row of links, strongest first."""
+    start: Integers
+    paths: Integers
+    savings: Floats
+    """The estimate for each slot's and AP's group, summed over the samples."""
+    added: Floats
+    """What each user added to each saving, or would have, when it last chose its path."""
+    group: Integers
+    rewards: Floats
+    ahead: Floats
+
+
+@entry
+def _load_links(pairs: Records, network: Records, price_late: float, links: Records) -> None:
+    for t, ap, sample, i in np.ndindex(links.shape):
+        load(links[t, ap, sample, i], pairs[sample, t, i, ap], network[i], price_late)
+
+
+def planner_for(
+    gains: Floats, slots: Records, network: Records, start: Integers, price_late: float
+) -> Planner:
+    """A planner in which no AP serves anyone yet. Gains and slots have a first axis of samples."""
+    samples, horizon, n_users, n_aps = gains.shape
+    pairs = np.repeat(slots[..., None], n_aps, axis=-1)
+    pairs["gain_ap"] = gains
+    links = np.empty((horizon, n_aps, samples, n_users), LINK)
+    _load_links(pairs, network, price_late, links)
+    return Planner(
+        links,
+        ranks=np.argsort(-links["reach"], kind="stable"),
+        start=start,
+        paths=np.full((horizon, n_users), HANDOVER),
+        savings=np.zeros((horizon, n_aps)),
+        added=np.zeros((horizon, n_users, n_aps)),
+        group=np.zeros(n_users, np.int64),
+        rewards=np.zeros((horizon, n_aps)),
+        ahead=np.zeros((horizon + 1, n_aps + 1)),
+    )
+
+
+@kernel
+def _saving(planner: Planner, t: int, ap: int) -> float:
+    saving = 0.0
+    for sample in range(planner.links.shape[2]):
+        links, size = planner.links[t, ap, sample], 0
+        for i in planner.ranks[t, ap, sample]:
+            if planner.paths[t, i] == ap and links[i].demand > 0:
+                planner.group[size], size = i, size + 1
+        saving += estimate(links, planner.group[:size])
+    return saving
+
+
+@entry
+def _reroute(planner: Planner, i: int, hints: Floats, trust: float) -> None:
+    path, added = planner.paths[:, i], planner.added[:, i]
+    for t in range(len(path)):
+        left = path[t]
+        for ap in range(added.shape[1]):
+            path[t] = HANDOVER if ap == left else ap
+            change = _saving(planner, t, ap) - planner.savings[t, ap]
+            added[t, ap] = -change if ap == left else change
+            planner.rewards[t, ap] = (1 - trust) * added[t, ap] + trust * hints[t, i, ap]
+        if left != HANDOVER:
+            planner.savings[t, left] -= added[t, left]
+    best_path(planner.rewards, planner.start[i], planner.ahead, path)
+    for t, ap in enumerate(path):
+        if ap != HANDOVER:
+            planner.savings[t, ap] += added[t, ap]
+
+
+def improve_paths(planner: Planner, hints: Floats, trusts: tuple[float, ...]) -> None:
+    """Give every user in turn the path on which it adds most, until no path changes.
+
+    First there is a sweep for each of `trusts`. In it, that part of a user's reward comes from
+    `hints`, shaped `(slots, users, aps)`. So users can make moves that only pay together.
+    """
+    for trust in (*trusts, *[0.0] * _SWEEPS):
+        before = planner.paths.copy()
+        for i in range(len(planner.start)):
+            _reroute(planner, i, hints, trust)
+        if trust == 0 and np.array_equal(before, planner.paths):
+            return
+
+
+def plan_handovers(
+    gain_ap: Floats,
+    gain_bs: Floats,
+    demand: Floats,
+    attached: Integers,
+    network: Records,
+    price_late: float,
+) -> Integers:
+    """The AP that each user should name now, for a forecast whose first slot is the present one.
+
+    `gain_ap` is shaped `(slots, users, aps)`, and `gain_bs` and `demand` `(slots, users)`. All may
+    have a first axis of random forecasts, which share one plan. That plans much better than their
+    mean does. The arguments are trusted to be valid.
+    """
+    gains = gain_ap.reshape(-1, *gain_ap.shape[-3:])
+    slots = np.zeros(gains.shape[:-1], SLOT)
+    slots["gain_bs"], slots["demand"] = gain_bs, demand
+    planner = planner_for(gains, slots, network, attached.astype(np.int64), float(price_late))
+    staying = np.zeros_like(planner.added)
+    staying[:, np.arange(len(attached)), attached] = 1.0
+    improve_paths(planner, staying, trusts=(1.0,))
+    now: Integers = named_aps(planner.paths, planner.start)[0]
+    return now

@@ -1,0 +1,128 @@
+"""A slot's table: bounds on each AP's cost for each set of the users that are not idle.
+
+A row is an AP, and the last is HANDOVER. A column is a set, as a bit mask. Every entry starts with
+a rough lower bound, and only those that matter are solved.
+"""
+
+import math
+
+import numpy as np
+
+from dualconn_solvers.multi_ap.slot import (
+    HANDOVER,
+    Integers,
+    Slot,
+    Workspace,
+    allocate_ap,
+    group_of,
+    least_cost,
+    seat,
+)
+from dualconn_solvers.priced.packing import trace_all
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record
+
+ENTRY = record("low high gap")
+"""The least cost is from `low` to `high`, in $/s. The entry was last solved to this `gap`."""
+_SPANS = 64
+_ENTRIES_A_CALL = 32
+
+
+@kernel
+def _net_profit(knots: Records, multiplier: float) -> float:
+    """The most that a user's profit can exceed the multiplier times its share."""
+    best = -math.inf
+    for knot in knots:
+        best = max(best, knot.value - multiplier * knot.share)
+    return best
+
+
+@entry
+def _bound_row(
+    work: Workspace,
+    slot: Slot,
+    active: Integers,
+    ap: int,
+    multipliers: Floats,
+    sums: Floats,
+    profits: Floats,
+    row: Records,
+) -> None:
+    """Bound every set at once by the priced slot's relaxation, which is a sum over its users.
+
+    The noise share lies in one of the spans. There, for any multiplier, no profit is above the
+    multiplier times the budget plus the users' net profits.
+    """
+    for place, i in enumerate(active):
+        seat(work, place, slot, i, ap)
+    group = group_of(work, len(active))
+    profits[:] = 0.0
+    for span in range(1 if ap == HANDOVER else _SPANS):
+        budget = 1 - span / _SPANS
+        trace_all(group, (span + 1) / _SPANS, budget, math.inf)
+        for m, multiplier in enumerate(multipliers):
+            sums[0, m] = multiplier * budget
+        for place, link in enumerate(group.links):
+            bit = 1 << place
+            for m, multiplier in enumerate(multipliers):
+                sums[-1, m] = _net_profit(group.knots[place, : link.knots], multiplier)
+            for members in range(bit):
+                least = math.inf
+                for m in range(len(multipliers)):
+                    sums[members | bit, m] = sums[members, m] + sums[-1, m]
+                    least = min(least, sums[members | bit, m])
+                profits[members | bit] = max(profits[members | bit], least)
+    for members in range(len(row)):
+        demand = 0.0
+        for place, i in enumerate(active):
+            demand += slot.users[i].demand * (members >> place & 1)
+        row[members].low = least_cost(slot, demand, profits[members])
+
+
+def first_table(work: Workspace, slot: Slot, active: Integers) -> Records:
+    """A table of rough lower bounds for these users."""
+    table = np.full((slot.gains.shape[1] + 1, 1 << len(active)), math.inf, ENTRY)
+    # Any multipliers are valid. The best are near what a share gains over the BS, or over lateness.
+    gains = np.array([slot.network[0]["price_bs"], slot.price_late]) - slot.network[0]["price_ap"]
+    multipliers = np.append(0.0, np.outer(gains, 1.2 ** np.arange(-1, 7)))
+    sums, profits = np.empty((table.shape[1] + 1, len(multipliers))), np.empty(table.shape[1])
+    for ap in range(HANDOVER, len(table) - 1):
+        _bound_row(work, slot, active, ap, multipliers, sums, profits, table[ap])
+    return table
+
+
+@entry
+def _solve_entries(
+    work: Workspace,
+    slot: Slot,
+    active: Integers,
+    table: Records,
+    places: Integers,
+    gap: float,
+    serving: Integers,
+    out: Floats,
+) -> None:
+    for place in places:
+        row, members = divmod(place, table.shape[1])
+        ap = row if row < len(table) - 1 else HANDOVER
+        serving[:] = len(table)  # no AP has this number
+        for bit, i in enumerate(active):
+            if members >> bit & 1:
+                serving[i] = ap
+        cost, bound = allocate_ap(work, slot, serving, ap, gap, out)
+        found = table[ap, members]
+        found.low, found.high = max(found.low, bound), min(found.high, cost)
+        found.gap = 0.0 if found.low >= found.high else gap
+
+
+def tighten(
+    work: Workspace, slot: Slot, active: Integers, table: Records, sets: Integers, gap: float
+) -> bool:
+    """Solve the entries of these sets, `(states, rows)`, to this gap. False if all were already."""
+    wanted = np.zeros(table.shape, bool)
+    wanted[np.arange(len(table)), sets] = True
+    places = np.flatnonzero(wanted & (table["gap"] > gap))
+    serving, out = np.empty(len(slot.users), np.int64), np.empty((4, len(slot.users)))
+    for first in range(0, len(places), _ENTRIES_A_CALL):
+        some = places[first : first + _ENTRIES_A_CALL]
+        _solve_entries(work, slot, active, table, some, gap, serving, out)
+    return len(places) > 0
