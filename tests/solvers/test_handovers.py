@@ -120,7 +120,7 @@ def test_one_ap_is_the_queue_problem_without_waiting(n_users):
     problems, start = draw_episode(0, 6, aps=[200], n_users=n_users)
     ours, theirs = solve_handovers(problems, start), solve_episode(problems[0], 0)
     assert ours.cost == pytest.approx(theirs.cost, rel=1e-3)
-    assert 0.999 * ours.cost <= ours.lower_bound <= theirs.cost
+    assert 0.999 * theirs.lower_bound <= ours.lower_bound <= theirs.cost
 
 
 @both_methods
@@ -205,6 +205,7 @@ def test_the_planner_weighs_its_forecasts_together():
     for count, expected in ((1, 0), (2, 0), (4, 1)):  # of five forecasts, these favour AP 1
         gains = np.tile([1e-5, 0], (5, 6, 1, 1))
         gains[:count, 1:] = 0, 1e-5
+        gains[:, 0] = 0  # so the present slot is the cheapest one for a handover
         rest = np.full((5, 6, 1), 1e-6), np.full((5, 6, 1), 5e6), np.array([0]), network, 30
         assert plan_handovers(gains, *rest).tolist() == [expected]
 

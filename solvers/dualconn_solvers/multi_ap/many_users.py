@@ -31,8 +31,9 @@ OFFER = record("charge alone", flags="taken")
 """`alone` bounds what the user saves with the AP to itself. `taken` marks the AP's best group."""
 GROUP = record("gain", flags="stale")
 """A bound on the saving less the charges of any group. It is stale once a charge has changed."""
-_ROUNDS, _FIRST_STEP, _DECAY, _MOMENTUM = 80, 0.1, 0.965, 0.6
-_ROUGH_GAP = 1e-2
+_ROUNDS, _FIRST_STEP, _DECAY, _MOMENTUM = 120, 0.2, 0.97, 0.6
+_FIRST_GAP = 4e-2
+"""The groups are solved roughly at first, and better as the steps shrink."""
 _TRUSTS = (0.9, 0.7, 0.5, 0.3, 0.1)
 _SLIVER = 1e-6
 _USERS_A_CALL = 128
@@ -120,7 +121,7 @@ def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
     for done in range(1, _ROUNDS + 1):
         charges = np.minimum(asked, offers["alone"])
         groups["stale"] |= (charges != offers["charge"]).any(axis=1) | (done == _ROUNDS)
-        offers["charge"], gap = charges, GAP if done == _ROUNDS else _ROUGH_GAP
+        offers["charge"], gap = charges, GAP if done == _ROUNDS else _FIRST_GAP * _DECAY**done
         for t in range(horizon):
             while _choose_groups(work, slot_of(episode, t), offers[t], groups[t], gap):
                 pass
