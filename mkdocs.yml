@@ -35,5 +35,5 @@ nav:
   - Environments: [model.md, environment.md, queues.md, stale.md]
   - Data: [scenarios.md, traces.md, datasets.md]
   - Learning: [training.md, libraries.md, evaluation.md, results.md]
-  - Solving: [solvers.md, hindsight.md, paper.md, performance.md]
+  - Solving: [solvers.md, hindsight.md, handovers.md, paper.md, performance.md]
   - Reference: [api.md, architecture.md]

@@ -3,7 +3,7 @@
 It is the best of a few greedy allocations. It guides the planner, and no bound rests on it.
 """
 
-from dualconn_solvers.exact.shares import LINK_FIELDS, load_link, share_of, worth
+from dualconn_solvers.exact.shares import LINK_FIELDS, load_link, rate_of, share_of
 from dualconn_solvers.multi_ap.slot import Integers, rate_unit
 from dualconn_solvers.priced.users import capacity_bs
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
@@ -20,7 +20,7 @@ _USUAL_NOISE = 0.6
 
 @kernel
 def _saving(link: Record, share: float, noise: float) -> float:
-    rate, sent = link.demand if share == link.full else worth(share), link.demand
+    rate, sent = link.demand if share == link.full else rate_of(share), link.demand
     if share < link.urgent_loud:
         sent = min(rate + capacity_bs(link, share, noise), sent)
     return float(link.over_bs * rate + link.over_late * (sent - min(link.most_bs, link.demand)))

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dualconn_solvers.multi_ap.paths import Episode, slot_of
 from dualconn_solvers.multi_ap.slot import GAP, HANDOVER, Integers, Workspace
-from dualconn_solvers.multi_ap.tables import first_table, tighten
+from dualconn_solvers.multi_ap.tables import Sets, first_table, tighten
 from dualconn_solvers.support.jit import Flags, Floats, Records, entry
 
 _GAPS = [(math.inf, 3e-3)] + [(GAP, GAP)] * 16
@@ -24,9 +25,9 @@ _NEAR = 2.0
 
 
 class States(NamedTuple):
-    aps: Integers
+    aps: NDArray[np.int8]
     """Shaped `(states, users)`. The last user's AP changes fastest, and HANDOVER comes last."""
-    sets: Integers
+    sets: Sets
     """Each AP's column of the table, shaped `(states, aps + 1)`."""
 
 
@@ -60,7 +61,7 @@ def _states(n_users: int, n_aps: int) -> States:
 
 
 @entry
-def _sum_entries(table: Records, sets: Integers, out: Floats) -> None:
+def _sum_entries(table: Records, sets: Sets, out: Floats) -> None:
     for state in range(len(sets)):
         cost = 0.0
         for row in range(len(table)):

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_solvers.exact.shares import LN2, load_link, share_of
+from dualconn_solvers.exact.shares import LN2, left_of, load_link, share_of
 from dualconn_solvers.priced import packing, users
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import AP, TOTAL, User
@@ -83,10 +83,7 @@ def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[
     if noise > needed:  # Proposition 2: the AP can carry every demand whole
         return noise, profit
     noise, profit = search(group, network, -math.inf, gap, _MAX_NODES)
-    left = 1.0
-    for link in group.links:
-        left -= link.best
-    return max(noise, left), profit
+    return max(noise, left_of(1.0, group.links.best)), profit
 
 
 @kernel

@@ -5,8 +5,10 @@ a rough lower bound, and only those that matter are solved.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dualconn_solvers.multi_ap.slot import (
     HANDOVER,
@@ -21,6 +23,7 @@ from dualconn_solvers.multi_ap.slot import (
 from dualconn_solvers.priced.packing import trace_all
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record
 
+Sets: TypeAlias = NDArray[np.uint16]
 ENTRY = record("low high gap")
 """The least cost is from `low` to `high`, in $/s. The entry was last solved to this `gap`."""
 _SPANS = 64
@@ -115,7 +118,7 @@ def _solve_entries(
 
 
 def tighten(
-    work: Workspace, slot: Slot, active: Integers, table: Records, sets: Integers, gap: float
+    work: Workspace, slot: Slot, active: Integers, table: Records, sets: Sets, gap: float
 ) -> bool:
     """Solve the entries of these sets, `(states, rows)`, to this gap. False if all were already."""
     wanted = np.zeros(table.shape, bool)
