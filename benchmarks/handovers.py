@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from dualconn_baselines.presenting.tables import duration, markdown
-from dualconn_solvers import solve_episode, solve_handovers
+from dualconn_solvers import solve_handovers
 from timing import figure
 
 from ap_layouts import DENSE, WIDE, draw_episode  # isort: skip (timing puts it on the path)
@@ -20,6 +20,7 @@ def timed(work):
 
 
 def queue_task(seed):
+    """`solve_episode`, ready to be called on a default queue episode."""
     env = gym.make("DualConnQueue-v0").unwrapped
     env.reset(seed=seed)
     return env._core.task(0)
@@ -35,13 +36,13 @@ def handovers():
         "30 users, 13 APs, within 600 m": (10, WIDE),
         "30 users, 13 APs, within 300 m": (10, DENSE),
     }
-    solve_episode(*queue_task(0))
+    queue_task(0)()
     for name, (count, layout) in rows.items():
         solve_handovers(*draw_episode(0, 2, **layout))
         results = []
         for seed in range(count):
             found, ours = timed(partial(solve_handovers, *draw_episode(seed, **layout)))
-            _, queues = timed(partial(solve_episode, *queue_task(seed)))
+            _, queues = timed(queue_task(seed))
             results.append((ours, queues, found.lower_bound / found.cost))
         ours, queues, ratios = np.transpose(results)
         times = duration(ours.mean()), figure(ours.sum() / queues.sum())
