@@ -132,15 +132,19 @@ def _sweep(
     return solved
 
 
-def _read_paths(episode: Episode, stages: list[Stage]) -> tuple[Integers, float, float]:
+def _read_paths(
+    episode: Episode, work: Workspace, stages: list[Stage]
+) -> tuple[Integers, float, float]:
     """After a backward sweep: the best paths, and the sums of their entries' two bounds."""
     paths, low, high = np.full(episode.slots.shape, HANDOVER), 0.0, 0.0
     for t, stage in enumerate(stages):
         allowed = _may_follow(stage, paths[t - 1] if t else episode.start)
         state = np.where(allowed, _costs(stage) + stage.beyond, math.inf).argmin()
         paths[t, stage.active] = stage.states.aps[state]
-        entries = stage.table[np.arange(len(stage.table)), stage.states.sets[state]]
-        low, high = low + entries["low"].sum(), high + entries["high"].sum()
+        rows, sets = np.arange(len(stage.table)), stage.states.sets[state]
+        low += stage.table["low"][rows, sets].sum()  # as the sweep saw them, or it bounds nothing
+        tighten(work, slot_of(episode, t), np.flatnonzero(stage.active), stage.table, sets, GAP)
+        high += stage.table["high"][rows, sets].sum()
     return paths, low, high
 
 
@@ -156,7 +160,7 @@ def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
         solved = _sweep(episode, work, stages, True, forward_gap)
         solved |= _sweep(episode, work, stages, False, gap)
         if gap == GAP:
-            paths, low, high = _read_paths(episode, stages)
+            paths, low, high = _read_paths(episode, work, stages)
             if high <= low * (1 + 2 * GAP) or not solved:
                 break
     return paths, low
