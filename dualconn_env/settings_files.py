@@ -13,7 +13,7 @@ from dualconn_env.configuration.scenario_tables import (
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.readers.text_files import decode, parse_toml
 from dualconn_env.registry import checked_settings, every_setting
-from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.scenarios.named import ANY_SIZE, resolve_scenario
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import PathLike
 
@@ -50,7 +50,7 @@ def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
         for key in scenario:
             if key in names and key not in KEYS.get(str(scenario.get("kind")), scenario_keys):
                 raise ValueError(f"the key {key!r} belongs above [scenario].")
-        if "n_users" in data and scenario.get("kind", "walking") in ("walking", "broad"):
+        if "n_users" in data and scenario.get("kind", "walking") in ("walking", *ANY_SIZE):
             scenario = {"n_users": data["n_users"]} | scenario
         settings["scenario"] = scenario_from(dict(scenario), folder)
     elif isinstance(scenario, str) and Path(scenario).suffix:

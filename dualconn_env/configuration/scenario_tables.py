@@ -11,21 +11,28 @@ import numpy as np
 from dualconn_env.configuration.declarations import plain
 from dualconn_env.readers.columns import GAINS
 from dualconn_env.readers.text_files import NUMBER
-from dualconn_env.scenarios.base import Network, Scenario
-from dualconn_env.scenarios.broad import BroadNetworks
+from dualconn_env.scenarios.base import Network, Scenario, each_ap
+from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
+from dualconn_env.scenarios.named import ANY_SIZE
 from dualconn_env.scenarios.trace import Trace, episode_bounds
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.traces.reading import TRACE_SETTINGS, read_trace
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
 from dualconn_solvers.support import checks
 
-_DRAWN: dict[str, Any] = {"walking": WalkingUsers, "broad": BroadNetworks, "fixed": FixedNetwork}
+_DRAWN: dict[str, Any] = {
+    "walking": WalkingUsers,
+    "broad": BroadNetworks,
+    "fixed": FixedNetwork,
+    "multi-ap-broad": BroadMultiAP,
+}
 _FIELDS = {kind: [setting.name for setting in fields(_DRAWN[kind])] for kind in _DRAWN}
 _TRACE = [name for name in inspect.signature(read_trace).parameters if name != "settings"]
 KEYS = {
     **_FIELDS,
+    "multi-ap": _FIELDS["walking"],
     "trace": [*_TRACE, *TRACE_SETTINGS, "digest"],
     "dataset": ["path", "digest"],
     "arrays": [*SLOT_FIELDS, *NETWORK_FIELDS],
@@ -48,8 +55,8 @@ def scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
         raise ValueError(f"a {kind!r} [scenario] needs {', '.join(missing)}.")
     if kind in PAPER_NETWORKS:
         return replace(PAPER_NETWORKS[kind], **table)
-    if kind in (*_DRAWN, "arrays"):
-        return cast(Scenario, _DRAWN.get(kind, Trace)(**table))
+    if kind in (makers := _DRAWN | ANY_SIZE | {"arrays": Trace}):
+        return cast(Scenario, makers[kind](**table))
     path, digest = folder / str(table.pop("path")), table.pop("digest", None)
     for link in GAINS:
         if isinstance(table.get(link), str) and not NUMBER.fullmatch(table[link]):
@@ -123,8 +130,8 @@ def _digest(scenario: Scenario) -> str:
         parts = [scenario.gain_ap, scenario.gain_bs, scenario.demand, scenario.network]
     else:
         rng = np.random.default_rng(0)
-        problem = scenario.problem if isinstance(scenario, Trace) else scenario.draw(rng, 2)
-        parts = list(problem.__getstate__())
+        drawn = scenario.problems if isinstance(scenario, Trace) else scenario.draw(rng, 2)
+        parts = [part for problem in each_ap(drawn) for part in problem.__getstate__()]
         if isinstance(scenario, Trace) and "episode" in scenario.labels:
             parts.append(episode_bounds(scenario.labels, len(scenario.gain_ap)))
     digest = hashlib.sha256()

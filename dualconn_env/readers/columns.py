@@ -148,10 +148,16 @@ def _no_column(file: Path, request: Request, role: str, names: list[str]) -> str
             "positions, counted from 0, as in columns={'gain_ap': 0, 'gain_bs': 1} or --column "
             "gain_ap=0 --column gain_bs=1."
         )
+    if isinstance(asked := request.wanted.get(role, role), list | tuple):
+        absent = next((x for x in asked if not _find(role, {role: [x]}, names)), asked)
+        lists = "columns or ap_columns" if role == "gain_ap" else "columns"
+        return (
+            f"{file} has no column {absent!r} for {role}, only {shown}. Check the list in {lists}."
+        )
     other = f" If this link has its own file or a constant, pass {role}=FILE or a number."
     other += " For traffic alone, pass channels='default' to simulate both."
     return (
-        f"{file} has no column {request.wanted.get(role, role)!r} for {role}. Its columns seem to "
+        f"{file} has no column {asked!r} for {role}. Its columns seem to "
         f"be: {shown or 'none'}. Name the right one, as in columns={{'{role}': 'NAME'}} or "
         f"--column {role}=NAME.{other if role in GAINS and len(request.measured) > 1 else ''}"
     )

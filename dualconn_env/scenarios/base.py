@@ -1,7 +1,8 @@
 """What a scenario is, and what the built-in ones share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from dualconn_solvers.problem import LIMIT_FIELDS, NETWORK_FIELDS, SLOT, from_re
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 
+MAX_APS = 64
+Episode: TypeAlias = Any
+"""A batch Problem. With several APs, a list with one for each, which differ only in `gain_ap`."""
 _DEFAULT = Problem([1.0], [1.0], 0.0)
 _MAX_AP, _MAX_BS, _MAX_TOTAL = (getattr(_DEFAULT, name).item() for name in LIMIT_FIELDS)
 
@@ -21,8 +25,11 @@ class Scenario(Protocol):
     @property
     def n_users(self) -> int: ...
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        """One episode, as a batch of shape `(slots, n_users)`. Take all chance from `rng`."""
+    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
+        """One episode, as a Problem of shape `(slots, n_users)`, or a list with one for each AP.
+
+        Take all chance from `rng`.
+        """
         ...
 
 
@@ -35,13 +42,14 @@ class Recording(Scenario, Protocol):
 
     def n_episodes(self, slots: int) -> int: ...
 
-    def episode(self, index: int, slots: int) -> Problem: ...
+    def episode(self, index: int, slots: int) -> Episode: ...
 
 
 class Layout(NamedTuple):
     """Positions in metres, for drawing. The BS is at the origin."""
 
-    ap: tuple[float, float]
+    ap: Any
+    """`(x, y)`, or with several APs one such pair for each."""
     users: Floats
     """Shaped `(slots, users, 2)`."""
 
@@ -75,6 +83,24 @@ class Network:
         table = np.empty((slots, len(self.network)), SLOT)
         table["gain_ap"], table["gain_bs"], table["demand"] = gain_ap, gain_bs, demand
         return from_records(table, self.network)
+
+
+def as_episode(tables: Sequence[Records], network: Records) -> Episode:
+    """From each AP's records."""
+    problems = [from_records(table, network) for table in tables]
+    return problems if len(problems) > 1 else problems[0]
+
+
+def each_ap(episode: Episode) -> list[Problem]:
+    return list(episode) if isinstance(episode, list | tuple) else [episode]
+
+
+def require_one_ap(user: str, n_aps: int) -> None:
+    if n_aps > 1:
+        raise ValueError(
+            f"{user} is for one AP, and the scenario has {n_aps} APs. Several APs play only in "
+            "DualConnMultiAP-v0, straight from their scenario."
+        )
 
 
 def checked_range(name: str, value: Any) -> tuple[float, float]:

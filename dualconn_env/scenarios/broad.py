@@ -1,10 +1,13 @@
-"""A scenario that draws a different network for each episode."""
+"""Scenarios that draw a different network for each episode."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from dualconn_env.scenarios.walking import Walk, draw_walk
+from dualconn_env.scenarios.base import MAX_APS, Episode, Network
+from dualconn_env.scenarios.walking import Walk, WalkingUsers, draw_walk
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import NETWORK, SLOT, from_records
 from dualconn_solvers.support import checks
@@ -29,7 +32,19 @@ _RANGES = {
     "most_load": (0.4, 0.8, 1.1),  # but no more than this part of what the median user can send
 }
 """The lowest, median and highest value of each."""
-_LOW, _MEDIAN, _HIGH = np.array(list(_RANGES.values())).T
+_MULTI_AP_RANGES = {
+    "radius": (10, 300, 800),  # m
+    "ring": (0.3, 0.67, 1.2),  # from the disc's centre to the APs, in radii
+    "pace": (0.005, 0.067, 0.2),  # the highest speed, in radii per second
+    "slot_duration": (0.05, 1, 3),  # s
+    "path_loss_exponent": (2.5, 3, 4),
+    "snr": (0.05, 0.65, 2e4),  # at the total power limit, one radius from an AP
+    "demand": (1.5e6, 10e6, 30e6),  # bit/s, the mean of an active user
+    "rician_k": (0.5, 6, 30),
+    "shadowing_distance": (3, 10, 50),  # m
+    "idle_probability": (0.005, 0.05, 0.25),
+    "return_probability": (0.03, 0.1, 0.5),
+}
 _NOISE = 2e-20
 """W/Hz. Gains are scaled to the drawn SNRs, so this only makes them look real."""
 
@@ -45,10 +60,7 @@ class BroadNetworks:
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
 
     def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        # Squaring crowds the values near their medians, and still reaches the ends often.
-        ways = rng.uniform(-1, 1, len(_RANGES))
-        values = _MEDIAN * (np.where(ways < 0, _LOW, _HIGH) / _MEDIAN) ** ways**2
-        drawn = dict(zip(_RANGES, values.tolist(), strict=True))
+        drawn = _drawn(rng, _RANGES)
         spread, rician, shadowing, idle, alike = rng.random(5).tolist()
         radius, wide, power = drawn["radius"], drawn["bandwidth_ap"], drawn["max_power"]
         centre, narrow = radius * drawn["bs_distance"], wide / drawn["bandwidth_ratio"]
@@ -66,7 +78,7 @@ class BroadNetworks:
             return_probability=0.2,
         )
         table, network = np.empty((slots, self.n_users), SLOT), np.empty(self.n_users, NETWORK)
-        draw_walk(walk, rng, table)
+        draw_walk(walk, rng, table[None])
         limits = (power * min(drawn[part], 1) for part in ("part_ap", "part_bs"))
         prices = drawn["price_bs"] * drawn["price_ratio"], drawn["price_bs"]
         network[:] = (*limits, power, wide, narrow, _NOISE, *prices)
@@ -74,6 +86,50 @@ class BroadNetworks:
         if alike < 0.15:  # all users have one demand, as in the paper
             table["demand"] = table["demand"][:, :1]
         return from_records(table, network)
+
+
+@checks.suggesting
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BroadMultiAP:
+    """Walking users among several APs, with each episode's layout, channels and load drawn."""
+
+    n_users: int = 8
+    n_aps: int = 3
+
+    def __post_init__(self) -> None:
+        checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
+        checks.integer("n_aps", self.n_aps, 1, MAX_APS)
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
+        drawn = _drawn(rng, _MULTI_AP_RANGES)
+        ring, pace, snr, demand = (drawn.pop(x) for x in ("ring", "pace", "snr", "demand"))
+        radius, exponent = drawn["radius"], drawn["path_loss_exponent"]
+        disorder, spread, far, shadowing, rayleigh, busy = rng.random(6).tolist()
+        # Without disorder, the APs stand evenly on a ring.
+        turns, inward = disorder * rng.random((2, self.n_aps))
+        bearings = np.exp(2j * np.pi * (np.arange(self.n_aps) / self.n_aps + turns))
+        # Where the signal is strong, as indoors, the BS may stand outside, as far as it reaches.
+        centre = radius * _sometimes(far, 0.6, snr ** (1 / exponent))
+        aps = centre + ring * radius * (1 - inward) * bearings
+        drawn["rician_k"] *= rayleigh > 0.25
+        drawn["idle_probability"] *= busy > 0.25
+        return WalkingUsers(
+            n_users=self.n_users,
+            ap_position=[(ap.real, ap.imag) for ap in aps],
+            centre=(centre, 0),
+            max_speed=min(pace * radius, 50),
+            demand=(demand * (1 - spread), demand * (1 + spread)),
+            shadowing_db=_sometimes(shadowing, 0.5, 10),
+            noise_density=Network.max_power / (radius**exponent * Network.bandwidth_ap * snr),
+            **drawn,
+        ).draw(rng, slots)
+
+
+def _drawn(rng: np.random.Generator, ranges: Mapping[str, Any]) -> dict[str, Any]:
+    """Squaring crowds the values near their medians, and still reaches the ends often."""
+    (low, median, high), ways = np.array(list(ranges.values())).T, rng.uniform(-1, 1, len(ranges))
+    values = median * (np.where(ways < 0, low, high) / median) ** ways**2
+    return dict(zip(ranges, values.tolist(), strict=True))
 
 
 def _sometimes(chance: float, often: float, most: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dualconn_env.scenarios.base import require_one_ap
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike, atomic
 from dualconn_solvers import Problem
@@ -48,6 +49,7 @@ class Dataset:
 
     def __post_init__(self) -> None:
         shape = self.gain_ap.shape
+        require_one_ap("A dataset", shape[3] if len(shape) == 4 else 1)
         if len(shape) != 3 or 0 in shape:
             raise ValueError(f"gain_ap has shape {shape}, not (episodes, horizon, users)")
         for name, values in self._arrays().items():

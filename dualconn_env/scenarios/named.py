@@ -1,20 +1,36 @@
 """Scenarios by name or by path."""
 
+import math
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dualconn_env.readers.containers import is_trace
 from dualconn_env.scenarios.base import Scenario
-from dualconn_env.scenarios.broad import BroadNetworks
+from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.support import checks
 
-ANY_SIZE: dict[str, type[WalkingUsers | BroadNetworks]] = {
+ANY_SIZE: dict[str, Callable[..., Scenario]] = {
     "default": WalkingUsers,
     "broad": BroadNetworks,
+    "multi-ap": partial(
+        WalkingUsers,
+        ap_position=[(200, 0), (-100, 100 * math.sqrt(3)), (-100, -100 * math.sqrt(3))],
+        centre=(0, 0),
+        radius=300.0,
+        max_speed=20.0,
+        slot_duration=1.0,
+        rician_k=6.0,
+        demand=(4e6, 16e6),
+        idle_probability=0.05,
+        return_probability=0.1,
+    ),
+    "multi-ap-broad": BroadMultiAP,
 }
 """The scenarios that can have any number of users."""
 

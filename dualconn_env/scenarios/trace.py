@@ -1,16 +1,25 @@
 """A scenario that replays measured channels and traffic."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dualconn_env.scenarios.base import Network, checked_range, default_demand
-from dualconn_env.scenarios.trace_findings import admission_findings, link_findings
+from dualconn_env.scenarios.base import (
+    MAX_APS,
+    Episode,
+    Network,
+    as_episode,
+    checked_range,
+    default_demand,
+    require_one_ap,
+)
+from dualconn_env.scenarios.trace_findings import admission_findings, coverage, link_findings
 from dualconn_env.scenarios.trace_overlap import share_values
 from dualconn_solvers import Problem, admit
-from dualconn_solvers.problem import SLOT_FIELDS, from_records, to_records
+from dualconn_solvers.problem import SLOT_FIELDS, to_records
 from dualconn_solvers.support import checks
 
 
@@ -43,7 +52,8 @@ class Trace(Network):
 
     gain_ap: Any
     gain_bs: Any
-    """Linear power gains, shaped `(slots, users)`."""
+    """Linear power gains, shaped `(slots, users)`. With several APs, `gain_ap` is shaped
+    `(slots, users, aps)`, and is 0 where an AP is out of range."""
     demand: Any = None
     """bit/s, as for Problem."""
     demand_range: Any = None
@@ -60,10 +70,13 @@ class Trace(Network):
     _origin: Origin | None = None
 
     def __post_init__(self) -> None:
-        shape = checks.array("gain_ap", self.gain_ap).shape
-        if len(shape) != 2 or 0 in shape:
-            raise ValueError(f"gain_ap has shape {shape}; a trace needs shape (slots, users).")
-        demand, notes = self.demand, self.notes
+        gains = checks.array("gain_ap", self.gain_ap)
+        if gains.ndim not in (2, 3) or not gains.size or np.atleast_3d(gains).shape[2] > MAX_APS:
+            raise ValueError(
+                f"gain_ap has shape {gains.shape}; a trace needs shape (slots, users), or "
+                f"(slots, users, aps) with up to {MAX_APS} APs."
+            )
+        shape, demand, notes = gains.shape[:2], self.demand, self.notes
         if demand is None:
             span = default_demand(shape[1]) if self.demand_range is None else self.demand_range
             low, high = checked_range("demand_range", span)
@@ -72,9 +85,13 @@ class Trace(Network):
             notes += (f"No demand was given, so it is drawn from {low:g} to {high:g} bit/s.",)
         elif self.demand_range is not None:
             raise ValueError("demand_range is for a trace without demand; give only one of them.")
-        problem = self._check(self.gain_ap, self.gain_bs, demand)
-        self.__dict__.update(_all=problem, notes=notes, demand_range=None)
+        by_ap = np.moveaxis(np.atleast_3d(gains), 2, 0)
+        problem, *others = (self._check(gain, self.gain_bs, demand) for gain in by_ap)
+        self.__dict__.update(_all=(problem, *others), notes=notes, demand_range=None)
         self.__dict__.update({name: getattr(problem, name) for name in SLOT_FIELDS})
+        if others:
+            self.__dict__["gain_ap"] = gains.copy()
+            self.gain_ap.flags.writeable = False
         if self._origin is None or self._origin.shape != shape:
             indices = {"slot": np.arange(shape[0])[:, None], "user": np.arange(shape[1])[None]}
             self.__dict__["_origin"] = Origin(shape, indices, {})
@@ -84,12 +101,21 @@ class Trace(Network):
     @property
     def problem(self) -> Problem:
         """Every slot, as one batch."""
-        problem: Problem = self.__dict__["_all"]
-        return problem
+        require_one_ap("A single Problem", self.n_aps)
+        return self.problems[0]
+
+    @property
+    def problems(self) -> list[Problem]:
+        """Every slot, as one batch for each AP."""
+        return list(self.__dict__["_all"])
+
+    @property
+    def n_aps(self) -> int:
+        return len(self.problems)
 
     @property
     def n_users(self) -> int:
-        return self.problem.n_users
+        return self.problems[0].n_users
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -113,10 +139,10 @@ class Trace(Network):
     def n_episodes(self, slots: int) -> int:
         return int((np.diff(self._bounds) // slots).sum())
 
-    def episode(self, index: int, slots: int) -> Problem:
+    def episode(self, index: int, slots: int) -> Episode:
         return self._window(np.diff(self._bounds) // slots, index, slots, slots)
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
         starts = np.maximum(np.diff(self._bounds) - slots + 1, 0)
         return self._window(starts, int(rng.integers(starts.sum())), 1, slots)
 
@@ -125,7 +151,8 @@ class Trace(Network):
         ours, theirs = (trace.__dict__["_origin"].cells for trace in (self, other))
         if links := ours.keys() & theirs.keys():  # they were cut from the same measurements
             return any(np.isin(ours[k][ours[k] >= 0], theirs[k]).any() for k in links)
-        return share_values(self.problem, other.problem)
+        heard = ([p for p in x.problems if p.gain_ap.any()] or x.problems for x in (self, other))
+        return any(share_values(*pair) for pair in itertools.product(*heard))
 
     def needing_admission(self) -> int:
         """How many slots are infeasible until some users are blocked."""
@@ -135,11 +162,14 @@ class Trace(Network):
         """What was read and done, each link's SNR, and whether the slots make a telling test.
 
         Pass `admission=False` for an environment that has no admission control, and bills
-        unserved traffic instead. Blocking and the single-slot rules' scores are then left out.
+        unserved traffic instead. Blocking and the single-slot rules' scores are then left out,
+        as they always are with several APs.
         """
         slots = len(self.gain_ap)
-        kept, results = f"{slots:,} kept", list(link_findings(self.problem))
-        if admission:
+        kept, results = f"{slots:,} kept", list(link_findings(self.problems))
+        if self.n_aps > 1:
+            results.append(coverage(self.gain_ap))
+        if admission and self.n_aps == 1:
             admitted = admit(self.problem)
             kept += f", of which {(~admitted).any(axis=1).sum():,} need admission control"
             results += admission_findings(self.problem, admitted)
@@ -157,14 +187,16 @@ class Trace(Network):
         return " ".join((*counts, *self.notes, *results))
 
     def __repr__(self) -> str:
-        return f"Trace({len(self.gain_ap)} slots, {self.n_users} users)"
+        aps = f", {self.n_aps} APs" * (self.n_aps > 1)
+        return f"Trace({len(self.gain_ap)} slots, {self.n_users} users{aps})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # it is immutable and large, and Gymnasium copies an environment's arguments
 
-    def _window(self, counts: Any, index: int, stride: int, slots: int) -> Problem:
+    def _window(self, counts: Any, index: int, stride: int, slots: int) -> Episode:
         """One of all the windows, of which the file's episodes have these counts."""
         ends = np.cumsum(counts)
         episode = np.searchsorted(ends, index, side="right")
         start = self._bounds[episode] + (index - ends[episode] + counts[episode]) * stride
-        return from_records(to_records(self.problem)[0][start : start + slots], self.network)
+        tables = [to_records(problem)[0][start : start + slots] for problem in self.problems]
+        return as_episode(tables, self.network)

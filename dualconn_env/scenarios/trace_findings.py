@@ -7,7 +7,7 @@ import numpy as np
 from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP, RATE_BS, offload
 from dualconn_solvers import Problem, links, solve
 from dualconn_solvers.problem import from_records, to_records
-from dualconn_solvers.support.jit import Flags
+from dualconn_solvers.support.jit import Flags, Floats
 
 THERMAL_NOISE = 2e-20
 """W/Hz: kT at 290 K, which is -174 dBm/Hz, and a noise figure of 7 dB."""
@@ -15,7 +15,8 @@ _SAMPLE_SLOTS, _SAMPLE_VALUES, _SAMPLE_NODES = 500, 4000, 200
 _MUCH_BLOCKED, _NEAR_OPTIMUM = 0.05, 0.9
 
 
-def link_findings(problem: Problem) -> Iterator[str]:
+def link_findings(problems: list[Problem]) -> Iterator[str]:
+    problem, to_ap = problems[0], np.max([each.gain_ap for each in problems], axis=0)
     noise = problem.noise_density
     if noise == THERMAL_NOISE:
         yield (
@@ -25,7 +26,12 @@ def link_findings(problem: Problem) -> Iterator[str]:
     else:
         yield f"The noise density is {noise:g} W/Hz ({10 * np.log10(noise) + 30:.0f} dBm/Hz)."
     for name, gain, limit, width in (
-        ("AP", problem.gain_ap, problem.max_power_ap, problem.bandwidth_ap),
+        (
+            "strongest AP" if problems[1:] else "AP",
+            to_ap,
+            problem.max_power_ap,
+            problem.bandwidth_ap,
+        ),
         ("BS", problem.gain_bs, problem.max_power_bs, problem.bandwidth_bs),
     ):
         snr = gain * np.minimum(limit, problem.max_power) / (width * noise)
@@ -37,6 +43,14 @@ def link_findings(problem: Problem) -> Iterator[str]:
             f"At full power the {name} link's median SNR is {median:.1f} dB "
             f"(5% to 95%: {low:.1f} to {high:.1f} dB)."
         )
+
+
+def coverage(gain_ap: Floats) -> str:
+    """From gains shaped `(slots, users, aps)`."""
+    heard = gain_ap > 0
+    strongest = heard & (gain_ap.argmax(axis=2)[..., None] == np.arange(gain_ap.shape[2]))
+    shares = (", ".join(f"{x:.0%}" for x in part.mean(axis=(0, 1))) for part in (heard, strongest))
+    return "The APs are in range for {} of the time, and the strongest for {}.".format(*shares)
 
 
 def admission_findings(problem: Problem, admitted: Flags) -> Iterator[str]:

@@ -1,14 +1,22 @@
 """The default scenario: users who walk in a disc, under correlated fading."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.scenarios.base import Layout, Network, checked_range, default_demand
-from dualconn_solvers import Problem
-from dualconn_solvers.problem import SLOT, from_records
+from dualconn_env.scenarios.base import (
+    MAX_APS,
+    Episode,
+    Layout,
+    Network,
+    as_episode,
+    checked_range,
+    default_demand,
+)
+from dualconn_solvers.problem import SLOT
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel
 
@@ -30,8 +38,8 @@ class WalkingUsers(Network):
     n_users: int = 8
     demand: float | tuple[float, float] | None = None
     """bit/s, uniform in this range for each user and slot. By default 16/n to 64/n Mbit/s."""
-    ap_position: tuple[float, float] = (350.0, 0.0)
-    """m. The BS is at the origin."""
+    ap_position: tuple[float, float] | Sequence[Sequence[float]] = (350.0, 0.0)
+    """m: `(x, y)`, or a list of these for several APs. The BS is at the origin."""
     centre: tuple[float, float] = (320.0, 0.0)
     radius: float = 20.0
     path_loss_exponent: float = 3.0
@@ -59,26 +67,44 @@ class WalkingUsers(Network):
         checks.number("shadowing_db", self.shadowing_db, high=100)
         checks.number("idle_probability", self.idle_probability, high=1)
         checks.number("return_probability", self.return_probability, high=1, positive=True)
-        for name in ("ap_position", "centre"):
-            point = checks.array(name, getattr(self, name))
-            if point.shape != (2,) or not np.isfinite(point).all():
-                raise ValueError(f"{name} must be two finite numbers (x, y), in metres.")
-            object.__setattr__(self, name, tuple(point.tolist()))
+        places = checks.array("ap_position", self.ap_position)
+        aps = tuple(_point("ap_position", place) for place in np.atleast_2d(places))
+        checks.integer("The number of APs in ap_position", len(aps), 1, MAX_APS)
+        self.__dict__.update(_aps=aps, ap_position=aps if len(aps) > 1 else aps[0])
+        object.__setattr__(self, "centre", _point("centre", self.centre))
         if self.demand is not None:
             object.__setattr__(self, "demand", checked_range("demand", self.demand))
         demand = self.demand if isinstance(self.demand, tuple) else default_demand(self.n_users)
         self._check(np.ones(self.n_users), np.ones(self.n_users), demand[1])
         rest = [float(getattr(self, name)) for name in Walk._fields[6:]]
-        self.__dict__["_walk"] = Walk(*self.ap_position, *self.centre, *demand, *rest)
+        self.__dict__["_walk"] = Walk._make((*aps[0], *self.centre, *demand, *rest))
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        table = np.empty((slots, self.n_users), SLOT)
-        self.draw_into(rng, table)
-        return from_records(table, self.network)
+    @property
+    def n_aps(self) -> int:
+        return len(self.__dict__["_aps"])
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
+        tables = np.empty((self.n_aps, slots, self.n_users), SLOT)
+        draw_walk(self.__dict__["_walk"], rng, tables, self.__dict__["_aps"][1:])
+        return as_episode(list(tables), self.network)
 
     def draw_into(self, rng: np.random.Generator, table: Records) -> Layout:
-        """Draw an episode into records shaped `(slots, users)`, and say where the users were."""
-        return draw_walk(self.__dict__["_walk"], rng, table)
+        """Draw an episode into records shaped `(slots, aps × users)`, and say where all were."""
+        walk, others = self.__dict__["_walk"], self.__dict__["_aps"][1:]
+        if not others:
+            return Layout(self.ap_position, draw_walk(walk, rng, table[None]))
+        tables = np.empty((self.n_aps, len(table), self.n_users), SLOT)
+        positions = draw_walk(walk, rng, tables, others)
+        table[:] = np.hstack(list(tables))
+        return Layout(self.ap_position, positions)
+
+
+def _point(name: str, value: Any) -> tuple[float, float]:
+    if (point := checks.array(name, value)).shape != (2,) or not np.isfinite(point).all():
+        raise ValueError(
+            f"{name} needs two finite numbers (x, y), in metres, not {point.tolist()}."
+        )
+    return float(point[0]), float(point[1])
 
 
 class Walk(NamedTuple):
@@ -102,25 +128,35 @@ class Walk(NamedTuple):
     return_probability: float
 
 
-def draw_walk(walk: Walk, rng: np.random.Generator, table: Records) -> Layout:
+def draw_walk(
+    walk: Walk, rng: np.random.Generator, tables: Records, other_aps: Sequence[Any] = ()
+) -> Floats:
+    """Fill records shaped `(aps, slots, users)`, and return the users' positions."""
     from scipy.special import j0
 
     # The order of these draws is part of what a seed yields. Options draw after the rest, and only
     # when they are on.
-    slots, n = table.shape
+    _, slots, n = tables.shape
     chance = rng.random((4 + slots, n))  # how each user starts, and then the demands
-    scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
     stride = chance[3] * (walk.max_speed * walk.slot_duration)
     correlation = j0(stride * (2 * math.pi * walk.carrier_frequency / _LIGHT_SPEED))
-    positions, values = np.empty((slots, n, 2)), table.view(np.float64).reshape(slots, n, 3)
-    _draw(chance, scatter, stride, correlation, walk, positions, values)
-    if walk.shadowing_db:
-        shadow = rng.standard_normal((slots, 2, n))
-        _shadow(shadow, np.exp(-stride / walk.shadowing_distance), walk.shadowing_db, values)
+    positions, values = np.empty((slots, n, 2)), tables.view(np.float64).reshape(-1, slots, n, 3)
+
+    def draw_links(walk: Walk, out: Floats) -> None:
+        scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
+        _draw(chance, scatter, stride, correlation, walk, positions, out)
+        if walk.shadowing_db:
+            shadow = rng.standard_normal((slots, 2, n))
+            _shadow(shadow, np.exp(-stride / walk.shadowing_distance), walk.shadowing_db, out)
+
+    draw_links(walk, values[0])
     if walk.idle_probability:
         chances = walk.idle_probability, walk.return_probability
-        _silence(table["demand"], rng.random((slots, n)), *chances)
-    return Layout((walk.ap_x, walk.ap_y), positions)
+        _silence(values[0, :, :, 2], rng.random((slots, n)), *chances)
+    for ap, (x, y) in enumerate(other_aps, 1):  # the same walk, under fading of its own
+        draw_links(walk._replace(ap_x=x, ap_y=y), values[ap])
+        values[ap, :, :, 1:] = values[0, :, :, 1:]  # there is one BS link, and one demand
+    return positions
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.readers.columns import GAINS, VALUES, Columns, Wanted
+from dualconn_env.readers.columns import GAINS, Columns, Wanted
 from dualconn_env.traces.slot_order import meaning, ranks, slot_numbers
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
@@ -47,6 +47,20 @@ class Grid(NamedTuple):
         return self.mapped(lambda values: values[slots])
 
 
+def ap_roles(n_aps: int) -> list[str]:
+    """The name of each AP's gains among a grid's values."""
+    return ["gain_ap", *(f"gain_ap of AP {ap}" for ap in range(1, n_aps))]
+
+
+def split_aps(found: Columns, values: dict[str, Floats], n_aps: int) -> None:
+    """Give each AP's columns a role of their own among `values`. A gap is an AP out of range."""
+    groups = [part.tolist() for part in np.array_split(found.names["gain_ap"], n_aps)]
+    if len({(len(x), len(set(x)), str(_suffixes(x))) for x in groups}) > 1:
+        raise ValueError(f"{found.file}: each of ap_columns must have the same users' columns.")
+    gains = np.hsplit(np.nan_to_num(values["gain_ap"]), n_aps)
+    values.update(zip(ap_roles(n_aps), gains, strict=True))
+
+
 def arranged(
     found: Columns, values: dict[str, Floats], named: Wanted, on_repeat: str, sort: bool | None
 ) -> Grid:
@@ -59,7 +73,7 @@ def arranged(
     places = np.arange(rows * width).reshape(rows, width)
     varying = [x for role in links if ((x := found.values[role]) != x[0]).any()]
     cells = {hashlib.sha256(gains.tobytes()).hexdigest(): places for gains in varying}
-    suffixes = _suffixes(found.names[links[0]])
+    suffixes = _suffixes(found.names[links[0]][:width])
     grid = Grid(file, values, labels, cells, suffixes, width == 1 and not long, notes)
     if "slot" not in found.labels:
         if long:
@@ -119,7 +133,7 @@ def _checked_shape(found: Columns, values: dict[str, Floats], named: Wanted) -> 
         )
     numbered = [
         [re.findall(r"\d+", name)[-1:] for name in found.names[role]]
-        for role in values
+        for role in found.values
         if widths[role] == users > 1 and role not in named
     ]
     if any(numbers != numbered[0] for numbers in numbered if all(numbers) and all(numbered[0])):
@@ -181,7 +195,7 @@ def joined(first: Grid, second: Grid) -> Grid:
     values |= first.values
     labels = {role: x[rows] for role, x in second.labels.items() if (rows >= 0).all()}
     return first._replace(
-        values={role: values[role] for role in VALUES if role in values},
+        values=values,
         labels=first.labels | labels if first.labels["slot"].dtype != object else first.labels,
         cells={key: _picked(x, rows, -1) for key, x in second.cells.items()} | first.cells,
         users=first.users or second.users,

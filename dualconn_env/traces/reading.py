@@ -12,13 +12,13 @@ from dualconn_env.readers.columns import GAINS, LABELS, VALUES, Request, Wanted,
 from dualconn_env.readers.containers import within_memory
 from dualconn_env.readers.gaps import Gaps
 from dualconn_env.readers.text_files import NUMBER
-from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.base import MAX_APS, Scenario
 from dualconn_env.scenarios.dataset import PER_SLOT
 from dualconn_env.scenarios.trace import Origin, Trace, episode_bounds
 from dualconn_env.scenarios.trace_findings import THERMAL_NOISE
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import PathLike
-from dualconn_env.traces.layouts import Grid, arranged, cut, joined
+from dualconn_env.traces.layouts import Grid, ap_roles, arranged, cut, joined, split_aps
 from dualconn_env.traces.simulated import described, simulate
 from dualconn_env.traces.units import Units
 from dualconn_solvers.problem import NETWORK_FIELDS
@@ -38,6 +38,7 @@ def read_trace(
     reference_power_dbm: float | Sequence[float] | None = None,
     demand_unit: str | None = None,
     columns: Wanted | None = None,
+    ap_columns: Sequence[str | int] | None = None,
     n_users: int | None = None,
     gain_ap: PathLike | float | None = None,
     gain_bs: PathLike | float | None = None,
@@ -68,6 +69,8 @@ def read_trace(
         columns: The file's names for `gain_ap`, `gain_bs`, `demand`, `slot`, `user` and
             `episode`. Each is a name, a pattern with `*`, a position counted from 0, a list with
             one for each user, or `""` to ignore the file's column.
+        ap_columns: For several APs, each one's column, or a pattern for its users' columns. A gap
+            there means that the AP is out of range, and keeps the slot.
         n_users: Required for a drive test, which is cut into this many equal stretches.
         gain_ap, gain_bs: For a link that is not in `path`: its own file, or a constant in `unit`.
         channels: For a file of traffic alone, simulate both links, with no need for `unit`: a
@@ -100,27 +103,37 @@ def read_trace(
         checks.choice("decimal", decimal, (".", ","))
     file, wanted = existing(path), _checked_columns(columns)
     others = {link: _file_or_number(given[link]) for link in GAINS if given[link] is not None}
+    if ap_columns is not None:
+        if not isinstance(ap_columns, list | tuple) or not 0 < len(ap_columns) <= MAX_APS:
+            raise TypeError(f"ap_columns must be a list of 1 to {MAX_APS} names, one for each AP.")
+        if "gain_ap" in wanted or not isinstance(others.get("gain_ap"), Path | None):
+            raise ValueError("ap_columns gives the APs' gains, so leave out gain_ap.")
+        wanted |= _checked_columns({"gain_ap": ap_columns})
+    else:  # stored runs are compared by these keys, and those of earlier releases lack the new ones
+        del given["ap_columns"]
     if channels is not None:
         if others or unit is not None or wanted.keys() & set(GAINS):
             raise ValueError(
                 "channels simulates both links, so leave out unit, gain_ap and gain_bs."
             )
         unit, given["channels"] = "linear", described(channels)
-    else:  # stored runs are compared by these keys, and those of earlier releases lack them
+    else:
         del given["channels"], given["channel_seed"]
     units = Units.of(file, unit, reference_power_dbm, demand_unit)
     markers = Gaps.of(gaps, not_gaps, *("inf", "+inf", "infinity") * (units.gain == "path_loss_dB"))
     files = {link: other for link, other in others.items() if isinstance(other, Path)}
     named = [role for role in wanted if wanted[role] not in ("", [], ()) and role not in GAINS]
-    amplitudes, paired = units.gain == "amplitude", bool(files)
+    amplitudes, paired = units.gain == "amplitude", bool(files or ap_columns)
     request = Request({}, (), markers, amplitudes, users_first, decimal, encoding, sheet, paired)
 
     def read(file: Path, links: list[str], required: list[str]) -> Grid:
         only = wanted | {role: "" for role in GAINS if role not in links}
         found = read_columns(file, request._replace(wanted=only, required=(*links, *required)))
         values = {role: units.converted(found, role) for role in found.values}
+        if ap_columns and "gain_ap" in links:
+            split_aps(found, values, len(ap_columns))
         grid = arranged(found, values, wanted, on_repeat, sort_slots)
-        for role in values:
+        for role in found.values:
             units.check(found, role, markers)
         if on_gap == "error" and (rows := np.isnan(sum(values.values())).any(axis=1)).any():
             place = found.place(int(rows.argmax()))
@@ -217,6 +230,7 @@ def _trace(grid: Grid, part: Sequence[float], settings: dict[str, Any]) -> Trace
     values: dict[str, Any] = {
         role: np.broadcast_to(np.nan_to_num(x), grid.shape) for role, x in grid.values.items()
     }
+    values["gain_ap"] = np.dstack([values.pop(x) for x in ap_roles(MAX_APS) if x in values])
     users = np.array([grid.users], object) if grid.users else np.arange(grid.shape[1])[None]
     origin = Origin(grid.shape, grid.labels | {"user": users}, grid.cells)
     trace = Trace(**settings | values, notes=tuple(grid.notes), _origin=origin)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.scenarios.base import Recording
+from dualconn_env.scenarios.base import Recording, each_ap
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_env.scenarios.walking import WalkingUsers
-from dualconn_env.traces.layouts import Grid
+from dualconn_env.traces.layouts import Grid, ap_roles
 from dualconn_solvers.problem import network_of
 from dualconn_solvers.support import checks
 
@@ -35,7 +35,8 @@ def simulate(grid: Grid, channels: Any, seed: int) -> dict[str, Any]:
     if isinstance(scenario, Recording):
         raise ValueError("channels must be simulated. For measured ones, pass gain_ap and gain_bs.")
     rng = np.random.default_rng(checks.integer("channel_seed", seed, 0))
-    problem = scenario.draw(rng, slots)
-    grid.values.update(gain_ap=problem.gain_ap, gain_bs=problem.gain_bs)
+    problems = each_ap(scenario.draw(rng, slots))
+    grid.values.update(zip(ap_roles(len(problems)), (x.gain_ap for x in problems), strict=True))
+    grid.values["gain_bs"] = problems[0].gain_bs
     grid.notes.append(f"The channels are simulated, once, with channel_seed={seed}.")
-    return network_of(problem)
+    return network_of(problems[0])

@@ -77,6 +77,6 @@ class _Thinned:
         self._scenario, self._counts, self.n_users = scenario, counts, scenario.n_users
 
     def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        problem = self._scenario.draw(rng, slots)
+        problem: Problem = self._scenario.draw(rng, slots)
         present = rng.permutation(self.n_users) < rng.choice(self._counts)
         return replace(problem, demand=problem.demand * present)

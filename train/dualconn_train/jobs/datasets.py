@@ -15,7 +15,7 @@ from dualconn_env.configuration.scenario_tables import fingerprinted
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.core.links import checked_draw, joined
 from dualconn_env.registry import checked_settings
-from dualconn_env.scenarios.base import Recording
+from dualconn_env.scenarios.base import Recording, require_one_ap
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
 from dualconn_env.storage.outputs import PathLike, claim_file
 from dualconn_solvers.exact.admission import admit_records
@@ -49,6 +49,7 @@ def make_dataset(
         **env_kwargs: As for `gym.make`; `scenario`, `n_users` and `horizon` matter here.
     """
     path, settings = Path(out), checked_settings(env_kwargs)
+    require_one_ap("A dataset", getattr(settings.scenario, "n_aps", 1))
     workers = thread_count(workers, "workers")
     values = settings.horizon * settings.n_users
     most = checks.MAX_VALUES // values
