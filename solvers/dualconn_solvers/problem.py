@@ -1,6 +1,7 @@
 """The cost minimisation problem of one slot, or of a batch of slots."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -142,6 +143,19 @@ def from_records(slots: Records, network: Records, kind: type[Problem] = Problem
 def network_of(problem: Problem) -> dict[str, Any]:
     """The keyword arguments that give another Problem the same limits, bands and prices."""
     return {name: np.asarray(getattr(problem, name)).tolist() for name in NETWORK_FIELDS}
+
+
+def require_alike(name: str, problems: Sequence[Problem]) -> None:
+    """Those of several APs may differ only in their gains to the AP."""
+    for ap, problem in enumerate(problems[1:], 1):
+        for field in ("gain_bs", "demand", *NETWORK_FIELDS):
+            own, first = getattr(problem, field), getattr(problems[0], field)
+            if not np.array_equal(own, first):
+                what = field if np.shape(own) == np.shape(first) else "shape"
+                raise ValueError(
+                    f"{name}[{ap}] and {name}[0] differ in {what}. "
+                    "The APs' problems may differ only in the values of gain_ap."
+                )
 
 
 def _checked_slots(gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) -> Records:

@@ -206,5 +206,5 @@ def test_several_aps_are_played_or_refused(env):
     assert len(episode(made, seed=0)) == 51 and made.render().startswith("Slot 50 of 50")
     first, second = made.unwrapped.problem
     np.testing.assert_array_equal(first.gain_ap, second.gain_ap[::-1])
-    with pytest.raises(ValueError, match=r"APs 0 and 1 .*gain_ap"):
+    with pytest.raises(ValueError, match=r"differ in demand"):
         made.reset(options={"problems": [first, dataclasses.replace(second, demand=1e6)]})

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dualconn_solvers.multi_ap import few_users, many_users
 from dualconn_solvers.multi_ap.paths import Episode, named_aps, serving_aps, slot_of
 from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, allocate_slot, workspace
-from dualconn_solvers.problem import GBIT, NETWORK_FIELDS, Problem, to_records
+from dualconn_solvers.problem import GBIT, Problem, require_alike, to_records
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
@@ -77,35 +77,27 @@ def checked_episode(
 ) -> Episode:
     if not isinstance(problems, Sequence) or not all(isinstance(p, Problem) for p in problems):
         raise TypeError("problems must be a list with a Problem for each AP.")
-    n_aps = checks.integer("The number of APs in problems", len(problems), 1, MAX_APS)
+    checks.integer("The number of APs in problems", len(problems), 1, MAX_APS)
     slots, networks = to_records(problems[0])
-    n_users = checks.integer("The number of users in problems", slots.shape[1], 1, MAX_USERS)
-    checks.integer("slots × users × APs in problems", slots.size * n_aps, 1, MAX_GAINS)
-    for ap, problem in enumerate(problems):
-        for name in ("gain_bs", "demand", *NETWORK_FIELDS):
-            own, first = getattr(problem, name), getattr(problems[0], name)
-            if not np.array_equal(own, first):
-                what = name if np.shape(own) == np.shape(first) else "shape"
-                raise ValueError(
-                    f"problems[{ap}] and problems[0] differ in {what}. "
-                    "The APs' problems may differ only in the values of gain_ap."
-                )
-    price_late = checks.number("price_late", price_late, high=1e12)
-    if price_late <= problems[0].price_bs:
-        raise ValueError(
-            f"price_late ({price_late:g}) must be above price_bs ({problems[0].price_bs:g}), "
-            "or dropping traffic would be cheaper than sending it."
-        )
+    check_size(*slots.shape, len(problems))
+    require_alike("problems", problems)
+    price_late = checks.late_price(price_late, problems[0].price_bs)
     gains = np.stack([problem.gain_ap.reshape(slots.shape) for problem in problems], axis=-1)
-    first_aps = np.full(n_users, HANDOVER) if start is None else checked_start(start, gains[0])
+    first_aps = np.full(slots.shape[1], HANDOVER)
+    if start is not None:
+        first_aps = checked_start("start", start, *gains.shape[1:])
     return Episode(gains, slots, networks[0], first_aps, price_late)
 
 
-def checked_start(start: ArrayLike, gains: Floats) -> Integers:
-    n_users, n_aps = gains.shape
-    aps = checks.amounts("start", start, n_aps - 1, "It is the index of an AP in problems.")
+def check_size(slots: int, n_users: int, n_aps: int) -> None:
+    checks.integer("With several APs, the number of users", n_users, 1, MAX_USERS)
+    checks.integer("slots × users × APs", slots * n_users * n_aps, 1, MAX_GAINS)
+
+
+def checked_start(name: str, start: ArrayLike, n_users: int, n_aps: int) -> Integers:
+    aps = checks.amounts(name, start, n_aps - 1, "It is the index of an AP, counted from 0.")
     if aps.shape != (n_users,):
-        raise ValueError(f"start has shape {aps.shape}; give each user's AP, shape {(n_users,)}.")
+        raise ValueError(f"{name} has shape {aps.shape}; give each user's AP, shape {(n_users,)}.")
     if (aps % 1).any():
-        raise ValueError(f"start must be whole numbers, the indices of APs, not {start!r:.60}.")
+        raise ValueError(f"{name} must be whole numbers, the indices of APs, not {start!r:.60}.")
     return aps.astype(np.int64)

@@ -17,7 +17,6 @@ from dualconn_solvers.support.jit import Floats, Records
 
 ITERATIONS, WIDTH = 40, 64
 _GAP, _ATTEMPTS, _WIDE = 1e-4, 3, 0.03
-_MOST_PRICE = 1e12
 _DEADLINE_HINT = "A deadline counts slots after arrival."
 
 
@@ -124,12 +123,7 @@ def solve_episode(
         width: Partial schedules that the beam search keeps. More give a cheaper schedule.
     """
     slots, networks = to_records(problem)
-    price_late = checks.number("price_late", price_late, high=_MOST_PRICE)
-    if price_late <= problem.price_bs:
-        raise ValueError(
-            f"price_late ({price_late:g}) must be above price_bs ({problem.price_bs:g}), "
-            "or dropping traffic would be cheaper than sending it."
-        )
+    price_late = checks.late_price(price_late, problem.price_bs)
     waits = checks.fitted("deadlines", deadlines, (problem.n_users,), _DEADLINE_HINT)
     if (waits % 1).any():
         raise ValueError(f"deadlines must be whole numbers of slots, not {deadlines!r:.60}.")

@@ -127,3 +127,12 @@ def fitted(name: str, value: object, shape: tuple[int, ...], hint: str = "") -> 
     if values.shape not in ((), shape[-1:], shape):
         raise ValueError(f"{name} has shape {values.shape}; give a scalar or shape {shape}.")
     return values
+
+
+def late_price(value: object, price_bs: float, high: float = 1e12) -> float:
+    if (price := number("price_late", value, high=high)) <= price_bs:
+        raise ValueError(
+            f"price_late ({price:g}) must be above price_bs ({price_bs:g}), or dropping traffic "
+            "would be cheaper than sending it. Raise it."
+        )
+    return price
