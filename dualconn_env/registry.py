@@ -22,7 +22,7 @@ def declared_in(package: str, name: str) -> dict[str, Any]:
     parent = importlib.import_module(f"{package}.envs")
     found = pkgutil.iter_modules(parent.__path__, f"{package}.envs.")
     folders = [importlib.import_module(folder.name) for folder in found]
-    return {x.ENV: getattr(x, name) for x in sorted(folders, key=lambda folder: folder.ENV)}
+    return {x.ENV: vars(x)[name] for x in sorted(folders, key=lambda x: x.ENV) if name in vars(x)}
 
 
 ENVIRONMENTS: dict[str, type[Core]] = declared_in("dualconn_env", "CORE")

@@ -26,7 +26,7 @@ class Settings:
     """Each environment has a subclass, which adds settings or gives these other defaults."""
 
     MODES: ClassVar[Mapping[str, int]]
-    """The action modes, with the entries that each has for a user."""
+    """The action modes, with the entries that each has for a user, or 0 if that varies."""
     CARRIES_OVER: ClassVar[bool]
     """Whether an action changes later slots."""
     ADMITS: ClassVar[bool]

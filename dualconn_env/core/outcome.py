@@ -20,6 +20,7 @@ class Keys(NamedTuple):
     amounts: tuple[str, ...]
     """They begin with ALLOCATION."""
     marks: tuple[str, ...]
+    mark_type: type = bool
 
 
 class Outcome(NamedTuple):
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
     flags: Flags
     """Shaped `(keys, envs)`."""
     amounts: Floats
-    marks: Flags
+    marks: Any
     """Shaped `(envs, keys, users)`."""
     observations: Observation
     """Of the next slots."""
@@ -40,7 +41,7 @@ class Outcome(NamedTuple):
             np.empty((len(keys.totals), envs)),
             np.zeros((len(keys.flags), envs), bool),
             np.empty((envs, len(keys.amounts), users)),
-            np.empty((envs, len(keys.marks), users), bool),
+            np.empty((envs, len(keys.marks), users), keys.mark_type),
             np.empty((envs, users * features), np.float32),
         )
 

@@ -10,6 +10,7 @@ from dualconn_solvers.support.jit import Floats
 
 AP, BS, FAILED, QUIET = "#0072b2", "#e69f00", "#d62728", "#9a9a9a"
 _LABELLED_USERS = 16
+_SHADES = (0, 4, 8, 10, 12, 16, 18, 1, 5, 9, 11, 13, 17, 19)
 
 
 def draw(figure: Any, scene: Scene) -> None:
@@ -30,6 +31,13 @@ def draw(figure: Any, scene: Scene) -> None:
     so_far.locator_params(axis="x", integer=True)
 
 
+def colours(aps: Any) -> Floats:
+    """The RGBA of each of these APs. The first is blue, and none is red."""
+    from matplotlib import colormaps
+
+    return np.asarray(colormaps["tab20"](np.take(_SHADES, aps, mode="wrap")))
+
+
 def _map(axes: Any, scene: Scene) -> None:
     problem = scene.problem
     if scene.layout is None:
@@ -44,15 +52,17 @@ def _map(axes: Any, scene: Scene) -> None:
             # Dashes scale with the width, so a hairline would have almost endless ones.
             for i in np.flatnonzero(part > 0.01)[:200]:
                 axes.plot(*np.c_[places[i], ends[i]], line, c=colour, lw=2.5 * part[i], alpha=0.6)
-        axes.plot(*aps.T, "^", color=AP, ms=13)
+        if len(aps) > 1:  # each user has a ring in the colour of its AP
+            axes.scatter(x, y, 110, colours(scene.serving), zorder=2.5)
+        axes.scatter(*aps.T, 170, colours(np.arange(len(aps))), "^", zorder=2.5)
         for number, place in enumerate(aps):
             name = f"AP {number}" if len(aps) > 1 else "AP"
             axes.annotate(name, place, (-7, 10), textcoords="offset points", color=AP)
         (left, bottom), (right, top) = everywhere.min(0) - 4, everywhere.max(0) + 4
         axes.set(title="Links: AP solid, BS (at the origin) dashed", xlabel="x (m)", ylabel="y (m)")
         axes.set(xlim=(left, right), ylim=(bottom, top))
-    colours = np.where(scene.detail.failed, FAILED, np.where(problem.demand > 0, "black", QUIET))
-    axes.scatter(x, y, c=colours.tolist(), zorder=3)
+    states = np.where(scene.detail.failed, FAILED, np.where(problem.demand > 0, "black", QUIET))
+    axes.scatter(x, y, c=states.tolist(), zorder=3)
     for i in range(problem.n_users if problem.n_users <= _LABELLED_USERS else 0):
         axes.annotate(str(i), (x[i], y[i]), (-11, 3), textcoords="offset points", fontsize=9)
 

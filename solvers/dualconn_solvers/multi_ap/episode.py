@@ -79,7 +79,7 @@ def checked_episode(
         raise TypeError("problems must be a list with a Problem for each AP.")
     checks.integer("The number of APs in problems", len(problems), 1, MAX_APS)
     slots, networks = to_records(problems[0])
-    check_size(*slots.shape, len(problems))
+    check_size(len(slots), slots.shape[1], len(problems))
     require_alike("problems", problems)
     price_late = checks.late_price(price_late, problems[0].price_bs)
     gains = np.stack([problem.gain_ap.reshape(slots.shape) for problem in problems], axis=-1)

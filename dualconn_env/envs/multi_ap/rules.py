@@ -1,0 +1,87 @@
+"""What one slot with several APs carries and costs."""
+
+from typing import Any
+
+import numpy as np
+
+from dualconn_env.core.actions import Action, as_fraction, interleave, linear
+from dualconn_env.core.outcome import Keys
+from dualconn_env.radio import (
+    POWER_AP,
+    POWER_BS,
+    RATE_AP,
+    RATE_BS,
+    capacity,
+    close_loop,
+    serve_by_bs,
+)
+from dualconn_solvers.exact.shares import ALLOCATION
+from dualconn_solvers.multi_ap.slot import Integers
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel, plain
+
+KEYS = Keys(
+    ("reward", "cost", "bs_only_cost", "total_late"),
+    ("terminated", "truncated"),
+    (*ALLOCATION, "late"),
+    ("ap",),
+    np.int64,
+)
+COST, BS_ONLY_COST, TOTAL_LATE = range(1, len(KEYS.totals))
+LATE = len(ALLOCATION)
+
+
+@kernel
+def preferred(entries: Floats, attached: int) -> int:
+    """The AP whose entry is highest, after clipping. A tie keeps the user where it is."""
+    best = attached
+    for ap in range(len(entries)):
+        if linear(entries[ap]) > linear(entries[best]):
+            best = ap
+    return best
+
+
+@kernel
+def carry_joint(
+    links: Records, network: Records, serving: Integers, action: Floats, at_ap: Floats, out: Floats
+) -> None:
+    """Closed-loop power control at each AP in turn, in `at_ap`. The BS is offered the rest."""
+    users, width = len(network), len(action) // len(network)
+    out[:] = 0.0
+    for ap in range(len(links) // users):
+        at_ap[:] = 0.0
+        for i, limits in enumerate(network):
+            if serving[i] == ap:
+                fraction, ceiling = action[(i + 1) * width - 2], action[(i + 1) * width - 1]
+                at_ap[RATE_AP, i] = linear(fraction) * links[i].demand
+                at_ap[POWER_AP, i] = min(linear(ceiling) * limits.max_power_ap, limits.max_power)
+        close_loop(links[ap * users : (ap + 1) * users], network[0], at_ap)
+        for i in range(users):
+            out[RATE_AP, i] += at_ap[RATE_AP, i]
+            out[POWER_AP, i] += at_ap[POWER_AP, i]
+    for i, limits in enumerate(network):
+        out[RATE_BS, i], out[POWER_BS, i] = links[i].demand - out[RATE_AP, i], limits.max_power_bs
+    serve_by_bs(links[:users], network, out)
+
+
+@kernel
+def bill(user: Record, limits: Record, price_late: float, own: Floats) -> tuple[float, float]:
+    """Fill in what is late in a user's amounts. Gives its cost, and its cost with no AP."""
+    own[LATE] = max(user.demand - own[RATE_AP] - own[RATE_BS], 0.0)
+    cost = limits.price_ap * own[RATE_AP] + limits.price_bs * own[RATE_BS] + price_late * own[LATE]
+    signal = min(limits.max_power_bs, limits.max_power) * user.gain_bs
+    most = capacity(limits.bandwidth_bs, signal, limits.bandwidth_bs * limits.noise_density)
+    alone = limits.price_bs * min(user.demand, most) + price_late * max(user.demand - most, 0.0)
+    return cost / GBIT, alone / GBIT
+
+
+@plain
+def reward_unit(price_bs: Any, bandwidth_bs: Any) -> Any:
+    """In $/s for each user: 1 bit/s per Hz at the BS. It is known before the episode is."""
+    return price_bs * bandwidth_bs / GBIT
+
+
+def joint_action(named: Any, aps: int, rate_ap: Floats, demand: Floats) -> Action:
+    """For arrays shaped `(rows, users)`. Rates are rounded down."""
+    entries = (np.where(named == ap, 1, -1) for ap in range(aps))
+    return interleave(*entries, as_fraction(rate_ap, demand), 1)

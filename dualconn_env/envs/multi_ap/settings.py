@@ -1,0 +1,15 @@
+"""The declaration of DualConnMultiAP-v0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from dualconn_env.configuration.late_price import LatePriced
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiApSettings(LatePriced):
+    MODES: ClassVar[Mapping[str, int]] = {"joint": 0, "association": 1}
+    SEVERAL_APS, DEFAULT_SCENARIO = True, "multi-ap"
+
+    env: str = "DualConnMultiAP-v0"

@@ -1,0 +1,107 @@
+"""One step of a batch with several APs, as kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_env.core.observation import Observation
+from dualconn_env.core.outcome import REWARD, TERMINATED, Outcome
+from dualconn_env.core.reports import Reports
+from dualconn_env.core.state import State, advance
+from dualconn_env.envs.multi_ap import rules
+from dualconn_env.envs.multi_ap.observation import observe_users
+from dualconn_solvers.exact.shares import block_of
+from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, Slot, Workspace, allocate
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+
+
+class Attachments(NamedTuple):
+    attached: Integers
+    """Shaped `(envs, users)`."""
+    named: Integers
+    """Shaped `(envs, 1 + horizon, users)`: the first APs, and those that each slot named."""
+    serving: Integers
+    at_ap: Floats
+    """These two are workspace for one slot."""
+    price_late: float
+
+
+@kernel
+def _pay(state: State, price_late: float, env: int, outcome: Outcome, row: int) -> None:
+    network, amounts, totals = state.networks[env], outcome.amounts[row], outcome.totals
+    totals[:, row] = 0.0
+    for i, limits in enumerate(network):
+        cost, alone = rules.bill(state.slots[env, i], limits, price_late, amounts[:, i])
+        totals[rules.COST, row] += cost
+        totals[rules.BS_ONLY_COST, row] += alone
+        totals[rules.TOTAL_LATE, row] += amounts[rules.LATE, i]
+    unit = len(network) * rules.reward_unit(network[0].price_bs, network[0].bandwidth_bs)
+    totals[REWARD, row] = (totals[rules.BS_ONLY_COST, row] - totals[rules.COST, row]) / unit
+
+
+@entry
+def observe(state: State, held: Attachments, reports: Reports, out: Observation) -> None:
+    for env in range(len(out)):
+        observe_users(state, reports, env, held.attached[env], held.price_late, out[env])
+
+
+@entry
+def play(
+    state: State,
+    held: Attachments,
+    reports: Reports,
+    actions: Floats,
+    outcome: Outcome,
+    trial: bool,
+) -> None:
+    """Fill in the outcome. For "association" actions it already holds the allocations."""
+    users = held.attached.shape[1]
+    width = actions.shape[1] // users
+    for row, action in enumerate(actions):
+        env = block_of(row, actions, state.networks)
+        attached, named, out = held.attached[env], outcome.marks[row, 0], outcome.amounts[row]
+        if state.finished[env]:
+            outcome.totals[:, row], out[:], named[:] = 0.0, 0.0, 0
+            observe_users(state, reports, env, attached, held.price_late, outcome.observations[row])
+            continue
+        for i in range(users):
+            entries = action[i * width : (i + 1) * width - 2]
+            named[i] = rules.preferred(entries, attached[i]) if width > 1 else int(action[i])
+            held.serving[i] = named[i] if named[i] == attached[i] else HANDOVER
+        if width > 1:
+            links, network = state.slots[env], state.networks[env]
+            rules.carry_joint(links, network, held.serving, action, held.at_ap, out)
+        _pay(state, held.price_late, env, outcome, row)
+        if not trial:
+            outcome.flags[TERMINATED, env] = advance(state, outcome, env)
+            for i in range(users):
+                attached[i] = held.named[env, state.played[env], i] = named[i]
+        observe_users(state, reports, env, named, held.price_late, outcome.observations[row])
+
+
+@entry
+def allocate_rows(
+    serving: Integers,
+    reported: tuple[Floats, Records, Records],
+    price_late: float,
+    out: Floats,
+    work: Workspace,
+    start: int,
+    stop: int,
+) -> None:
+    """Each AP's cheapest allocation. `reported` has each environment's gains, users and network."""
+    gains, users, networks = reported
+    for row in range(start, stop):
+        env = block_of(row, serving, networks)
+        slot = Slot(gains[env], users[env], networks[env], price_late)
+        allocate(work, slot, serving[row], out[row])
+
+
+@entry
+def savings(
+    users: Records, networks: Records, price_late: float, amounts: Floats, out: Floats
+) -> None:
+    """Each user's own, over having no AP."""
+    for env, i in np.ndindex(out.shape):
+        cost, alone = rules.bill(users[env, i], networks[env, i], price_late, amounts[env, :, i])
+        out[env, i] = alone - cost
