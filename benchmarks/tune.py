@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize
 
-from dualconn_baselines import SUITES, evaluate
+from dualconn_baselines import MULTI_AP_SUITES, SUITES, evaluate
+from dualconn_baselines.envs.multi_ap import rules as multi_ap
 from dualconn_baselines.envs.queue import rules as queue
 from dualconn_baselines.envs.slot import rules as slot
 from dualconn_baselines.envs.stale import rules as stale
@@ -19,6 +20,11 @@ SLOT, QUEUE, STALE = "DualConn-v0", "DualConnQueue-v0", "DualConnStale-v0"
 LOADS = [(24, {}), *((4, SUITES[name]) for name in ("heavy", "narrow", "users-16"))]
 WAITS = [(4, {}), (2, SUITES["heavy"]), (1, SUITES["narrow"]), (1, SUITES["weak-ap"])]
 WAITS += [(1, {"max_deadline": 1}), (2, {"max_deadline": 12}), (2, {"max_deadline": 40})]
+MULTI = "DualConnMultiAP-v0"
+LAYOUTS = [
+    (n, {"scenario": x["scenario"]})
+    for n, x in zip((30, 6, 8, 1), MULTI_AP_SUITES.values(), strict=True)
+]
 AGES = [(60, {}), *((20, {"scenario": WalkingUsers(slot_duration=t)}) for t in (2e-3, 5e-3))]
 
 
@@ -32,6 +38,9 @@ RULES = {
     "queue/constant": (QUEUE, LOADS, queue.constant, queue.CONSTANT),
     "queue/index": (QUEUE, LOADS, priced(queue.index), queue.INDEX),
     "queue/drift_plus_penalty": (QUEUE, LOADS, priced(queue.drift_plus_penalty), queue.DRIFT),
+    "multi_ap/hysteresis": (MULTI, LAYOUTS, multi_ap.hysteresis, multi_ap.HYSTERESIS),
+    "multi_ap/load_aware": (MULTI, LAYOUTS, multi_ap.load_aware, multi_ap.LOAD_AWARE),
+    "multi_ap/mpc": (MULTI, LAYOUTS, multi_ap.mpc, multi_ap.MPC),
     "queue/mpc": (QUEUE, WAITS, queue.mpc, queue.MPC),
 }
 

@@ -1,6 +1,7 @@
 """Reference policies, named suites, and the evaluation that scores any policy on them."""
 
 from dualconn_baselines.common.report import Report
+from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
 from dualconn_baselines.envs.slot.rules import BASELINES
 from dualconn_baselines.envs.slot.suites import SUITES
 from dualconn_baselines.scoring.evaluation import evaluate
@@ -9,6 +10,7 @@ from dualconn_baselines.scoring.wrapped import Wrapped
 
 __all__ = [
     "BASELINES",
+    "MULTI_AP_SUITES",
     "SUITES",
     "Report",
     "Summary",

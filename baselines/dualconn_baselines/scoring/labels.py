@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from dualconn_baselines.common.conditions import Conditions
-from dualconn_baselines.registry import every_suite
+from dualconn_baselines.registry import BENCHMARKS, every_suite
 from dualconn_env import read_trace
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.scenario_tables import outline
@@ -65,8 +65,10 @@ def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     }
     if not differences:
         return f"{kind} scenario", {key: table[key] for key in table if key != "kind"}
-    # Only an exact match is another suite. A changed scenario is described from the first.
-    name = next((name for name in differences if not differences[name]), next(iter(differences)))
+    # Only an exact match is another suite. A changed scenario is described from a default one.
+    defaults = [next(iter(each.suites)) for each in BENCHMARKS.values()]
+    near = [name for name in differences if name in defaults or not differences[name]]
+    name = min(near or [next(iter(differences))], key=lambda name: len(differences[name]))
     return f"suite {name}", differences[name]
 
 
