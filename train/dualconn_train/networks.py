@@ -9,16 +9,22 @@ from dualconn_train.saved.policy import Layer, Weights, size_features
 
 
 class Mix(nn.Module):
-    """Each user's state moves by a function of itself and of the mean and maximum over users."""
+    """Each user's state moves by a function of itself and of the mean and maximum over users.
 
-    def __init__(self, width: int) -> None:
+    With two `axes` the states are of links, and are pooled over the APs and over the users.
+    """
+
+    def __init__(self, width: int, axes: int = 1) -> None:
         super().__init__()
-        self.own = nn.Linear(width, width)
-        self.pooled = nn.Linear(2 * width, width, bias=False)
+        self.own, self._axes = nn.Linear(width, width), axes
+        self.pooled = nn.Linear(2 * axes * width, width, bias=False)
 
     def forward(self, states: Tensor) -> Tensor:
-        summary = torch.cat([states.mean(-2, keepdim=True), states.max(-2, keepdim=True)[0]], -1)
-        return states + torch.relu(self.own(states) + self.pooled(summary))
+        change = self.own(states)
+        for k, weights in enumerate(self.pooled.weight.tensor_split(self._axes, 1)):
+            summary = torch.cat([states.mean(-2 - k, True), states.max(-2 - k, True)[0]], -1)
+            change = change + summary @ weights.T
+        return states + torch.relu(change)
 
 
 class Sized(nn.Linear):

@@ -1,6 +1,8 @@
 """A recipe is a learner's tuned settings. This finds one, and checks changes to it."""
 
+import itertools
 import math
+import pkgutil
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +12,25 @@ from dualconn_env import Scenario
 from dualconn_env.configuration.declarations import checked
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.registry import declared_in
+from dualconn_env.scenarios.base import each_ap
 from dualconn_env.scenarios.named import ANY_SIZE
 from dualconn_solvers import Problem
 from dualconn_solvers.support import checks
 
 RECIPES: dict[str, dict[str, dict[str, Any]]] = declared_in("dualconn_train", "RECIPES")
 """By environment, action mode, learner and network."""
-ALGORITHMS = ("ppo", "sac", "td3", "ippo", "group", "imitation")
+ALGORITHMS = [*{name: 0 for modes in RECIPES.values() for x in modes.values() for name in x}]
+_PARTS = declared_in("dualconn_train", "PARTS")
 _LIMITS = {"batch_size": (2,), "log_std_init": (-20,), "gamma": (0, 1), "gae_lambda": (0, 1)}
 LATER: dict[str, Any] = {"users": [], "muon": False, "sized": False}
 """Keys that every recipe has."""
 IMPLIED = LATER | {"settled": False}
 """What a run of the first release means by lacking a key."""
+
+
+def own_part(name: str) -> Any:
+    """The class of a learner or of a kind of policy, if an environment's folder declares it."""
+    return next((pkgutil.resolve_name(x[name]) for x in _PARTS.values() if name in x), None)
 
 
 def recipe(
@@ -59,6 +68,9 @@ def recipe(
 def by_size(chosen: dict[str, Any], settings: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]:
     """Each number of users that a recipe trains on, with the settings for it."""
     scenario: Any = settings["scenario"]
+    aps = [{"n_aps": count} for count in chosen.get("aps", ())]
+    if aps and (len(aps) != len(chosen["users"]) or "n_aps" not in vars(scenario)):
+        raise ValueError("aps needs the scenario multi-ap-broad, and as long a list of users.")
     if not chosen["users"]:
         return [(scenario.n_users, settings)]
     if type(scenario) not in ANY_SIZE.values():
@@ -66,7 +78,8 @@ def by_size(chosen: dict[str, Any], settings: dict[str, Any]) -> list[tuple[int,
     if chosen["network"] == "mlp" and chosen["algorithm"] != "ippo":  # it has one size
         checks.integer("With an MLP, each of users", max(chosen["users"]), 1, scenario.n_users)
         return [(scenario.n_users, settings | {"scenario": _Thinned(scenario, chosen["users"])})]
-    sized = (replace(scenario, n_users=users) for users in chosen["users"])
+    sizes = itertools.zip_longest(chosen["users"], aps, fillvalue=dict[str, Any]())
+    sized = (replace(scenario, n_users=users, **others) for users, others in sizes)
     return [(x.n_users, settings | {"scenario": x, "n_users": None}) for x in sized]
 
 
@@ -76,7 +89,7 @@ class _Thinned:
     def __init__(self, scenario: Scenario, counts: list[int]) -> None:
         self._scenario, self._counts, self.n_users = scenario, counts, scenario.n_users
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        problem: Problem = self._scenario.draw(rng, slots)
+    def draw(self, rng: np.random.Generator, slots: int) -> list[Problem]:
+        problems = each_ap(self._scenario.draw(rng, slots))
         present = rng.permutation(self.n_users) < rng.choice(self._counts)
-        return replace(problem, demand=problem.demand * present)
+        return [replace(problem, demand=problem.demand * present) for problem in problems]

@@ -59,7 +59,8 @@ class _Shared:
         return SharedTrunk(self.features + extra, self.width, self.depth, self.sized)
 
     def head(self) -> nn.Sequential:
-        return nn.Sequential(nn.Linear(self.width, self.entries), nn.Flatten())
+        choices = getattr(self.action_space, "nvec", [1])[0]
+        return nn.Sequential(nn.Linear(self.width, self.entries * choices), nn.Flatten())
 
     def judge(self, extra: int = 0) -> nn.Sequential:
         """From a slot to one number."""
@@ -98,8 +99,9 @@ class SharedPPOPolicy(_Shared, ActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
-        log_std = self.log_std.repeat(latent_pi.shape[1])
-        return self.action_dist.proba_distribution(self.action_net(latent_pi), log_std)
+        discrete = hasattr(self.action_space, "nvec")
+        spread = () if discrete else (self.log_std.repeat(latent_pi.shape[1]),)
+        return self.action_dist.proba_distribution(self.action_net(latent_pi), *spread)
 
 
 class _BesideActions(nn.Module):

@@ -15,7 +15,7 @@ from dualconn_env.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
-from dualconn_train.recipes import IMPLIED, by_size, recipe
+from dualconn_train.recipes import IMPLIED, by_size, own_part, recipe
 from dualconn_train.saved import runs
 from dualconn_train.saved.origins import SEEN, Origin
 from dualconn_train.saved.policy import Policy
@@ -42,7 +42,8 @@ def train(
 
     Args:
         algorithm: `"ppo"`, `"sac"`, `"td3"`, `"ippo"` (one PPO policy shared by separate agents),
-            `"group"` (many actions on each slot) or `"imitation"` (from the solver's labels).
+            `"group"` (many actions on each slot), `"imitation"` (from the solver's labels), or with
+            several APs `"fitted_q"`.
         network: `"mlp"` or `"shared"`. By default the recipe's own.
         steps: Slots to train on. By default the recipe's.
         tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`.
@@ -129,7 +130,8 @@ def _supervise(
 
     saved, total = runs.load_checkpoint(folder), config["recipe"]["steps"]
     own: dict[str, Any] = {"imitation": imitation.Imitation, "group": group.Group}
-    kind = own.get(config["recipe"]["algorithm"], reinforcement.Reinforcement)
+    algorithm = config["recipe"]["algorithm"]
+    kind = own_part(algorithm) or own.get(algorithm, reinforcement.Reinforcement)
     learner = kind(config["recipe"], settings, config["seed"], saved)
     history = saved["history"] if saved else []
     began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
@@ -138,7 +140,8 @@ def _supervise(
         board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
     needs = unresolved_settings(settings).needs
     conditions = validated_on(learner.policy(), settings)
-    sizes = {"n_users": sorted(set(users))} if (users := config["recipe"]["users"]) else {}
+    counts = {f"n_{name}": config["recipe"].get(name) for name in ("users", "aps")}
+    sizes = {name: sorted(set(each)) for name, each in counts.items() if each}
     interval = max(total / _CHECKPOINTS, 2000)
 
     def checkpoint() -> Policy:

@@ -12,6 +12,7 @@ from dualconn_env.registry import declaration, unresolved_settings
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
+from dualconn_train.recipes import own_part
 from dualconn_train.saved import memory, proposals
 from dualconn_train.saved.origins import Origin
 
@@ -43,8 +44,9 @@ class Layer(NamedTuple):
         if self.by_size is not None:
             out += size_features(states.shape[-2]) @ self.by_size
         if self.pooled is not None:
-            mean = states.sum(-2, keepdims=True) / np.float32(states.shape[-2])
-            out += np.concatenate([mean, states.max(-2, keepdims=True)], -1) @ self.pooled
+            for k, weights in enumerate(self.pooled.reshape(-1, 2 * out.shape[-1], out.shape[-1])):
+                mean = states.sum(-2 - k, keepdims=True) / np.float32(states.shape[-2 - k])
+                out += np.concatenate([mean, states.max(-2 - k, keepdims=True)], -1) @ weights
         if self.activation != "none":
             out = np.tanh(out) if self.activation == "tanh" else np.maximum(out, 0)
         return out if self.pooled is None else states + out
@@ -61,6 +63,8 @@ class Policy:
     | `"agent"` | one agent's observation in `parallel_env` | that agent's action |
     | `"proposals"` | the observation at any number of users | a feasible action |
     | `"settled"` | the same | the same, after one more step of `proposals` |
+
+    An environment's folder may add a kind of its own, as a subclass.
     """
 
     kind: str
@@ -135,12 +139,15 @@ class Policy:
                 )
                 for i, activation in enumerate(header["activations"])
             ]
-            kind = checks.choice("kind", header["kind"], KINDS)
+            made = own_part(kind := header["kind"]) or cls
+            checks.choice("kind", kind, KINDS if made is cls else [kind])
             origin = Origin(**header["origin"]) if "origin" in header else None
             needs, remembers = header.get("needs", _FIRST_NEEDS.copy()), header.get("remembers")
             unresolved_settings(needs | {"action": header["action"], "env": needs["env"]})
             choices = checks.integer("choices", header.get("choices", 0), 0)
-            policy = cls(kind, header["action"], layers, origin, needs, remembers is True, choices)
+            policy: Self = made(
+                kind, header["action"], layers, origin, needs, remembers is True, choices
+            )
             policy.predict(np.zeros(policy._size))
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}. Copy or train it again.") from None
@@ -158,8 +165,8 @@ class Policy:
         if self.kind in ("mlp", "agent"):
             fits, need = seen.shape[-1:] == (size,), f"{size} values"
             width = self.choices or declaration(self.needs["env"]).MODES[self.action_mode]
-            users = len(self.layers[-1].bias) // width
-            need += f" ({users} users)" if self.kind == "mlp" else " from parallel_env"
+            users = f" ({len(self.layers[-1].bias) // width} users)" if width else ""
+            need += users if self.kind == "mlp" else " from parallel_env"
         else:
             fits = seen.ndim > 0 and seen.shape[-1] % size == 0
             need = f"{size} values for each user"
