@@ -22,7 +22,11 @@ class Mix(nn.Module):
     def forward(self, states: Tensor) -> Tensor:
         change = self.own(states)
         for k, weights in enumerate(self.pooled.weight.tensor_split(self._axes, 1)):
-            summary = torch.cat([states.mean(-2 - k, True), states.max(-2 - k, True)[0]], -1)
+            # amax is quicker forwards, and max backwards.
+            most = (
+                states.max(-2 - k, True)[0] if states.requires_grad else states.amax(-2 - k, True)
+            )
+            summary = torch.cat([states.mean(-2 - k, True), most], -1)
             change = change + summary @ weights.T
         return states + torch.relu(change)
 

@@ -15,7 +15,7 @@ from dualconn_solvers.support.jit import Floats
 Tuned = tuple[float, ...]
 HYSTERESIS = (2.0, 1.0, 0.5)
 LOAD_AWARE = (3.0, 0.5, 0.4, 2.0)
-MPC = (0.4, 0.0, 1.0, 0.0)
+MPC = (0.4, 0.5, 0.7, 0.0)
 _FUTURES, _WINDOW, _REMEMBERED = 16, 8, 20
 _LEAST_SNR_DB = -30.0
 

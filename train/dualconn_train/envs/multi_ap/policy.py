@@ -12,9 +12,9 @@ from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_train.saved.policy import Policy, Weights
 
 INPUTS = 20
-_PACES = np.array([0.5, 0.15], np.float32)
+_PACES = np.array([0.45, 0.15], np.float32)
 """Of the two running means of each SNR."""
-_SLOW, _LEAST_SNR = 0.05, -5.0
+_SLOW, _AHEAD, _LEAST_SNR = 0.05, 0.1, -5.0
 
 
 class Links(NamedTuple):
@@ -26,8 +26,14 @@ class Links(NamedTuple):
     """What the user would take off this slot's cost through that AP, if the others stay."""
 
     def choose(self, values: Weights) -> Any:
-        """From what being attached to each AP in the next slot is worth. Only staying saves now."""
-        return (values + self.attached * (self.savings + 1e-6)).argmax(axis=2)
+        """From the value of being attached to each AP in the next slot. Only staying saves now.
+
+        Of the users that would move to one AP, only the one that gains most does so in this slot.
+        """
+        totals, own = values + self.attached * self.savings, self.attached.argmax(axis=2)
+        best, gains = totals.argmax(axis=2), totals.max(axis=2) - (totals * self.attached).sum(2)
+        rivals = (best[:, :, None] == best[:, None]) * gains[:, None]
+        return np.where((gains > 0) & (gains >= rivals.max(axis=2)), best, own)
 
 
 def links_of(seen: Weights, state: Any, history: int) -> tuple[Links, Weights]:
@@ -60,11 +66,11 @@ def links_of(seen: Weights, state: Any, history: int) -> tuple[Links, Weights]:
         10.0 ** users[:, 0, PRICE_LATE].astype(float),
     )
     unit = (typical * np.log(2) * (1 + late[:, None]) / 4)[..., None]
+    trends = 3 * (means[..., 0] - means[..., 1])
     now, later = (
         _savings(levels, amounts, demand > 0, attached.argmax(axis=2), slots, networks, late) / unit
-        for levels, amounts in ((snrs, demand), (means.mean(axis=3), expected))
+        for levels, amounts in ((snrs, demand), (means[..., 0] + _AHEAD * trends, expected))
     )
-    trends = 3 * (means[..., 0] - means[..., 1])
     of_link = [attached, now, later, snrs + 1, means[..., 0] + 1, trends, 3 * np.sqrt(variance)]
     of_user = [means[:, :, -1, 0] + 2, trends[..., -1], demand / typical, expected / typical]
     of_user += [demand > 0, activity, np.log2(1 + typical * demand.shape[1] / aps)]
