@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint integrations docs bench results pretrained pretrained-queue pretrained-stale
+SHIPPED := pretrained pretrained-queue pretrained-stale pretrained-multi-ap
+
+.PHONY: demo test lint integrations docs bench results $(SHIPPED)
 
 demo: $(VENV)/.train
 	$(BIN)/dualconn demo
@@ -34,7 +36,9 @@ results: $(VENV)/.train
 pretrained: RECIPE = --algo imitation --scenario broad --horizon 10 --tune 'users=[3,6,8,8,12,24,64]'
 pretrained-queue: RECIPE = --algo group --env DualConnQueue-v0 --action prices
 pretrained-stale: RECIPE = --algo group --env DualConnStale-v0
-pretrained pretrained-queue pretrained-stale: $(VENV)/.train
+pretrained-multi-ap: RECIPE = --algo fitted_q --env DualConnMultiAP-v0 --action association \
+	--scenario multi-ap-broad --tune 'users=[8,8,8,3,14,30]' --tune 'aps=[3,3,3,2,4,13]'
+$(SHIPPED): $(VENV)/.train
 	$(BIN)/dualconn train $(RECIPE) --out runs/$@
 	cp runs/$@/policy.npz train/dualconn_train/envs/*/$@.npz
 
