@@ -129,6 +129,12 @@ def test_the_default_scenario_has_a_small_gap(n_users, slots):
     assert schedule.lower_bound > 0.98 * schedule.cost
 
 
+def test_long_deadlines_have_a_small_gap():
+    rng = np.random.default_rng(7)
+    schedule = solve_episode(WalkingUsers().draw(rng, 40), rng.integers(0, 40, 8))
+    assert schedule.lower_bound > 0.98 * schedule.cost
+
+
 @pytest.mark.parametrize("ap_x", [350, 520], ids=["near", "far"])
 @pytest.mark.parametrize("n_users", [8, 64, 200])
 def test_the_bound_is_tight_and_no_causal_rule_is_cheaper(n_users, ap_x):

@@ -27,12 +27,10 @@ TALLY = record(
 )
 _BUCKETS = 8
 """Places for children, for each state."""
-_GRAIN = 0.7
+_GRAIN = 0.8
 """Backlogs count as the same if they differ by less than this part of a user's mean arrival."""
 _WORK = 10_000
 """Users times the choices of knots that are tried for one state."""
-_IN_USE = 0.02
-"""The least weight of a column whose noise share guides the search."""
 _ROOMY = 0.1
 """Up to this noise share, curves are traced above the columns' own, to let weak users in."""
 _LEAST_GAIN = 0.01
@@ -211,7 +209,7 @@ def beam_rates(episode: Episode, dual: Dual, work: Workspace, width: int) -> Flo
     """The rates of the cheapest path found, shaped `(slots, queues, users)`."""
     horizon, n_users = episode.slots.shape
     weights, noises = dual.columns["weight"], dual.columns["noise"]
-    mean, highest = (weights * noises).sum(axis=1), (noises * (weights > _IN_USE)).max(axis=1)
+    mean, highest = (weights * noises).sum(axis=1), (noises * (weights > 0)).max(axis=1)
     beam = Beam(
         np.zeros((2, width)),
         np.full((2, width, 2, n_users), episode.arriving[0]),

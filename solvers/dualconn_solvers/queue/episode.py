@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from dualconn_solvers.priced.packing import Workspace, workspace
 from dualconn_solvers.problem import GBIT, Problem, to_records
+from dualconn_solvers.queue import prices
 from dualconn_solvers.queue.beam import beam_rates
 from dualconn_solvers.queue.polish import polish
-from dualconn_solvers.queue.prices import Dual, Effort, certify, initial_dual, rough, settle_prices
+from dualconn_solvers.queue.prices import Dual, Effort, certify, effort_for, settle_prices
 from dualconn_solvers.queue.traffic import Episode, Integers, allocations_for, episode_of
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 
 ITERATIONS, WIDTH = 40, 64
-_GAP, _ATTEMPTS, _WIDE = 1e-4, 3, 0.03
+_ATTEMPTS, _WIDE, _NARROW = 3, 0.03, 0.001
 _MOST_PRICE = 1e12
 _DEADLINE_HINT = "A deadline counts slots after arrival."
 
@@ -65,10 +66,10 @@ def plan_episode(
     episode = episode_of(slots, network, deadlines, float(price_late), backlog)
     classes = int(episode.deadlines.max()) + 1
     work = workspace(len(network), max(classes, 3))  # polishing offers three amounts
-    dual, schedule = initial_dual(episode), None
+    dual, schedule = prices.initial_dual(episode), None
     if prices_only:
         settle_prices(episode, dual, work, iterations)
-        bound = certify(episode, dual, work, rough(len(network), 1e-3))
+        bound = certify(episode, dual, work, effort_for(episode, 1e-3))
     else:
         schedule = _best_schedule(episode, dual, work, iterations, width)
         bound = schedule.lower_bound
@@ -88,14 +89,15 @@ def _best_schedule(
 ) -> Schedule:
     """The cheapest schedule and highest bound of the attempts that a `_WIDE` gap calls for."""
     n_users, found = len(episode.deadlines), []
-    close, exact = Effort(_GAP, max(200_000, 2000 * n_users)), Effort(2e-7, 2_000_000 // n_users)
+    close = effort_for(episode, min(5e-6 * n_users, 1e-4), spans=1000)
+    exact = Effort(2e-7, 2_000_000 // n_users)
     for _ in range(_ATTEMPTS):
         settle_prices(episode, dual, work, iterations)
         rates = beam_rates(episode, dual, work, width)
-        for polishing, proving in (rough(n_users), close), (exact, exact):
+        for polishing, proving in (effort_for(episode, 3e-4), close), (exact, exact):
             polish(episode, dual, work, rates, polishing)
             found.append(_schedule(episode, work, rates, certify(episode, dual, work, proving)))
-            if found[-1].lower_bound < (1 - 10 * _GAP) * found[-1].cost:
+            if found[-1].lower_bound < (1 - _NARROW) * found[-1].cost:
                 break  # the duality gap hides what exact searches would gain
         best, bound = min(found, key=lambda s: s.cost), max(s.lower_bound for s in found)
         if bound >= (1 - _WIDE) * best.cost:

@@ -22,7 +22,7 @@ from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Records, entry, inlined, kernel, record, routine
 
 COLUMN = record("cost weight noise")
-_COLUMNS, _MOVES, _SWEEPS = 24, 4, 5
+_COLUMNS, _MOVES, _SWEEPS = 16, 4, 5
 _MOST_VALUES = 20_000_000
 """Slots keep fewer columns where all of them would hold more numbers than this."""
 _GAPS = 3e-2, 1e-3
@@ -34,9 +34,13 @@ class Effort(NamedTuple):
     max_nodes: int
 
 
-def rough(n_users: int, gap: float = 3e-4) -> Effort:
-    """Nodes for some 60 spans of noise shares, however many users each span has to trace."""
-    return Effort(gap, max(10_000, 250 * n_users))
+def effort_for(episode: Episode, gap: float, spans: int = 60) -> Effort:
+    """Nodes for about this many spans of noise shares, however many users each has to trace.
+
+    A search's gap is relative to all the traffic that waits, so long deadlines need a finer one.
+    """
+    waiting = max((episode.deadlines.mean() + 1) / 3, 1.0)
+    return Effort(float(gap / waiting), 4 * spans * max(len(episode.deadlines), 40))
 
 
 class Dual(NamedTuple):
@@ -230,7 +234,7 @@ def settle_prices(episode: Episode, dual: Dual, work: Workspace, iterations: int
     paces = np.geomspace(0.2, 0.02 * min(8 / n_users, 1) ** 1.3, iterations)
     for pace, gap in zip(paces, np.geomspace(*_GAPS, iterations), strict=True):
         before, earlier = dual.prices.copy(), change
-        add_columns(episode, dual, work, rough(n_users, gap))
+        add_columns(episode, dual, work, effort_for(episode, gap))
         move_prices(episode, dual, work, pace * boost, _MOVES)
         # The late price may be any distance away, so a high price speeds up while it holds course.
         change = dual.prices - before

@@ -31,7 +31,8 @@ def thread_pool(count: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
-def _check() -> None:
+def check() -> None:
+    """Raise in a pool's thread whose owner has left. Calling it also runs any signal handlers."""
     if hasattr(_thread, "left") and _thread.left.is_set():
         raise KeyboardInterrupt
 
@@ -41,9 +42,9 @@ def _call_check(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         python = context.get_python_api(builder)
         gil = python.gil_ensure()
-        check = python.unserialize(python.serialize_object(_check))  # by name, so it can be cached
-        result = python.call_function_objargs(check, ())
-        python.decref(check)
+        function = python.unserialize(python.serialize_object(check))  # by name, for the cache
+        result = python.call_function_objargs(function, ())
+        python.decref(function)
         python.decref(result)
         python.gil_release(gil)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):

@@ -45,6 +45,7 @@ def run_rows(
         nonlocal done
         per_row = 1e-9
         while True:
+            interrupts.check()
             with lock:
                 start = done
                 stop = done = min(start + min(size, max((rows - start) // sharers, 8)), rows)
@@ -65,11 +66,7 @@ def run_rows(
         work(scratch, size, rows, 1)
         return
     with interrupts.thread_pool(helpers) as pool:
-        try:
-            jobs = [pool.submit(work, workspace(), size, rows, 2 * threads) for _ in range(helpers)]
-            work(scratch, size, rows, 2 * threads)
-        finally:
-            with lock:
-                done = rows
+        jobs = [pool.submit(work, workspace(), size, rows, 2 * threads) for _ in range(helpers)]
+        work(scratch, size, rows, 2 * threads)
         for job in jobs:
             job.result()
