@@ -12,7 +12,7 @@ from dualconn_solvers.queue import prices
 from dualconn_solvers.queue.beam import beam_rates
 from dualconn_solvers.queue.polish import polish
 from dualconn_solvers.queue.prices import Dual, Effort, certify, effort_for, settle_prices
-from dualconn_solvers.queue.traffic import Episode, Integers, allocations_for, episode_of
+from dualconn_solvers.queue.traffic import Episode, Integers, episode_of, play
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records
 
@@ -78,7 +78,8 @@ def plan_episode(
 
 
 def _schedule(episode: Episode, work: Workspace, rates: Floats, bound: float) -> Schedule:
-    rate_ap, rate_bs, power_ap, power_bs, late = allocations_for(episode, work.links, rates)
+    rate_ap, rate_bs, power_ap, power_bs, late = out = np.empty((5, *episode.slots.shape))
+    play(episode, work.links, rates, np.full_like(rates, episode.arriving[0]), out)
     spend = episode.network["price_ap"] * rate_ap + episode.network["price_bs"] * rate_bs
     cost = float((spend + episode.price_late * late).sum() / GBIT / len(rates))
     return Schedule(cost, bound, rate_ap, rate_bs, power_ap, power_bs, late)

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_solvers.exact.shares import ALLOCATION, LN2, left_of, load_link, rate_of, share_of
+from dualconn_solvers.exact.shares import LN2, left_of, load_link, rate_of, share_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
 from dualconn_solvers.support.interrupts import tick
@@ -123,6 +123,7 @@ def _fit_powers(
 
 @entry
 def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out: Floats) -> None:
+    """Fill `out` with the rows of ALLOCATION and the late traffic, for these planned rates."""
     _fit_powers(episode, links, rates, harmless[0], out)  # it holds the first slot's backlog
     harmless_backlogs(episode, rates, harmless)
     unit = episode.network[0].bandwidth_ap / LN2
@@ -139,10 +140,3 @@ def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out:
             out[0, t, i], out[1, t, i] = rate * unit, (total - rate) * unit
             out[3, t, i] = min(users.power_bs(links[i], total - rate), out[3, t, i])
             out[4, t, i] = late * unit
-
-
-def allocations_for(episode: Episode, links: Records, rates: Floats) -> Floats:
-    """The rows of ALLOCATION and the late traffic, each `(slots, users)`, for planned rates."""
-    out = np.empty((len(ALLOCATION) + 1, *episode.slots.shape))
-    play(episode, links, rates, np.full_like(rates, episode.arriving[0]), out)
-    return out
