@@ -6,6 +6,7 @@ import json
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,8 +16,9 @@ from typing import Any, NamedTuple
 
 from dualconn_env.readers.containers import check_size, within_memory
 
-_SEPARATORS = ",;\t| "
 HEADER_WITHIN = 50
+_LOOK_ALIKE = re.compile("[\u00a0\u00ad\u2000-\u201f\u202f\u2060\u2212\u3000\ufeff\uff01-\uff5e]")
+"""Spaces, dashes, quotes and wide forms that word processors and web pages put in."""
 _MAX_JSON, _MAX_DEPTH = 100_000_000, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_MAX_DEPTH}}}", re.MULTILINE)
@@ -29,11 +31,16 @@ _IS_COMPLEX = "is complex. For channels, pass unit='amplitude'."
 _NO_NUMBER = "is not a plain, finite number. Correct it, or if it marks a gap, list it in gaps."
 
 
-def decode(file: Path, encoding: str | None = None, data: bytes | None = None) -> str:
+def decode(
+    file: Path,
+    encoding: str | None = None,
+    data: bytes | None = None,
+    notes: list[str] | None = None,
+) -> str:
     """A file's text. Without a byte-order mark, what is not Unicode is read as Windows-1252.
 
     Digits and ASCII names are the same in every code page, so a wrong guess can only make a
-    column's name go unrecognised, which is reported.
+    column's name go unrecognised, or change the order of users' names. Both are reported.
     """
     data = file.read_bytes() if data is None else data
     if encoding is None and (marked := json.detect_encoding(data)) != "utf-8":
@@ -48,8 +55,13 @@ def decode(file: Path, encoding: str | None = None, data: bytes | None = None) -
         if encoding:
             raise ValueError(f"{file} is not {encoding} ({error}). Save it as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")
+        if notes is not None:
+            notes.append(f"{file} is not UTF-8, and is read as cp1252; encoding sets another.")
     if "\0" in text:
-        raise ValueError(f"{file} is not text, nor another kind of file that is read.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"{file} is not text (line {line} has a NUL), nor another kind of file that is read."
+        )
     return re.sub("\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -65,7 +77,14 @@ def parse_toml(text: str) -> dict[str, Any]:
     """The table in a TOML text. Any fault in it is a one-line ValueError."""
     if _DEEP_KEY.search(text):  # tomllib needs quadratic time and memory for a.b.c...
         raise ValueError(f"not valid TOML: {_TOO_DEEP}.")
-    return dict(_parsed(partial(tomllib.loads, text), "not valid TOML"))
+    try:
+        return dict(_parsed(partial(tomllib.loads, text), "not valid TOML"))
+    except ValueError as error:
+        line = int(at[1]) if (at := re.search(r"at line (\d+)", str(error))) else 0
+        if not (odd := _LOOK_ALIKE.search(text.split("\n")[line - 1])):
+            raise
+        name = unicodedata.name(odd[0]).lower()
+        raise ValueError(f"{error} That line holds a {name}. Type the plain character.") from None
 
 
 def _parsed(parse: Callable[[], Any], fault: str) -> Any:
@@ -74,6 +93,8 @@ def _parsed(parse: Callable[[], Any], fault: str) -> Any:
         level: list[Any] = [[value := parse()]]
     except (RecursionError, ValueError) as error:
         cause = _TOO_DEEP if isinstance(error, RecursionError) else error
+        if isinstance(error, json.JSONDecodeError):
+            cause = f"{error}, at {error.doc[error.pos :][:20] or 'the end of the file'!r}"
         raise ValueError(f"{fault}: {cause}.") from None
     for _ in range(_MAX_DEPTH + 1):
         items = (x for part in level for x in (part.values() if isinstance(part, dict) else part))
@@ -89,32 +110,49 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def key(name: str) -> str:
-    """A name as it is compared: letter case, and spaces against underscores, do not count."""
-    return re.sub(r"[\s_]+", "_", name.strip().casefold())
+    """A name as it is compared: spaces against underscores do not count either."""
+    return re.sub(r"[\s_]+", "_", folded(name).strip())
+
+
+def folded(text: str) -> str:
+    """Text as it is compared: letter case and Unicode's several forms do not count."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def is_numeric(cell: Any) -> bool:
+    """Whether a cell begins as a number or a time does."""
+    return not isinstance(cell, str) or bool(re.match(r"[-+\u2212(.,]*\d", cell))
+
+
+Rows = Iterator[tuple[int, list[Any]]]
+"""The line number and cells of each row. A blank row has no cells."""
 
 
 class Table(NamedTuple):
     names: list[str]
-    rows: Iterator[tuple[int, list[Any]]]
-    """The line number and cells of each row. A blank row has no cells."""
+    rows: Rows
+    """From the header on."""
     separator: str
 
 
-def read_table(file: Path, text: str, is_header: Callable[[list[str]], bool]) -> Table:
-    """The table under the first row that `is_header`, or else the widest early row alone."""
+def read_table(
+    file: Path, text: str, is_header: Callable[[list[str]], bool], separators: str
+) -> Table:
+    """The table from the first row that `is_header`, or else the widest early row alone."""
     if not text or text.isspace():
         raise ValueError(f"{file} is empty. Export it again.")
     widest, lone = Table([], iter(()), ","), None
     unspaced = " " not in text[-1000:].strip().rpartition("\n")[2].strip()  # of the last line
-    for separator in _SEPARATORS:
+    for separator in separators:
         rows = _rows(file, text, separator)
         try:
-            for _, cells in itertools.islice((row for row in rows if row[1]), HEADER_WITHIN):
+            for line, cells in itertools.islice((row for row in rows if row[1]), HEADER_WITHIN):
                 if is_header(cells):
+                    table = Table(cells, itertools.chain([(line, cells)], rows), separator)
                     if len(cells) > 1 and not (lone and separator == " " and unspaced):
-                        return Table(cells, rows, separator)
+                        return table
                     if separator == "\t":  # in a single column, a comma may be a decimal mark
-                        lone = Table(cells, rows, separator)
+                        lone = table
                     break
                 if separator != " " and len(cells) > len(widest.names):
                     widest = Table(cells, iter(()), separator)
@@ -123,7 +161,7 @@ def read_table(file: Path, text: str, is_header: Callable[[list[str]], bool]) ->
     return lone or widest
 
 
-def _rows(file: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(file: Path, text: str, separator: str) -> Rows:
     lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:

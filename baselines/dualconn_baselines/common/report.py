@@ -10,7 +10,7 @@ import numpy as np
 from dualconn_baselines.common.conditions import Conditions
 from dualconn_solvers.support.jit import Flags, Floats
 
-_MUCH_BLOCKED = 0.25
+_MUCH_BLOCKED, _WIDE_GAP = 0.25, 0.03
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,7 +18,8 @@ class Report:
     """A policy's results. The arrays are shaped `(episodes, horizon)`.
 
     Every action scores 1 in a slot with no demand to serve, so the figures leave such slots out.
-    They are NaN if no slot is left.
+    They also leave out an episode's first `csi_delay` slots, whose reports are newer than the task
+    says. They are NaN if no slot is left.
     """
 
     UNIT: ClassVar[str] = "slots"
@@ -34,9 +35,9 @@ class Report:
     costs: Floats
     optimal_costs: Floats
     seconds: Floats
-    """The time that each decision took."""
+    """The time from each observation to its rates and powers."""
     counted: Flags = None  # type: ignore[assignment]
-    """The slots that had demand to serve; by default all."""
+    """The slots that the figures count; by default all."""
     conditions: Conditions | None = None
 
     def __post_init__(self) -> None:
@@ -51,7 +52,11 @@ class Report:
         share = ratio(blocked, tally["demand"]) if blocked.any() else 0.0
         if share > _MUCH_BLOCKED:
             _warn_of_blocking(share, tally["beyond_reach"].sum() > blocked.sum() / 2)
-        conditions = replace(conditions, blocked_share=share, empty_share=_mean(~counted))
+        gap = bound_gap(tally["optimal_cost"], tally.get("best_cost", tally["optimal_cost"]))
+        conditions = replace(
+            conditions, blocked_share=share, empty_share=_mean(~counted), bound_gap=gap
+        )
+        counted[:, : conditions.early_slots] = False
         figures = (tally["score"], tally["violation"] == 0, tally["cost"], tally["optimal_cost"])
         return cls(*figures, seconds, counted, conditions)
 
@@ -86,7 +91,7 @@ class Report:
     @property
     def cost_gap(self) -> float | None:
         """The mean of cost / optimal cost - 1 over the feasible slots, if there are any."""
-        counted = self.feasible & (self.optimal_costs > 0)
+        counted = self.counted & self.feasible & (self.optimal_costs > 0)
         if not counted.any():
             return None
         return _mean(self.costs[counted] / self.optimal_costs[counted]) - 1
@@ -99,7 +104,7 @@ class Report:
 
     @property
     def decision_time(self) -> float:
-        """Mean seconds for one slot's decision, made on its own."""
+        """Mean seconds from an observation to its rates and powers, for one slot on its own."""
         return _mean(self.seconds)
 
     def __repr__(self) -> str:
@@ -109,6 +114,20 @@ class Report:
 
 def ratio(parts: Floats, wholes: Floats) -> float:
     return float(parts.sum() / wholes.sum()) if wholes.any() else math.nan
+
+
+def bound_gap(bounds: Floats, best_costs: Floats) -> float:
+    """The mean share of a known solution's cost that its bound leaves open."""
+    gap = (
+        1 - _mean(bounds[best_costs > 0] / best_costs[best_costs > 0]) if best_costs.any() else 0.0
+    )
+    if gap > _WIDE_GAP:
+        warnings.warn(
+            f"The bound is loose here: the best known solutions score only {1 - gap:.3f}. Every "
+            f"score may be up to {gap:.0%} lower than it would be against the true optimum.",
+            stacklevel=6,
+        )
+    return max(gap, 0.0)
 
 
 def _mean(values: Floats | Flags) -> float:
