@@ -17,6 +17,7 @@ from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.queue import traffic
 from dualconn_solvers.queue.prices import Dual
 from dualconn_solvers.queue.traffic import Episode, Integers
+from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, record, routine
 
 CHILD = record("score", integers="parent")
@@ -64,6 +65,7 @@ def _offer_backlog(
     network, last, unsent = episode.network[0], t == len(episode.slots) - 1, 0.0
     saving = network.price_bs - network.price_ap
     for i in range(len(work.links)):
+        tick(work.links, episode.deadlines[i] ** 2)
         users.clear(work.tiers[i])
         newer = episode.due[t : t + episode.deadlines[i] + 1, i].sum()
         for when in range(t, t + episode.deadlines[i] + 1):

@@ -163,6 +163,7 @@ def _search_slot(
     """`search` for an allocation that beats the slot's best column, which is given last."""
     load_links(work.links, episode.slots[t], episode.network)
     for i in range(len(work.links)):
+        tick(work.links, episode.deadlines[i] ** 2)  # each offer passes the tiers before it
         clear(work.tiers[i])
         for rank in _by_price(episode, dual, work, t, i):
             offer(work.tiers[i], episode.network[i], episode.due[t + rank.user, i], rank.key)
