@@ -90,7 +90,10 @@ def sampled(core: SlotCore, rng: np.random.Generator) -> Decide:
 @kernel
 def _chance_above(rising: Floats, gain: float) -> float:
     """From the draws' empirical distribution, joined by straight lines."""
-    low = np.searchsorted(rising, gain)
+    low, high = 0, len(rising)
+    while low < high:  # Numba's searchsorted needs reference counts
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rising[middle] < gain else (low, middle)
     if low == len(rising):
         return float(1e-3 * rising[-1] / gain)  # small, but it shows the search the way
     below = rising[low - 1] if low else 0.0
