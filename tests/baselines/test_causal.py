@@ -6,10 +6,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dualconn_baselines import evaluate, summarise
+from dualconn_baselines import Wrapped, evaluate, summarise
 from dualconn_baselines.common import schedules
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import play
+from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_env import Trace, WalkingUsers
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.registry import make_core
@@ -26,7 +27,7 @@ def actions_until_slot_5(name, factor, first_changed, **settings):
     scale = np.where(slots >= first_changed, factor ** np.cos(np.arange(8) * 2.0), 1)
     demand = p.demand * np.where(slots > 5, factor, 1)
     trace = Trace(gain_ap=p.gain_ap * scale, gain_bs=p.gain_bs * scale, demand=demand)
-    core = make_core(1, settings | {"scenario": trace})
+    core = make_core(1, settings_for(Wrapped(name), settings | {"scenario": trace}))
     decide, actions = (
         BENCHMARKS[core.settings.env].baselines[name](core, np.random.default_rng(0)),
         [],

@@ -46,7 +46,8 @@ class Reinforcement:
         self._refill = min(before, _REFILL) if "buffer_size" in recipe else 0
         envs = (_environments(recipe, given) for _, given in by_size(recipe, settings))
         start = training_seed(seed, 0) % 2**32
-        self._models = [_build(recipe, env, self._learning_rate, start) for env in envs]
+        self._models: list[Any] = []  # building one asks for the learning rate
+        self._models += [_build(recipe, env, self._learning_rate, start) for env in envs]
         for model in self._models if before >= _WARM_UP else ():
             model.learning_starts = 0
         self.model = self._models[0]
