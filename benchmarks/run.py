@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import handovers
 import limits
 import solving
 import stepping
@@ -19,6 +20,9 @@ SECTIONS = (
     solving.hindsight,
     solving.growth,
     solving.bracket,
+    handovers.handovers,
+    handovers.handover_horizons,
+    solving.rules,
     stepping.training,
     solving.paper,
     solving.scale,

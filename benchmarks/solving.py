@@ -119,6 +119,17 @@ def growth():
         yield name, duration(base), figure(users / base), figure(slots / base)
 
 
+def rules():
+    """The baselines for outdated CSI: an episode's time at ten times the users or the slots"""
+    yield "Baseline", "Slots", "Time at 8 users", "80 users", "Ten times the slots"
+    for name, short in (("margin", 500), ("sampled", 100)):
+        play = partial(evaluate, name, 1, env="DualConnStale-v0", threads=1)
+        play(horizon=3)
+        sizes = (8, short), (80, short), (8, 10 * short)
+        base, users, slots = (play(n_users=n, horizon=t).seconds.sum() for n, t in sizes)
+        yield name, str(short), duration(base), figure(users / base), figure(slots / base)
+
+
 def bracket():
     """The bound over the cost of `solve_episode`, as the mean of five episodes"""
     horizons = 3, 50

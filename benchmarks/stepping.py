@@ -6,6 +6,7 @@ from pathlib import Path
 
 import gymnasium as gym
 
+from dualconn_baselines import MULTI_AP_SUITES
 from dualconn_baselines.presenting.tables import duration
 from dualconn_env.registry import checked_settings
 from dualconn_solvers import solve
@@ -55,10 +56,13 @@ def environments():
     ours, pendulum = single("DualConn-v0", 10_000), single("Pendulum-v1", 20_000)
     batch = default_slots(50_000)
     one, two = (partial(solve, batch, threads=threads) for threads in (1, 2))
+    large = "mobile-large-central-v0"
+    several = single("DualConnMultiAP-v0", 2000, **MULTI_AP_SUITES["multi-ap-large"])
     yield "What", "Against", "Time", "Their time", "Ratio"
     presolved, cart_pole = vector("DualConn-v0", scenario=data), vector("CartPole-v1")
     for what, against, mine, theirs in (
         ("gym.make", "mobile-small-central-v0", ours, single("mobile-small-central-v0", 300)),
+        ("gym.make, 30 users and 13 APs", large, several, single(large, 40)),
         ("gym.make", "Pendulum-v1", ours, pendulum),
         ("gym.make, threads=1", "Pendulum-v1", single("DualConn-v0", 10_000, threads=1), pendulum),
         ("make_vec, exact", "Pendulum-v1", vector("DualConn-v0"), pendulum),
@@ -88,9 +92,11 @@ def siblings():
         ("DualConnQueue-v0", {"action": "joint"}),
         ("DualConnQueue-v0", {"action": "prices"}),
         ("DualConnStale-v0", {}),
+        ("DualConnMultiAP-v0", {"action": "joint"}),
+        ("DualConnMultiAP-v0", {"action": "association"}),
     ):
         for form, make in (("gym.make", partial(single, steps=5000)), ("make_vec", vector)):
-            if form == "gym.make" or "prices" not in settings.values():
+            if form == "gym.make" or settings.get("action", "joint") == "joint":
                 time, usual = in_turn(make(name, **settings), make("DualConn-v0"), rounds=5)
                 label = ", ".join([name, *settings.values()])
                 yield label, form, duration(time), duration(usual), figure(time / usual)
