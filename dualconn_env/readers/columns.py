@@ -77,6 +77,8 @@ class Columns(NamedTuple):
     """The file's name, and where a row stands in it."""
     notes: list[str]
     """What was done to the file, for the trace's report. Later steps add to it."""
+    screened: bool = False
+    """Whether rows that are no measurements were looked for."""
 
 
 def read_columns(file: Path, request: Request) -> Columns:
@@ -243,9 +245,10 @@ def _from_rows(file: Path, table: Table, request: Request, word: str, notes: lis
         raise ValueError(f"{file} has a header but no rows.")
     values = {r: gaps.blank(r, np.frombuffer(x).reshape(len(lines), -1)) for r, x in stores.items()}
     shown = {role: [names[i] for i in located[role]] for role in values}
-    return Columns(
+    found = Columns(
         file, values, shown, labels, names, lambda i: f"{file}, {word} {lines[i]}", notes
     )
+    return found._replace(screened=gaps.real is not None)
 
 
 def _label(value: Any) -> str:

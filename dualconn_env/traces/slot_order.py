@@ -45,7 +45,8 @@ def ranks(found: Columns, role: str) -> tuple[Ranks, str]:
         odd = [label for label, word in words.items() if not form.fullmatch(word)]
         if not odd and kind != "words":
             return _ranked(labels, {label: meaning(label) for label in words}), kind
-        if role == "slot" and 0 < len(odd) < len(words) / 2:
+        checked = role == "slot" and (found.screened or kind != "words")
+        if checked and 0 < len(odd) < len(words) / 2:
             raise ValueError(
                 f"{found.place(labels.index(odd[0]))}: the slot {odd[0]!r:.40} is unlike the "
                 "others. Mend it, or remove the row if it is a total or a remark."

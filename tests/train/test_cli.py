@@ -88,7 +88,7 @@ def test_a_table_is_printed_in_any_code_page(cli, monkeypatch, encoding):
     monkeypatch.setattr("dualconn_baselines.presenting.tables.duration", lambda _: "3 µs")
     cli("evaluate", "\N{SNOWMAN}=zero", "--episodes", 1)
     stream.seek(0)
-    assert re.search(r"\\u2603 +0\.0.* 3 us", stream.read())
+    assert re.search(r"\\u2603 [ |]+0\.0.* 3 us", stream.read())
 
 
 def test_code_without_a_name_is_asked_for_one(cli, tmp_path):
