@@ -13,8 +13,8 @@ from dualconn_solvers.multi_ap.planner import plan_handovers
 from dualconn_solvers.support.jit import Floats
 
 Tuned = tuple[float, ...]
-HYSTERESIS = (2.0, 1.0, 0.5)
-LOAD_AWARE = (3.0, 0.5, 0.4, 2.0)
+HYSTERESIS = (3.0, 1.0, 0.4)
+LOAD_AWARE = (6.0, 0.4, 0.47, 5.0)
 MPC = (0.4, 0.5, 0.7, 0.0)
 _FUTURES, _WINDOW, _REMEMBERED = 16, 8, 20
 _LEAST_SNR_DB = -30.0

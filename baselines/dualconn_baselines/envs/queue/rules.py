@@ -27,7 +27,7 @@ What is due now has the late price, whatever the rule says."""
 DRIFT = (0.78, 0.002)
 INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
 CONSTANT = (0.24,)
-MPC = (1.0, 0.6, 0.0, 0.6)
+MPC = (1.0, 0.6, -0.1, 0.32)
 _FUTURES, _ITERATIONS, _BEYOND, _LOOKAHEAD = 8, 6, 4, 16
 
 
