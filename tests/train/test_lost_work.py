@@ -24,7 +24,7 @@ TINY = {"n_envs": 32, "width": 4, "depth": 1}
 
 
 def test_a_run_that_took_a_summary_row_for_a_slot_keeps_its_trace():
-    as_then = read_trace(DATA / "ordinary/summary_row.csv", unit="dB", not_gaps="all")
+    as_then = read_trace(DATA / "ordinary/summary_row.csv", unit="dB", n_users=1, not_gaps="all")
     stored = fingerprinted(as_then) | {"not_gaps": []}
     np.testing.assert_array_equal(scenario_from(stored, DATA).gain_ap, as_then.gain_ap)
 

@@ -15,8 +15,8 @@ from dualconn_solvers.support.jit import Floats
 Tuned = tuple[float, ...]
 HYSTERESIS = (3.0, 1.0, 0.4)
 LOAD_AWARE = (6.0, 0.4, 0.47, 5.0)
-MPC = (0.4, 0.5, 0.7, 0.0)
-_FUTURES, _WINDOW, _REMEMBERED = 16, 8, 20
+MPC = (0.36, 0.45, 0.6, 0.0)
+_FUTURES, _WINDOW, _REMEMBERED = 16, 12, 20
 _LEAST_SNR_DB = -30.0
 
 
