@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 import torch
 
-from dualconn_baselines import SUITES, evaluate
+from dualconn_baselines import SUITES, compare, evaluate
 from dualconn_env import BroadNetworks
 from dualconn_train import load_policy, make_vec_env, train
 from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.learners.training import plan
-from dualconn_train.networks import SharedTrunk, export
+from dualconn_train.networks import Mix, SharedTrunk, export
 from dualconn_train.saved import memory, runs
 from dualconn_train.saved.policy import Policy
 from plain import DATA
@@ -128,3 +128,50 @@ def test_a_version_2_policy_still_opens():
     expected = json.loads((DATA / "policy_v2_action.json").read_text())
     np.testing.assert_allclose(action, expected, atol=1e-6)
     assert evaluate(policy, 1).conditions.env == "DualConnStale-v0"
+
+
+@pytest.mark.parametrize(("users", "aps"), [(1, 1), (5, 2), (9, 6)])
+def test_the_policy_for_handovers_fits_any_size_and_any_order(users, aps):
+    policy, rng = load_policy("pretrained-multi-ap"), np.random.default_rng(0)
+    scenario = {"kind": "multi-ap-broad", "n_users": users, "n_aps": aps}
+    env = gym.make("DualConnMultiAP-v0", action="association", scenario=scenario)
+    by_user, by_ap, moves = rng.permutation(users), rng.permutation(aps), 0
+    seen, states = env.reset(seed=1)[0], [None, None]
+    for _ in range(30):
+        rows = seen.reshape(users, -1)[by_user]
+        rows[:, 11:] = rows[:, 11:].reshape(users, aps, 2)[:, by_ap].reshape(users, -1)
+        action, states[0] = policy.predict(seen, states[0])
+        shuffled, states[1] = policy.predict(rows.ravel(), states[1])
+        np.testing.assert_array_equal(by_ap[shuffled], action[by_user])
+        moves += (action != seen.reshape(users, -1)[:, 11::2].argmax(axis=1)).sum()
+        seen = env.step(action)[0]
+    assert (moves > 0) == (aps > 1)
+
+
+def test_a_network_over_links_acts_in_numpy_as_in_torch():
+    network, states = Mix(6, axes=2), torch.randn(2, 4, 3, 6)
+    np.testing.assert_allclose(
+        export(network)[0](states.numpy()), network(states).detach(), atol=1e-5
+    )
+
+
+def test_handovers_are_learned(tmp_path):
+    settings = {"env": "DualConnMultiAP-v0", "action": "association", "n_users": 4, "horizon": 20}
+    policy = train(tmp_path, "fitted_q", steps=12_000, tuning={"width": 32}, **settings)
+    learned, rule = (evaluate(x, 10, split="validation", **settings) for x in (policy, "strongest"))
+    assert learned.score > rule.score + 0.03
+
+
+def test_the_shipped_policy_for_handovers_beats_the_simple_rules():
+    shipped, rule = (
+        evaluate(x, 8, split="validation", env="DualConnMultiAP-v0")
+        for x in (load_policy("pretrained-multi-ap"), "load_aware")
+    )
+    assert compare(shipped, rule).low > 0
+
+
+def test_a_version_3_policy_still_opens():
+    policy = load_policy(DATA / "policy_v3.npz")
+    action = policy.predict(np.linspace(-1, 1, 34))[0]
+    assert action.tolist() == json.loads((DATA / "policy_v3_action.json").read_text())
+    assert evaluate(policy, 1, n_users=2, horizon=3).conditions.changes.endswith("price_late=20")

@@ -6,7 +6,7 @@ _PPO: dict[str, Any] = {"steps": 1_000_000, "n_envs": 64, "n_steps": 25, "batch_
 _PPO |= {"learning_rate": 2e-3, "gamma": 0.9, "gae_lambda": 0.8, "n_epochs": 4}
 _PPO |= {"width": 64, "depth": 2}
 _JOINT = _PPO | {"steps": 2_000_000, "log_std_init": -0.7}
-_FITTED_Q: dict[str, Any] = {"steps": 3_000_000, "n_envs": 64, "batch_size": 256, "aps": []}
+_FITTED_Q: dict[str, Any] = {"steps": 2_500_000, "n_envs": 64, "batch_size": 256, "aps": []}
 _FITTED_Q |= {"gamma": 1.0, "exploring": 0.02, "width": 48, "depth": 2, "muon": True}
 _FITTED_Q |= {"learning_rate": 4e-3}
 

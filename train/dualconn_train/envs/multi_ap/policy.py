@@ -15,6 +15,9 @@ INPUTS = 20
 _PACES = np.array([0.45, 0.15], np.float32)
 """Of the two running means of each SNR."""
 _SLOW, _AHEAD, _LEAST_SNR = 0.05, 0.1, -5.0
+_BOLDNESS = 1.45
+"""Marginal savings leave out that other users make way, so the learned values are too small. This
+factor on them was tuned on validation episodes."""
 
 
 class Links(NamedTuple):
@@ -143,7 +146,7 @@ class LinkPolicy(Policy):
         values = links.inputs
         for layer in self.layers:
             values = layer(values)
-        return links.choose(values[..., 0]).reshape(*seen.shape[:-1], -1), state
+        return links.choose(values[..., 0] * _BOLDNESS).reshape(*seen.shape[:-1], -1), state
 
     @property
     def _size(self) -> int:
