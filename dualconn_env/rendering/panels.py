@@ -58,7 +58,8 @@ def _map(axes: Any, scene: Scene) -> None:
         for number, place in enumerate(aps):
             name = f"AP {number}" if len(aps) > 1 else "AP"
             axes.annotate(name, place, (-7, 10), textcoords="offset points", color=AP)
-        (left, bottom), (right, top) = everywhere.min(0) - 4, everywhere.max(0) + 4
+        edge = 4 + np.ptp(everywhere, axis=0) / 20
+        (left, bottom), (right, top) = everywhere.min(0) - edge, everywhere.max(0) + edge
         axes.set(title="Links: AP solid, BS (at the origin) dashed", xlabel="x (m)", ylabel="y (m)")
         axes.set(xlim=(left, right), ylim=(bottom, top))
     states = np.where(scene.detail.failed, FAILED, np.where(problem.demand > 0, "black", QUIET))
@@ -105,14 +106,6 @@ def sent(axes: Any, scene: Scene, missed: Floats, label: str) -> float:
     tops, failed = to_ap + to_bs + missed / 1e6, scene.detail.failed
     axes.plot(places[failed], tops[failed] * 1.06, "v", color=FAILED)
     return float(tops.max())
-
-
-def costs(axes: Any, own: Floats, other: Floats, label: str) -> None:
-    slots = np.arange(1, len(own) + 1)
-    axes.plot(slots, other, "--", color=QUIET, lw=1, label=label)
-    axes.plot(slots, own, ".-", color="black", lw=1, label="policy")
-    axes.set(title="Cost", ylabel="$/s", ylim=(0, 1.25 * axes.get_ylim()[1]))
-    axes.legend(loc="upper center", ncols=2, frameon=False, borderpad=0)
 
 
 def by_user(axes: Any, scene: Scene, title: str, unit: str, tallest: float | None = None) -> None:

@@ -50,10 +50,10 @@ def test_a_slot_follows_the_plain_equations(action, suite):
         p, attached = problems[0], named
         late = p.demand - info["rate_ap"] - info["rate_bs"]
         cost = (2 * info["rate_ap"] + 10 * info["rate_bs"] + 40 * late).sum() / 1e9
-        by_bs = np.minimum(p.demand, 5e6 * np.log2(1 + 0.25 * p.gain_bs / 5e-9))
-        alone = (10 * by_bs + 40 * (p.demand - by_bs)).sum() / 1e9
         np.testing.assert_allclose(info["late"], late, atol=1e-6)
-        assert (info["cost"], reward) == pytest.approx((cost, (alone - cost) / 0.4), abs=1e-9)
+        assert (info["cost"], reward) == pytest.approx(
+            (cost, (2e-9 * p.demand.sum() - cost) / 0.4), abs=1e-9
+        )
         assert (terminated, truncated) == (slot == 49, False)
 
 

@@ -43,8 +43,8 @@ class MultiApCore(Core):
     is attached to it and its SNR.
 
     ## Rewards
-    The slot's saving over having no AP, in a unit that depends on the network alone. `evaluate`
-    scores an episode against `hindsight().lower_bound`.
+    Minus what the slot costs beyond the AP's price for all of its demand, in a unit that depends on
+    the network alone. `evaluate` scores an episode against `hindsight().lower_bound`.
 
     ## Starting State
     Each user is attached to its strongest AP. `options={"problems": [...], "start": [...]}` plays
@@ -124,12 +124,8 @@ class MultiApCore(Core):
 
     def own_rewards(self) -> Floats:
         assert self.last is not None
-        unit = rules.reward_unit(self.networks["price_bs"], self.networks["bandwidth_bs"])
-        out = np.empty(unit.shape)
-        step.savings(
-            self.last_slots(), self.networks, self.settings.price_late, self.last.amounts, out
-        )
-        return np.asarray(out / unit)
+        amounts = self.last.amounts.swapaxes(0, 1)
+        return np.asarray(rules.bill(amounts, self.networks, self.settings.price_late)[1])
 
     def tally(self) -> dict[str, Any]:
         """With the shares of the users that hand over, and that so return to an AP just left."""
@@ -144,5 +140,5 @@ class MultiApCore(Core):
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Handovers:
         played = self.played[env]
-        costs = self._state.log[env, :played, [rules.COST, rules.BS_ONLY_COST]]
-        return Handovers(self._held.named[env, : played + 1], amounts[rules.LATE], *costs)
+        costs = self._state.log[env, :played, rules.COST]
+        return Handovers(self._held.named[env, : played + 1], amounts[rules.LATE], costs)

@@ -14,18 +14,15 @@ class Handovers(NamedTuple):
     """Each user's first AP, and those that the slots so far named."""
     late: Floats
     costs: Floats
-    bs_only_costs: Floats
 
     @property
     def failed(self) -> Flags:
         return self.late > ROUNDING
 
     def __str__(self) -> str:
-        so_far = (
-            f"{self.costs.mean():.3f} $/s so far, for {self.bs_only_costs.mean():.3f} with no AP"
-        )
         moving = np.sum(self.named[-1] != self.named[-2])
-        return f"cost {so_far}; {moving} in handover, {self.failed.sum()} late"
+        users = f"{moving} in handover, {self.failed.sum()} late"
+        return f"cost {self.costs.mean():.3f} $/s so far; {users}"
 
     def _labels(self) -> list[str]:
         moves = zip(self.named[-2:][0], self.named[-1], strict=True)

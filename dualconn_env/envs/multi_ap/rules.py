@@ -11,23 +11,22 @@ from dualconn_env.radio import (
     POWER_BS,
     RATE_AP,
     RATE_BS,
-    capacity,
     close_loop,
     serve_by_bs,
 )
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.multi_ap.slot import Integers
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Floats, Record, Records, kernel, plain
+from dualconn_solvers.support.jit import Floats, Records, kernel, plain
 
 KEYS = Keys(
-    ("reward", "cost", "bs_only_cost", "total_late"),
+    ("reward", "cost", "total_late"),
     ("terminated", "truncated"),
     (*ALLOCATION, "late"),
     ("ap",),
     np.int64,
 )
-COST, BS_ONLY_COST, TOTAL_LATE = range(1, len(KEYS.totals))
+COST, TOTAL_LATE = range(1, len(KEYS.totals))
 LATE = len(ALLOCATION)
 
 
@@ -64,21 +63,17 @@ def carry_joint(
     serve_by_bs(links[:users], network, out)
 
 
-@kernel
-def bill(user: Record, limits: Record, price_late: float, own: Floats) -> tuple[float, float]:
-    """Fill in what is late in a user's amounts. Gives its cost, and its cost with no AP."""
-    own[LATE] = max(user.demand - own[RATE_AP] - own[RATE_BS], 0.0)
-    cost = limits.price_ap * own[RATE_AP] + limits.price_bs * own[RATE_BS] + price_late * own[LATE]
-    signal = min(limits.max_power_bs, limits.max_power) * user.gain_bs
-    most = capacity(limits.bandwidth_bs, signal, limits.bandwidth_bs * limits.noise_density)
-    alone = limits.price_bs * min(user.demand, most) + price_late * max(user.demand - most, 0.0)
-    return cost / GBIT, alone / GBIT
-
-
 @plain
-def reward_unit(price_bs: Any, bandwidth_bs: Any) -> Any:
-    """In $/s for each user: 1 bit/s per Hz at the BS. It is known before the episode is."""
-    return price_bs * bandwidth_bs / GBIT
+def bill(amounts: Any, network: Any, price_late: float) -> tuple[Any, Any]:
+    """A user's cost in $/s, and its reward: minus what it costs beyond the AP's price.
+
+    The reward's unit is the price of 1 bit/s per Hz at the BS, which no slot changes.
+    """
+    price_ap, price_bs = network["price_ap"], network["price_bs"]
+    to_ap, to_bs, late = amounts[RATE_AP], amounts[RATE_BS], amounts[LATE]
+    beyond = (price_bs - price_ap) * to_bs + (price_late - price_ap) * late
+    cost = price_ap * to_ap + price_bs * to_bs + price_late * late
+    return cost / GBIT, -beyond / (price_bs * network["bandwidth_bs"])
 
 
 def joint_action(named: Any, aps: int, rate_ap: Floats, demand: Floats) -> Action:

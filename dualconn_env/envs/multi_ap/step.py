@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import REWARD, TERMINATED, Outcome
 from dualconn_env.core.reports import Reports
 from dualconn_env.core.state import State, advance
 from dualconn_env.envs.multi_ap import rules
 from dualconn_env.envs.multi_ap.observation import observe_users
+from dualconn_env.radio import RATE_AP, RATE_BS
 from dualconn_solvers.exact.shares import block_of
 from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, Slot, Workspace, allocate
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel
@@ -31,12 +30,12 @@ def _pay(state: State, price_late: float, env: int, outcome: Outcome, row: int) 
     network, amounts, totals = state.networks[env], outcome.amounts[row], outcome.totals
     totals[:, row] = 0.0
     for i, limits in enumerate(network):
-        cost, alone = rules.bill(state.slots[env, i], limits, price_late, amounts[:, i])
+        own = amounts[:, i]
+        own[rules.LATE] = max(state.slots[env, i].demand - own[RATE_AP] - own[RATE_BS], 0.0)
+        cost, reward = rules.bill(own, limits, price_late)
+        totals[REWARD, row] += reward / len(network)
         totals[rules.COST, row] += cost
-        totals[rules.BS_ONLY_COST, row] += alone
-        totals[rules.TOTAL_LATE, row] += amounts[rules.LATE, i]
-    unit = len(network) * rules.reward_unit(network[0].price_bs, network[0].bandwidth_bs)
-    totals[REWARD, row] = (totals[rules.BS_ONLY_COST, row] - totals[rules.COST, row]) / unit
+        totals[rules.TOTAL_LATE, row] += own[rules.LATE]
 
 
 @entry
@@ -95,13 +94,3 @@ def allocate_rows(
         env = block_of(row, serving, networks)
         slot = Slot(gains[env], users[env], networks[env], price_late)
         allocate(work, slot, serving[row], out[row])
-
-
-@entry
-def savings(
-    users: Records, networks: Records, price_late: float, amounts: Floats, out: Floats
-) -> None:
-    """Each user's own, over having no AP."""
-    for env, i in np.ndindex(out.shape):
-        cost, alone = rules.bill(users[env, i], networks[env, i], price_late, amounts[env, :, i])
-        out[env, i] = alone - cost

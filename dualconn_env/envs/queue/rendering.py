@@ -46,4 +46,8 @@ class Backlogs(NamedTuple):
             traffic.bar(places, waiting[:, k], 0.38, below[:, k], color=grey, label=label)
         title = "Traffic sent, and backlog (dark is urgent)"
         panels.by_user(traffic, scene, title, "Mbit/s", tallest)
-        panels.costs(so_far, self.costs, self.at_once_costs, "served at once")
+        slots = np.arange(1, len(self.costs) + 1)
+        so_far.plot(slots, self.at_once_costs, "--", c=panels.QUIET, lw=1, label="served at once")
+        so_far.plot(slots, self.costs, ".-", color="black", lw=1, label="policy")
+        so_far.set(title="Cost", ylabel="$/s", ylim=(0, 1.25 * so_far.get_ylim()[1]))
+        so_far.legend(loc="upper center", ncols=2, frameon=False, borderpad=0)
