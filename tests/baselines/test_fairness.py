@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import time
 
 import numpy as np
@@ -77,7 +78,8 @@ def test_the_reference_and_the_caller_are_not_timed(clock):
 def test_a_report_against_a_bound_says_how_wide_the_bracket_is(best, settings):
     theirs, ours = (evaluate(name, 3, horizon=12, **settings) for name in (best, "random"))
     assert 1e-4 < ours.conditions.bound_gap == pytest.approx(1 - theirs.score, abs=2e-5)
-    assert f"within {ours.conditions.bound_gap:.2%} of the optimum" in str(ours.conditions)
+    shown = float(re.search(r"within (\S+)% of the optimum", str(ours.conditions))[1])
+    assert 0 <= shown - 100 * ours.conditions.bound_gap < 0.01
     assert "within" not in str(evaluate("random", 1).conditions)
 
 

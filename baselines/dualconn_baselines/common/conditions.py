@@ -1,5 +1,6 @@
 """The conditions of an evaluation: one record, which every table, file and plot shows."""
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -61,6 +62,7 @@ class Conditions:
         episodes = f"{self.episodes:,} {self.split} episode{'s' * (self.episodes != 1)}"
         remembers = every or max(self.history, kind.declared()["history"].default) > 1
         bounded, skips = self.reference == HINDSIGHT, every or self.empty_share > 0
+        gap = math.ceil(self.bound_gap * 1e4) / 1e4
         early = f"newer CSI in the first {self.early_slots:,} of the slots"
         return (
             self.env,
@@ -71,8 +73,7 @@ class Conditions:
             self.policy_settings,
             ("with repair" if self.repair else "no repair") * kind.ADMITS,
             "against the bound in hindsight" if bounded else f"{self.reference} reference",
-            f"bound within {self.bound_gap:.2%} of the optimum"
-            * (bounded or self.bound_gap > 1e-5),
+            f"bound within {gap:.2%} of the optimum" * (bounded or self.bound_gap > 1e-5),
             f"{self.blocked_share:.1%} of demand blocked" * kind.ADMITS,
             f"{self.empty_share:.1%} of slots left out as empty" * skips,
             (early if bounded else f"{early}, not scored") * bool(self.early_slots),
