@@ -25,6 +25,7 @@ rows() {
 
 queue="--env DualConnQueue-v0"
 stale="--env DualConnStale-v0"
+multi="--env DualConnMultiAP-v0"
 
 run group --algo group --seeds 0,1,2
 run group-broad --algo group --scenario broad --horizon 20 --steps 7000000 \
@@ -38,17 +39,24 @@ run queue-ppo-joint $queue --seeds 0,1,2
 run queue-ppo-prices $queue --action prices
 run stale-ppo $stale
 run stale-ippo $stale --algo ippo
+run ppo-association $multi --action association
+run ppo-joint $multi
 
 anywhere="greedy full pretrained untrained pretrained-v1 $(rows group group-broad ppo-shared)"
-score default $anywhere optimal slsqp cen dis fixed zero random random+repair \
+score default $anywhere optimal slsqp cen dis constant fixed zero random random+repair \
   $(rows sac td3 ippo ppo-mlp) --episodes 200
 score suites $anywhere --suite all --episodes 100
 
-planners="hindsight index drift_plus_penalty at_once pretrained-queue untrained-queue"
+planners="hindsight index drift_plus_penalty constant at_once pretrained-queue untrained-queue"
 score queues $queue $planners mpc random $(rows queue-ppo-joint queue-ppo-prices)
 score queue-suites $queue $planners mpc $(rows queue-ppo-joint) --episodes 20 \
   --suite heavy --suite narrow --suite users-16
 
-score stale $stale optimal sampled margin exact full pretrained pretrained-stale untrained-stale \
+score stale $stale optimal sampled margin exact constant full pretrained pretrained-stale untrained-stale \
   $(rows stale-ppo stale-ippo) --episodes 200
 python "$(dirname "$0")/report_age.py" results/table/report_age.png
+
+handovers="hindsight mpc load_aware hysteresis strongest stay pretrained-multi-ap untrained-multi-ap"
+score multi-ap $handovers random $(rows ppo-association ppo-joint)
+score multi-ap-suites $handovers --episodes 20 \
+  --suite multi-ap-heavy --suite multi-ap-indoor --suite multi-ap-large
