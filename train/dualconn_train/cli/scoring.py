@@ -161,6 +161,8 @@ def _title(scenario: str, settings: dict[str, Any]) -> str:
         path = Path(scenario).resolve()
         name = path.name if path.is_dir() else path.stem
         return f"{name}-own" if name.casefold().removesuffix("-modified") in suites else name
+    if scenario == "default":
+        scenario = next(iter(BENCHMARKS[settings["env"]].suites))
     suite = World(scenario=scenario, env=settings["env"]).settings()
     played, defined = (conditions_of(checked_settings(x), "test") for x in (settings, suite))
     same = (played.task, played.repair) == (defined.task, defined.repair)
