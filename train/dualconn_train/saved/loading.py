@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.registry import unresolved_settings
+from dualconn_env.storage.archives import load_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
 from dualconn_train.saved import runs
 from dualconn_train.saved.origins import Origin
-from dualconn_train.saved.policy import Layer, Policy, Weights
+from dualconn_train.saved.policy import FORMAT, VERSION, Layer, Policy, Weights
 
 _FILES = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("envs/*/*.npz"))}
 NAMES = tuple(
@@ -27,7 +28,8 @@ NAMES = tuple(
 
 def shipped_for(env: str) -> list[str]:
     """The names of an environment's newest policy and of its untrained twin, if it has one."""
-    return [name for name in NAMES if load_policy(name).needs["env"] == env][:2]
+    headers = {name: load_archive(_shipped(name), FORMAT, VERSION)[0] for name in NAMES}
+    return [name for name in NAMES if headers[name]["needs"]["env"] == env][:2]
 
 
 def load_policy(name_or_path: PathLike) -> Any:
