@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import handovers
+import interrupts
 import limits
 import solving
 import stepping
@@ -29,6 +30,7 @@ SECTIONS = (
     solving.tightness,
     solving.decisions,
     limits.limits,
+    interrupts.interrupts,
 )
 
 

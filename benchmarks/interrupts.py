@@ -1,0 +1,71 @@
+"""How soon Ctrl-C ends each command."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+
+from timing import figure
+
+WAIT = 9
+LONG = "--episodes 20000"
+COMMANDS = (
+    "demo",
+    "solve --n-users 200 --horizon 200000",
+    "evaluate index --env DualConnQueue-v0 --n-users 200 --horizon 500 --episodes 20",
+    "evaluate mpc --suite multi-ap-large --horizon 500",
+    "play --horizon 900",
+    f"export optimal --minari dualconn/long-v0 {LONG}",
+    "reproduce",
+)
+SHARED_OUT = (
+    "train --algo group --seeds 0,1 --out run",
+    "train --resume run",
+    f"benchmark cen slsqp {LONG}",
+    "benchmark index --env DualConnQueue-v0 --n-users 200 --horizon 500 --episodes 20",
+    "dataset d.npz --n-users 100 --episodes 15000",
+)
+
+
+def seconds_to_stop(words, folder):
+    """It fails if the command had ended, for instance because its run was still locked."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "dualconn_train", *words],
+        cwd=folder,
+        env=os.environ | {"MINARI_DATASETS_PATH": folder},
+        stderr=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        time.sleep(WAIT / (2 if words == ["reproduce"] else 1))
+        assert process.poll() is None, process.stderr.read()
+        process.send_signal(signal.SIGINT)
+        began = time.perf_counter()
+        assert "Traceback" not in (said := process.communicate()[1]), said
+        return time.perf_counter() - began
+
+
+@contextmanager
+def cluster():
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as running:
+        yield running.scheduler_address
+
+
+def interrupts():
+    """Seconds from Ctrl-C to the end of a long command"""
+    yield "Command", "Local", "On Dask"
+    with tempfile.TemporaryDirectory() as here, tempfile.TemporaryDirectory() as there:
+        for command in COMMANDS:
+            yield command, figure(seconds_to_stop(command.split(), here)), ""
+        with cluster() as address:
+            for command in SHARED_OUT:
+                local = seconds_to_stop([*command.split(), "--workers", "2"], here)
+                shared = seconds_to_stop([*command.split(), "--scheduler", address], there)
+                yield command, figure(local), figure(shared)
