@@ -22,6 +22,8 @@ def own_datasets(tmp_path, monkeypatch):
         ("pretrained", "--scenario", "broad", "--n-users", 3),
         ("hindsight", "--env", "DualConnQueue-v0", "--scenario", "heavy"),
         ("pretrained-queue",),
+        ("pretrained-multi-ap",),
+        ("hindsight", "--scenario", "multi-ap-indoor"),
         ("pretrained-stale", "--csi-error-db", 2),
     ],
     ids=lambda words: words[0],
