@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -121,8 +122,9 @@ def _supervise(
 ) -> Policy:
     """Let the learner run, validating and saving it at even intervals of steps.
 
-    It learns in rounds, each seeded by the steps before it, and is saved only between rounds. So
-    a run that was stopped goes on exactly as it would have, but for any replay buffer.
+    It learns in rounds, each seeded by the steps before it, and is saved between rounds. So a run
+    that was stopped goes on exactly as it would have, but for any replay buffer. Only a round that
+    is a large part of the run is saved within too.
     """
     from torch.utils.tensorboard import SummaryWriter
 
@@ -161,11 +163,17 @@ def _supervise(
         runs.write_progress(folder, history)
         return policy
 
+    def before_update(round_began: int) -> None:
+        if progress:
+            progress(learner.steps, total)
+        if learner.steps >= max(round_began, history[-1]["steps"]) + max(total / 10, interval):
+            checkpoint()
+
     try:
         while learner.steps < total:
             if not history or learner.steps >= history[-1]["steps"] + interval:
                 checkpoint()
-            learner.learn_round(lambda: progress(learner.steps, total) if progress else None)
+            learner.learn_round(partial(before_update, learner.steps))
         policy = checkpoint()
     finally:
         with naming(folder / "tensorboard"):
