@@ -2,19 +2,20 @@
 
 from typing import Any
 
-_PPO: dict[str, Any] = {"steps": 1_000_000, "n_envs": 64, "n_steps": 25, "batch_size": 400}
+_PPO: dict[str, Any] = {"steps": 400_000, "n_envs": 64, "n_steps": 25, "batch_size": 400}
 _PPO |= {"learning_rate": 2e-3, "gamma": 0.9, "gae_lambda": 0.8, "n_epochs": 4}
-_PPO |= {"width": 64, "depth": 2}
-_JOINT = _PPO | {"steps": 2_000_000, "log_std_init": -0.7}
+_PPO |= {"width": 48, "depth": 1}
+_MLP = {"width": 128, "depth": 2}
+_JOINT = _PPO | {"steps": 1_000_000, "log_std_init": -0.7}
 _FITTED_Q: dict[str, Any] = {"steps": 2_500_000, "n_envs": 64, "batch_size": 256, "aps": []}
 _FITTED_Q |= {"gamma": 1.0, "exploring": 0.02, "width": 48, "depth": 2, "muon": True}
 _FITTED_Q |= {"learning_rate": 4e-3}
 
 ENV = "DualConnMultiAP-v0"
 RECIPES = {
-    "joint": {"ppo": {"mlp": _JOINT | {"width": 128}, "shared": _JOINT}},
+    "joint": {"ppo": {"shared": _JOINT, "mlp": _JOINT | _MLP}},
     "association": {
-        "ppo": {"mlp": _PPO | {"width": 128}, "shared": _PPO},
+        "ppo": {"shared": _PPO, "mlp": _PPO | _MLP},
         "fitted_q": {"shared": _FITTED_Q},
     },
 }
