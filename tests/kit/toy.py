@@ -6,21 +6,15 @@ Each user picks one of the APs, or the BS. Its strongest link costs 1, and any o
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 import pytest
 
-import dualconn_env.env
-from dualconn_baselines import SUITES
-from dualconn_baselines.common.benchmark import Benchmark, at_random
-from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env.configuration.declarations import Role, setting
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.core.base import Core
 from dualconn_env.core.outcome import Keys
 from dualconn_env.registry import ENVIRONMENTS
 from dualconn_solvers.exact.shares import ALLOCATION
-from dualconn_train.recipes import RECIPES
 
 TOY = "DualConnToy-v0"
 
@@ -106,15 +100,3 @@ PPO |= {"learning_rate": 2e-2, "width": 16, "depth": 1}
 CORES = ENVIRONMENTS | {TOY: ToyCore}
 MODES = [(env, mode) for env, core in CORES.items() for mode in core.SETTINGS.MODES]
 every_mode = pytest.mark.parametrize(("env", "action"), MODES)
-
-
-@pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    """All that an environment's three folders would declare."""
-    baselines = {"strongest_link": strongest, "random": at_random}
-    monkeypatch.setitem(ENVIRONMENTS, TOY, ToyCore)
-    monkeypatch.setitem(BENCHMARKS, TOY, Benchmark(baselines, tuple(baselines), SUITES))
-    monkeypatch.setitem(RECIPES, TOY, {"link": {"ppo": {"mlp": PPO}, "ippo": {"mlp": PPO}}})
-    dualconn_env.env.register(TOY)
-    yield
-    del gym.registry[TOY]
