@@ -10,7 +10,7 @@ import numpy as np
 from dualconn_baselines.common.conditions import Conditions
 from dualconn_solvers.support.jit import Flags, Floats
 
-_MUCH_BLOCKED, _WIDE_GAP = 0.25, 0.03
+_MUCH_BLOCKED, _WIDE_GAP = 0.25, 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -145,7 +145,8 @@ def _search(draws: _Draws, choices: Floats, rows: int, order: Any, kept: Floats)
                         kept[i] = choice[row, i]
                         choice[row, i] = min(max(kept[i] + move, 0.0), 1.0)
                         moved |= choice[row, i] != kept[i]
-                    if moved and (value := _expected(draws, choice)) > best:
+                    value = _expected(draws, choice) if moved else 0.0
+                    if value > best:
                         best = value
                         break
                     for i in group:
