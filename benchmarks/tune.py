@@ -18,7 +18,7 @@ from dualconn_env import WalkingUsers
 SLOT, QUEUE, STALE = "DualConn-v0", "DualConnQueue-v0", "DualConnStale-v0"
 # Each case has its episodes. The default counts most, and the rest keep a rule general.
 LOADS = [(24, {}), *((4, SUITES[name]) for name in ("heavy", "narrow", "users-16"))]
-WAITS = [(4, {}), (2, SUITES["heavy"]), (1, SUITES["narrow"]), (1, SUITES["weak-ap"])]
+WAITS = [(6, {}), *((2, SUITES[name]) for name in ("heavy", "narrow", "users-16", "weak-ap"))]
 WAITS += [(1, {"max_deadline": 1}), (2, {"max_deadline": 12}), (2, {"max_deadline": 40})]
 MULTI = "DualConnMultiAP-v0"
 LAYOUTS = [

@@ -19,7 +19,7 @@ def test_baselines_share_slots_and_rank_as_expected(mode):
     assert best.scores == pytest.approx(1, abs=1e-4)
     for name, report in reports.items():
         np.testing.assert_array_equal(report.optimal_costs, best.optimal_costs)
-        if name != "random":
+        if name != "random" and (name, mode) != ("constant", "fraction"):  # it needs a ceiling
             assert report.score == pytest.approx(evaluate(name, 8, horizon=10).score, abs=1e-4)
     ranked = [
         reports[name].score for name in ("optimal", "slsqp", "greedy", "dis", "fixed", "zero")

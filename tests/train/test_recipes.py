@@ -45,7 +45,7 @@ def test_rollouts_go_on_from_one_state_and_are_paid_for_the_one_that_they_gave_u
     config, settings = plan("ppo", None, 0, None, tuning, settings)
     model = Reinforcement(config["recipe"], settings, 0, None).model
     env, plain = model.get_env(), make_vec_env(4, **settings)
-    plain._seeds = list(env._seeds)
+    plain._seeds, env._seeds = [0, 0, 1, 1], [0, 0, 1, 1]
     np.testing.assert_array_equal(env.reset(), plain.reset())
     actions = np.repeat([[-1.0], [1], [0], [0]], 24, axis=1)
     (seen, rewards, _, _), (own, paid, _, _) = env.step(actions), plain.step(actions)

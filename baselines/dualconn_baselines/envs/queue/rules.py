@@ -27,7 +27,7 @@ What is due now has the late price, whatever the rule says."""
 DRIFT = (0.78, 0.002)
 INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
 CONSTANT = (0.24,)
-MPC = (1.0, 0.6, -0.1, 0.32)
+MPC = (1.0, 0.6, 0.6, 0.32)
 _FUTURES, _ITERATIONS, _BEYOND, _LOOKAHEAD = 8, 6, 4, 16
 
 
@@ -91,7 +91,7 @@ def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MP
     """
     fading, users = Fading(core, rng), np.arange(core.settings.n_users)
     arrivals = np.zeros((core.settings.horizon, len(users)))
-    scale, power, blend, patience = tuned
+    scale, power, urgency, patience = tuned
 
     def rule(core: QueueCore) -> Floats:
         fading.update()
@@ -115,7 +115,8 @@ def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MP
             places = np.minimum(last, deadlines[:, None])
             prices += (np.take_along_axis(found, places, 1) - low) / (high - low) / _FUTURES
         prices[:, steps:] *= patience
-        return np.asarray((1 - blend) * scale * prices**power + blend * index(core))
+        beyond_bs = np.maximum(prices - 1, 0)  # only the risk of being late is worth the BS now
+        return np.asarray(scale * np.minimum(prices, 1) ** power + urgency * beyond_bs)
 
     return at_prices(rule, core)
 
