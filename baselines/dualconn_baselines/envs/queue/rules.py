@@ -92,6 +92,7 @@ def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MP
     fading, users = Fading(core, rng), np.arange(core.settings.n_users)
     arrivals = np.zeros((core.settings.horizon, len(users)))
     scale, power, urgency, patience = tuned
+    iterations = round(_ITERATIONS * np.clip(len(users) / 8, 1, 3))  # many users take small steps
 
     def rule(core: QueueCore) -> Floats:
         fading.update()
@@ -109,7 +110,7 @@ def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MP
             found = plan_episode(
                 *(slots, network, deadlines, core.settings.price_late),
                 backlog=backlog[:, :steps],
-                iterations=_ITERATIONS,
+                iterations=iterations,
                 prices_only=True,
             ).first_prices
             places = np.minimum(last, deadlines[:, None])
