@@ -22,7 +22,7 @@ _STARTS = ((0.5, 0.5), (0.25, 0.1), (0.1, 0.03), (0.1, 0.25))
 """The search starts from the best of the optima at these quantiles of the AP and BS gains."""
 _STEPS = (1.0, 0.4, 0.2, 0.1, 0.05)
 _GROUPS = 12
-"""With more users than this, alike ones move together, so that the time grows as the users do."""
+"""With more users, only those nearest to outage move alone, so that time grows linearly."""
 
 
 def margin(core: SlotCore, rng: np.random.Generator, tuned: tuple[float, ...] = MARGIN) -> Decide:
@@ -63,6 +63,8 @@ class _Draws(NamedTuple):
 def sampled(core: SlotCore, rng: np.random.Generator) -> Decide:
     """The fractions and AP ceilings with the best expected score over sampled channels."""
     fading, users = Fading(core, rng), core.settings.n_users
+    steps = np.arange(min(users, _GROUPS) + 1)
+    edges = steps + ((users - steps[-1]) * (steps / steps[-1]) ** 4).astype(int)
 
     def decide() -> Any:
         fading.update()
@@ -78,10 +80,10 @@ def sampled(core: SlotCore, rng: np.random.Generator) -> Decide:
             solve_for(starts, core.networks)[0][:, RATE_AP], starts["demand"]
         )
         choices[:, 0] = (choices[:, 0] + 1) / 2
-        alike = np.lexsort((starts["gain_bs"][0], choices[:, 0].mean(axis=0).round(1)))
-        order = alike if users > _GROUPS else np.arange(users)
+        at_risk = np.argsort(starts["gain_bs"][2] / (starts["demand"][0] + 1))
+        order = at_risk if users > _GROUPS else np.arange(users)
         rows = 1 if core.settings.action == "fraction" else 2
-        best = choices[_search(draws, choices, rows, order, np.empty(users))]
+        best = choices[_search(draws, choices, rows, order, edges, np.empty(users))]
         return in_any_mode(core, np.c_[2 * best.T - 1, np.ones(users)])
 
     return decide
@@ -127,18 +129,18 @@ def _expected(draws: _Draws, choice: Floats) -> float:
 
 
 @entry
-def _search(draws: _Draws, choices: Floats, rows: int, order: Any, kept: Floats) -> int:
+def _search(draws: _Draws, choices: Floats, rows: int, order: Any, edges: Any, kept: Floats) -> int:
     """Improve the best of the choices, one group at a time, in shrinking steps. Gives its place."""
     place, best = 0, -1.0
     for start in range(len(choices)):
         value = _expected(draws, choices[start])
         if value > best:
             place, best = start, value
-    choice, groups = choices[place], min(len(order), _GROUPS)
+    choice = choices[place]
     for step in _STEPS:
         for row in range(rows):
-            for k in range(groups):
-                group = order[k * len(order) // groups : (k + 1) * len(order) // groups]
+            for k in range(len(edges) - 1):
+                group = order[edges[k] : edges[k + 1]]
                 for move in (step, -step):
                     moved = False
                     for i in group:
