@@ -35,10 +35,8 @@ run ppo-mlp --algo ppo --network mlp
 run sac --algo sac
 run td3 --algo td3
 run ippo --algo ippo
-run queue-ppo-joint $queue --seeds 0,1,2
 run queue-ppo-prices $queue --action prices
 run stale-ppo $stale
-run stale-ippo $stale --algo ippo
 run ppo-association $multi --action association
 run ppo-joint $multi
 
@@ -48,12 +46,12 @@ score default $anywhere optimal slsqp cen dis constant fixed zero random random+
 score suites $anywhere --suite all --episodes 100
 
 planners="hindsight index drift_plus_penalty constant at_once pretrained-queue untrained-queue"
-score queues $queue $planners mpc random $(rows queue-ppo-joint queue-ppo-prices)
-score queue-suites $queue $planners mpc $(rows queue-ppo-joint) --episodes 20 \
+score queues $queue $planners mpc random $(rows queue-ppo-prices)
+score queue-suites $queue $planners mpc --episodes 20 \
   --suite heavy --suite narrow --suite users-16
 
 score stale $stale optimal sampled margin exact constant full pretrained pretrained-stale untrained-stale \
-  $(rows stale-ppo stale-ippo) --episodes 200
+  $(rows stale-ppo) --episodes 200
 python "$(dirname "$0")/report_age.py" results/table/report_age.png
 
 handovers="hindsight mpc load_aware hysteresis strongest stay pretrained-multi-ap untrained-multi-ap"
