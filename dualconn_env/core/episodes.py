@@ -14,7 +14,7 @@ from dualconn_env.core import links
 from dualconn_env.core.lookahead import Lookahead
 from dualconn_env.core.state import State
 from dualconn_env.scenarios.base import Layout, Recording
-from dualconn_env.scenarios.dataset import PER_SLOT, Dataset
+from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.methods import Solver
@@ -162,10 +162,8 @@ class Episodes:
         data, state = self.scenario, self.state
         assert isinstance(data, Dataset)
         chosen = np.array([data.pick(rng) if index is None else index for rng in generators])
-        _copy_slots((data.gain_ap, data.gain_bs, data.demand), chosen, envs, state.table)
-        for name in PER_SLOT:
-            state.references[name][envs] = getattr(data, name)[chosen, : self.horizon]
-        state.admitted[envs] = data.admitted[chosen, : self.horizon]
+        slots, results = (data.gain_ap, data.gain_bs, data.demand), (data.cost, data.lower_bound)
+        _copy_episodes((*slots, data.admitted), (*results, data.certified), chosen, envs, state)
         state.networks[envs] = data.network
 
 
@@ -175,10 +173,14 @@ def _floats(records: Records) -> Floats:
 
 
 @entry
-def _copy_slots(values: tuple[Floats, ...], chosen: Index, envs: Index, table: Records) -> None:
-    gain_ap, gain_bs, demand = values
+def _copy_episodes(by_user: Any, by_slot: Any, chosen: Index, envs: Index, state: State) -> None:
+    (gain_ap, gain_bs, demand, admitted), (cost, lower_bound, certified) = by_user, by_slot
     for place, env in enumerate(envs):
-        for slot in range(table.shape[1]):
-            for i, user in enumerate(table[env, slot]):
-                at = chosen[place], slot, i
-                user.gain_ap, user.gain_bs, user.demand = gain_ap[at], gain_bs[at], demand[at]
+        for slot in range(state.table.shape[1]):
+            result, at = state.references[env, slot], (chosen[place], slot)
+            result.cost, result.lower_bound = cost[at], lower_bound[at]
+            result.certified = certified[at]
+            for i in range(state.table.shape[2]):
+                user, of = state.table[env, slot, i], (chosen[place], slot, i)
+                user.gain_ap, user.gain_bs, user.demand = gain_ap[of], gain_bs[of], demand[of]
+                state.admitted[env, slot, i] = admitted[of]

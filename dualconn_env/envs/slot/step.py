@@ -16,9 +16,10 @@ def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
     flags[TRUNCATED, env] = advance(state, outcome, env)
     flags[TERMINATED, env] = rules.terminate and not flags[FEASIBLE, env]
     state.finished[env] |= flags[TERMINATED, env]
+    following = current(state, env)
     for i in range(state.slots.shape[1]):
         outcome.marks[env, 0, i] = state.admitted[env, now, i]
-        state.slots[env, i].demand *= state.admitted[env, current(state, env), i]
+        state.slots[env, i].demand *= state.admitted[env, following, i]
 
 
 @entry
