@@ -39,7 +39,7 @@ axes.legend(loc="lower left", frameon=False)
 conditions = replace(reports[-1].conditions, changes="other slot_durations").phrases()
 caption = (
     "; ".join(filter(None, conditions[:4])),
-    "; ".join(filter(None, conditions[4:7] + conditions[-1:])),
+    "; ".join(filter(None, conditions[4:8] + conditions[-2:])),
 )
 figure.supxlabel("\n".join(caption), fontsize=7)
 save(figure, Path(sys.argv[1]))

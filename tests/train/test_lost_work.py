@@ -125,3 +125,15 @@ def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
     monkeypatch.setattr(execution, "sys", type("Windows", (), {"platform": "win32"}))
     with pytest.raises(ValueError, match=r"^61$"):
         list(execution.run(dict.fromkeys(range(99), int), 99, None))
+
+
+def test_ctrl_c_ends_a_command_that_is_deaf_to_it():
+    code = """
+import hashlib, os, signal, threading
+from dualconn_train.cli import ctrl_c
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with ctrl_c.heeded():
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)  # one call of many minutes
+"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=120, check=False).returncode == 130

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from dualconn_baselines.common.conditions import VERSION
-from dualconn_train.cli import exporting, learning, scoring, solving
+from dualconn_train.cli import ctrl_c, exporting, learning, scoring, solving
 from dualconn_train.cli.options import with_world
 from dualconn_train.errors import expected, explain, remark
 
@@ -73,7 +73,8 @@ def main() -> None:
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="dualconn")
     try:
-        build()()
+        with ctrl_c.heeded():
+            build()()
     except Exception as error:
         explained = expected(error) or hasattr(error, "__notes__")
         if os.environ.get("DUALCONN_TRACEBACK") or not explained:
