@@ -54,7 +54,7 @@ def _map(axes: Any, scene: Scene) -> None:
                 axes.plot(*np.c_[places[i], ends[i]], line, c=colour, lw=2.5 * part[i], alpha=0.6)
         if len(aps) > 1:  # each user has a ring in the colour of its AP
             axes.scatter(x, y, 110, colours(scene.serving), zorder=2.5)
-        axes.scatter(*aps.T, 170, colours(np.arange(len(aps))), "^", zorder=2.5)
+        axes.scatter(*aps.T, 170, colours(np.arange(len(aps))), marker="^", zorder=2.5)
         for number, place in enumerate(aps):
             name = f"AP {number}" if len(aps) > 1 else "AP"
             axes.annotate(name, place, (-7, 10), textcoords="offset points", color=AP)
