@@ -27,11 +27,6 @@ IN_UNIT = {
 }
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def write(name="t.csv", **found):
     rows = [found, *zip(*found.values(), strict=True)]
     Path(name).write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
