@@ -9,6 +9,24 @@ from torch import Tensor
 _LEAST_WIDTH = 32
 
 
+class _Muon(torch.optim.Muon):
+    """torch's own step is in bfloat16, which most processors emulate many times more slowly."""
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        group = self.param_groups[0]
+        (a, b, c), momentum, rate = group["ns_coefficients"], group["momentum"], group["lr"]
+        for matrix in (x for x in group["params"] if x.grad is not None):
+            mean = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
+            move = matrix.grad.lerp(mean.lerp_(matrix.grad, 1 - momentum), momentum)
+            move /= move.norm() + group["eps"]
+            for _ in range(group["ns_steps"]):  # Newton-Schulz steps towards an orthogonal matrix
+                gram = move @ move.T
+                move = move.addmm(gram.addmm(gram, gram, beta=b, alpha=c), move, beta=a)
+            like_adam = 0.2 * max(matrix.shape) ** 0.5
+            matrix.mul_(1 - rate * group["weight_decay"]).sub_(move, alpha=rate * like_adam)
+
+
 class MuonAndAdam(torch.optim.Adam):
     """Muon for the matrices between hidden layers, and Adam for the rest, at one learning rate."""
 
@@ -16,11 +34,11 @@ class MuonAndAdam(torch.optim.Adam):
         each = [(x, x.ndim == 2 and min(x.shape) >= _LEAST_WIDTH) for x in params]
         super().__init__([x for x, hidden in each if not hidden], **settings)
         matrices = [{"params": [x for x, hidden in each if hidden]}]
-        self._muon = torch.optim.Muon(matrices, weight_decay=0.01, adjust_lr_fn="match_rms_adamw")
+        self._muon = _Muon(matrices, weight_decay=0.01)
 
     def step(self, closure: Any = None) -> Any:
         self._muon.param_groups[0]["lr"] = self.param_groups[0]["lr"]
-        self._muon.step()  # type: ignore[no-untyped-call]
+        self._muon.step()
         return super().step(closure)
 
     def zero_grad(self, set_to_none: bool = True) -> None:
