@@ -14,6 +14,7 @@ from dualconn_env.readers.columns import GAINS
 from dualconn_env.readers.text_files import NUMBER
 from dualconn_env.scenarios.base import Network, Scenario, each_ap
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
+from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
 from dualconn_env.scenarios.named import ANY_SIZE
@@ -26,6 +27,7 @@ from dualconn_solvers.support import checks
 _DRAWN: dict[str, Any] = {
     "walking": WalkingUsers,
     "broad": BroadNetworks,
+    "broader": BroaderNetworks,
     "fixed": FixedNetwork,
     "multi-ap-broad": BroadMultiAP,
 }

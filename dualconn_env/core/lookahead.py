@@ -14,6 +14,7 @@ import numpy as np
 from dualconn_env.core.state import State
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks
+from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.fixed import FixedNetwork
 from dualconn_env.scenarios.trace import Trace
 from dualconn_env.scenarios.walking import WalkingUsers
@@ -21,7 +22,7 @@ from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
 from dualconn_solvers.support.jit import Flags, Records
 
-_PURE = (WalkingUsers, BroadNetworks, FixedNetwork, Trace)
+_PURE = (WalkingUsers, BroadNetworks, BroaderNetworks, FixedNetwork, Trace)
 """Scenarios whose draws are known to have no side effects."""
 _MOST_VALUES = 4096
 """Ctrl-C cannot stop the one call that solves an episode, so it must be short."""

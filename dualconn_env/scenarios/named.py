@@ -10,6 +10,7 @@ from typing import Any
 from dualconn_env.readers.containers import is_trace
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
+from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_env.scenarios.walking import WalkingUsers
@@ -18,6 +19,7 @@ from dualconn_solvers.support import checks
 ANY_SIZE: dict[str, Callable[..., Scenario]] = {
     "default": WalkingUsers,
     "broad": BroadNetworks,
+    "broader": BroaderNetworks,
     "multi-ap": partial(
         WalkingUsers,
         ap_position=[(200, 0), (-100, 100 * math.sqrt(3)), (-100, -100 * math.sqrt(3))],

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from dualconn_env import BroadNetworks, load_settings
+from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_solvers import admit
 
 
@@ -25,8 +26,29 @@ def test_episodes_are_valid_varied_and_mostly_served(users):
     assert np.mean([admit(p).mean() for p in drawn]) > 0.85
 
 
-def test_by_name_and_from_a_file(tmp_path):
-    (tmp_path / "s.toml").write_text('n_users = 3\n[scenario]\nkind = "broad"')
-    named = gym.make("DualConn-v0", scenario="broad", n_users=3)
+@pytest.mark.parametrize("users", [1, 8, 40])
+def test_the_broader_scenario_has_channels_and_traffic_of_every_kind(users):
+    rng = np.random.default_rng(0)
+    drawn = [dataclasses.replace(BroaderNetworks(n_users=users).draw(rng, 50)) for _ in range(400)]
+    levels = 10 * np.log10([p.gain_ap for p in drawn])
+    steps = np.diff(levels, axis=1).std(axis=(1, 2))
+    demands = np.array([p.demand / p.demand.mean() for p in drawn if p.demand.any()])
+    kinds = {
+        "frozen": steps == 0,
+        "slow": (steps > 0) & (steps < 1),
+        "memoryless": steps > 7.5,  # Rayleigh's is 7.9 dB
+        "whole dB": np.isclose(levels, levels.round()).all(axis=(1, 2)),
+        "thermal noise": [p.noise_density < 1e-19 for p in drawn],
+        "steady traffic": demands.std(axis=(1, 2)) < 0.05,
+        "bursts": demands.max(axis=(1, 2)) > 4,
+    }
+    assert not [name for name, found in kinds.items() if not 0.01 <= np.mean(found) < 0.5]
+    assert np.mean([admit(p).mean() for p in drawn]) > 0.8
+
+
+@pytest.mark.parametrize("name", ["broad", "broader"])
+def test_by_name_and_from_a_file(tmp_path, name):
+    (tmp_path / "s.toml").write_text(f'n_users = 3\n[scenario]\nkind = "{name}"')
+    named = gym.make("DualConn-v0", scenario=name, n_users=3)
     stored = gym.make("DualConn-v0", **load_settings(tmp_path / "s.toml"))
     np.testing.assert_equal(named.reset(seed=0), stored.reset(seed=0))

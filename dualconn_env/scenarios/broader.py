@@ -1,0 +1,113 @@
+"""A scenario for training policies that must hold on channels and traffic of any kind."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dualconn_env.scenarios.base import Network
+from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_solvers import Problem
+from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats
+
+_NETWORK = {
+    "ap_distance": (0.6, 5, 500),  # m, from the users' centre
+    "bs_distance": (0.4, 100, 550),
+    "load": (0.6, 0.3, 6),  # the mean demand of all users, over the AP's bandwidth
+    "spread": (0.3, 0.01, 1),  # of a demand about its mean
+    "radius": (0.25, 5, 100),
+    "noise_density": (0.25, 1e-21, 5e-15),
+    "bandwidth_ap": (0.3, 2e6, 160e6),
+    "bandwidth_bs": (0.2, 1e6, 40e6),
+    "max_power_ap": (0.25, 0.01, 0.4),
+    "max_power_bs": (0.15, 0.05, 0.5),
+    "max_power": (0.25, 0.07, 1),
+    "price_ap": (0.15, 0.5, 9),
+    "slot_duration": (0.6, 3e-4, 0.08),
+    "rician_k": (0.35, 0.5, 1000),
+    "shadowing_db": (0.35, 1, 12),
+    "shadowing_distance": (0.5, 0.05, 50),
+    "idle_probability": (0.2, 0.01, 0.5),
+    "return_probability": (0.5, 0.03, 0.5),
+}
+"""The chance that each one changes, and its lowest and highest value."""
+_CHANNELS = {
+    "jitter_db": (0.2, 0.2, 8),  # new in every slot
+    "step_chance": (0.15, 0.005, 0.2),  # that a link's shadowing jumps to a new level
+    "drift_slots": (0.1, 2, 30),  # between the gains that are joined by straight lines in dB
+    "held_slots": (0.25, 2, 2000),  # for which a gain stays as it is
+    "rounding_db": (0.25, 1, 1),
+}
+_TRAFFIC = {
+    "by_user": (0.2, 0.2, 1.2),  # the standard deviations of log-normal factors on the demands
+    "by_slot": (0.15, 0.2, 1),
+    "by_both": (0.2, 0.3, 1.5),
+    "alike": (0.15, 1, 1),  # all users have one demand, as in the paper
+}
+_STEP_DB = 5
+
+
+@checks.suggesting
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BroaderNetworks:
+    """The default scenario, with a random few or many of its properties changed in each episode."""
+
+    n_users: int = 8
+
+    def __post_init__(self) -> None:
+        checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
+
+    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+        boldness = 2 * rng.random() ** 1.5
+        drawn, channels, traffic = (
+            _changes(rng, ranges, boldness) for ranges in (_NETWORK, _CHANNELS, _TRAFFIC)
+        )
+        centre, spread = drawn.pop("bs_distance", 320), drawn.pop("spread", 0.6)
+        mean = drawn.pop("load", 2) * drawn.get("bandwidth_ap", Network.bandwidth_ap) / self.n_users
+        problem: Problem = WalkingUsers(
+            n_users=self.n_users,
+            centre=(centre, 0),
+            ap_position=(centre + drawn.pop("ap_distance", 30), 0),
+            demand=(mean * (1 - spread), mean * (1 + spread)),
+            **drawn,
+        ).draw(rng, slots)
+        levels = _as_logged(rng, 10 * np.log10(np.c_[problem.gain_ap, problem.gain_bs]), channels)
+        gain_ap, gain_bs = np.hsplit(np.minimum(10 ** (levels / 10), 1), 2)
+        demand = _in_bursts(rng, problem.demand, traffic)
+        return replace(problem, gain_ap=gain_ap, gain_bs=gain_bs, demand=demand)
+
+
+def _changes(rng: np.random.Generator, ranges: dict[str, Any], boldness: float) -> dict[str, Any]:
+    """Those that change, each with a value that is uniform in its logarithm."""
+    draws = zip(ranges.items(), rng.random((len(ranges), 2)).tolist(), strict=True)
+    return {
+        name: low * (high / low) ** place
+        for (name, (chance, low, high)), (luck, place) in draws
+        if luck < chance * boldness
+    }
+
+
+def _as_logged(rng: np.random.Generator, levels: Floats, changes: dict[str, float]) -> Floats:
+    """Gains in dB, shaped `(slots, links)`, as measurements or a device's log may give them."""
+    slots = np.arange(len(levels))
+    if deviation := changes.get("jitter_db"):
+        levels += rng.normal(0, deviation, levels.shape)
+    if period := changes.get("drift_slots"):
+        knots, part = np.divmod(slots / period, 1)
+        before, after = (levels.take(knots.astype(int) + k, 0, mode="clip") for k in (0, 1))
+        levels = before + part[:, None] * (after - before)
+    if period := changes.get("held_slots"):
+        levels = levels[((slots + rng.uniform(0, period)) // period).astype(int) % len(slots)]
+    if chance := changes.get("step_chance"):
+        steps = (rng.random(levels.shape) < chance).cumsum(axis=0) % len(slots)
+        levels += np.take_along_axis(rng.normal(0, _STEP_DB, levels.shape), steps, 0)
+    return levels.round() if "rounding_db" in changes else levels
+
+
+def _in_bursts(rng: np.random.Generator, demand: Floats, changes: dict[str, float]) -> Floats:
+    slots, users = demand.shape
+    for name, shape in (("by_user", users), ("by_slot", (slots, 1)), ("by_both", demand.shape)):
+        if deviation := changes.get(name):
+            demand = demand * rng.lognormal(-(deviation**2) / 2, deviation, shape)
+    return demand[:, :1].repeat(users, axis=1) if "alike" in changes else demand
