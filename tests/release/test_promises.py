@@ -71,6 +71,7 @@ def test_shipped_policies():
     pretrained = evaluate(load_policy("pretrained-v1"), 2).cost
     assert pretrained == pytest.approx(FIRST["pretrained"], rel=1e-4)
     for name, cost in SECOND["shipped"].items():
+        name += "-v1" * name.endswith(("-queue", "-stale"))  # the plain names now mean newer ones
         assert evaluate(load_policy(name), 2, horizon=6).cost == pytest.approx(cost, rel=1e-4), name
 
 
