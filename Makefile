@@ -34,8 +34,12 @@ results: $(VENV)/.train
 
 # The shipped policies.
 pretrained: RECIPE = --algo imitation --scenario broad --horizon 10 --tune 'users=[3,6,8,8,12,24,64]'
-pretrained-queue: RECIPE = --algo group --env DualConnQueue-v0 --action prices
-pretrained-stale: RECIPE = --algo group --env DualConnStale-v0
+pretrained-queue: RECIPE = --algo group --network backlogs --env DualConnQueue-v0 --action prices \
+	--scenario broader --tune 'users=[1,2,4,8,8,8,8,8,16,40]' \
+	--tune 'varied={max_deadline=[1,2,4,4,4,4,4,4,8,20], price_late=[12,30,30,30,30,30,30,100,1000]}'
+pretrained-stale: RECIPE = --algo group --network forecasts --env DualConnStale-v0 \
+	--scenario broader --tune 'users=[1,3,8,8,8,8,8,24]' \
+	--tune 'varied={csi_delay=[0,1,1,1,1,1,1,1,2,4], csi_error_db=[0,0,0,0,0,0,0,0,1,3]}'
 pretrained-multi-ap: RECIPE = --algo fitted_q --env DualConnMultiAP-v0 --action association \
 	--scenario multi-ap-broad --tune 'users=[8,8,8,3,14,30]' --tune 'aps=[3,3,3,2,4,13]'
 $(SHIPPED): $(VENV)/.train

@@ -130,7 +130,9 @@ def test_a_discrete_model_is_not_mistaken_for_fractions():
         evaluate(model, 1, action="fraction")
 
 
-@pytest.mark.parametrize(("algorithm", "network"), LEARNERS[:-2])
+@pytest.mark.parametrize(
+    ("algorithm", "network"), [x for x in LEARNERS if x[0] not in ("group", "imitation")]
+)
 def test_plain_arrays_act_as_torch_does(algorithm, network):
     model = (
         learner := Reinforcement(

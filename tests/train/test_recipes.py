@@ -97,15 +97,19 @@ def test_a_sized_network_acts_in_numpy_as_in_torch():
     assert found[0] != pytest.approx(found[1], abs=1e-3)
 
 
-def test_memory_is_the_reports_mean_and_lasts_one_episode():
+def test_memory_is_the_reports_mean():
     snrs = np.random.default_rng(0).normal(size=(4, 1, 1, 2)).astype(np.float32)
     state = None
     for snr in snrs:
-        state = memory.remember(state, snr, 1)
+        state, recalled = memory.remember(state, snr, 1)
     mean = np.average(10**snrs, axis=0, weights=0.98 ** np.arange(3, -1, -1))
-    np.testing.assert_allclose(memory.recalled(state)[..., :2], snrs[-1] - np.log10(mean), 1e-4)
+    np.testing.assert_allclose(recalled[..., :2], snrs[-1] - np.log10(mean), 1e-4)
 
-    policy, env = load_policy("pretrained-stale"), gym.make("DualConnStale-v0")
+
+@pytest.mark.parametrize("name", ["pretrained-stale", "pretrained-stale-v1", "pretrained-queue"])
+def test_a_memory_lasts_one_episode(name):
+    policy = load_policy(name)
+    env = gym.make(policy.needs["env"], action=policy.action_mode)
     seen, state = env.reset(seed=0)[0], None
     for _ in range(9):
         action, state = policy.predict(seen, state)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env import Scenario
-from dualconn_env.configuration.declarations import checked
+from dualconn_env.configuration.declarations import Role, checked
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.registry import declared_in
 from dualconn_env.scenarios.base import each_ap
@@ -19,12 +19,14 @@ from dualconn_solvers.support import checks
 
 RECIPES: dict[str, dict[str, dict[str, Any]]] = declared_in("dualconn_train", "RECIPES")
 """By environment, action mode, learner and network."""
-ALGORITHMS = [*{name: 0 for modes in RECIPES.values() for x in modes.values() for name in x}]
+_LEARNERS = [x for modes in RECIPES.values() for each in modes.values() for x in each.items()]
+ALGORITHMS = [*dict(_LEARNERS)]
+NETWORKS = [*{name: 0 for _, networks in _LEARNERS for name in networks}]
 _PARTS = declared_in("dualconn_train", "PARTS")
 _LIMITS = {"batch_size": (2,), "log_std_init": (-20,), "gamma": (0, 1), "gae_lambda": (0, 1)}
 LATER: dict[str, Any] = {"users": [], "muon": False, "sized": False}
 """Keys that every recipe has."""
-IMPLIED = LATER | {"settled": False}
+IMPLIED = LATER | {"settled": False, "varied": {}}
 """What a run of the first release means by lacking a key."""
 
 
@@ -62,7 +64,18 @@ def recipe(
         checks.number("noise", min(chosen["noise"], chosen["last_noise"]), positive=True)
     if chosen.get("actions", 0) % 2:
         raise ValueError("actions must be even, as they are played in pairs.")
+    if chosen.get("varied"):
+        _check_varied(chosen["varied"], own_part(network), settings)
     return chosen
+
+
+def _check_varied(varied: dict[str, Any], kind: Any, settings: Settings) -> None:
+    """Only the task may vary, and only where that leaves the network's inputs as they are."""
+    free = [name for name, x in settings.declared().items() if x.role == Role.TASK]
+    checks.keywords("varied", varied, [*free, *getattr(kind, "FITS_ANY", ())])
+    for name, values in varied.items():
+        if not checked(f"varied {name}", values, list):
+            raise ValueError(f"varied {name} must list at least one value.")
 
 
 def by_size(chosen: dict[str, Any], settings: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]:
@@ -74,7 +87,7 @@ def by_size(chosen: dict[str, Any], settings: dict[str, Any]) -> list[tuple[int,
     if not chosen["users"]:
         return [(scenario.n_users, settings)]
     if type(scenario) not in ANY_SIZE.values():
-        raise ValueError("users needs a scenario of any size: the walking users, or broad.")
+        raise ValueError("users needs a scenario of any size: the walking users, or a broad one.")
     if chosen["network"] == "mlp" and chosen["algorithm"] != "ippo":  # it has one size
         checks.integer("With an MLP, each of users", max(chosen["users"]), 1, scenario.n_users)
         return [(scenario.n_users, settings | {"scenario": _Thinned(scenario, chosen["users"])})]

@@ -21,7 +21,7 @@ from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import command_line, remark
 from dualconn_train.jobs import execution
 from dualconn_train.learners import training
-from dualconn_train.recipes import ALGORITHMS
+from dualconn_train.recipes import ALGORITHMS, NETWORKS
 from dualconn_train.saved import runs
 from dualconn_train.saved.loading import load_policy
 
@@ -37,7 +37,9 @@ Plans = dict[Path, tuple[dict[str, Any], dict[str, Any]]]
 def train(
     world: World,
     algo: Annotated[str | None, Option(help=f"{', '.join(ALGORITHMS)}. [default: ppo]")] = None,
-    network: Annotated[str | None, Option(help="mlp or shared. [default: the recipe's]")] = None,
+    network: Annotated[
+        str | None, Option(help=f"{', '.join(NETWORKS)}. [default: the recipe's]")
+    ] = None,
     steps: Annotated[int | None, Option(help="Slots to train on. [default: the recipe's]")] = None,
     seed: Annotated[
         str | None, Option("--seed", "--seeds", help="One, or several as in 0,1,2. [default: 0]")

@@ -45,7 +45,8 @@ def train(
         algorithm: `"ppo"`, `"sac"`, `"td3"`, `"ippo"` (one PPO policy shared by separate agents),
             `"group"` (many actions on each slot), `"imitation"` (from the solver's labels), or with
             several APs `"fitted_q"`.
-        network: `"mlp"` or `"shared"`. By default the recipe's own.
+        network: `"mlp"` or `"shared"`. `"group"` also has `"agent"`, for agents that decide alone,
+            and the networks that docs/training.md lists. By default the recipe's own.
         steps: Slots to train on. By default the recipe's.
         tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`.
         resume: Continue the run in `out` from its last checkpoint. The other arguments must be
@@ -110,6 +111,9 @@ def plan(
     settings = env_kwargs | {"scenario": checked.scenario, "threads": checked.threads or 1}
     for _, sized in by_size(chosen, settings):
         make_core(chosen.get("n_envs", 1), sized, "n_envs")
+        for name, values in chosen.get("varied", {}).items():
+            for value in values:
+                make_core(1, sized | {name: value})
     if algorithm == "imitation":
         checks.integer("For imitation, history", checked.history, 1, 1)
         if chosen["mixed"] and type(checked.scenario) is not WalkingUsers:
@@ -144,11 +148,12 @@ def _supervise(
     conditions = validated_on(learner.policy(), settings)
     counts = {f"n_{name}": config["recipe"].get(name) for name in ("users", "aps")}
     sizes = {name: sorted(set(each)) for name, each in counts.items() if each}
+    varied = {name: sorted(set(x)) for name, x in config["recipe"].get("varied", {}).items()}
     interval = max(total / _CHECKPOINTS, 2000)
 
     def checkpoint() -> Policy:
-        origin = Origin(config["env"]["scenario"] | sizes, learner.steps, total)
-        policy: Policy = replace(learner.policy(), origin=origin, needs=needs)
+        origin = Origin(config["env"]["scenario"] | sizes, learner.steps, total, varied)
+        policy: Policy = replace(learner.policy(), origin=origin, needs=origin.fixed(needs))
         if not history or history[-1]["steps"] < learner.steps:
             report = validate(learner.policy(), _VALIDATION_EPISODES, settings)
             row = {"score": report.score, "feasible_rate": report.feasible_rate}

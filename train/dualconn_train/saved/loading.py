@@ -87,7 +87,7 @@ def _from_run(path: Path) -> Policy:
         done = f"{origin.steps:,} of {origin.planned:,} steps"
         warnings.warn(f"{folder} has trained {done}.", stacklevel=3)
     needs = unresolved_settings(config["env"]).needs  # an earlier release's policy holds fewer
-    return replace(policy, origin=origin, needs=needs)
+    return replace(policy, origin=origin, needs=origin.fixed(needs))
 
 
 def _untrained(policy: Policy) -> Policy:

@@ -1,5 +1,7 @@
 """What a policy remembers of an episode's channel reports: each link's mean, and how it moves."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,19 +14,26 @@ _KEPT = 0.98
 """Of the sums, from one report to the next."""
 
 
-def remember(state: Values | None, features: Values, history: int) -> Values:
-    """The state after observations shaped `(batch, users, features)`. Zeros are a blank state.
+def remember(state: Values | None, features: Values, history: int) -> tuple[Values, Values]:
+    """The next state and what it recalls, after `(batch, users, features)`. Zeros are blank.
 
     For each user and link it holds the last amplitude, and three sums over the reports: of their
     weights, of their powers, and of their amplitudes' squared steps.
     """
     if state is None:
         state = np.zeros((*features.shape[:2], 4, 2), np.float32)
+    state = _after(replayed(state, features, history, _after), features[..., :2])
+    return state, _recalled(state)
+
+
+def replayed(state: Values, features: Values, history: int, after: Callable[..., Values]) -> Values:
+    """Blank states first take in the observation's older reports."""
     blank = ~state.any(axis=(1, 2, 3), keepdims=True)
     for age in range(history - 1, 0, -1) if blank.any() else ():
         place = len(FEATURES) + 2 * (age - 1)
-        state = np.where(blank, _after(state, features[..., place : place + 2]), state)
-    return _after(state, features[..., :2])
+        older = features[..., [place, place + 1, 2][: state.shape[-1]]]
+        state = np.where(blank, after(state, older), state)
+    return state
 
 
 def _after(state: Values, snrs: Values) -> Values:
@@ -36,7 +45,7 @@ def _after(state: Values, snrs: Values) -> Values:
     return np.where((amplitude != last)[:, :, None], np.stack([amplitude, *sums], axis=2), state)
 
 
-def recalled(state: Values) -> Values:
+def _recalled(state: Values) -> Values:
     """For each link, its last report over its mean, and its speed. Then how little is known."""
     last, weights, powers, steps = np.moveaxis(state, 2, 0)
     fade, speed = np.log10(last**2 * weights / powers), np.log10(steps / powers + 1e-3) + 1

@@ -1,12 +1,13 @@
 """How a policy was trained, as far as a reader of its score must know."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from dualconn_baselines.scoring.labels import identify, listed
 from dualconn_env import Dataset, Scenario, Trace
+from dualconn_env.configuration.declarations import checked
 from dualconn_env.configuration.scenario_tables import fingerprinted, outline, scenario_from
 from dualconn_solvers.support import checks
 
@@ -20,11 +21,18 @@ class Origin:
     steps: int | None
     """None if nothing on record says how many."""
     planned: int
+    varied: dict[str, list[Any]] = field(default_factory=dict)
+    """The settings that took turns, with their values."""
 
     def __post_init__(self) -> None:
         identify(self.scenario)
         checks.integer("steps", self.steps or 0, 0)
         checks.integer("planned", self.planned)
+        checked("varied", self.varied, dict)
+
+    def fixed(self, needs: dict[str, Any]) -> dict[str, Any]:
+        """A policy brings only those settings that did not vary."""
+        return {name: value for name, value in needs.items() if name not in self.varied}
 
     @property
     def unfinished(self) -> bool:
@@ -41,7 +49,7 @@ class Origin:
             found.append(SEEN)
         elif home != identify(outline(scenario)):
             found.append(f"trained on {name}" + (f" with {listed(changes)}" if changes else ""))
-        return found
+        return found + [f"trained with {listed(self.varied)}"] * bool(self.varied)
 
     def _has_seen(self, recording: Trace | Dataset) -> bool:
         given = fingerprinted(recording)

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
+from dualconn_env.core.base import Core
 from dualconn_env.registry import declaration, unresolved_settings
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
@@ -67,6 +68,11 @@ class Policy:
     An environment's folder may add a kind of its own, as a subclass.
     """
 
+    FORECASTS: ClassVar[int] = 0
+    """The network's outputs for each user that come before its action."""
+    FITS_ANY: ClassVar[tuple[str, ...]] = ()
+    """Settings that change the observation, yet need no other network."""
+
     kind: str
     action_mode: str
     layers: list[Layer]
@@ -94,23 +100,42 @@ class Policy:
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
         """The action for one observation, or for each row of a batch, and the next state."""
-        seen, size = self._checked(observation), self._size
-        by_user = self.kind not in ("mlp", "agent")
-        states = features = seen.reshape(-1, seen.shape[-1] // size, size) if by_user else seen
-        if self.remembers:
-            if state is not None and episode_start is not None:
-                state = state * np.logical_not(episode_start).reshape(-1, 1, 1, 1)
-            state = memory.remember(state, features, self.needs["history"])
-            states = np.concatenate([features, memory.recalled(state)], axis=-1)
+        seen = np.array(observation, np.float32, order="C")
+        features = self._by_user(seen)
+        if state is not None and episode_start is not None:
+            state = state * np.logical_not(episode_start).reshape(-1, 1, 1, 1)
+        state, recalled = self.remember(state, features)
+        states = self.inputs(features, recalled)
         for layer in self.layers:
             states = layer(states)
+        return self.actions(features, recalled, states).reshape(*seen.shape[:-1], -1), state
+
+    # The steps of `predict`, which a learner takes too. Arrays are shaped `(batch, users, ...)`.
+
+    def remember(self, state: Any, features: Weights) -> tuple[Any, Weights]:
+        """The memory's next state, and the features that it adds."""
+        if not self.remembers:
+            return None, features[..., :0]
+        return memory.remember(state, features, self.needs["history"])
+
+    def inputs(self, features: Weights, recalled: Weights) -> Weights:
+        """Of the network."""
+        return np.concatenate([features, recalled], axis=-1)
+
+    def actions(self, features: Weights, recalled: Weights, outputs: Weights) -> Any:
         if self.kind in ("proposals", "settled"):
-            states = proposals.decide(features, states, self.kind == "settled")
+            outputs = proposals.decide(features, outputs, self.kind == "settled")
+        return self.direct(outputs)
+
+    def direct(self, outputs: Any) -> Any:
+        """The outputs as an action."""
         if self.choices:
-            actions = states.reshape(-1, self.choices).argmax(axis=1)
-        else:
-            actions = np.minimum(np.maximum(states, -1), 1)
-        return actions.reshape(*seen.shape[:-1], -1), state if self.remembers else None
+            return outputs.reshape(*outputs.shape[:-1], -1, self.choices).argmax(axis=-1)
+        return np.minimum(np.maximum(outputs, -1), 1)
+
+    def forecast_loss(self, outputs: Any, recalled: Weights, core: Core) -> Any:
+        """From a torch network's outputs on the slots that the core is about to play."""
+        return 0.0
 
     def save(self, path: PathLike) -> None:
         header = {"format": FORMAT, "version": VERSION, "kind": self.kind, "needs": self.needs}
@@ -160,8 +185,9 @@ class Policy:
     def _size(self) -> int:
         return len(self.layers[0].weight) - memory.RECALLED * self.remembers
 
-    def _checked(self, observation: Any) -> Weights:
-        seen, size = np.array(observation, np.float32, order="C"), self._size
+    def _by_user(self, seen: Weights, size: int = 0) -> Weights:
+        """Checked observations, shaped `(batch, users, features)`. An MLP sees a single user."""
+        size = size or self._size
         if self.kind in ("mlp", "agent"):
             fits, need = seen.shape[-1:] == (size,), f"{size} values"
             width = self.choices or declaration(self.needs["env"]).MODES[self.action_mode]
@@ -174,4 +200,4 @@ class Policy:
             raise ValueError(f"observation has shape {seen.shape}, but this policy needs {need}.")
         if not np.isfinite(seen).all():
             raise ValueError("observation must be finite.")
-        return seen
+        return seen.reshape(-1, seen.shape[-1] // size, size)

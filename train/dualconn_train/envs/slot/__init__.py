@@ -38,7 +38,9 @@ GROUP = {
     "muon": True,
     "sized": True,
     "memory": False,
+    "varied": {},
 }
+AGENT = GROUP | {"sized": False}
 PAY = {"short_weight": 4.0, "paid_score": False}
 COMPARING_PPO = _PPO | {
     "rollouts": 8,
@@ -67,7 +69,7 @@ LEARNERS: dict[str, dict[str, dict[str, Any]]] = {
         | {"steps": 1_200_000, "learning_rate": 2e-3, "n_epochs": 4, "width": 64}
         | {"n_envs": 128, "n_steps": 16, "batch_size": 2048},
     },
-    "group": {"shared": GROUP | PAY},
+    "group": {"shared": GROUP | PAY, "agent": AGENT | PAY, "thresholds": GROUP | PAY},
 }
 _IMITATION = {"steps": 4_000_000, "learning_rate": 3e-3, "batch_size": 256, "width": 64, "depth": 3}
 _IMITATION |= {"mixed": False, "settled": True, "muon": True, "sized": True}
@@ -75,3 +77,4 @@ _IMITATION |= {"mixed": False, "settled": True, "muon": True, "sized": True}
 ENV = "DualConn-v0"
 RECIPES = dict.fromkeys(MODES, LEARNERS)
 RECIPES["joint"] = LEARNERS | {"imitation": {"shared": _IMITATION}}
+PARTS = {"thresholds": f"{__name__}.policy:ThresholdPolicy"}

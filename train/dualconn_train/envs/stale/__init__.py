@@ -11,6 +11,10 @@ _LEARNERS = {
     "sac": LEARNERS["sac"],
     "td3": LEARNERS["td3"],
     "ippo": {"mlp": LEARNERS["ippo"]["mlp"] | _FIRST | {"muon": True}},
-    "group": {"shared": _GROUP},
+    "group": {"shared": _GROUP, "agent": _GROUP | {"memory": False}},
 }
+_FORECASTS = _GROUP | {"steps": 5_000_000, "n_envs": 128, "last_noise": 0.08}
+
 ENV, RECIPES = "DualConnStale-v0", dict.fromkeys(MODES, _LEARNERS)
+RECIPES["joint"] = _LEARNERS | {"group": _LEARNERS["group"] | {"forecasts": _FORECASTS}}
+PARTS = {"forecasts": f"{__name__}.policy:ForecastPolicy"}

@@ -1,0 +1,67 @@
+"""A policy for any deadlines, which also remembers each user's channels and arrivals."""
+
+from typing import Any
+
+import numpy as np
+
+from dualconn_env.core.observation import FEATURES
+from dualconn_env.envs.queue.step import LAST_FEATURES
+from dualconn_train.saved import tracking
+from dualconn_train.saved.policy import Policy, Weights
+
+_APART = 4
+"""Traffic that may wait so many slots or more is one input."""
+_TYPICAL, _MOST = np.array([[1.5, 2, 0.5], [4, 2.8, 2]], np.float32)
+"""Of the last features. The most are a deadline of 15, 50 slots left, and 100 BS prices."""
+_FOR_ALL_USERS = [FEATURES.index("bandwidth_ratio"), FEATURES.index("price_ratio"), -2, -1]
+
+
+class BacklogPolicy(Policy):
+    FITS_ANY = ("max_deadline",)
+
+    def remember(self, state: Any, features: Weights) -> tuple[Any, Weights]:
+        """What may wait longest has just arrived, until the episode's end draws near."""
+        loads, series = self._loads(features), features.copy()
+        newest = np.rint(2 ** features[..., -3:-2] - 1).astype(int).clip(0, loads.shape[2] - 1)
+        series[..., 2:3] = np.log10(np.take_along_axis(loads, newest, 2) + 0.2)
+        return tracking.remember(state, series, self.needs["history"])
+
+    def inputs(self, features: Weights, recalled: Weights) -> Weights:
+        loads = self._loads(features)
+        due = loads.cumsum(axis=2).take([*range(_APART), loads.shape[2]], 2, mode="clip")
+        to_ap, to_bs, _, _, most_ap, most_bs, bands, _ = np.moveaxis(features[..., :8, None], 2, 0)
+        usual = to_bs - recalled[..., tracking.FADE_BS, None]
+        users = np.float32(features.shape[1])
+        by_bs = np.log2(1 + most_bs * 10 ** np.c_[to_bs, usual]) * users / 10**bands + 1e-3
+        by_ap = np.log2(1 + most_ap * 10 ** (to_ap + 2.5)) * users + 1e-3
+        parts = (
+            features[..., : len(FEATURES)],
+            np.log2(1 + np.diff(due, prepend=np.float32(0))),
+            np.minimum(features[..., -len(LAST_FEATURES) :], _MOST) - _TYPICAL,
+            np.log1p(due / by_bs[..., :1]),
+            np.log1p(due[..., 1:] / by_bs[..., 1:]),
+            np.log1p(4 * due[..., -1:] / by_ap),
+            np.minimum(2 ** (2 * features[..., -2:-1]), 8) / 2 - 4,  # the episode's last slots
+            recalled,
+        )
+        return np.asarray(np.concatenate(parts, axis=-1).clip(-6, 6))
+
+    def _loads(self, features: Weights) -> Weights:
+        """The backlog by slots left, in units of an equal share of the AP's bandwidth."""
+        first = self._size - len(LAST_FEATURES) - 1
+        return 2 ** features[..., first : -len(LAST_FEATURES)] - 1
+
+    @property
+    def _size(self) -> int:
+        """With deadlines of 0."""
+        return int(len(FEATURES) + 2 * self.needs["history"] - 1 + len(LAST_FEATURES))
+
+    def _by_user(self, seen: Weights, size: int = 0) -> Weights:
+        """A user's features are as long as the period of those that all users share."""
+        first = np.atleast_2d(seen)[:1].ravel()
+        for size in range(self._size, len(first) + 1):
+            if len(first) % size == 0:
+                shared = first.reshape(-1, size)[:, _FOR_ALL_USERS]
+                if (shared == shared[0]).all():
+                    return super()._by_user(seen, size)
+        return super()._by_user(seen)

@@ -1,0 +1,75 @@
+"""A network forecasts the true gains and proposes an action, which `sampled`'s search improves.
+
+A forecast is a mixture of logistic distributions of a gain's change since its report, in decades.
+Their widths are relative to the link's typical step, so one network serves fading of any speed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dualconn_baselines.envs.stale.search import QUANTILES, best_expected
+from dualconn_env.core.base import Core
+from dualconn_env.core.observation import decode
+from dualconn_solvers.exact.shares import TINY_GAIN
+from dualconn_solvers.support.jit import Floats, Records
+from dualconn_train.saved import tracking
+from dualconn_train.saved.policy import Policy, Weights
+
+_COMPONENTS = 4
+_LEAST_WIDTH = 2e-4
+"""Even on a frozen channel, this leaves a margin for the observation's rounding."""
+_FIRST_WIDTHS = np.array([0.05, 0.15, 0.4, 1], np.float32)
+_WEIGHT = 0.15
+"""Of each forecast's log-likelihood, beside the score."""
+_CHANGES = _LEAST_WIDTH * np.sinh(np.linspace(-10.6, 10.6, 213))
+"""The grid on which a forecast is inverted. It is fine near 0, and reaches 4 decades."""
+_LEVELS = np.arange(1, QUANTILES + 1) / (QUANTILES + 1)
+
+
+class ForecastPolicy(Policy):
+    FORECASTS = 2 * 3 * _COMPONENTS
+
+    def remember(self, state: Any, features: Weights) -> tuple[Any, Weights]:
+        return tracking.remember(state, features, self.needs["history"])
+
+    def actions(self, features: Weights, recalled: Weights, outputs: Weights) -> Any:
+        slots, networks = decode(features)
+        gains = map(_quantiles, slots, *_mixtures(outputs, _units(recalled)))
+        proposals = self.direct(outputs[..., self.FORECASTS :])
+        return np.array([*map(best_expected, slots, networks, gains, proposals)], np.float32)
+
+    def forecast_loss(self, outputs: Any, recalled: Weights, core: Core) -> Any:
+        changes = np.log10(_gains(core.slots) / _gains(core.reported)).clip(-4, 4)
+        logits, centres, widths = _mixtures(outputs, outputs.new_tensor(_units(recalled)))
+        off = ((outputs.new_tensor(changes)[..., None] - centres) / widths).abs()
+        densities = logits.log_softmax(-1) - off - 2 * (-off).exp().log1p() - widths.log()
+        return -_WEIGHT * densities.logsumexp(-1).sum() / len(outputs)
+
+    @property
+    def _size(self) -> int:
+        return len(self.layers[0].weight) - tracking.RECALLED
+
+
+def _gains(slots: Records) -> Floats:
+    return np.asarray(np.maximum(np.stack([slots["gain_ap"], slots["gain_bs"]], -1), TINY_GAIN))
+
+
+def _units(recalled: Weights) -> Weights:
+    return 10 ** (recalled[..., tracking.SPREADS, None] - 1) * _FIRST_WIDTHS
+
+
+def _mixtures(outputs: Any, units: Any) -> tuple[Any, Any, Any]:
+    """Logits, centres and widths, by batch, user, link and component, in NumPy or in torch."""
+    parts = outputs[..., : ForecastPolicy.FORECASTS].reshape(*units.shape[:3], 3, _COMPONENTS)
+    widths = _LEAST_WIDTH + units * 8 ** parts[..., 2, :].clip(-5, 3)
+    return 2 * parts[..., 0, :], 3 * widths * parts[..., 1, :], widths
+
+
+def _quantiles(slot: Records, logits: Weights, centres: Weights, widths: Weights) -> Floats:
+    """One slot's forecasts as quantiles, shaped `(QUANTILES, 2 links, users)`."""
+    weights = np.exp(logits - logits.max(axis=-1, keepdims=True))[..., None, :]
+    below = 1 + np.tanh((_CHANGES - centres[..., None]) / (2 * widths[..., None]))
+    shares = (weights @ below)[..., 0, :] / (2 * weights.sum(axis=-1))
+    changes = np.array([[np.interp(_LEVELS, link, _CHANGES) for link in user] for user in shares])
+    return np.asarray(10**changes.T * _gains(slot).T)

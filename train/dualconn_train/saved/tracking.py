@@ -1,0 +1,63 @@
+"""Running statistics of each user's two SNRs and its traffic, which tell kinds of channel apart.
+
+Unlike `memory`, it counts a report that repeats the last, so it sees that a channel is frozen.
+"""
+
+import numpy as np
+
+from dualconn_train.saved.memory import Values, replayed
+
+_SERIES, _WINDOW = 3, 50
+RECALLED = 9 * _SERIES + 3
+SPREADS = slice(2)
+"""Where the recalled features have each link's typical step in decades, as its log10 plus 1."""
+FADE_BS = 4 * _SERIES + 1
+"""Where they have the BS link's last gain over its mean, in decades."""
+_PRIOR = 0.1
+"""One squared step that is assumed before any is seen."""
+_IS_LINK = np.array([True, True, False])
+
+
+def remember(state: Values | None, features: Values, history: int) -> tuple[Values, Values]:
+    """The next state and what it recalls, after a user's first three features. Zeros are blank."""
+    if state is None:
+        state = np.zeros((*features.shape[:2], 11, _SERIES), np.float32)
+    state = _after(replayed(state, features, history, _after), features[..., :_SERIES])
+    return state, _recalled(state)
+
+
+def _after(state: Values, values: Values) -> Values:
+    last, last_step, count, repeats, mean, variance, power, *moves = np.moveaxis(state, 2, 0)
+    step = np.where(count > 0, values - last, 0)
+    # Until the first new report, all repeat the first. Their number shows the reports' delay.
+    waiting, news = (x[..., :2].any(axis=(1, 2), keepdims=True) for x in (moves[0], step))
+    waiting = ~waiting
+    count = np.minimum(np.where(waiting & news & _IS_LINK, 1, count) + 1, _WINDOW)
+    amplitude, surprise = 10 ** (values / 2), values - mean
+    mean = mean + surprise / count
+    variance = variance + (surprise * (values - mean) - variance) / count
+    power = power + (amplitude**2 - power) / count
+    now = (step**2, abs(step), step * last_step, (amplitude * (1 - 10 ** (-step / 2))) ** 2)
+    moves = [old + (x - old) / np.maximum(count - 1, 1) for old, x in zip(moves, now, strict=True)]
+    repeats = repeats + (waiting & ~news)
+    return np.stack([values, step, count, repeats, mean, variance, power, *moves], axis=2)
+
+
+def _recalled(state: Values) -> Values:
+    last, step, count, repeats, mean, variance, power, *moves = np.moveaxis(state, 2, 0)
+    squares, sizes, products, of_amplitudes = moves
+    speed, deviation = np.sqrt(squares) + 3e-3, np.sqrt(abs(variance)) + 3e-3
+    of_series = (
+        np.log10((squares * (count - 1) + _PRIOR) / count) / 2 + 1,
+        np.log10(speed) + 1,
+        np.log10(deviation) + 1,
+        np.log10(of_amplitudes / power + 1e-4) / 2 + 1,
+        last - np.log10(power),
+        (last - mean) / deviation / 2,
+        step / speed / 2,
+        2 * products / speed**2,  # negative under white noise, and positive in a drift
+        3 * sizes / speed - 2,  # low where steps are rare and large
+    )
+    repeats, count = repeats[..., :1], count[..., :1]
+    of_all = (np.minimum(repeats, 9) / 2 - 2, np.log(repeats) - 1.5, 3 / np.sqrt(count) - 1)
+    return np.asarray(np.concatenate([*of_series, *of_all], axis=-1).clip(-4, 4))
