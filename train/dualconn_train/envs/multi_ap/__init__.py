@@ -12,7 +12,7 @@ _JOINT = _PPO | {"steps": 1_000_000, "log_std_init": -0.7}
 _FITTED_Q: dict[str, Any] = {"steps": 2_500_000, "n_envs": 64, "batch_size": 256, "aps": []}
 _FITTED_Q |= {"gamma": 1.0, "exploring": 0.02, "width": 48, "depth": 2, "muon": True}
 _FITTED_Q |= {"learning_rate": 4e-3}
-_AGENT = AGENT | {"steps": 1_000_000, "n_envs": 64, "actions": 16, "first_action": [1.0, 0.0]}
+_AGENT = AGENT | {"steps": 400_000, "n_envs": 64, "actions": 8, "first_action": [1.0, 0.0]}
 _AGENT |= {"gamma": 0.9, "critic_width": 48, "last_noise": 0.1}
 
 ENV = "DualConnMultiAP-v0"

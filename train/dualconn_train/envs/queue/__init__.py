@@ -7,13 +7,14 @@ from dualconn_train.envs.slot import COMPARING_PPO, GROUP
 _PPO = {key: value for key, value in COMPARING_PPO.items() if key != "short_weight"}
 _PPO |= {"gamma": 0.9, "gae_lambda": 0.0}
 _GROUP = GROUP | {"n_envs": 64, "gamma": 0.9, "critic_width": 48, "memory": True}
+_AGENT = {"steps": 400_000, "actions": 8, "learning_rate": 5e-3, "memory": False, "sized": False}
 _BACKLOGS = {"steps": 3_600_000, "actions": 4, "gamma": 0.97, "noise": 0.25, "last_noise": 0.05}
 
 
 def _learners(ppo: dict[str, Any], group: dict[str, Any]) -> dict[str, Any]:
     networks = {"shared": _PPO | ppo, "mlp": _PPO | ppo | {"width": 128}}
     own = _GROUP | group
-    others = {"backlogs": own | _BACKLOGS, "agent": own | {"memory": False, "sized": False}}
+    others = {"backlogs": own | _BACKLOGS, "agent": own | _AGENT}
     return {"ppo": networks, "group": {"shared": own} | others}
 
 

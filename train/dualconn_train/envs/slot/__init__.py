@@ -40,7 +40,9 @@ GROUP = {
     "memory": False,
     "varied": {},
 }
-AGENT = GROUP | {"sized": False}
+AGENT = GROUP | {"steps": 2_500_000, "n_envs": 128, "actions": 16, "learning_rate": 5e-3}
+AGENT |= {"sized": False}
+_THRESHOLDS = {"steps": 8_000_000, "n_envs": 128, "actions": 16, "width": 80, "short_weight": 6.0}
 PAY = {"short_weight": 4.0, "paid_score": False}
 COMPARING_PPO = _PPO | {
     "rollouts": 8,
@@ -69,7 +71,11 @@ LEARNERS: dict[str, dict[str, dict[str, Any]]] = {
         | {"steps": 1_200_000, "learning_rate": 2e-3, "n_epochs": 4, "width": 64}
         | {"n_envs": 128, "n_steps": 16, "batch_size": 2048},
     },
-    "group": {"shared": GROUP | PAY, "agent": AGENT | PAY, "thresholds": GROUP | PAY},
+    "group": {
+        "shared": GROUP | PAY,
+        "agent": AGENT | PAY | {"paid_score": True},
+        "thresholds": GROUP | PAY | _THRESHOLDS,
+    },
 }
 _IMITATION = {"steps": 4_000_000, "learning_rate": 3e-3, "batch_size": 256, "width": 64, "depth": 3}
 _IMITATION |= {"mixed": False, "settled": True, "muon": True, "sized": True}

@@ -11,7 +11,7 @@ _LEARNERS = {
     "sac": LEARNERS["sac"],
     "td3": LEARNERS["td3"],
     "ippo": {"mlp": LEARNERS["ippo"]["mlp"] | _FIRST | {"muon": True}},
-    "group": {"shared": _GROUP, "agent": _GROUP | {"memory": False}},
+    "group": {"shared": _GROUP, "agent": LEARNERS["group"]["agent"] | {"steps": 1_000_000}},
 }
 _FORECASTS = _GROUP | {"steps": 5_000_000, "n_envs": 128, "last_noise": 0.08}
 
