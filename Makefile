@@ -28,9 +28,9 @@ docs: $(VENV)/.docs
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py
 
-# The tables of the docs. Finished runs are kept, so repeating this resumes it.
+# The tables of the docs. Repeating this resumes it.
 results: $(VENV)/.train
-	PATH="$(abspath $(BIN)):$$PATH" sh benchmarks/results.sh
+	$(BIN)/python benchmarks/results.py
 
 # The shipped policies.
 pretrained: RECIPE = --algo imitation --scenario broad --horizon 10 --tune 'users=[3,6,8,8,12,24,64]'

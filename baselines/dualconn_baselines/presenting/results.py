@@ -64,7 +64,7 @@ class Results:
     def table(self, suite: str) -> Table:
         summaries = self.summaries()[suite]
         shared, own = caption([self.conditions(suite, policy) for policy in summaries])
-        labels, notes = _footnoted(summaries, own)
+        labels, notes = footnoted(summaries, own)
         kinds = (type(reports[0]) for reports in self.reports[suite].values())
         columns = {name: column for kind in kinds for name, column in kind.COLUMNS.items()}
         header = ("Policy", "Score (95% CI)", _SPARE[0], *columns, *_SPARE[1:])
@@ -93,7 +93,7 @@ class Results:
             captions.append(f"{suite}: {shared}")
             for policy, text in zip(found, each, strict=True):
                 own[policy] |= dict.fromkeys(filter(None, text.split("; ")))
-        labels, notes = _footnoted(own, ["; ".join(texts) for texts in own.values()])
+        labels, notes = footnoted(own, ["; ".join(texts) for texts in own.values()])
         rows = []
         for label, policy in zip(labels, own, strict=True):
             scores = [s[policy].score if policy in s else math.nan for s in summaries.values()]
@@ -161,7 +161,7 @@ class Results:
         write_text(folder / JSON, json.dumps(document, indent=2) + "\n")
 
 
-def _footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list[str]]:
+def footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list[str]]:
     """Labels with a mark where a row has conditions of its own, and the notes that give them."""
     marks = {text: f"[{i}]" for i, text in enumerate(dict.fromkeys(filter(None, own)), 1)}
     labels = [f"{p} {marks[text]}" if text else p for p, text in zip(policies, own, strict=True)]

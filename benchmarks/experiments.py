@@ -1,0 +1,75 @@
+"""What the docs' results are: the runs to train, and the policies to score on each suite."""
+
+from dualconn_baselines import SUITES
+
+QUEUE, STALE, MULTI = (f"--env DualConn{name}-v0" for name in ("Queue", "Stale", "MultiAP"))
+AGENTS, THREE = "--algo group --network agent", "--seeds 0,1,2"
+
+RUNS = {
+    "group": f"--algo group {THREE}",
+    "group-broad": "--algo group --network thresholds --scenario broader --horizon 25 "
+    "--tune users=[4,8,8,8,8,8,16,64]",
+    "ppo-shared": f"--algo ppo --network shared {THREE}",
+    "ppo-mlp": "--algo ppo --network mlp",
+    "sac": "--algo sac",
+    "td3": "--algo td3",
+    "ippo": "--algo ippo",
+    "agents": AGENTS,
+    "ppo-prices": f"{QUEUE} --action prices {THREE}",
+    "queue-agents": f"{QUEUE} {AGENTS}",
+    "stale-ppo": f"{STALE} {THREE}",
+    "stale-agents": f"{STALE} {AGENTS}",
+    "ppo-association": f"{MULTI} --action association {THREE}",
+    "ppo-joint": MULTI,
+    "multi-ap-agents": f"{MULTI} {AGENTS}",
+}
+"""The arguments of `dualconn train`. Among a table's policies, a run goes by its name."""
+
+SCENARIOS = {
+    "1 user": "n_users = 1",
+    "2 users": "n_users = 2",
+    "2 ms": "slot_duration = 0.002",
+    "5 ms": "slot_duration = 0.005",
+}
+"""Changes to the default scenario, which a table may list beside the suites."""
+
+_OTHERS = [name for name in SUITES if name != "default"]
+_AWAY = ["1 user", "2 users", "2 ms", "5 ms", *_OTHERS]
+_ANYWHERE = "greedy pretrained untrained pretrained-v1 group group-broad ppo-shared"
+_PLANNERS = "pretrained-queue pretrained-queue-v1 mpc index drift_plus_penalty constant at_once"
+_FORECASTERS = "pretrained-stale pretrained-stale-v1 sampled margin exact constant"
+_HANDOVERS = "pretrained-multi-ap untrained-multi-ap mpc load_aware hysteresis strongest stay"
+
+TABLES = {
+    "slot": (
+        f"{_ANYWHERE} optimal slsqp cen dis constant full fixed zero random random+repair "
+        "sac td3 ppo-mlp ippo agents",
+        {"default": 200},
+    ),
+    "slot-suites": (f"{_ANYWHERE} full", dict.fromkeys(_OTHERS, 100)),
+    "queue": (
+        f"{QUEUE} hindsight {_PLANNERS} untrained-queue random ppo-prices queue-agents",
+        {"default": 100},
+    ),
+    "queue-suites": (
+        f"{QUEUE} hindsight {_PLANNERS}",
+        dict.fromkeys(_AWAY, 10) | {"users-32": 4, "users-128": 1},
+    ),
+    "stale": (
+        f"{STALE} optimal {_FORECASTERS} untrained-stale pretrained stale-ppo stale-agents",
+        {"default": 200},
+    ),
+    "stale-suites": (
+        f"{STALE} {_FORECASTERS}",
+        dict.fromkeys(_AWAY, 20) | {"users-128": 4},
+    ),
+    "multi-ap": (
+        f"{MULTI} hindsight {_HANDOVERS} random ppo-association ppo-joint multi-ap-agents",
+        {"multi-ap": 100},
+    ),
+    "multi-ap-suites": (
+        f"{MULTI} hindsight {_HANDOVERS}",
+        {f"multi-ap-{name}": 20 for name in ("heavy", "indoor", "large")},
+    ),
+}
+"""The arguments of `dualconn benchmark`, and the test episodes of each suite."""

@@ -1,0 +1,74 @@
+"""Trains, scores, and writes the docs' tables: python benchmarks/results.py [TABLE ...]
+
+Everything is kept under the source's last commit, in results/. So repeating the command continues
+it, and no table mixes commits.
+"""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import publishing
+from experiments import RUNS, SCENARIOS, TABLES
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ("solvers", "dualconn_env", "baselines", "train", "benchmarks/experiments.py")
+
+
+def commit():
+    def git(*words):
+        return subprocess.check_output(["git", *words, "--", *SOURCE], cwd=ROOT, text=True).strip()
+
+    if changed := git("status", "--porcelain"):
+        sys.exit(f"Results come from a commit. First commit these:\n{changed}")
+    return git("log", "-1", "--format=%h")
+
+
+def dualconn(*words):
+    """Each job has one thread, so that the times in a table can be compared."""
+    words = [str(word) for word in (*words, "--workers", 1, "--threads", 1)]
+    print("dualconn", *words, flush=True)
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
+    command = [sys.executable, "-m", "dualconn_train", *words]
+    subprocess.run(command, check=True, env=one_thread, stdout=subprocess.DEVNULL)
+
+
+def train(folder, name):
+    run = folder / "runs" / name
+    if not (done := run.with_suffix(".done")).exists():
+        begun = any(run.glob("**/config.json"))
+        dualconn("train", *(("--resume", run) if begun else (*RUNS[name].split(), "--out", run)))
+        done.touch()
+
+
+def score(folder, table, suite):
+    (words, suites), out = TABLES[table], folder / table / suite
+    if not (out / "results.json").exists():
+        scenario = folder / f"{suite}.toml" if suite in SCENARIOS else suite
+        rows = (f"{x}={folder / 'runs' / x}" if x in RUNS else x for x in words.split())
+        options = ("--scenario", scenario, "--episodes", suites[suite], "--out", out)
+        dualconn("benchmark", *rows, *options)
+
+
+def make(folder, tables, workers):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, change in SCENARIOS.items():
+        (folder / f"{name}.toml").write_text(f"[scenario]\n{change}\n")
+    runs = [name for name in RUNS if any(name in TABLES[table][0].split() for table in tables)]
+    parts = [(table, suite) for table in tables for suite in TABLES[table][1]]
+    with ThreadPoolExecutor(workers) as pool:  # on a failure, map cancels what has not begun
+        list(pool.map(lambda name: train(folder, name), runs))
+        list(pool.map(lambda part: score(folder, *part), parts))
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(TABLES):
+        sys.exit(f"There is no table {unknown.pop()!r}. Choose from {', '.join(TABLES)}.")
+    out = ROOT / "results" / commit()
+    try:
+        make(out, sys.argv[1:] or list(TABLES), os.cpu_count())
+    except (KeyboardInterrupt, subprocess.CalledProcessError):
+        sys.exit("Stopped. Repeat the command to continue.")
+    publishing.publish(out, [ROOT / "README.md", *ROOT.glob("docs/*.md")])
