@@ -53,7 +53,7 @@ TABLES = {
     ),
     "queue-suites": (
         f"{QUEUE} hindsight {_PLANNERS}",
-        dict.fromkeys(_AWAY, 10) | {"users-32": 4, "users-128": 1},
+        dict.fromkeys(_AWAY, 8) | {"users-16": 4, "users-32": 2, "users-128": 1},
     ),
     "stale": (
         f"{STALE} optimal {_FORECASTERS} untrained-stale pretrained stale-ppo stale-agents",

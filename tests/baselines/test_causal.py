@@ -164,7 +164,7 @@ def test_a_policy_brings_its_history():
         (("benchmark", "greedy", "--env", QUEUE), "baseline of DualConn-v0"),
         (("benchmark", "zero", "pretrained-queue"), "DualConnQueue-v0 has hindsight"),
         (("evaluate", "pretrained", "--env", QUEUE), "plays DualConn-v0"),
-        (("evaluate", "pretrained-queue", "--max-deadline", 2), "max_deadline=4"),
+        (("evaluate", "pretrained-queue-v1", "--max-deadline", 2), "max_deadline=4"),
         (("evaluate", "pretrained", "--env", STALE, "--history", 3), "history=1"),
         (("evaluate", "random+repair", "--env", STALE), "true channels"),
         (("evaluate", "index", "--env", QUEUE, "--reference", "dis"), "'reference'"),
@@ -178,6 +178,6 @@ def test_a_mismatch_is_named(cli, tmp_path, words, message):
 
 
 def test_the_usual_benchmark_leaves_out_shipped_policies_that_do_not_fit(cli):
-    words = ("--env", QUEUE, "--max-deadline", 1, "--horizon", 3, "--episodes", 1, "--workers", 1)
+    words = ("--env", QUEUE, "--history", 2, "--horizon", 3, "--episodes", 1, "--workers", 1)
     printed = cli("benchmark", *words)
     assert "Leaving out pretrained-queue" in printed.err and " mpc " in printed.out

@@ -119,9 +119,9 @@ def test_rows_that_disagree_ask_for_the_setting(cli):
     assert all(x["env"] == "DualConnStale-v0" and x["score"] < 0.9 for x in found["results"])
     assert "with --env." in cli("benchmark", "pretrained-stale", "pretrained", code=1).err
     train("run", steps=16, tuning=TINY, env="DualConnStale-v0", csi_delay=3)
-    assert "with --csi-delay." in cli("benchmark", "pretrained-stale", "run", code=1).err
-    printed = cli("benchmark", "pretrained-stale", "run", "--csi-delay", 3, *quick).out
-    assert "pretrained-stale [1]" in printed and "trained with csi_delay=1" in printed
+    assert "with --csi-delay." in cli("benchmark", "pretrained-stale-v1", "run", code=1).err
+    printed = cli("benchmark", "pretrained-stale-v1", "run", "--csi-delay", 3, *quick).out
+    assert "pretrained-stale-v1 [1]" in printed and "trained with csi_delay=1" in printed
 
 
 def test_a_setting_of_another_environment_names_it(cli):
