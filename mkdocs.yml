@@ -32,7 +32,8 @@ plugins:
             docstring_options: { warnings: false }
 nav:
   - index.md
-  - Environments: [model.md, environment.md, queues.md, stale.md, multi_ap.md]
+  - guide.md
+  - Environments: [model.md, environment.md, queues.md, stale.md, multi_ap.md, forms.md]
   - Data: [scenarios.md, traces.md, datasets.md]
   - Learning: [training.md, libraries.md, evaluation.md, results.md]
   - Solving: [solvers.md, hindsight.md, handovers.md, paper.md, performance.md]

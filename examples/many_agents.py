@@ -1,6 +1,6 @@
 """Play the PettingZoo environment with one policy shared by all users.
 
-Run: python many_agents.py RUN, after: dualconn train --algo ippo --out RUN
+Run: python many_agents.py RUN, after: dualconn train --algo group --network agent --out RUN
 """
 
 import sys

@@ -71,7 +71,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
 def test_an_example_prints_a_score(script, monkeypatch, capsys):
     if script.stem == "many_agents":
-        train("run", "ippo", steps=2048)
+        train("run", "group", network="agent", steps=128)
     monkeypatch.setattr(
         sys, "argv", [script.name, "run" if script.stem == "many_agents" else "2048"]
     )

@@ -1,4 +1,4 @@
-"""Recurrent PPO from sb3-contrib, on old channel reports. Run: python with_sb3_contrib.py"""
+"""Recurrent PPO from sb3-contrib, on outdated CSI. Run: python with_sb3_contrib.py"""
 
 from sb3_contrib import RecurrentPPO
 

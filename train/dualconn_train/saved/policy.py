@@ -19,7 +19,7 @@ from dualconn_train.saved.origins import Origin
 
 FORMAT, VERSION = "dualconn policy", 3
 """Versions only add. 2 has `needs`, `remembers`, `by_size` and the kind `"settled"`. 3 has
-`choices`, and the task's settings among the `needs`."""
+`choices`, the environments' own kinds, and the task's settings among the `needs`."""
 Weights = NDArray[np.float32]
 KINDS = ("mlp", "shared", "agent", "proposals", "settled")
 _FIRST_NEEDS = {"env": DEFAULT_ENV, "history": 1, "csi_delay": 0, "csi_error_db": 0.0}
