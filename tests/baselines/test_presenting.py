@@ -1,12 +1,15 @@
-"""Paired comparisons, per-episode scores, and pictures."""
+"""Paired comparisons, per-episode scores, and plots."""
 
 import csv
 
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial.distance import pdist
 
 from dualconn_baselines import Report, compare, evaluate, summarise
+from dualconn_baselines.presenting.plots import plot
+from dualconn_baselines.presenting.results import Results
 
 
 def report_of(scores):
@@ -51,3 +54,17 @@ def test_a_benchmark_writes_episodes_pairs_and_the_worst_suite(cli, tmp_path):
     assert (tmp_path / "o/heavy.pdf").read_bytes().startswith(b"%PDF")
     alone = cli("evaluate", "full", "--suite", "heavy", "--episodes", 3).out
     assert f"{full.mean():.4f}" in alone and "suite heavy" in " ".join(alone.split())
+
+
+def test_a_plot_has_one_numbering_and_no_number_hides_another():
+    plain, repaired = evaluate("full", 2), evaluate("full", 2, on_violation="repair")
+    reports = {f"p{i}": [plain] for i in range(9)} | {"helped": [repaired, repaired]}
+    results = Results({"s": reports})
+    figure = plot(results.table("s"), results.summaries()["s"], reports)
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_yticklabels()[0].get_text() == "helped (2 seeds)  (1)"
+    assert "\n(1) with repair." in figure.get_supxlabel() and "[" not in figure.get_supxlabel()
+    for axes in figure.axes[1:]:
+        boxes = [text.get_bbox_patch().get_window_extent() for text in axes.texts]
+        gaps = pdist([box.min + box.size / 2 for box in boxes])
+        assert len(boxes) == 10 and gaps.min() > 0.9 * boxes[0].width
