@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, cast
 
 import gymnasium
+import numpy as np
 
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.configuration.random_streams import checked_seed
@@ -47,14 +48,18 @@ class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
         self._core.generators[0] = self.np_random
         self._core.begin([0], options=options)
         self._viewer.show()
-        return self._core.observe()[0], {}
+        info = self._core.only.results()[4] if self._core.settings.numpy_info else {}
+        return self._core.observe()[0], {key: np.zeros_like(x)[()] for key, x in info.items()}
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         core = self._core
         only = core.only
         core.step(core.checked_actions(action, False), only.outcome)
         self._viewer.show()
-        return only.results()
+        results = only.results()
+        if core.settings.numpy_info:
+            results[4].update({key: np.asarray(x)[()] for key, x in results[4].items()})
+        return results
 
 
 def register(env: str) -> None:

@@ -46,6 +46,9 @@ class Settings:
     csi_error_db: float = setting(0.0, Role.TASK, "Its error's standard deviation.", (0, 100))
     history: int = setting(1, Role.SPACES, "CSI reports in an observation.", (1, 1000))
     threads: int | None = setting(None, Role.NOTHING, "Threads for solving a batch.", (1, 1024))
+    numpy_info: bool = setting(
+        False, Role.NOTHING, "A single env's info is all NumPy, and zeros at reset.", flag=False
+    )
     render_mode: str | None = setting(None, Role.NOTHING, "How to draw.", (), RENDER_MODES, False)
 
     def __post_init__(self) -> None:

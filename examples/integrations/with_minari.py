@@ -13,18 +13,9 @@ import numpy as np
 from dualconn_baselines import SUITES, evaluate
 from dualconn_solvers import solve
 
-
-class KeepScores(minari.StepDataCallback):
-    """Minari needs the same keys from reset as from step, and our reset gives none."""
-
-    def __call__(self, env, obs, info, *args, **kwargs):
-        kept = {key: info.get(key, 0.0) for key in ("score", "violation")}
-        return super().__call__(env, obs, kept, *args, **kwargs)
-
-
 with tempfile.TemporaryDirectory() as os.environ["MINARI_DATASETS_PATH"]:
-    env = gym.make("DualConn-v0", **SUITES["light"])
-    collector = minari.DataCollector(env, KeepScores, record_infos=True)
+    env = gym.make("DualConn-v0", numpy_info=True, **SUITES["light"])
+    collector = minari.DataCollector(env, record_infos=True)
     for seed in range(10):
         collector.reset(seed=seed)
         for _ in range(50):

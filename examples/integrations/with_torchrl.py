@@ -1,6 +1,5 @@
 """PPO from TorchRL. Run: python with_torchrl.py"""
 
-import numpy as np
 import torch
 from tensordict.nn import AddStateIndependentNormalScale, TensorDictModule
 from torchrl.collectors import Collector
@@ -12,18 +11,10 @@ from torchrl.objectives.value import GAE
 import dualconn_env  # noqa: F401 (registers the environments)
 from dualconn_baselines import evaluate
 
-
-class Reader(default_info_dict_reader):
-    """TorchRL reads only NumPy values, and a single environment's info holds Python's floats."""
-
-    def __call__(self, info, tensordict):
-        return super().__call__({key: np.float32(x) for key, x in info.items()}, tensordict)
-
-
 torch.manual_seed(0)
-env = GymEnv("DualConn-v0", n_users=4)
+env = GymEnv("DualConn-v0", n_users=4, numpy_info=True)
 env.set_seed(0)
-env.set_info_dict_reader(Reader(["score", "violation"]))
+env.set_info_dict_reader(default_info_dict_reader(["score", "violation"]))
 (features,), (entries,) = env.observation_spec["observation"].shape, env.action_spec.shape
 
 mean = MLP(features, entries, num_cells=[64, 64])

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,7 +15,7 @@ from dualconn_env import parallel_env
 from dualconn_train import load_policy, make_vec_env
 
 EXAMPLES = sorted(Path(__file__).parents[2].glob("examples/integrations/*.py"))
-IDS = ["DualConn-v0", "DualConnQueue-v0", "DualConnStale-v0"]
+IDS = ["DualConn-v0", "DualConnQueue-v0", "DualConnStale-v0", "DualConnMultiAP-v0"]
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
@@ -34,16 +35,34 @@ def test_torchrl_accepts_the_single_and_the_vector_form(name):
 
 
 @pytest.mark.parametrize("name", IDS)
+def test_torchrl_and_minari_read_every_info_without_an_adapter(name, monkeypatch, tmp_path):
+    import minari
+    from torchrl.envs import GymEnv
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    plain, settings = gym.make(name, horizon=3), {"horizon": 3, "numpy_info": True}
+    collector = minari.DataCollector(gym.make(name, **settings), record_infos=True)
+    assert plain.reset(seed=0)[1] == {} != collector.reset(seed=0)[1]
+    actions = [plain.action_space.sample() for _ in range(3)]
+    infos = [(collector.step(action), plain.step(action))[1][4] for action in actions]
+    with warnings.catch_warnings(action="ignore"):  # it asks for an author and a description
+        stored = collector.create_dataset("ours-v0")[0].infos
+    assert stored.keys() == infos[0].keys() and not any(x[0].any() for x in stored.values())
+    for key, column in stored.items():
+        np.testing.assert_array_equal(column[1:], [info[key] for info in infos])
+    steps = GymEnv(name, **settings).auto_register_info_dict().rollout(3)["next"]
+    assert set(steps.keys()) >= set(stored) and (steps["cost"] > 0).any()
+
+
+@pytest.mark.parametrize("name", IDS)
 def test_tianshou_takes_the_aec_form(name):
     from pettingzoo.utils import parallel_to_aec
     from tianshou.env import PettingZooEnv
 
     env = PettingZooEnv(parallel_to_aec(parallel_env(env=name, n_users=2)))
     env.reset(seed=0)
-    assert [env.step(np.ones(3, np.float32))[0]["agent_id"] for _ in range(2)] == [
-        "user_1",
-        "user_0",
-    ]
+    action = env.action_space.sample()
+    assert [env.step(action)[0]["agent_id"] for _ in range(2)] == ["user_1", "user_0"]
 
 
 def test_supersuit_skips_frames_at_random_and_repeatably():

@@ -22,7 +22,7 @@ RELEASE = DATA.parent / "release/e2780a4"
 SMALL = {"n_users": 2, "horizon": 5}
 TINY = {"n_envs": 8, "batch_size": 16, "n_steps": 2, "width": 4, "depth": 1}
 OTHER = {"scenario": "broad", "solver_options": {"gap": 0.125}, "threads": 1}
-OTHER |= {"n_users": 7, "horizon": 7, "on_violation": "repair"}
+OTHER |= {"n_users": 7, "horizon": 7, "on_violation": "repair", "numpy_info": True}
 
 
 def other_values(name, declared):
