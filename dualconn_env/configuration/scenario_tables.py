@@ -76,7 +76,10 @@ def scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
                 table["not_gaps"] = "all"
                 recording = read_trace(path, **table)
     if digest not in (None, _digest(recording)):
-        raise ValueError(f"{path} has changed since these settings were saved.")
+        raise ValueError(
+            f"{path} has changed since these settings were saved, or this processor rounds its "
+            "gains differently. To play it as it is, pass the file itself as the scenario."
+        )
     return recording
 
 

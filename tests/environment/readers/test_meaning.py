@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -296,8 +297,15 @@ def test_the_example_drive_test_is_a_fair_test():
 
 @pytest.mark.parametrize("line", (EARLY / "tables.jsonl").read_text().splitlines(), ids=range(7))
 def test_a_run_of_the_first_release_keeps_its_slots(line):
-    """The tables are as that release stored them, with the digest of the slots that it read."""
-    table = json.loads(line)
-    trace = rebuilt(settings_from({"scenario": table}, EARLY)["scenario"])
-    assert describe(checked_settings({"scenario": trace}))["scenario"]["digest"] == table["digest"]
+    """The tables are as that release stored them, with the digests of the slots that it read.
+
+    NumPy's powers differ in the last bit with AVX-512 and without, so it was run on both.
+    """
+    table, opened = json.loads(line), {}
+    for digest in table.pop("digests"):
+        with suppress(ValueError):
+            opened[digest] = settings_from({"scenario": table | {"digest": digest}}, EARLY)
+    ((digest, settings),) = opened.items()
+    trace = rebuilt(settings["scenario"])
+    assert describe(checked_settings({"scenario": trace}))["scenario"]["digest"] == digest
     assert trace.noise_density == table.get("noise_density", 1e-15)
