@@ -10,11 +10,13 @@ from dualconn_baselines import SUITES, evaluate
 from dualconn_env import WalkingUsers, parallel_env
 from dualconn_env.core.observation import FEATURES
 from dualconn_env.registry import make_core
+from dualconn_solvers import solve
 from dualconn_train import load_policy, train
+from dualconn_train.envs.slot import thresholds
 from dualconn_train.envs.stale import policy as forecasts
 from dualconn_train.learners import group
 from dualconn_train.learners.optimisers import _Muon
-from dualconn_train.saved import thresholds, tracking
+from dualconn_train.saved import tracking
 
 STALE, QUEUE = "DualConnStale-v0", "DualConnQueue-v0"
 
@@ -100,12 +102,20 @@ def test_forecasts_are_the_mixtures_that_scipy_gives():
     assert loss.item() == pytest.approx(-forecasts._WEIGHT * likelihood, rel=1e-4)
 
 
-def test_thresholds_hold_nothing_of_other_users():
+def test_thresholds_bracket_the_optimal_fractions():
     env = gym.make("DualConn-v0", **SUITES["weak-ap"])
-    one, other = (env.reset(seed=seed)[0].reshape(1, -1, len(FEATURES)) for seed in (0, 1))
-    other[:, 0] = one[:, 0]
-    found, again = map(thresholds.thresholds, (one, other))
-    assert (found[:, 0] == again[:, 0]).all() and (found != again).any(axis=2)[0, 1:].all()
+    for seed in range(10):
+        seen, problem = env.reset(seed=seed)[0], env.unwrapped.problem
+        found = thresholds.thresholds(seen.reshape(1, -1, len(FEATURES)))[0]
+        best = solve(problem)
+        noise = problem.bandwidth_ap * problem.noise_density
+        noise_share = noise / (noise + best.power_ap @ problem.gain_ap)
+        needed = 10 ** (2 * (found[0, 8] - 1))
+        assert needed < 1.01 * noise_share
+        levels = needed + np.array(thresholds._EASED) * (1 - needed)
+        for low, high, *_ in found[:, 9:].T.reshape(4, 5, -1)[levels >= noise_share]:
+            assert ((low + 1) / 2 * problem.demand <= best.rate_ap + 100).all()
+            assert ((high + 1) / 2 * problem.demand >= best.rate_ap - 100).all()
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
-"""The shared network, which is also told the limits of each user's own links."""
+"""The shared network, which is also told each user's limits, and the room that all leave."""
 
 import numpy as np
 
-from dualconn_train.saved import thresholds
+from dualconn_train.envs.slot import thresholds
 from dualconn_train.saved.policy import Policy, Weights
 
 
