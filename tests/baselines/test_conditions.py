@@ -104,7 +104,7 @@ def test_a_row_with_conditions_of_its_own_is_marked_in_tables_and_pictures():
     assert "no repair" in table.notes[0] and table.notes[1] == "[1] with repair."
     assert results.overview().notes[0] == "[1] with repair."
     figure = plot(table, results.summaries()["s"], reports)
-    assert figure.get_supxlabel().split() == " ".join(table.notes).split()
+    assert figure.get_supxlabel().split() == f"{table.notes[0]} (1) with repair.".split()
 
 
 @pytest.mark.parametrize(
