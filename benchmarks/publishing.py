@@ -6,8 +6,8 @@ import re
 from contextlib import suppress
 from dataclasses import fields
 
-from dualconn_baselines.common.conditions import Conditions, caption
-from dualconn_baselines.presenting.results import footnoted
+from dualconn_baselines.common.conditions import Conditions
+from dualconn_baselines.presenting.results import across_suites
 from dualconn_baselines.presenting.tables import Table
 from dualconn_env.storage.outputs import write_text
 from experiments import RUNS, TABLES
@@ -63,20 +63,16 @@ def _by_suite(folder, name):
     """A row for each suite. The caption has what they all share, and footnotes the rest."""
     words, suites = TABLES[name]
     found = {suite: _rows(folder, name, suite) for suite in suites}
-    own = {word: {} for word in words.split() if word in found[next(iter(suites))]}
-    captions, scores = [], []
-    for rows in found.values():
-        shared, each = caption([_conditions(rows[policy]) for policy in own])
-        captions.append(shared.removesuffix(".").split("; "))
-        scores.append([rows[policy]["score"] for policy in own])
-        for phrases, text in zip(own.values(), each, strict=True):
-            phrases |= dict.fromkeys(filter(None, text.split("; ")))
-    labels, notes = footnoted(own, ["; ".join(phrases) for phrases in own.values()])
+    policies = [word for word in words.split() if word in found[next(iter(suites))]]
+    conditions = {suite: {x: _conditions(found[suite][x]) for x in policies} for suite in suites}
+    shared, labels, notes = across_suites(conditions)
+    captions = [text.removesuffix(".").split("; ") for text in shared.values()]
+    scores = [[rows[policy]["score"] for policy in policies] for rows in found.values()]
     firsts = [*((suite, str(count)) for suite, count in suites.items()), ("Worst suite", "")]
     scores.append(list(map(min, zip(*scores, strict=True))))
     body = [(*x, *map("{:.3f}".format, row)) for x, row in zip(firsts, scores, strict=True)]
     common = "; ".join(x for x in captions[0] if all(x in other for other in captions))
-    return Table("", [("Suite", "Test episodes", *labels), *body], [f"{common}.", *notes])
+    return Table("", [("Suite", "Test episodes", *labels.values()), *body], [f"{common}.", *notes])
 
 
 def _conditions(row):

@@ -64,7 +64,7 @@ class Results:
     def table(self, suite: str) -> Table:
         summaries = self.summaries()[suite]
         shared, own = caption([self.conditions(suite, policy) for policy in summaries])
-        labels, notes = footnoted(summaries, own)
+        labels, notes = _footnoted(summaries, own)
         kinds = (type(reports[0]) for reports in self.reports[suite].values())
         columns = {name: column for kind in kinds for name, column in kind.COLUMNS.items()}
         header = ("Policy", "Score (95% CI)", _SPARE[0], *columns, *_SPARE[1:])
@@ -86,16 +86,11 @@ class Results:
     def overview(self) -> Table:
         """Each policy's score on each suite."""
         summaries = self.summaries()
-        own: dict[str, dict[str, None]] = {p: {} for found in summaries.values() for p in found}
-        captions = []
-        for suite, found in summaries.items():
-            shared, each = caption([self.conditions(suite, policy) for policy in found])
-            captions.append(f"{suite}: {shared}")
-            for policy, text in zip(found, each, strict=True):
-                own[policy] |= dict.fromkeys(filter(None, text.split("; ")))
-        labels, notes = footnoted(own, ["; ".join(texts) for texts in own.values()])
+        conditions = {s: {p: self.conditions(s, p) for p in summaries[s]} for s in summaries}
+        shared, labels, notes = across_suites(conditions)
+        captions = [f"{suite}: {text}" for suite, text in shared.items()]
         rows = []
-        for label, policy in zip(labels, own, strict=True):
+        for policy, label in labels.items():
             scores = [s[policy].score if policy in s else math.nan for s in summaries.values()]
             rows.append((label, *(_figure(x, ".4f") for x in (*scores, np.min(scores)))))
         header = ("Policy", *summaries, "Worst suite")
@@ -161,7 +156,21 @@ class Results:
         write_text(folder / JSON, json.dumps(document, indent=2) + "\n")
 
 
-def footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list[str]]:
+def across_suites(
+    conditions: dict[str, dict[str, Conditions]],
+) -> tuple[dict[str, str], dict[str, str], list[str]]:
+    """Each suite's caption, each policy's label, and the notes on what is its own in any suite."""
+    own: dict[str, dict[str, None]] = {p: {} for found in conditions.values() for p in found}
+    captions = {}
+    for suite, found in conditions.items():
+        captions[suite], each = caption(found.values())
+        for policy, text in zip(found, each, strict=True):
+            own[policy] |= dict.fromkeys(filter(None, text.split("; ")))
+    labels, notes = _footnoted(own, ["; ".join(texts) for texts in own.values()])
+    return captions, dict(zip(own, labels, strict=True)), notes
+
+
+def _footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list[str]]:
     """Labels with a mark where a row has conditions of its own, and the notes that give them."""
     marks = {text: f"[{i}]" for i, text in enumerate(dict.fromkeys(filter(None, own)), 1)}
     labels = [f"{p} {marks[text]}" if text else p for p, text in zip(policies, own, strict=True)]
