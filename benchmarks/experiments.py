@@ -7,7 +7,7 @@ AGENTS, THREE = "--algo group --network agent", "--seeds 0,1,2"
 
 RUNS = {
     "group": f"--algo group {THREE}",
-    "group-broad": "--algo group --network thresholds --scenario broader --horizon 25 "
+    "group-broad": "--algo group --network thresholds --scenario broad --horizon 25 "
     "--tune users=[4,8,8,8,8,8,16,64]",
     "ppo-shared": f"--algo ppo --network shared {THREE}",
     "ppo-mlp": "--algo ppo --network mlp",
