@@ -71,14 +71,14 @@ def scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
         recording = _early_trace(path, table, digest)
     else:
         recording = read_trace(path, **table)
-        if digest not in (None, _digest(recording)):  # the run may have taken a summary for a slot
+        if digest and not has_digest(recording, digest):  # a summary may have passed for a slot
             with suppress(ValueError):
                 table["not_gaps"] = "all"
                 recording = read_trace(path, **table)
-    if digest not in (None, _digest(recording)):
+    if digest is not None and not has_digest(recording, digest):
         raise ValueError(
-            f"{path} has changed since these settings were saved, or this processor rounds its "
-            "gains differently. To play it as it is, pass the file itself as the scenario."
+            f"{path} has changed since these settings were saved, or dualconn 0.1 saved them on "
+            "another kind of processor. To play it as it is, pass the file itself as the scenario."
         )
     return recording
 
@@ -97,7 +97,7 @@ def _early_trace(path: Path, table: dict[str, Any], digest: str) -> Trace:
     early.setdefault("gaps", ["", "-", "nan", 0])
     early["columns"] = {"episode": ""} | (table.get("columns") or {})
     trace = read_trace(path, **early)
-    if _digest(trace) != digest and isinstance(gaps := early["gaps"], list):
+    if not has_digest(trace, digest) and isinstance(gaps := early["gaps"], list):
         # In an array of float32 it missed the markers that this precision cannot hold.
         numbers = {gap: float(gap) for gap in gaps if NUMBER.fullmatch(str(gap))}
         missed = [gap for gap, x in numbers.items() if abs(x) > 1e38 or float(np.float32(x)) != x]
@@ -134,14 +134,25 @@ def portable(scenario: Scenario) -> dict[str, Any]:
     return fingerprinted(scenario)
 
 
-def _digest(scenario: Scenario) -> str:
-    """A fingerprint of a recording's slots, or of a first draw from any other scenario."""
+def has_digest(scenario: Scenario, digest: str | None) -> bool:
+    """Version 0.1 stored digests of the unrounded values."""
+    return any(digest == _digest(scenario, rounded) for rounded in (True, False))
+
+
+def _digest(scenario: Scenario, rounded: bool = True) -> str:
+    """A fingerprint of a recording's slots, or of a first draw from any other scenario.
+
+    What is computed is rounded, as the last bit of NumPy's powers depends on the processor.
+    """
     if isinstance(scenario, Dataset):
         parts = [scenario.gain_ap, scenario.gain_bs, scenario.demand, scenario.network]
     else:
         rng = np.random.default_rng(0)
         drawn = scenario.problems if isinstance(scenario, Trace) else scenario.draw(rng, 2)
         parts = [part for problem in each_ap(drawn) for part in problem.__getstate__()]
+        if rounded:
+            bits = (np.ascontiguousarray(part).view(np.uint64) for part in parts)
+            parts = [(each + 2**27) >> 28 for each in bits]  # to single precision's 24 bits
         if isinstance(scenario, Trace) and "episode" in scenario.labels:
             parts.append(episode_bounds(scenario.labels, len(scenario.gain_ap)))
     digest = hashlib.sha256()

@@ -11,6 +11,7 @@ import pytest
 
 from dualconn_baselines import evaluate
 from dualconn_env import Trace, WalkingUsers, load_settings, read_trace
+from dualconn_env.configuration.scenario_tables import has_digest
 from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe, settings_from
 from dualconn_train import make_dataset
@@ -307,5 +308,15 @@ def test_a_run_of_the_first_release_keeps_its_slots(line):
             opened[digest] = settings_from({"scenario": table | {"digest": digest}}, EARLY)
     ((digest, settings),) = opened.items()
     trace = rebuilt(settings["scenario"])
-    assert describe(checked_settings({"scenario": trace}))["scenario"]["digest"] == digest
+    assert has_digest(trace, digest)
     assert trace.noise_density == table.get("noise_density", 1e-15)
+
+
+def test_a_digest_ignores_the_last_bit_and_nothing_that_could_change_a_score():
+    gains = 10 ** (np.arange(-140, -40).reshape(25, 4) / 10)
+    first, nearest, other = (
+        Trace(gain_ap=x, gain_bs=gains, demand=1e6)
+        for x in (gains, np.nextafter(gains, 0), gains * (1 + 1e-6))
+    )
+    digest = describe(checked_settings({"scenario": first}))["scenario"]["digest"]
+    assert has_digest(nearest, digest) and not has_digest(other, digest)

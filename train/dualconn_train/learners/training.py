@@ -11,6 +11,7 @@ from typing import Any
 from dualconn_baselines.scoring.evaluation import Progress, validate
 from dualconn_env import WalkingUsers
 from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.configuration.scenario_tables import has_digest
 from dualconn_env.registry import checked_settings, make_core, unresolved_settings
 from dualconn_env.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
@@ -65,10 +66,9 @@ def train(
     # What the first release lacked stays as the run has it.
     kept = {k: v for k, v in saved["recipe"].items() if k in IMPLIED and k not in (tuning or {})}
     now = json.loads(json.dumps(config | {"recipe": config["recipe"] | kept | {"steps": planned}}))
-    if "path" in saved["env"]["scenario"]:  # a trace is known by its data, however it was read
-        saved["env"]["scenario"], now["env"]["scenario"] = (
-            {key: x["env"]["scenario"].get(key) for key in ("kind", "digest")} for x in (saved, now)
-        )
+    table = saved["env"]["scenario"]
+    if "digest" in table and has_digest(settings["scenario"], table["digest"]):
+        now["env"]["scenario"] = table  # a trace is known by its data, however it was read
     if changed := [key for key in config if now[key] != saved[key]]:
         raise ValueError(f"{folder} began with another {changed[0]}; see its {runs.CONFIG}.")
     if "steps" in (tuning or {}) or steps is not None:

@@ -8,7 +8,7 @@ from typing import Any
 from dualconn_baselines.scoring.labels import identify, listed
 from dualconn_env import Dataset, Scenario, Trace
 from dualconn_env.configuration.declarations import checked
-from dualconn_env.configuration.scenario_tables import fingerprinted, outline, scenario_from
+from dualconn_env.configuration.scenario_tables import has_digest, outline, scenario_from
 from dualconn_solvers.support import checks
 
 SEEN = "scored on its own training data"
@@ -52,8 +52,7 @@ class Origin:
         return found + [f"trained with {listed(self.varied)}"] * bool(self.varied)
 
     def _has_seen(self, recording: Trace | Dataset) -> bool:
-        given = fingerprinted(recording)
-        if given["digest"] == self.scenario.get("digest"):
+        if has_digest(recording, self.scenario.get("digest")):
             return True
         with suppress(OSError, ValueError):  # the training data may be gone
             if "path" in self.scenario:
