@@ -82,19 +82,16 @@ class OnlyOutcome:
     def __init__(self, keys: Keys, users: int, features: int) -> None:
         self.outcome = outcome = Outcome.empty(keys, 1, users, features)
         self._totals, self._flags = outcome.totals[:, 0], outcome.flags[:, 0]
-        self._rows = outcome.observations[0], outcome.amounts[0], outcome.marks[0]
-        self._names = keys.totals[1:] + keys.flags[2:], keys.amounts, keys.marks
+        self._seen, self._rows = outcome.observations[0], (*outcome.amounts[0], *outcome.marks[0])
+        self._names = _info_keys(keys)[0]
 
     def results(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """All of them are new."""
-        (seen, amounts, marks), names = self._rows, self._names
         reward, *totals = self._totals.tolist()
         terminated, truncated, *flags = self._flags.tolist()
-        info = dict(zip(names[0], totals + flags, strict=True))
-        # The names come first: a strict zip would run off each array's end, which is slow.
-        info.update(zip(names[1], amounts.copy(), strict=False))
-        info.update(zip(names[2], marks.copy(), strict=False))
-        return seen.copy(), reward, terminated, truncated, info
+        values = (*totals, *flags, *map(np.ndarray.copy, self._rows))
+        info = dict(zip(self._names, values, strict=False))
+        return self._seen.copy(), reward, terminated, truncated, info
 
 
 @cache

@@ -9,6 +9,8 @@ from typing import Any
 from dualconn_solvers.support import checks, interrupts
 
 _CALL_SECONDS = 0.01
+_FEW_ROWS = 64
+"""One thread does so many in one call. Where they are slow, the kernel itself looks for Ctrl-C."""
 _WORTH_A_THREAD_SECONDS = 5e-4
 
 
@@ -35,7 +37,7 @@ def run_rows(
     `prepare(start, stop)` comes before each call, in row order and never twice at once.
     """
     rows, scratch = len(arguments[0]), workspace()
-    if rows <= 1:  # with none, the call still compiles the function now and not later
+    if rows <= (1 if threads > 1 else _FEW_ROWS):  # with none, the call still compiles the function
         prepare(0, rows)
         function(*arguments, *scratch, 0, rows)
         return
