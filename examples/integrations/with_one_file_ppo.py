@@ -1,4 +1,6 @@
-"""PPO in one file, in the manner of CleanRL. Run: python with_one_file_ppo.py"""
+"""PPO in one file, in the manner of CleanRL. Run: python with_one_file_ppo.py [ENV GAMMA]"""
+
+import sys
 
 import gymnasium as gym
 import torch
@@ -7,9 +9,10 @@ from torch import nn
 import dualconn_env  # noqa: F401 (registers the environments)
 from dualconn_baselines import evaluate
 
+name, gamma = sys.argv[1:] or ("DualConn-v0", 0)
 torch.manual_seed(0)
 # With the default mode, a step after an episode's end only resets, and would have to be masked.
-envs = gym.make_vec("DualConn-v0", 512, n_users=4, autoreset_mode="SameStep")
+envs = gym.make_vec(name, 512, n_users=4, autoreset_mode="SameStep")
 (features,), (entries,) = envs.single_observation_space.shape, envs.single_action_space.shape
 actor, critic = (
     nn.Sequential(
@@ -26,8 +29,9 @@ for _ in range(300):
     with torch.no_grad():
         old = torch.distributions.Normal(actor(seen), log_std.exp())
         actions = old.sample()
-        observations, rewards, _, _, _ = envs.step(actions.numpy())
-        returns = torch.from_numpy(rewards).float()  # actions do not change later slots
+        observations, rewards, terminated, _, _ = envs.step(actions.numpy())
+        later = critic(torch.from_numpy(observations))[:, 0] * torch.from_numpy(~terminated)
+        returns = torch.from_numpy(rewards).float() + float(gamma) * later
         advantages = returns - critic(seen)[:, 0]
         advantages = (advantages - advantages.mean()) / advantages.std()
     for _ in range(3):
@@ -38,4 +42,4 @@ for _ in range(300):
         ((critic(seen)[:, 0] - returns).square() - gain).mean().backward()
         optimiser.step()
 
-print(evaluate(lambda seen: actor(torch.from_numpy(seen)).detach().numpy(), 10, n_users=4))
+print(evaluate(lambda x: actor(torch.from_numpy(x)).detach().numpy(), 10, env=name, n_users=4))

@@ -1,15 +1,18 @@
-"""Recurrent PPO from sb3-contrib, on outdated CSI. Run: python with_sb3_contrib.py"""
+"""Recurrent PPO from sb3-contrib, on outdated CSI. Run: python with_sb3_contrib.py [ENV GAMMA]"""
+
+import sys
 
 from sb3_contrib import RecurrentPPO
 
 from dualconn_baselines import evaluate
 from dualconn_train import make_vec_env
 
-settings = {"env": "DualConnStale-v0", "n_users": 4, "history": 1}  # the LSTM is the history
+name, gamma = sys.argv[1:] or ("DualConnStale-v0", 0)
+settings = {"env": name, "n_users": 4, "history": 1}  # the LSTM is the history
 model = RecurrentPPO(
     "MlpLstmPolicy",
     make_vec_env(40, **settings),
-    gamma=0,
+    gamma=float(gamma),
     n_steps=25,
     batch_size=500,
     n_epochs=4,

@@ -1,4 +1,6 @@
-"""PPO from skrl, on the native vector environment. Run: python with_skrl.py"""
+"""PPO from skrl, on the native vector environment. Run: python with_skrl.py [ENV GAMMA]"""
+
+import sys
 
 import gymnasium as gym
 import torch
@@ -12,9 +14,10 @@ from skrl.utils.model_instantiators.torch import deterministic_model, gaussian_m
 import dualconn_env  # noqa: F401 (registers the environments)
 from dualconn_baselines import evaluate
 
+name, gamma = sys.argv[1:] or ("DualConn-v0", 0)
 set_seed(0)
 # Under the default mode, skrl would learn from the steps that only reset.
-env = wrap_env(gym.make_vec("DualConn-v0", 64, n_users=4, autoreset_mode="SameStep"))
+env = wrap_env(gym.make_vec(name, 64, n_users=4, autoreset_mode="SameStep"))
 spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
 layers = [{"name": "net", "input": "OBSERVATIONS", "layers": [64, 64], "activations": "tanh"}]
 policy = gaussian_model(**spaces, network=layers, output="ACTIONS")
@@ -23,7 +26,7 @@ agent = PPO(
     memory=RandomMemory(memory_size=16, num_envs=env.num_envs),
     cfg={
         "rollouts": 16,
-        "discount_factor": 0,
+        "discount_factor": float(gamma),
         "learning_rate": 2e-3,
         "experiment": {"write_interval": 0, "checkpoint_interval": 0},
     },
@@ -40,4 +43,4 @@ def act(seen):
     return outputs["mean_actions"][0].cpu().numpy()
 
 
-print(evaluate(act, 10, n_users=4))
+print(evaluate(act, 10, env=name, n_users=4))

@@ -1,4 +1,6 @@
-"""PPO from Tianshou, through its own vector environment. Run: python with_tianshou.py"""
+"""PPO from Tianshou, on its own vector environment. Run: python with_tianshou.py [ENV GAMMA]"""
+
+import sys
 
 import gymnasium as gym
 import torch
@@ -15,8 +17,9 @@ from torch.distributions import Independent, Normal
 import dualconn_env  # noqa: F401 (registers the environments)
 from dualconn_baselines import evaluate
 
+name, gamma = sys.argv[1:] or ("DualConn-v0", 0)
 torch.manual_seed(0)
-envs = DummyVectorEnv([lambda: gym.make("DualConn-v0", n_users=4)] * 10)
+envs = DummyVectorEnv([lambda: gym.make(name, n_users=4)] * 10)
 envs.seed(0)
 seen, chosen = envs.observation_space[0], envs.action_space[0]
 
@@ -31,7 +34,7 @@ policy = ProbabilisticActorPolicy(
     deterministic_eval=True,
 )
 critic, optimiser = ContinuousCritic(preprocess_net=second), AdamOptimizerFactory(lr=2e-3)
-ppo = PPO(policy=policy, critic=critic, optim=optimiser, gamma=0, ent_coef=0)
+ppo = PPO(policy=policy, critic=critic, optim=optimiser, gamma=float(gamma), ent_coef=0)
 ppo.run_training(
     OnPolicyTrainerParams(
         training_collector=Collector(ppo, envs, VectorReplayBuffer(1000, len(envs))),
@@ -44,4 +47,4 @@ ppo.run_training(
         show_progress=False,
     )
 )
-print(evaluate(policy.eval().compute_action, 10, n_users=4))
+print(evaluate(policy.eval().compute_action, 10, env=name, n_users=4))

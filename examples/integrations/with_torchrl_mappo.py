@@ -1,7 +1,9 @@
 """MAPPO from TorchRL: agents act on their own observations, and one critic sees `state()`.
 
-Run: python with_torchrl_mappo.py
+Run: python with_torchrl_mappo.py [ENV GAMMA]
 """
+
+import sys
 
 import torch
 from tensordict.nn import AddStateIndependentNormalScale, TensorDictModule
@@ -13,9 +15,10 @@ from torchrl.objectives import ClipPPOLoss
 from dualconn_baselines import Wrapped, evaluate
 from dualconn_env import parallel_env
 
+name, gamma = sys.argv[1:] or ("DualConn-v0", 0)
 torch.manual_seed(0)
 users = 4
-inner = parallel_env(n_users=users, short_weight=2)
+inner = parallel_env(env=name, n_users=users)
 env = PettingZooWrapper(inner, return_state=True, seed=0)  # it groups the agents as "user"
 (features,) = inner.observation_space("user_0").shape
 (entries,) = inner.action_space("user_0").shape
@@ -36,7 +39,7 @@ critic = TensorDictModule(
 loss = ClipPPOLoss(actor, critic, entropy_bonus=False)
 ends = {"done": ("user", "done"), "terminated": ("user", "terminated")}
 loss.set_keys(reward=env.reward_key, action=env.action_key, value=("user", "value"), **ends)
-loss.make_value_estimator(gamma=0, lmbda=0, vectorized=False)
+loss.make_value_estimator(gamma=float(gamma), lmbda=0, vectorized=False)
 optimiser = torch.optim.Adam(loss.parameters(), 3e-3)
 
 for batch in Collector(env, actor, frames_per_batch=400, total_frames=6000):
@@ -49,4 +52,4 @@ for batch in Collector(env, actor, frames_per_batch=400, total_frames=6000):
         optimiser.step()
 
 agent = Wrapped(lambda seen: mean(torch.from_numpy(seen)).detach().numpy(), per_agent=True)
-print(evaluate(agent, 10, n_users=users))
+print(evaluate(agent, 10, env=name, n_users=users))

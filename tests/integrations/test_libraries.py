@@ -19,10 +19,15 @@ IDS = ["DualConn-v0", "DualConnQueue-v0", "DualConnStale-v0", "DualConnMultiAP-v
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
-def test_an_example_learns(script, tmp_path):
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+@pytest.mark.parametrize("several_aps", [False, True])
+def test_an_example_learns(script, several_aps, tmp_path):
+    words = ["DualConnMultiAP-v0", "0.8"][: 1 if "minari" in script.stem else 2] * several_aps
+    command = [sys.executable, script, *words]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert float(re.search(r"score=([\d.]+)", done.stdout)[1]) > 0.2  # untrained, under 0.05
+    assert ("on DualConnMultiAP-v0" in done.stdout) == several_aps
+    # Untrained, they get under 0.05, and with several APs what random actions get, which is 0.23.
+    assert float(re.search(r"score=([\d.]+)", done.stdout)[1]) > (0.3 if several_aps else 0.2)
 
 
 @pytest.mark.parametrize("name", IDS)
