@@ -35,20 +35,21 @@ SCENARIOS = {
 
 _OTHERS = [name for name in SUITES if name != "default"]
 _AWAY = ["1 user", "2 users", "2 ms", "5 ms", *_OTHERS]
-_ANYWHERE = "greedy pretrained untrained pretrained-v1 group group-broad ppo-shared"
-_PLANNERS = "pretrained-queue pretrained-queue-v1 mpc index drift_plus_penalty constant at_once"
-_FORECASTERS = "pretrained-stale pretrained-stale-v1 sampled margin exact constant"
+_ANYWHERE = "greedy pretrained untrained group group-broad ppo-shared"
+_PLANNERS = "pretrained-queue mpc index drift_plus_penalty constant at_once"
+_FORECASTERS = "pretrained-stale sampled margin exact constant"
 _HANDOVERS = "pretrained-multi-ap untrained-multi-ap mpc load_aware hysteresis strongest stay"
 
 TABLES = {
     "slot": (
-        f"{_ANYWHERE} optimal slsqp cen dis constant full fixed zero random random+repair "
-        "sac td3 ppo-mlp ippo agents",
+        f"{_ANYWHERE} pretrained-v1 optimal slsqp cen dis constant full fixed zero random "
+        "random+repair sac td3 ppo-mlp ippo agents",
         {"default": 200},
     ),
-    "slot-suites": (f"{_ANYWHERE} full", dict.fromkeys(_OTHERS, 100)),
+    "slot-suites": (_ANYWHERE, dict.fromkeys(_OTHERS, 100)),
     "queue": (
-        f"{QUEUE} hindsight {_PLANNERS} untrained-queue random ppo-prices queue-agents",
+        f"{QUEUE} hindsight {_PLANNERS} pretrained-queue-v1 untrained-queue random ppo-prices "
+        "queue-agents",
         {"default": 100},
     ),
     "queue-suites": (
@@ -56,7 +57,8 @@ TABLES = {
         dict.fromkeys(_AWAY, 8) | {"users-16": 4, "users-32": 2, "users-128": 1},
     ),
     "stale": (
-        f"{STALE} optimal {_FORECASTERS} untrained-stale pretrained stale-ppo stale-agents",
+        f"{STALE} optimal {_FORECASTERS} pretrained-stale-v1 untrained-stale stale-ppo "
+        "stale-agents",
         {"default": 200},
     ),
     "stale-suites": (
@@ -73,3 +75,14 @@ TABLES = {
     ),
 }
 """The arguments of `dualconn benchmark`, and the test episodes of each suite."""
+
+HEADLINES = {
+    "slot": ("pretrained", "ppo-shared", "constant"),
+    "queue": ("pretrained-queue", "ppo-prices", "constant"),
+    "stale": ("pretrained-stale", "stale-ppo", "constant"),
+    "multi-ap": ("pretrained-multi-ap", "ppo-association", "stay"),
+}
+"""For the README: each table's shipped policy, its PPO and its best constant action."""
+
+TIMED = ("exact", "environments", "hindsight", "handovers", "limits")
+"""The sections of run.py that the docs show."""

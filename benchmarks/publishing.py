@@ -6,14 +6,17 @@ import re
 from contextlib import suppress
 from dataclasses import fields
 
+import numpy as np
+
 from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.presenting.results import across_suites
-from dualconn_baselines.presenting.tables import Table
+from dualconn_baselines.presenting.tables import Table, markdown
 from dualconn_env.storage.outputs import write_text
-from experiments import RUNS, TABLES
+from experiments import HEADLINES, RUNS, TABLES, TIMED
 
 _PLACE = re.compile(r"<!-- results: ([\w-]+).*?<!-- end -->", re.DOTALL)
 _NOT_RULES = ("hindsight", "optimal", "pretrained", "untrained")
+_LEFT_OUT = ("IQM (95% CI)", "Worst 1%", "Time")
 
 
 def publish(folder, pages):
@@ -28,35 +31,94 @@ def publish(folder, pages):
             write_text(page, text)
 
 
+def finished(part):
+    """Whether a benchmark has run, and has scored every policy."""
+    file = part / "results.json"
+    return file.exists() and not json.loads(file.read_text("utf-8"))["failures"]
+
+
 def _table(folder, name):
+    if name in TIMED:
+        hardware, _, table = (folder / f"{name}.md").read_text("utf-8").split("\n\n")
+        return f"{table}\n{hardware}"
+    if name in (whole := {"headlines": _headlines, "training": _training}):
+        return whole[name](folder)
     suites = TABLES[name][1]
     if len(suites) > 1:
         return _untitled(_by_suite(folder, name).markdown())
     part = folder / name / next(iter(suites))
-    return _untitled((part / "results.md").read_text("utf-8")) + _lead(part)
+    rows = _rows(folder, name, part.name)
+    return _narrowed(_untitled((part / "results.md").read_text("utf-8"))) + _lead(part, rows)
 
 
-def _untitled(markdown):
-    return markdown.partition("\n")[2]
+def _untitled(page):
+    return page.partition("\n")[2]
+
+
+def _narrowed(page):
+    table, _, notes = page.strip().partition("\n\n")
+    lines = [line[2:-2].split(" | ") for line in table.split("\n")]
+    kept = [place for place, name in enumerate(lines[0]) if name not in _LEFT_OUT]
+    return (
+        "".join(f"| {' | '.join(cells[i] for i in kept)} |\n" for cells in lines) + f"\n{notes}\n"
+    )
 
 
 def _rows(folder, table, suite):
+    """By policy, best first."""
+    if not finished(folder / table / suite):
+        raise FileNotFoundError(suite)
     found = json.loads((folder / table / suite / "results.json").read_text("utf-8"))
     return {row["policy"]: row for row in found["results"]}
 
 
-def _lead(part):
-    """The shipped policy against the best rule, where no rule can know the optimum."""
+def _best_rule(rows):
+    return next(x for x in rows if not x.startswith(_NOT_RULES) and x not in RUNS)
+
+
+def _lead(part, rows):
+    """The shipped policy against the best rule."""
     with (part / "comparisons.csv").open(encoding="utf-8") as file:
-        pairs = list(csv.DictReader(file))
-    ranked = [*dict.fromkeys(pair[side] for pair in pairs for side in ("policy", "against"))]
-    rule = next(x for x in ranked if not x.startswith(_NOT_RULES) and x not in RUNS)
-    for pair in pairs:
-        if {pair["policy"], pair["against"]} == {rule, f"pretrained-{part.parent.name}"}:
-            mean, low, high = (f"{float(pair[key]):.4f}" for key in ("mean", "low", "high"))
-            lead = f"`{pair['policy']}` leads `{pair['against']}` by {mean}"
-            return f"\nPaired by episode, {lead} ({low}, {high}).\n"
-    return ""
+        pairs = {frozenset((x["policy"], x["against"])): x for x in csv.DictReader(file)}
+    pair = pairs[frozenset((HEADLINES[part.parent.name][0], _best_rule(rows)))]
+    mean, low, high = (f"{float(pair[key]):.4f}" for key in ("mean", "low", "high"))
+    lead = f"`{pair['policy']}` leads `{pair['against']}` by {mean}"
+    return f"\nPaired by episode, {lead} ({low}, {high}).\n"
+
+
+def _headlines(folder):
+    """A column for each environment."""
+    columns = [
+        ("", "Shipped policy", "Best rule, other than the reference", "The policy's worst suite")
+        + ("Best rule there", "PPO with the shared network, 3 seeds", "Best constant action")
+    ]
+    for name, (shipped, ppo, constant) in HEADLINES.items():
+        parts = ((table, suite) for table in (name, f"{name}-suites") for suite in TABLES[table][1])
+        home, *away = (_rows(folder, *part) for part in parts)
+        worst = min(home, *away, key=lambda rows: rows[shipped]["score"])
+        cells = [
+            home[shipped]["env"],
+            _cell(home[shipped]),
+            _cell(home[_best_rule(home)], "policy"),
+        ]
+        cells += [_cell(worst[shipped], "suite"), _cell(worst[_best_rule(worst)], "policy")]
+        columns.append((*cells, _cell(home[ppo]), _cell(home[constant])))
+    return markdown(list(zip(*columns, strict=True)))
+
+
+def _cell(row, detail=None):
+    score = format(row["score"], ".4f" if row["score"] > 0.99 else ".3f")
+    return f"{score} ({row[detail]})" if detail else score
+
+
+def _training(folder):
+    rows = [("Run", "Slots (millions)", "Minutes for a seed")]
+    for name in RUNS:
+        (folder / "runs" / f"{name}.done").stat()
+        logs = (x.read_text("utf-8") for x in (folder / "runs" / name).glob("**/progress.csv"))
+        steps, seconds = np.mean([[*map(float, x.split()[-1].split(",")[:2])] for x in logs], 0)
+        rows.append((name, f"{steps / 1e6:.1f}", f"{seconds / 60:.0f}"))
+    return markdown(rows)
 
 
 def _by_suite(folder, name):
@@ -68,11 +130,14 @@ def _by_suite(folder, name):
     shared, labels, notes = across_suites(conditions)
     captions = [text.removesuffix(".").split("; ") for text in shared.values()]
     scores = [[rows[policy]["score"] for policy in policies] for rows in found.values()]
-    firsts = [*((suite, str(count)) for suite, count in suites.items()), ("Worst suite", "")]
     scores.append(list(map(min, zip(*scores, strict=True))))
-    body = [(*x, *map("{:.3f}".format, row)) for x, row in zip(firsts, scores, strict=True)]
+    named = zip([*suites, "Worst suite"], scores, strict=True)
+    body = [(suite, *map("{:.3f}".format, row)) for suite, row in named]
+    usual = max(suites.values())
+    fewer = "".join(f", {count} of {suite}" for suite, count in suites.items() if count < usual)
     common = "; ".join(x for x in captions[0] if all(x in other for other in captions))
-    return Table("", [("Suite", "Test episodes", *labels.values()), *body], [f"{common}.", *notes])
+    caption = f"{usual} test episodes{fewer}; {common}."
+    return Table("", [("Suite", *labels.values()), *body], [caption, *notes])
 
 
 def _conditions(row):

@@ -11,7 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import publishing
-from experiments import RUNS, SCENARIOS, TABLES
+from dualconn_env.storage.outputs import write_text
+from experiments import RUNS, SCENARIOS, TABLES, TIMED
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ("solvers", "dualconn_env", "baselines", "train", "benchmarks/experiments.py")
@@ -28,7 +29,8 @@ def commit():
 
 def dualconn(*words):
     """Each job has one thread, so that the times in a table can be compared."""
-    words = [str(word) for word in (*words, "--workers", 1, "--threads", 1)]
+    alone = () if words[0] == "play" else ("--workers", 1, "--threads", 1)
+    words = [str(word) for word in (*words, *alone)]
     print("dualconn", *words, flush=True)
     one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
     command = [sys.executable, "-m", "dualconn_train", *words]
@@ -45,14 +47,22 @@ def train(folder, name):
 
 def score(folder, table, suite):
     (words, suites), out = TABLES[table], folder / table / suite
-    if not (out / "results.json").exists():
+    if not publishing.finished(out):
         scenario = folder / f"{suite}.toml" if suite in SCENARIOS else suite
         rows = (f"{x}={folder / 'runs' / x}" if x in RUNS else x for x in words.split())
         options = ("--scenario", scenario, "--episodes", suites[suite], "--out", out)
         dualconn("benchmark", *rows, *options)
 
 
-def make(folder, tables, workers):
+def time(folder, section):
+    if not (out := folder / f"{section}.md").exists():
+        print("Timing", section, flush=True)
+        command = [sys.executable, ROOT / "benchmarks/run.py", section]
+        write_text(out, subprocess.check_output(command, text=True))
+
+
+def make(folder, names, workers):
+    tables = [name for name in names if name in TABLES]
     folder.mkdir(parents=True, exist_ok=True)
     for name, change in SCENARIOS.items():
         (folder / f"{name}.toml").write_text(f"[scenario]\n{change}\n")
@@ -61,14 +71,20 @@ def make(folder, tables, workers):
     with ThreadPoolExecutor(workers) as pool:  # on a failure, map cancels what has not begun
         list(pool.map(lambda name: train(folder, name), runs))
         list(pool.map(lambda part: score(folder, *part), parts))
+    for section in (name for name in names if name in TIMED):  # with the machine to itself
+        time(folder, section)
 
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(TABLES):
-        sys.exit(f"There is no table {unknown.pop()!r}. Choose from {', '.join(TABLES)}.")
+    known = [*TABLES, *TIMED]
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"There is no table {unknown.pop()!r}. Choose from {', '.join(known)}.")
     out = ROOT / "results" / commit()
     try:
-        make(out, sys.argv[1:] or list(TABLES), os.cpu_count())
+        make(out, sys.argv[1:] or known, os.cpu_count())
     except (KeyboardInterrupt, subprocess.CalledProcessError):
         sys.exit("Stopped. Repeat the command to continue.")
     publishing.publish(out, [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    if not sys.argv[1:]:
+        dualconn("play", "pretrained", "--horizon", 20, "--out", out / "new.gif")
+        (out / "new.gif").replace(ROOT / "docs/images/pretrained.gif")

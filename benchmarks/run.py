@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. Name sections to run only those."""
+"""Prints the measurements of speed and memory. Name sections to run only those."""
 
 import os
 import platform

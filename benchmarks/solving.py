@@ -39,18 +39,7 @@ def each_time(problems):
 
 def exact():
     """Exact solve against SCIP, one thread"""
-    yield (
-        "Users",
-        "Slots",
-        "Certified",
-        "Mean",
-        "Alone: mean",
-        "99th",
-        "Worst",
-        "SCIP mean",
-        "SCIP worst",
-        "Ratio",
-    )
+    yield "Users", "Certified", "Mean", "Alone: mean", "Worst", "SCIP mean", "Ratio"
     sizes = ((8, 20_000, 100), (16, 10_000, 40), (32, 5000, 25), (64, 2000, 15))
     for users, count, for_scip in sizes:
         problems = default_slots(count, users)
@@ -62,18 +51,10 @@ def exact():
             if i % (for_scip // 5) == 0:
                 ours.append(seconds(partial(solve, problems, threads=1)) / count)
         alone = each_time(problems)
-        times = (
-            np.mean(ours),
-            alone.mean(),
-            np.percentile(alone, 99),
-            alone.max(),
-            np.mean(theirs),
-            max(theirs),
-        )
+        times = np.mean(ours), alone.mean(), alone.max(), np.mean(theirs)
         yield (
             str(users),
-            f"{count:,}",
-            f"{found.certified.sum():,}",
+            f"{found.certified.sum():,} of {count:,}",
             *map(duration, times),
             figure(np.mean(theirs) / np.mean(ours)),
         )

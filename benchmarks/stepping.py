@@ -58,7 +58,7 @@ def environments():
     one, two = (partial(solve, batch, threads=threads) for threads in (1, 2))
     large = "mobile-large-central-v0"
     several = single("DualConnMultiAP-v0", 2000, **MULTI_AP_SUITES["multi-ap-large"])
-    yield "What", "Against", "Time", "Their time", "Ratio"
+    yield "What", "Against", "Time", "Ratio"
     presolved, cart_pole = vector("DualConn-v0", scenario=data), vector("CartPole-v1")
     for what, against, mine, theirs in (
         ("gym.make", "mobile-small-central-v0", ours, single("mobile-small-central-v0", 300)),
@@ -76,18 +76,12 @@ def environments():
         ),
     ):
         time, their_time = in_turn(mine, theirs)
-        yield (
-            what,
-            against,
-            duration(time),
-            duration(their_time),
-            figure(their_time / time),
-        )
+        yield what, against, duration(time), figure(their_time / time)
 
 
 def siblings():
     """The other environments' steps against DualConn-v0's"""
-    yield "Environment", "Form", "Time", "DualConn-v0", "Ratio"
+    yield "Environment", "Form", "Time", "Ratio"
     for name, settings in (
         ("DualConnQueue-v0", {"action": "joint"}),
         ("DualConnQueue-v0", {"action": "prices"}),
@@ -99,7 +93,7 @@ def siblings():
             if form == "gym.make" or settings.get("action", "joint") == "joint":
                 time, usual = in_turn(make(name, **settings), make("DualConn-v0"), rounds=5)
                 label = ", ".join([name, *settings.values()])
-                yield label, form, duration(time), duration(usual), figure(time / usual)
+                yield label, form, duration(time), figure(time / usual)
 
 
 def training():

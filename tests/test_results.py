@@ -38,9 +38,10 @@ def test_tables_are_made_once_and_reach_their_page(results, monkeypatch, tmp_pat
     text = page.read_text()
     assert re.findall(r"old \w+", text) == ["old queue"] and text.count("commit abc123") == 2
     heavy = f"{evaluate('full', 2, **SUITES['heavy']).score:.3f}"
-    assert re.search(rf"\| heavy \| 2 \| [\d.]+ \| {heavy} \|", text)
-    assert re.search(rf"\| Worst suite \|  \| [\d.]+ \| {heavy} \|", text)
-    assert "trained on suite default" in text
+    assert re.search(rf"\| heavy \| [\d.]+ \| {heavy} \|", text)
+    assert re.search(rf"\| Worst suite \| [\d.]+ \| {heavy} \|", text)
+    assert "trained on suite default" in text and "3 test episodes, 2 of heavy;" in text
+    assert "Feasible" in text and "IQM" not in text
     pair = (load_policy("pretrained-stale"), "margin")
     lead = compare(*(evaluate(x, 2, env="DualConnStale-v0") for x in pair)).mean
     assert "`margin`" in text and f" by {abs(lead):.4f} " in text
@@ -49,4 +50,32 @@ def test_tables_are_made_once_and_reach_their_page(results, monkeypatch, tmp_pat
 def test_every_place_in_the_docs_has_its_table(results):
     pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
     places = re.findall(r"<!-- results: ([\w-]+)", pages)
-    assert places and len(set(places)) == len(places) and set(places) <= set(results.TABLES)
+    assert sorted(places) == sorted([*results.TABLES, *results.TIMED, "headlines", "training"])
+
+
+def test_the_headlines_and_the_training_table(results, monkeypatch, tmp_path):
+    publishing, words = results.publishing, "optimal pretrained constant dis"
+    for name in ("RUNS", "HEADLINES"):
+        for key in list(getattr(publishing, name)):
+            monkeypatch.delitem(getattr(publishing, name), key)
+    monkeypatch.setitem(results.RUNS, "mine", "--algo group --steps 8 --tune n_envs=2")
+    monkeypatch.setitem(publishing.HEADLINES, "slot", ("pretrained", "mine", "constant"))
+    monkeypatch.setitem(results.TABLES, "slot", (f"{words} mine", {"default": 1}))
+    monkeypatch.setitem(results.TABLES, "slot-suites", (words, {"light": 1, "cell-edge": 1}))
+    page = tmp_path / "page.md"
+    page.write_text("<!-- results: headlines --><!-- end --><!-- results: training --><!-- end -->")
+    results.make(tmp_path / "abc", ["slot", "slot-suites"], 1)
+    publishing.publish(tmp_path / "abc", [page])
+
+    worst = evaluate(load_policy("pretrained"), 1, **SUITES["cell-edge"]).score
+    assert f"worst suite | {worst:.4f} (cell-edge) |" in page.read_text()
+    assert f"reference | {evaluate('dis', 1).score:.3f} (dis) |" in page.read_text()
+    assert "| mine | 0.0 | 0 |" in page.read_text()
+
+
+def test_a_benchmark_in_which_a_policy_failed_is_not_finished(results, cli, tmp_path):
+    (tmp_path / "bad.py").write_text("def policy(observation):\n    return [0.0]\n")
+    for name, policy in (("bad", f"{tmp_path}/bad.py:policy"), ("good", "zero")):
+        words = "benchmark", "full", policy, "--episodes", 1, "--workers", 1
+        cli(*words, "--out", tmp_path / name, code=int(name == "bad"))
+    assert [results.publishing.finished(tmp_path / x) for x in ("bad", "good")] == [False, True]
