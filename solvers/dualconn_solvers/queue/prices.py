@@ -37,6 +37,7 @@ class Effort(NamedTuple):
 def effort_for(episode: Episode, gap: float, spans: int = 60) -> Effort:
     """Nodes for about this many spans of noise shares, however many users each has to trace.
 
+    With a weak AP, the best noise share takes dozens of spans to find, and the prices need it.
     A search's gap is relative to all the traffic that waits, so long deadlines need a finer one.
     """
     waiting = max((episode.deadlines.mean() + 1) / 3, 1.0)
