@@ -88,10 +88,8 @@ def _lead(part, rows):
 
 def _headlines(folder):
     """A column for each environment."""
-    columns = [
-        ("", "Shipped policy", "Best rule, other than the reference", "The policy's worst suite")
-        + ("Best rule there", "PPO with the shared network, 3 seeds", "Best constant action")
-    ]
+    labels = "", "Shipped policy", "Best rule, other than the reference", "The policy's worst suite"
+    columns = [(*labels, "Best rule there", "PPO, shared network, 3 seeds", "Best constant action")]
     for name, (shipped, ppo, constant) in HEADLINES.items():
         parts = ((table, suite) for table in (name, f"{name}-suites") for suite in TABLES[table][1])
         home, *away = (_rows(folder, *part) for part in parts)
