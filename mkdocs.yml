@@ -3,6 +3,7 @@ use_directory_urls: false
 exclude_docs: |
   hooks.py
   __pycache__
+# Zensical, the successor to this theme, reads this file but runs no hooks: no front page, no equations.
 hooks: [docs/hooks.py]
 not_in_nav: /source/
 validation:
