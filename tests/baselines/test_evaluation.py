@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from dualconn_baselines import BASELINES, SUITES, Report, evaluate, summarise
 from dualconn_baselines.presenting import tables
@@ -187,3 +188,10 @@ def test_an_interrupted_benchmark_resumes(tmp_path):
 def test_mistakes(policy, arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         evaluate(policy, **arguments)
+
+
+def test_slsqp_gives_the_same_bits_with_any_number_of_blas_threads():
+    scores = [evaluate("slsqp", 1, horizon=20).scores]  # this loads SciPy's BLAS
+    with threadpool_limits(2):
+        scores.append(evaluate("slsqp", 1, horizon=20).scores)
+    np.testing.assert_array_equal(*scores)

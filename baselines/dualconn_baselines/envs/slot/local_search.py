@@ -1,9 +1,11 @@
 """A local optimiser: SciPy's SLSQP on the shares and the log of the noise share."""
 
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from dualconn_baselines.envs.slot.greedy import greedy
 from dualconn_solvers.exact import admission
@@ -12,6 +14,8 @@ from dualconn_solvers.exact.shares import TINY_GAIN
 from dualconn_solvers.support.jit import Floats, Records
 
 _LEAST_NOISE = 1e-9
+_thread_pools = cache(ThreadpoolController)
+"""Of the libraries loaded by the first call. SLSQP's rounding depends on its BLAS's threads."""
 
 
 def slsqp(slot: Records, network: Records) -> Floats:
@@ -52,7 +56,7 @@ class _Model:
 
         bounds = Bounds(np.append(self.least, np.log(_LEAST_NOISE)), np.append(self.full, 0))
         start = np.append(shares, np.log(max(1 - shares.sum(), _LEAST_NOISE)))
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _thread_pools().limit(limits=1, user_api="blas"):
             warnings.simplefilter("ignore")  # of steps past the bounds, which SciPy clips
             result = minimize(
                 self._objective,
