@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def python_of(page):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-    return "\n".join(block for block in blocks if "SLURMCluster" not in block)
+    return "\n".join(blocks)
 
 
 @pytest.fixture(autouse=True)
