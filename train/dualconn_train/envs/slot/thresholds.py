@@ -14,7 +14,7 @@ from dualconn_train.saved.memory import Values
 
 _EASED = (0.0, 0.04, 0.15, 0.4)
 """Noise shares, as parts of the way from the least that serves every user by itself up to 1."""
-_OWN, _AT_EACH = 9, 7
+_OWN, _AT_EACH = 9, 5
 COUNT = _OWN + _AT_EACH * len(_EASED)
 _LEAST_NOISE = 1e-4
 
@@ -66,8 +66,6 @@ def _fill(slots: Records, networks: Records, users: Records, out: Values) -> Non
                 own[first] = 2 * _fraction(user, user.low) - 1
                 own[first + 1] = 2 * _fraction(user, user.high) - 1
                 own[first + 2] = 2 * user.high / (user.reach * level + 1e-30) - 1  # its AP power
-                for j, edge in enumerate((user.hole_low, user.hole_high)):  # only if W < B
-                    own[first + 5 + j] = 3 * _fraction(user, edge) if edge < 1 else 0.0
                 room, surplus = room - user.low, surplus + user.high
             for i in range(n):
                 out[row, i, first + 3], out[row, i, first + 4] = 4 * room - 1, 2 * surplus
