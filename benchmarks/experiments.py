@@ -7,7 +7,7 @@ AGENTS, THREE = "--algo group --network agent", "--seeds 0,1,2"
 
 RUNS = {
     "group": f"--algo group {THREE}",
-    "group-broad": "--algo group --network thresholds --scenario broad --horizon 25 "
+    "group-broad": "--algo group --network thresholds --scenario crowded --horizon 25 "
     "--tune users=[4,8,8,8,8,8,16,64]",
     "ppo-shared": f"--algo ppo --network shared {THREE}",
     "ppo-mlp": "--algo ppo --network mlp",
@@ -30,8 +30,9 @@ SCENARIOS = {
     "2 users": "n_users = 2",
     "2 ms": "slot_duration = 0.002",
     "5 ms": "slot_duration = 0.005",
+    "crowded": 'kind = "broader"\nmax_load = 10',
 }
-"""Changes to the default scenario, which a table may list beside the suites."""
+"""Scenario tables, which a run may name, and which a table may list beside the suites."""
 
 _OTHERS = [name for name in SUITES if name != "default"]
 _AWAY = ["1 user", "2 users", "2 ms", "5 ms", *_OTHERS]

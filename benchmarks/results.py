@@ -37,20 +37,24 @@ def dualconn(*words):
     subprocess.run(command, check=True, env=one_thread, stdout=subprocess.DEVNULL)
 
 
+def scenario(folder, name):
+    return folder / f"{name}.toml" if name in SCENARIOS else name
+
+
 def train(folder, name):
     run = folder / "runs" / name
     if not (done := run.with_suffix(".done")).exists():
         begun = any(run.glob("**/config.json"))
-        dualconn("train", *(("--resume", run) if begun else (*RUNS[name].split(), "--out", run)))
+        words = (scenario(folder, word) for word in RUNS[name].split())
+        dualconn("train", *(("--resume", run) if begun else (*words, "--out", run)))
         done.touch()
 
 
 def score(folder, table, suite):
     (words, suites), out = TABLES[table], folder / table / suite
     if not publishing.finished(out):
-        scenario = folder / f"{suite}.toml" if suite in SCENARIOS else suite
         rows = (f"{x}={folder / 'runs' / x}" if x in RUNS else x for x in words.split())
-        options = ("--scenario", scenario, "--episodes", suites[suite], "--out", out)
+        options = ("--scenario", scenario(folder, suite), "--episodes", suites[suite], "--out", out)
         dualconn("benchmark", *rows, *options)
 
 

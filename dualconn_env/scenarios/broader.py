@@ -1,5 +1,6 @@
 """A scenario for training policies that must hold on channels and traffic of any kind."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from dualconn_solvers.support.jit import Floats
 _NETWORK = {
     "ap_distance": (0.6, 5, 500),  # m, from the users' centre
     "bs_distance": (0.4, 100, 550),
-    "load": (0.6, 0.3, 6),  # the mean demand of all users, over the AP's bandwidth
+    "load": (0.6, 0.3, math.nan),  # up to max_load
     "spread": (0.3, 0.01, 1),  # of a demand about its mean
     "radius": (0.25, 5, 100),
     "noise_density": (0.25, 1e-21, 5e-15),
@@ -54,14 +55,18 @@ class BroaderNetworks:
     """The default scenario, with a random few or many of its properties changed in each episode."""
 
     n_users: int = 8
+    max_load: float = 6.0
+    """bit/s for each Hz of the AP: the highest mean demand of all users that is drawn."""
 
     def __post_init__(self) -> None:
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
+        checks.number("max_load", self.max_load, _NETWORK["load"][1], 100)
 
     def draw(self, rng: np.random.Generator, slots: int) -> Problem:
         boldness = 2 * rng.random() ** 1.5
+        network = _NETWORK | {"load": (*_NETWORK["load"][:2], self.max_load)}
         drawn, channels, traffic = (
-            _changes(rng, ranges, boldness) for ranges in (_NETWORK, _CHANNELS, _TRAFFIC)
+            _changes(rng, ranges, boldness) for ranges in (network, _CHANNELS, _TRAFFIC)
         )
         centre, spread = drawn.pop("bs_distance", 320), drawn.pop("spread", 0.6)
         mean = drawn.pop("load", 2) * drawn.get("bandwidth_ap", Network.bandwidth_ap) / self.n_users

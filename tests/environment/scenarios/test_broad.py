@@ -52,3 +52,15 @@ def test_by_name_and_from_a_file(tmp_path, name):
     named = gym.make("DualConn-v0", scenario=name, n_users=3)
     stored = gym.make("DualConn-v0", **load_settings(tmp_path / "s.toml"))
     np.testing.assert_equal(named.reset(seed=0), stored.reset(seed=0))
+
+
+def test_max_load_bounds_the_broader_scenarios_demand():
+    def loads(most):
+        scenario, rng = BroaderNetworks(max_load=most), np.random.default_rng(0)
+        drawn = (scenario.draw(rng, 20) for _ in range(200))
+        return np.array([p.demand.sum(axis=1).mean() / p.bandwidth_ap for p in drawn])
+
+    ratios = loads(12) / loads(6)
+    assert ratios.min() == 1 and 1.9 < ratios.max() < 2
+    with pytest.raises(ValueError, match="max_load"):
+        BroaderNetworks(max_load=0)
