@@ -12,6 +12,7 @@ from dualconn_env.core.observation import FEATURES
 from dualconn_env.registry import make_core
 from dualconn_solvers import solve
 from dualconn_train import load_policy, train
+from dualconn_train.envs.queue import probe
 from dualconn_train.envs.slot import thresholds
 from dualconn_train.envs.stale import policy as forecasts
 from dualconn_train.learners import group
@@ -116,6 +117,26 @@ def test_thresholds_bracket_the_optimal_fractions():
         for low, high, *_ in found[:, 9:].T.reshape(4, 5, -1)[levels >= noise_share]:
             assert ((low + 1) / 2 * problem.demand <= best.rate_ap + 100).all()
             assert ((high + 1) / 2 * problem.demand >= best.rate_ap - 100).all()
+
+
+def test_the_probe_sends_what_the_environment_would():
+    env, ours, theirs = gym.make(QUEUE, action="prices"), [], []
+    seen = env.reset(seed=0)[0]
+    for _ in range(30):
+        features = seen.reshape(1, 8, -1)
+        loads = 2 ** features[..., 8:-3] - 1
+        ours.append(probe.rates(features, loads[..., 0], loads.sum(axis=2))[0] * 20e6 / 8)
+        seen, *_, info = env.step(np.full(8, probe._ENTRY))
+        theirs.append(np.c_[info["rate_ap"], info["rate_bs"]])
+    assert np.abs(np.subtract(ours, theirs)).sum() < 0.1 * np.sum(theirs)  # its gap is wider
+
+
+def test_the_policy_for_queues_acts_on_any_point_of_the_observation_space():
+    policy, rng = load_policy("pretrained-queue"), np.random.default_rng(0)
+    for _ in range(50):
+        features = rng.uniform(-10, 10, (3, 16)) * rng.random()
+        features[:, [6, 7, -2, -1]] = features[0, [6, 7, -2, -1]]  # all users share these
+        assert np.isfinite(policy.predict(features.ravel())[0]).all()
 
 
 @pytest.mark.parametrize(

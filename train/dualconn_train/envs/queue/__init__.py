@@ -8,7 +8,8 @@ _PPO = {key: value for key, value in COMPARING_PPO.items() if key != "short_weig
 _PPO |= {"gamma": 0.9, "gae_lambda": 0.0}
 _GROUP = GROUP | {"n_envs": 64, "gamma": 0.9, "critic_width": 48, "memory": True}
 _AGENT = {"steps": 400_000, "actions": 8, "learning_rate": 5e-3, "memory": False, "sized": False}
-_BACKLOGS = {"steps": 3_600_000, "actions": 4, "gamma": 0.97, "noise": 0.25, "last_noise": 0.05}
+_BACKLOGS = {"steps": 4_400_000, "actions": 4, "gamma": 0.97, "noise": 0.25, "last_noise": 0.05}
+_BACKLOGS |= {"learning_rate": 1.5e-3}
 
 
 def _learners(ppo: dict[str, Any], group: dict[str, Any]) -> dict[str, Any]:

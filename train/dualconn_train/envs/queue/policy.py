@@ -6,6 +6,7 @@ import numpy as np
 
 from dualconn_env.core.observation import FEATURES
 from dualconn_env.envs.queue.step import LAST_FEATURES
+from dualconn_train.envs.queue import probe
 from dualconn_train.saved import tracking
 from dualconn_train.saved.policy import Policy, Weights
 
@@ -13,6 +14,7 @@ _APART = 4
 """Traffic that may wait so many slots or more is one input."""
 _TYPICAL, _MOST = np.array([[1.5, 2, 0.5], [4, 2.8, 2]], np.float32)
 """Of the last features. The most are a deadline of 15, 50 slots left, and 100 BS prices."""
+_PARTS = [FEATURES.index(name) for name in ("max_power_ap", "max_power_bs", "price_ratio")]
 _FOR_ALL_USERS = [FEATURES.index("bandwidth_ratio"), FEATURES.index("price_ratio"), -2, -1]
 
 
@@ -27,13 +29,16 @@ class BacklogPolicy(Policy):
         return tracking.remember(state, series, self.needs["history"])
 
     def inputs(self, features: Weights, recalled: Weights) -> Weights:
-        loads = self._loads(features)
+        loads, features = self._loads(features), features.copy()
+        features[..., _PARTS] = features[..., _PARTS].clip(0, 1)  # the observation space is wider
         due = loads.cumsum(axis=2).take([*range(_APART), loads.shape[2]], 2, mode="clip")
         to_ap, to_bs, _, _, most_ap, most_bs, bands, _ = np.moveaxis(features[..., :8, None], 2, 0)
         usual = to_bs - recalled[..., tracking.FADE_BS, None]
         users = np.float32(features.shape[1])
         by_bs = np.log2(1 + most_bs * 10 ** np.c_[to_bs, usual]) * users / 10**bands + 1e-3
         by_ap = np.log2(1 + most_ap * 10 ** (to_ap + 2.5)) * users + 1e-3
+        sent = probe.rates(features, due[..., 0], due[..., -1])
+        left = np.maximum(due[..., [1, 2, -1]] - sent.sum(axis=2, keepdims=True), 0)
         parts = (
             features[..., : len(FEATURES)],
             np.log2(1 + np.diff(due, prepend=np.float32(0))),
@@ -43,13 +48,15 @@ class BacklogPolicy(Policy):
             np.log1p(4 * due[..., -1:] / by_ap),
             np.minimum(2 ** (2 * features[..., -2:-1]), 8) / 2 - 4,  # the episode's last slots
             recalled,
+            np.log1p(np.c_[sent, left]),
+            np.minimum(20 * left[..., -1:], 1),  # whether anything stays
         )
         return np.asarray(np.concatenate(parts, axis=-1).clip(-6, 6))
 
     def _loads(self, features: Weights) -> Weights:
         """The backlog by slots left, in units of an equal share of the AP's bandwidth."""
         first = self._size - len(LAST_FEATURES) - 1
-        return 2 ** features[..., first : -len(LAST_FEATURES)] - 1
+        return 2 ** features[..., first : -len(LAST_FEATURES)].clip(0) - 1
 
     @property
     def _size(self) -> int:
