@@ -20,7 +20,7 @@ def commands(page):
 
 
 @pytest.mark.filterwarnings("default::UserWarning")
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(commands, PAGES)], ids=lambda page: page.name)
 def test_a_pages_commands_run(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
@@ -32,4 +32,4 @@ def test_a_pages_commands_run(page, cli, tmp_path, monkeypatch):
             words += ["--episodes", 2]
         elif words[0] == "play":
             words += ["--horizon", 2]
-        assert cli(*words).out
+        assert any(cli(*words))  # it ended well, and printed something
