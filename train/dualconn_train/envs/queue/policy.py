@@ -56,7 +56,7 @@ class BacklogPolicy(Policy):
     def _loads(self, features: Weights) -> Weights:
         """The backlog by slots left, in units of an equal share of the AP's bandwidth."""
         first = self._size - len(LAST_FEATURES) - 1
-        return 2 ** features[..., first : -len(LAST_FEATURES)].clip(0) - 1
+        return np.asarray(2 ** features[..., first : -len(LAST_FEATURES)].clip(0) - 1)
 
     @property
     def _size(self) -> int:

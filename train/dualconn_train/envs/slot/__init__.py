@@ -42,8 +42,14 @@ GROUP = {
 }
 AGENT = GROUP | {"steps": 2_500_000, "n_envs": 128, "actions": 16, "learning_rate": 5e-3}
 AGENT |= {"sized": False}
-_THRESHOLDS = {"steps": 6_000_000, "n_envs": 128, "actions": 16, "short_weight": 6.0}
-_THRESHOLDS |= {"learning_rate": 1e-3, "first_action": [0.0, 1.0, 1.5]}
+_THRESHOLDS = {
+    "steps": 6_000_000,
+    "n_envs": 128,
+    "actions": 16,
+    "learning_rate": 1e-3,
+    "short_weight": 6.0,
+    "first_action": [0.0, 1.0, 1.5],
+}
 PAY = {"short_weight": 4.0, "paid_score": False}
 COMPARING_PPO = _PPO | {
     "rollouts": 8,
