@@ -26,7 +26,7 @@ def test_an_example_learns(script, several_aps, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert ("on DualConnMultiAP-v0" in done.stdout) == several_aps
-    # Untrained, they get under 0.05, and with several APs what random actions get, which is 0.2.
+    # Untrained, they get under 0.05. With several APs, random actions get 0.2.
     assert float(re.search(r"score=([\d.]+)", done.stdout)[1]) > (0.25 if several_aps else 0.2)
 
 
