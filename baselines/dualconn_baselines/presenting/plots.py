@@ -31,6 +31,7 @@ def save(figure: Figure, path: Path) -> None:
     for form in FORMS:
         with atomic(path.with_suffix(f".{form}")) as draft, rc_context({"pdf.fonttype": 42}):
             figure.savefig(draft, metadata={"CreationDate": None} if form == "pdf" else None)
+        figure.set_layout_engine(None)  # laying it out takes longer than drawing it, and is done
 
 
 def plot(table: Table, summaries: dict[str, Summary], reports: dict[str, list[Report]]) -> Figure:
