@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
@@ -64,26 +65,29 @@ def scenario_from(table: dict[str, Any], folder: Path) -> Scenario:
     for link in GAINS:
         if isinstance(table.get(link), str) and not NUMBER.fullmatch(table[link]):
             table[link] = folder / table[link]
-    recording: Trace | Dataset
+    for recording in _readings(kind, path, table, digest is not None):
+        if digest is None or has_digest(recording, digest):
+            return recording
+    raise ValueError(
+        f"{path} has changed since these settings were saved, or dualconn 0.1 saved them on "
+        "another kind of processor. To play it as it is, pass the file itself as the scenario."
+    )
+
+
+def _readings(kind: str, path: Path, table: dict[str, Any], stored: bool) -> Iterator[Scenario]:
+    """The file as it is read now, and then as an earlier release may have read it."""
     if kind == "dataset":
-        recording = Dataset.load(path)
-    elif digest is not None and not table.keys() >= {"noise_density", "not_gaps"}:
-        recording = _early_trace(path, table, digest)
+        yield Dataset.load(path)
+    elif stored and not table.keys() >= {"noise_density", "not_gaps"}:
+        yield from _early_traces(path, table)
     else:
-        recording = read_trace(path, **table)
-        if digest and not has_digest(recording, digest):  # a summary may have passed for a slot
-            with suppress(ValueError):
-                table["not_gaps"] = "all"
-                recording = read_trace(path, **table)
-    if digest is not None and not has_digest(recording, digest):
-        raise ValueError(
-            f"{path} has changed since these settings were saved, or dualconn 0.1 saved them on "
-            "another kind of processor. To play it as it is, pass the file itself as the scenario."
-        )
-    return recording
+        yield read_trace(path, **table)
+        table["not_gaps"] = "all"  # a summary may have passed for a slot
+        with suppress(ValueError):
+            yield read_trace(path, **table)
 
 
-def _early_trace(path: Path, table: dict[str, Any], digest: str) -> Trace:
+def _early_traces(path: Path, table: dict[str, Any]) -> Iterator[Trace]:
     """A trace as a run of the first release read it. Later ones store the keys that it lacks.
 
     It had the paper's noise in every unit, no markers but the listed ones, no episodes, and
@@ -96,14 +100,13 @@ def _early_trace(path: Path, table: dict[str, Any], digest: str) -> Trace:
     } | table
     early.setdefault("gaps", ["", "-", "nan", 0])
     early["columns"] = {"episode": ""} | (table.get("columns") or {})
-    trace = read_trace(path, **early)
-    if not has_digest(trace, digest) and isinstance(gaps := early["gaps"], list):
+    yield read_trace(path, **early)
+    if isinstance(gaps := early["gaps"], list):
         # In an array of float32 it missed the markers that this precision cannot hold.
         numbers = {gap: float(gap) for gap in gaps if NUMBER.fullmatch(str(gap))}
         missed = [gap for gap, x in numbers.items() if abs(x) > 1e38 or float(np.float32(x)) != x]
         early["gaps"] = [gap for gap in gaps if gap not in missed]
-        trace = read_trace(path, **early)
-    return trace
+        yield read_trace(path, **early)
 
 
 def check_keys(table: dict[str, Any], known: Any, where: str) -> None:
@@ -136,7 +139,8 @@ def portable(scenario: Scenario) -> dict[str, Any]:
 
 def has_digest(scenario: Scenario, digest: str | None) -> bool:
     """Version 0.1 stored digests of the unrounded values."""
-    return any(digest == _digest(scenario, rounded) for rounded in (True, False))
+    ways = (False,) if isinstance(scenario, Dataset) else (True, False)
+    return any(digest == _digest(scenario, rounded) for rounded in ways)
 
 
 def _digest(scenario: Scenario, rounded: bool = True) -> str:
