@@ -1,6 +1,5 @@
 """A scenario for training policies that must hold on channels and traffic of any kind."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,10 +11,11 @@ from dualconn_solvers import Problem
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
+_MAX_LOAD = 6.0
 _NETWORK = {
     "ap_distance": (0.6, 5, 500),  # m, from the users' centre
     "bs_distance": (0.4, 100, 550),
-    "load": (0.6, 0.3, math.nan),  # up to max_load
+    "load": (0.6, 0.3, _MAX_LOAD),
     "spread": (0.3, 0.01, 1),  # of a demand about its mean
     "radius": (0.25, 5, 100),
     "noise_density": (0.25, 1e-21, 5e-15),
@@ -55,7 +55,7 @@ class BroaderNetworks:
     """The default scenario, with a random few or many of its properties changed in each episode."""
 
     n_users: int = 8
-    max_load: float = 6.0
+    max_load: float = _MAX_LOAD
     """bit/s for each Hz of the AP: the highest mean demand of all users that is drawn."""
 
     def __post_init__(self) -> None:
