@@ -79,6 +79,11 @@ def test_planning_pays():
     )
 
 
+@pytest.mark.parametrize("name", ["mpc", "index", "drift_plus_penalty"])
+def test_no_rule_leaves_a_free_ap_idle(name):
+    assert evaluate(name, 1, split="validation", n_users=1, **SHORT).mean_delay < 0.1
+
+
 def test_a_report_is_the_environments_own_accounts():
     def policy(seen):
         return np.tile([-0.5, 1, -1], 8)

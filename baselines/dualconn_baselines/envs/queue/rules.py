@@ -29,6 +29,8 @@ INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
 CONSTANT = (0.24,)
 MPC = (1.0, 0.6, 0.6, 0.32)
 _FUTURES, _ITERATIONS, _BEYOND, _LOOKAHEAD = 8, 6, 4, 16
+_LEAST_VALUE = 0.01
+"""A plan with room to spare values traffic at 0, which would leave a free AP idle."""
 
 
 @entry
@@ -117,7 +119,8 @@ def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MP
             prices += (np.take_along_axis(found, places, 1) - low) / (high - low) / _FUTURES
         prices[:, steps:] *= patience
         beyond_bs = np.maximum(prices - 1, 0)  # only the risk of being late is worth the BS now
-        return np.asarray(scale * np.minimum(prices, 1) ** power + urgency * beyond_bs)
+        values = scale * np.minimum(prices, 1) ** power + urgency * beyond_bs
+        return np.asarray(np.maximum(values, _LEAST_VALUE))
 
     return at_prices(rule, core)
 
