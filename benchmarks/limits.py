@@ -95,9 +95,10 @@ def limits():
     """Start-up, memory and endurance"""
     yield "What", "Measured"
     with tempfile.TemporaryDirectory() as folder:
-        yield "First ever step, with compilation (s)", figure(first_step(folder))
+        yield "First ever step, with compilation (s)", figure(first := first_step(folder))
         later = np.median([first_step(folder) for _ in range(5)])
         yield "First step of a later process (s)", figure(later)
+        yield "The first over the later (×)", figure(first / later)
         beyond = int(in_new_process(MILLION_SLOTS, cwd=folder)) / 1e6
         yield "Making a million slots: peak memory beyond the data (MB)", figure(beyond)
         growth = trace_cost(folder, 800_000) / trace_cost(folder, 80_000)
