@@ -112,7 +112,8 @@ def _cell(row, detail=None):
 def _training(folder):
     rows = [("Run", "Slots (millions)", "Minutes for a seed")]
     for name in RUNS:
-        (folder / "runs" / f"{name}.done").stat()
+        if not (folder / "runs" / f"{name}.done").exists():
+            raise FileNotFoundError(name)
         logs = (x.read_text("utf-8") for x in (folder / "runs" / name).glob("**/progress.csv"))
         steps, seconds = np.mean([[*map(float, x.split()[-1].split(",")[:2])] for x in logs], 0)
         rows.append((name, f"{steps / 1e6:.1f}", f"{seconds / 60:.0f}"))
