@@ -5,6 +5,7 @@ it, and no table mixes commits.
 """
 
 import os
+import shlex
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -31,7 +32,7 @@ def dualconn(*words):
     """Each job has one thread, so that the times in a table can be compared."""
     alone = () if words[0] == "play" else ("--workers", 1, "--threads", 1)
     words = [str(word) for word in (*words, *alone)]
-    print("dualconn", *words, flush=True)
+    print(f"dualconn {shlex.join(words)}\n", end="", flush=True)  # one write: threads share it
     one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
     command = [sys.executable, "-m", "dualconn_train", *words]
     subprocess.run(command, check=True, env=one_thread, stdout=subprocess.DEVNULL)
