@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -15,6 +16,23 @@ os.environ["MPLBACKEND"] = "agg"
 @pytest.fixture(autouse=True, scope="session")
 def own_cache(tmp_path_factory):
     os.environ["DUALCONN_CACHE"] = str(tmp_path_factory.mktemp("schedules"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all that torch and Numba have imported
+
+
+@pytest.fixture(autouse=True)
+def unpainted(request, monkeypatch):
+    """Figures are built and saved, but are blank unless the test is marked `painted`."""
+    if not request.node.get_closest_marker("painted"):
+        monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+
+
+@pytest.fixture(autouse=True)
+def brief_validation(monkeypatch):
+    """Validation only fills a run's log, so what is learned stays the same."""
+    monkeypatch.setattr("dualconn_train.learners.training._VALIDATION_EPISODES", 2)
 
 
 @pytest.fixture

@@ -49,6 +49,7 @@ def test_the_blocked_share_is_of_the_drawn_demand():
     assert 0.01 < share == pytest.approx(1 - served / problem.demand.sum())
 
 
+@pytest.mark.painted
 def test_heavy_blocking_is_warned_of_with_its_cause(cli, tmp_path):
     with pytest.warns(UserWarning, match="AP is overloaded"):
         evaluate("zero", 2, scenario=WalkingUsers(demand=20e6))
@@ -123,6 +124,7 @@ def test_a_suite_is_known_by_its_settings(settings, scenario, changes):
     assert changes in conditions.changes and bool(changes) == bool(conditions.changes)
 
 
+@pytest.mark.painted
 def test_a_gif_has_its_conditions(cli, tmp_path):
     found = json.loads(cli("play", "random+repair", "--horizon", 2, "--json").out)
     assert found["repair"] and found["changes"] == "horizon=2"

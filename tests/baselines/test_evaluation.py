@@ -115,6 +115,7 @@ def picky(observation):
 """
 
 
+@pytest.mark.painted
 def test_a_benchmark_keeps_the_results_of_policies_that_work(cli, tmp_path):
     (tmp_path / "mine.py").write_text(POLICIES)
     label = "a|b_$x$ & <i>"

@@ -35,6 +35,7 @@ def test_other_slots_cannot_be_paired(other):
         compare(evaluate("full", 2), evaluate("full", 2, **other))
 
 
+@pytest.mark.painted
 def test_a_benchmark_writes_episodes_pairs_and_the_worst_suite(cli, tmp_path):
     suites = ("--suite", "light", "--suite", "heavy", "--episodes", 3)
     printed = cli("benchmark", "full", "greedy", *suites, "--out", "o", "--workers", 1).out
@@ -56,6 +57,7 @@ def test_a_benchmark_writes_episodes_pairs_and_the_worst_suite(cli, tmp_path):
     assert f"{full.mean():.4f}" in alone and "suite heavy" in " ".join(alone.split())
 
 
+@pytest.mark.painted
 def test_a_plot_has_one_numbering_and_no_number_hides_another():
     plain, repaired = evaluate("full", 2), evaluate("full", 2, on_violation="repair")
     reports = {f"p{i}": [plain] for i in range(9)} | {"helped": [repaired, repaired]}

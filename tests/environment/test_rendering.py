@@ -9,6 +9,7 @@ from dualconn_env import FixedNetwork, parallel_env
 from dualconn_solvers import solve
 
 RED = (0xD6, 0x27, 0x28)
+pytestmark = pytest.mark.painted
 
 
 @pytest.mark.parametrize("settings", [{}, {"scenario": "paper-4"}, {"n_users": 1}, {"n_users": 40}])

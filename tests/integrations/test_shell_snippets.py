@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from dualconn_train.learners import training
-
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -24,7 +22,6 @@ def commands(page):
 def test_a_pages_commands_run(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
-    monkeypatch.setattr(training, "_VALIDATION_EPISODES", 1)
     for line, words in enumerate(commands(page), 1):
         if words[0] == "train":
             words += ["--steps", 256 * line, "--workers", 1]

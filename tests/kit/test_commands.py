@@ -7,7 +7,6 @@ import pytest
 
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env.registry import ENVIRONMENTS, declaration
-from dualconn_train.learners import training
 from dualconn_train.recipes import RECIPES
 from dualconn_train.saved import runs
 from dualconn_train.saved.loading import NAMES, load_policy, shipped_for
@@ -64,6 +63,7 @@ def test_every_shipped_policy_is_scored_and_shown(cli, name):
 
 
 @pytest.mark.parametrize("env", ENVIRONMENTS)
+@pytest.mark.painted
 def test_with_no_policy_named_an_environment_plays_its_own(cli, env):
     words = ("--env", env, "--n-users", 2, "--horizon", 2, "--json")
     found = json.loads(cli("benchmark", *words, "--episodes", 1, "--workers", 1).out)
@@ -86,8 +86,7 @@ def test_with_no_policy_named_an_environment_plays_its_own(cli, env):
     ],
 )
 def test_every_recipe_trains(cli, monkeypatch, env, action, algorithm, network):
-    monkeypatch.setattr(runs, "draw_curve", lambda *_: None)  # it would take most of the time
-    monkeypatch.setattr(training, "_VALIDATION_EPISODES", 1)
+    monkeypatch.setattr(runs, "draw_curve", lambda *_: None)  # even blank, it would take longest
     recipe = RECIPES[env][action][algorithm][network]
     tuning = [f"--tune={key}={value}" for key, value in TINY.items() if key in recipe]
     words = ("--env", env, "--action", action, "--algo", algorithm, "--network", network, *SMALL)

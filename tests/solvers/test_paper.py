@@ -185,6 +185,7 @@ def test_power_control_settles_where_the_environment_does():
         )
 
 
+@pytest.mark.painted
 def test_reproduce(cli, tmp_path):
     cli("reproduce", "--out", "paper")
     for file in (tmp_path / "paper/.dualconn.json", *tmp_path.glob("paper/*.pdf")):

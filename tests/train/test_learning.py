@@ -77,6 +77,7 @@ def test_the_vec_env_equals_single_environments(kind, settings):
         np.testing.assert_equal(mine, expected)
 
 
+@pytest.mark.painted
 def test_wrappers_and_in_place_edits():
     env = VecNormalize(VecMonitor(make_vec_env(2, horizon=2, render_mode="rgb_array")))
     env.reset()
@@ -232,6 +233,7 @@ def test_the_pretrained_file_is_small_and_plain():
         assert {archive[name].dtype.kind for name in archive} == {"f", "U"}
 
 
+@pytest.mark.painted
 def test_demo(cli, tmp_path):
     printed = cli("demo", "--steps", 8192, "--episodes", 1)
     assert len(re.findall(r"optimal +1\.0000", printed.out)) == printed.out.count(" ppo ") == 2
