@@ -127,16 +127,25 @@ def _by_suite(folder, name):
     policies = [word for word in words.split() if word in found[next(iter(suites))]]
     conditions = {suite: {x: _conditions(found[suite][x]) for x in policies} for suite in suites}
     shared, labels, notes = across_suites(conditions)
-    captions = [text.removesuffix(".").split("; ") for text in shared.values()]
+    for policy, row in found[next(iter(suites))].items():
+        if row["training_seeds"] > 1:
+            labels[policy] += f" ({row['training_seeds']} seeds)"
     scores = [[rows[policy]["score"] for policy in policies] for rows in found.values()]
     scores.append(list(map(min, zip(*scores, strict=True))))
     named = zip([*suites, "Worst suite"], scores, strict=True)
-    body = [(suite, *map("{:.3f}".format, row)) for suite, row in named]
-    usual = max(suites.values())
-    fewer = "".join(f", {count} of {suite}" for suite, count in suites.items() if count < usual)
-    common = "; ".join(x for x in captions[0] if all(x in other for other in captions))
-    caption = f"{usual} test episodes{fewer}; {common}."
+    digits = 4 if min(suites.values()) >= 100 else 3
+    body = [(suite, *(f"{score:.{digits}f}" for score in row)) for suite, row in named]
+    caption = _common_caption(shared.values(), suites)
     return Table("", [("Suite", *labels.values()), *body], [caption, *notes])
+
+
+def _common_caption(captions, episodes):
+    usual = max(episodes.values())
+    alike = (re.sub(r"\d+ test episodes?", f"{usual} test episodes", text) for text in captions)
+    first, *others = (text.removesuffix(".").split("; ") for text in alike)
+    common = "; ".join(x for x in first if all(x in other for other in others))
+    fewer = ", ".join(f"{count} of {suite}" for suite, count in episodes.items() if count < usual)
+    return f"{common}. Fewer episodes: {fewer}." if fewer else f"{common}."
 
 
 def _conditions(row):

@@ -21,7 +21,7 @@ def results(monkeypatch, cli):
 
 
 def test_tables_are_made_once_and_reach_their_page(results, monkeypatch, tmp_path):
-    monkeypatch.setitem(results.RUNS, "mine", "--algo group --steps 8 --tune n_envs=2")
+    monkeypatch.setitem(results.RUNS, "mine", "--algo group --steps 8 --tune n_envs=2 --seeds 0,1")
     words = "--env DualConnStale-v0 pretrained-stale margin full"
     monkeypatch.setitem(results.TABLES, "stale", (words, {"default": 2}))
     monkeypatch.setitem(results.TABLES, "slot-suites", ("mine full", {"heavy": 2, "2 users": 3}))
@@ -40,7 +40,8 @@ def test_tables_are_made_once_and_reach_their_page(results, monkeypatch, tmp_pat
     heavy = f"{evaluate('full', 2, **SUITES['heavy']).score:.3f}"
     assert re.search(rf"\| heavy \| [\d.]+ \| {heavy} \|", text)
     assert re.search(rf"\| Worst suite \| [\d.]+ \| {heavy} \|", text)
-    assert "trained on suite default" in text and "3 test episodes, 2 of heavy;" in text
+    assert "trained on suite default" in text and "(2 seeds) | full |" in text
+    assert text.count("3 test episodes") == 1 and "Fewer episodes: 2 of heavy." in text
     assert "Feasible" in text and "IQM" not in text
     pair = (load_policy("pretrained-stale"), "margin")
     lead = compare(*(evaluate(x, 2, env="DualConnStale-v0") for x in pair)).mean
