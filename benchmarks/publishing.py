@@ -39,8 +39,10 @@ def finished(part):
 
 def _table(folder, name):
     if name in TIMED:
-        hardware, _, table = (folder / f"{name}.md").read_text("utf-8").split("\n\n")
-        return f"{table}\n{hardware}"
+        hardware, table = _timed(folder, name)
+        above = [x for x in TIMED[: TIMED.index(name)] if (folder / f"{x}.md").exists()]
+        same_machine = above and _timed(folder, above[-1])[0] == hardware
+        return table if same_machine else f"{table}\n{hardware}"
     if name in (whole := {"headlines": _headlines, "training": _training}):
         return whole[name](folder)
     suites = TABLES[name][1]
@@ -49,6 +51,12 @@ def _table(folder, name):
     part = folder / name / next(iter(suites))
     rows = _rows(folder, name, part.name)
     return _narrowed(_untitled((part / "results.md").read_text("utf-8"))) + _lead(part, rows)
+
+
+def _timed(folder, name):
+    """The machine, and the table."""
+    hardware, _, table = (folder / f"{name}.md").read_text("utf-8").split("\n\n")
+    return hardware, table
 
 
 def _untitled(page):

@@ -74,6 +74,17 @@ def test_the_headlines_and_the_training_table(results, monkeypatch, tmp_path):
     assert "| mine | 0.0 | 0 |" in page.read_text()
 
 
+def test_a_timed_table_names_its_machine_unless_the_one_above_has(results, tmp_path):
+    machines = {"exact": "Fast.", "environments": "Fast.", "limits": "Slow."}
+    for name, machine in machines.items():
+        (tmp_path / f"{name}.md").write_text(f"{machine}\n\n## Title\n\n| {name} |\n")
+    page = tmp_path / "page.md"
+    page.write_text("".join(f"<!-- results: {name} --><!-- end -->" for name in machines))
+    results.publishing.publish(tmp_path, [page])
+    found = re.findall(r"^(?:\| )?(\w+)", page.read_text(), re.MULTILINE)
+    assert found == ["exact", "Fast", "environments", "limits", "Slow"]
+
+
 def test_a_benchmark_in_which_a_policy_failed_is_not_finished(results, cli, tmp_path):
     (tmp_path / "bad.py").write_text("def policy(observation):\n    return [0.0]\n")
     for name, policy in (("bad", f"{tmp_path}/bad.py:policy"), ("good", "zero")):
