@@ -148,19 +148,9 @@ def test_training_and_benchmarks_are_the_same_everywhere(cluster, cli, tmp_path)
     pytest.importorskip("torch")
     found = []
     for i, where in enumerate([("--workers", 1), ("--workers", 2), ("--scheduler", cluster[0])]):
-        cli(
-            "train",
-            "--seeds",
-            "0,1",
-            "--steps",
-            2048,
-            "--tune",
-            "n_envs=32",
-            "--out",
-            f"r{i}",
-            *where,
-        )
-        printed = cli("benchmark", f"ppo=r{i}+repair", "random", "--episodes", 3, "--json", *where)
+        both = ("--n-users", 2, "--horizon", 4, *where)
+        cli("train", "--seeds", "0,1", "--steps", 2048, "--tune=n_envs=32", "--out", f"r{i}", *both)
+        printed = cli("benchmark", f"ppo=r{i}+repair", "random", "--episodes", 3, "--json", *both)
         found.append([row | {"decision_time": 0} for row in json.loads(printed.out)["results"]])
     assert found[0] == found[1] == found[2]
     assert found[0][0]["training_seeds"] == 2

@@ -158,14 +158,17 @@ def quick(algorithm):
 
 @pytest.mark.parametrize(("algorithm", "network"), LEARNERS)
 def test_every_recipe_runs_repeats_and_resumes(tmp_path, algorithm, network):
-    arguments = {"network": network, "steps": 12_288, "tuning": quick(algorithm), "n_users": 2}
+    small = {"width": 8, "n_epochs": 1, "gradient_steps": 1, "actions": 4}
+    known = RECIPES["DualConn-v0"]["joint"][algorithm][network]
+    tuning = quick(algorithm) | {key: value for key, value in small.items() if key in known}
+    arguments = {"network": network, "steps": 6144, "tuning": tuning, "n_users": 2, "horizon": 8}
     first, again = (train(tmp_path / name, algorithm, **arguments) for name in "ab")
     np.testing.assert_equal(first.layers, again.layers)
     np.testing.assert_equal(load_policy(tmp_path / "a").layers, first.layers)
     assert evaluate(first, 1, n_users=2).cost > 0
 
     def interrupt(done, total):
-        if done > 5000:
+        if done > 2500:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -178,7 +181,7 @@ def test_every_recipe_runs_repeats_and_resumes(tmp_path, algorithm, network):
         progress=lambda done, _: seen.append(done),
         **arguments,
     )
-    assert 0 < stopped == seen[0] < runs.last_progress(tmp_path / "c")["steps"] == 12_288
+    assert 0 < stopped == seen[0] < runs.last_progress(tmp_path / "c")["steps"] == 6144
     with pytest.raises(FileExistsError, match="never overwritten"):
         train(tmp_path / "a", algorithm, **arguments)
     with pytest.raises(ValueError, match="another seed"):
@@ -199,7 +202,7 @@ def test_learners_learn(tmp_path, algorithm, steps, least):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_command_resumes(cli, tmp_path, how):
     command = [sys.executable, "-m", "dualconn_train", "train", "--steps", "65536", "--out", "run"]
-    command += ["--scenario", "paper-4", "--action", "power"]
+    command += ["--scenario", "paper-4", "--action", "power", "--tune=n_epochs=1", "--tune=width=8"]
     hear_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
