@@ -10,6 +10,7 @@ from dualconn_solvers.support.jit import Flags, Floats
 
 REWARD = 0
 TERMINATED, TRUNCATED = 0, 1
+_copy = np.ndarray.copy
 
 
 class Keys(NamedTuple):
@@ -89,8 +90,8 @@ class OnlyOutcome:
         """All of them are new."""
         reward, *totals = self._totals.tolist()
         terminated, truncated, *flags = self._flags.tolist()
-        values = (*totals, *flags, *map(np.ndarray.copy, self._rows))
-        info = dict(zip(self._names, values, strict=False))
+        values = (*totals, *flags, *map(_copy, self._rows))
+        info = dict(zip(self._names, values))  # noqa: B905 (any keyword slows `zip` down)
         return self._seen.copy(), reward, terminated, truncated, info
 
 
