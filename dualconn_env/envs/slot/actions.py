@@ -3,7 +3,7 @@
 from dualconn_env import radio
 from dualconn_env.core.actions import linear
 from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP, RATE_BS, capacity
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, inlined, kernel
+from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel
 
 MODES = {"joint": 3, "open_loop": 3, "fraction": 1, "power": 1}
 JOINT, OPEN_LOOP, FRACTION, POWER = range(len(MODES))
@@ -29,7 +29,7 @@ def _open_loop(slot: Records, network: Record, out: Floats) -> None:
         out[RATE_AP, i] = min(out[RATE_AP, i], carried)
 
 
-@inlined
+@kernel
 def carry_slot(slot: Records, network: Records, action: Floats, mode: int, out: Floats) -> None:
     for i in range(len(slot)):
         fraction = to_ap = to_bs = 1.0

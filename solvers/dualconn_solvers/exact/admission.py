@@ -10,7 +10,7 @@ from dualconn_solvers.exact.knapsack import ITEM, number, sort
 from dualconn_solvers.exact.shares import ALLOCATION, RESULT, USER, block_of, feasible_shares, load
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support.interrupts import tick
-from dualconn_solvers.support.jit import Flags, Records, entry, inlined, kernel, record, routine
+from dualconn_solvers.support.jit import Flags, Records, entry, kernel, record, routine
 from dualconn_solvers.support.threads import run_rows, thread_count
 
 SPAN = record("start stop bound", flags="fresh")
@@ -122,7 +122,7 @@ def fewest_blocked(
     return fewest, witness, False
 
 
-@inlined
+@kernel
 def find_feasible(users: Records, items: Records, spans: Records) -> tuple[float, bool]:
     """A noise share at which everyone's lowest share fits (or NaN), and whether that is certain."""
     one = min(len(users), 1)  # a literal 1 would make Numba compile the search a second time
@@ -130,7 +130,7 @@ def find_feasible(users: Records, items: Records, spans: Records) -> tuple[float
     return witness, complete
 
 
-@inlined
+@kernel
 def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> None:
     """Of an infeasible slot's users, keep as many as can be served."""
     blocked, witness, _ = fewest_blocked(users, items, spans, len(users) + 1)
@@ -142,7 +142,7 @@ def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> N
             admitted[items[place].user] = False
 
 
-@inlined
+@kernel
 def load_admitted(
     work: Workspace, slot: Records, network: Records, admitted: Flags
 ) -> tuple[float, bool]:

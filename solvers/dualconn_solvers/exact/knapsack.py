@@ -9,7 +9,7 @@ import math
 
 from dualconn_solvers.exact.shares import log1p, rate_of
 from dualconn_solvers.support.interrupts import tick
-from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 ITEM = record(
     "key"  # what items are sorted by: here the slope of the chord, gain / width
@@ -145,7 +145,7 @@ def _keep(users: Records, items: Records, depth: int, partial: int, excess: floa
         users[item.user].trial = max(share - excess, item.low) if place == partial else share
 
 
-@inlined
+@kernel
 def pack(
     users: Records, items: Records, room: float, value: float, best: float, slack: float, limit: int
 ) -> tuple[float, int]:

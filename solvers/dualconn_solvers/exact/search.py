@@ -10,7 +10,7 @@ import math
 from dualconn_solvers.exact import admission, shares
 from dualconn_solvers.exact.admission import NARROWEST, Batch, Options, Workspace, push
 from dualconn_solvers.exact.knapsack import best_shares
-from dualconn_solvers.support.jit import Record, Records, entry, inlined, kernel
+from dualconn_solvers.support.jit import Record, Records, entry, kernel
 
 _BEST_FIRST_SPANS = 64
 """With more spans open than this the search goes depth first, which bounds its memory."""
@@ -44,7 +44,7 @@ def split_point(start: float, stop: float, needed: float, near_top: bool, parts:
     return stop - width / parts if near_top else start + width / 2
 
 
-@inlined
+@kernel
 def search(
     work: Workspace, network: Record, best_noise: float, gap: float, max_nodes: int
 ) -> tuple[float, float, int]:

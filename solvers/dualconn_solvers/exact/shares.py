@@ -10,7 +10,7 @@ import math
 
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.interrupts import tick
-from dualconn_solvers.support.jit import Record, Records, inlined, kernel, record, routine
+from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 LN2 = math.log(2)
 TINY_GAIN = 1e-40
@@ -75,7 +75,7 @@ def left_of(budget: float, shares: Records) -> float:
     return budget
 
 
-@inlined
+@kernel
 def load_link(user: Record, slot: Record, network: Record) -> None:
     """Fill in the LINK_FIELDS."""
     user.noise_ap = network.bandwidth_ap * network.noise_density / max(slot.gain_ap, TINY_GAIN)
@@ -114,7 +114,7 @@ def block_of(row: int, slots: Records, networks: Records) -> int:
     return row * len(networks) // len(slots)
 
 
-@inlined
+@kernel
 def load(users: Records, slot: Records, network: Records) -> None:
     for i in range(len(users)):
         load_user(users[i], slot[i], network[i])

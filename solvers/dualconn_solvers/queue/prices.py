@@ -19,7 +19,7 @@ from dualconn_solvers.priced.users import User, clear, load_links, offer, rates
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.queue.traffic import Episode
 from dualconn_solvers.support.interrupts import tick
-from dualconn_solvers.support.jit import Floats, Records, entry, inlined, kernel, record, routine
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record, routine
 
 COLUMN = record("cost weight noise")
 _COLUMNS, _MOVES, _SWEEPS = 16, 4, 5
@@ -127,10 +127,9 @@ def _remix(episode: Episode, dual: Dual, t: int) -> None:
     _shift(episode, dual, t, worst, best, min(weight, dual.columns[t, worst].weight))
 
 
-@inlined
-def _by_price(episode: Episode, dual: Dual, work: Workspace, t: int, i: int) -> Records:
-    """The slots left of a user's waiting traffic, ranked by falling price."""
-    ranks = work.ranks[: episode.deadlines[i] + 1]
+@kernel
+def _by_price(ranks: Records, dual: Dual, t: int, i: int) -> Records:
+    """Rank the slots left of a user's waiting traffic by falling price."""
     for left in range(len(ranks)):
         ranks[left].key, ranks[left].user = dual.prices[t + left, i], left
     sort(ranks)
@@ -152,7 +151,7 @@ def _add_column(
     for i in range(len(work.links)):
         rate, total = rates(User(work.links[i], work.tiers[i]), work.links[i].best, noise)
         columns[c].cost += network.price_ap * rate + network.price_bs * (total - rate)
-        for rank in _by_price(episode, dual, work, t, i):
+        for rank in _by_price(work.ranks[: episode.deadlines[i] + 1], dual, t, i):
             dual.sent[t, rank.user, i, c] = min(total, episode.due[t + rank.user, i])
             total -= dual.sent[t, rank.user, i, c]
 
@@ -166,7 +165,7 @@ def _search_slot(
     for i in range(len(work.links)):
         tick(work.links, episode.deadlines[i] ** 2)  # each offer passes the tiers before it
         clear(work.tiers[i])
-        for rank in _by_price(episode, dual, work, t, i):
+        for rank in _by_price(work.ranks[: episode.deadlines[i] + 1], dual, t, i):
             offer(work.tiers[i], episode.network[i], episode.due[t + rank.user, i], rank.key)
     best, (gap, max_nodes) = _value_columns(episode, dual, t), effort
     noise, bound = search(work, episode.network[0], dual.profits[best], gap, max_nodes)

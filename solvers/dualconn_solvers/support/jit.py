@@ -20,6 +20,11 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+if numba.version_info.short == (0, 68):
+    from dualconn_solvers.support.pipelines import CALLEE, ENTRY
+else:  # the default pipeline gives the same results, but compiles more slowly
+    CALLEE, ENTRY = {}, {}
+
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = Any
@@ -40,18 +45,13 @@ def record(floats: str, integers: str = "", flags: str = "") -> np.dtype[np.void
 
 def kernel(function: _Function) -> _Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
-    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS, **CALLEE)
     return cast(_Function, compiler(function))
 
 
 def routine(function: _Function) -> _Function:
     """A `kernel` that is too large to copy into each caller."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def inlined(function: _Function) -> _Function:
-    """A `kernel` that is not compiled by itself. It saves optimising all that it calls again."""
-    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS, **CALLEE)(function))
 
 
 def plain(function: _Function) -> _Function:
@@ -65,9 +65,9 @@ def entry(function: _Function) -> _Function:
     # With a digest of all that the file imports in the name, a change to any of it is a miss.
     function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS, **ENTRY)(function)
     except RuntimeError:  # neither the install folder nor the home folder is writable
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**_OPTIONS, **ENTRY)(function)
     return cast(_Function, compiled)
 
 
