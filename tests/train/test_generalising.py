@@ -65,6 +65,15 @@ def test_muon_moves_as_torchs_does():
     assert (ours - theirs).norm() < 0.03 * (theirs - first).norm()
 
 
+def test_a_dead_units_momentum_ends_before_it_is_subnormal():
+    matrix = torch.ones(2, 2, requires_grad=True)
+    optimiser = _Muon([matrix], momentum=0.5)
+    for slope in (1.0, *[0.0] * 70):
+        matrix.grad = torch.tensor([[slope, slope], [1.0, 1.0]])
+        optimiser.step()
+    assert optimiser.state[matrix]["momentum_buffer"].tolist() == [[0, 0], [1, 1]]
+
+
 @pytest.mark.parametrize("delay", [0, 1, 3])
 def test_tracking_finds_the_delay_and_each_links_steps(delay):
     env, state, snrs = gym.make(STALE, csi_delay=delay, history=1, n_users=2), None, []

@@ -7,6 +7,8 @@ import torch
 from torch import Tensor
 
 _LEAST_WIDTH = 32
+_FADED = 1e-18
+"""A dead unit's momentum decays for ever, and Intel's processors multiply subnormals slowly."""
 
 
 class _Muon(torch.optim.Muon):
@@ -19,6 +21,7 @@ class _Muon(torch.optim.Muon):
         for matrix in (x for x in group["params"] if x.grad is not None):
             mean = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
             move = matrix.grad.lerp(mean.lerp_(matrix.grad, 1 - momentum), momentum)
+            mean.copy_(mean.hardshrink(_FADED))
             move /= move.norm() + group["eps"]
             for _ in range(group["ns_steps"]):  # Newton-Schulz steps towards an orthogonal matrix
                 gram = move @ move.T
