@@ -24,9 +24,10 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def unpainted(request, monkeypatch):
-    """Figures are built and saved, but are blank unless the test is marked `painted`."""
+    """Unless the test is marked `painted`, figures are saved blank, and runs draw no curve."""
     if not request.node.get_closest_marker("painted"):
         monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+        monkeypatch.setattr("dualconn_train.saved.runs.draw_curve", lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

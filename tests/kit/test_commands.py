@@ -8,7 +8,6 @@ import pytest
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env.registry import ENVIRONMENTS, declaration
 from dualconn_train.recipes import RECIPES
-from dualconn_train.saved import runs
 from dualconn_train.saved.loading import NAMES, load_policy, shipped_for
 from kit.test_labels import TINY
 from kit.toy import CORES, every_mode
@@ -85,8 +84,7 @@ def test_with_no_policy_named_an_environment_plays_its_own(cli, env):
         for network in networks
     ],
 )
-def test_every_recipe_trains(cli, monkeypatch, env, action, algorithm, network):
-    monkeypatch.setattr(runs, "draw_curve", lambda *_: None)  # even blank, it would take longest
+def test_every_recipe_trains(cli, env, action, algorithm, network):
     recipe = RECIPES[env][action][algorithm][network]
     tuning = [f"--tune={key}={value}" for key, value in TINY.items() if key in recipe]
     words = ("--env", env, "--action", action, "--algo", algorithm, "--network", network, *SMALL)

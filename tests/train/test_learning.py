@@ -192,6 +192,7 @@ def test_every_recipe_runs_repeats_and_resumes(tmp_path, algorithm, network):
     ("algorithm", "steps", "least"),
     [("ppo", 60_000, 0.5), ("imitation", 30_000, 0.98), ("group", 60_000, 0.7)],
 )
+@pytest.mark.painted
 def test_learners_learn(tmp_path, algorithm, steps, least):
     policy = train(tmp_path, algorithm, network="shared", steps=steps, tuning=quick(algorithm))
     assert evaluate(policy, 10, split="validation").score > least
