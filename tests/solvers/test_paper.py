@@ -4,12 +4,13 @@ import csv
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from dualconn_env import DualConnEnv
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_solvers import Problem, foschini_miljanic, run_protocol, solve
 from dualconn_solvers.paper.protocol import User
-from dualconn_train.reproduce.figures import scheme_cost
+from dualconn_train.reproduce.figures import FIGURES, scheme_cost
 from plain import PAPER_CASES, assert_valid, problem_with_holes, random_problem
 
 FEASIBLE = [(Problem(**c["problem"]), c) for c in PAPER_CASES if c["optimal_cost"]]
@@ -186,8 +187,11 @@ def test_power_control_settles_where_the_environment_does():
 
 
 @pytest.mark.painted
-def test_reproduce(cli, tmp_path):
-    cli("reproduce", "--out", "paper")
+def test_reproduce(cli, monkeypatch, tmp_path):
+    with monkeypatch.context() as blank:  # these figures are only there to be replaced
+        for name in FIGURES:
+            blank.setitem(FIGURES, name, Figure)
+        cli("reproduce", "--out", "paper")
     for file in (tmp_path / "paper/.dualconn.json", *tmp_path.glob("paper/*.pdf")):
         file.unlink()  # the first release did not write these
     cli("reproduce", "--out", "paper")
