@@ -62,7 +62,6 @@ def test_every_shipped_policy_is_scored_and_shown(cli, name):
 
 
 @pytest.mark.parametrize("env", ENVIRONMENTS)
-@pytest.mark.painted
 def test_with_no_policy_named_an_environment_plays_its_own(cli, env):
     words = ("--env", env, "--n-users", 2, "--horizon", 2, "--json")
     found = json.loads(cli("benchmark", *words, "--episodes", 1, "--workers", 1).out)
