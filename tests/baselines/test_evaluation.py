@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.stats import trim_mean
 from threadpoolctl import threadpool_limits
 
 from dualconn_baselines import BASELINES, SUITES, Report, evaluate, summarise
@@ -99,6 +100,12 @@ def test_intervals_cover_the_truth_and_widen_with_disagreeing_seeds():
     seeds = summarise([as_report(np.full((60, 5), level)) for level in (0.4, 0.5, 0.6)])
     assert seeds.score_high - seeds.score_low > 0.1
     assert summarise(as_report(np.array([[0.0], [0.5], [0.7], [1e3]]))).iqm == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("episodes", [1, 3, 4, 7, 50])
+def test_the_iqm_is_scipys(episodes):
+    scores = np.random.default_rng(0).random((episodes, 1))
+    assert summarise(as_report(scores)).iqm == pytest.approx(trim_mean(scores[:, 0], 0.25))
 
 
 POLICIES = """

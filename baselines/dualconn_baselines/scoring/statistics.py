@@ -155,6 +155,6 @@ def _intervals(sums: Floats, counts: Floats) -> list[float]:
 
 
 def _iqm(values: Floats) -> Floats:
-    from scipy.stats import trim_mean
-
-    return np.asarray(trim_mean(values, 0.25, axis=-1))
+    """SciPy's `trim_mean` takes ten times as long, and each interval needs thousands."""
+    quarter = values.shape[-1] // 4
+    return np.asarray(np.sort(values)[..., quarter : values.shape[-1] - quarter].mean(axis=-1))
