@@ -6,11 +6,11 @@ Each commit gets a clone and an installation, which are not timed. A first run c
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
+from time import perf_counter
 
 from dualconn_baselines.presenting.tables import markdown
-from timing import figure, seconds
+from timing import figure
 
 ROOT = Path(__file__).parents[1]
 
@@ -26,13 +26,21 @@ def installed(commit, folder):
     return folder
 
 
+def tested(clone):
+    """The time, and its cell. A failure is shown: 0.1's tests of digests fail without AVX-512."""
+    start = perf_counter()
+    failed = subprocess.call(["make", "-C", clone, "test"], stdout=sys.stderr)
+    taken = perf_counter() - start
+    return taken, figure(taken) + (", failed" if failed else "")
+
+
 def times(other):
     yield "Run", f"{other} (s)", "HEAD (s)", "Ratio"
     with tempfile.TemporaryDirectory() as folder:
         clones = installed(other, Path(folder, "then")), installed("HEAD", Path(folder, "now"))
         for name in ("First", "Second"):
-            then, now = (seconds(partial(run, "make", "-C", clone, "test")) for clone in clones)
-            yield name, *map(figure, (then, now, now / then))
+            (then, now), cells = zip(*map(tested, clones), strict=True)
+            yield name, *cells, figure(now / then)
 
 
 if __name__ == "__main__":
