@@ -9,10 +9,10 @@ from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import FixedNetwork
-from dualconn_env.scenarios.trace import Trace
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.settings_files import load_settings
 from dualconn_env.traces.reading import read_trace
+from dualconn_env.traces.trace import Trace
 from dualconn_env.vector import DualConnVectorEnv
 from dualconn_env.wrappers import DiscreteOffloading
 

@@ -6,10 +6,10 @@ from typing import Any
 from dualconn_env.configuration import scenario_tables as tables
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.settings import Settings
-from dualconn_env.readers.text_files import decode, parse_toml
 from dualconn_env.registry import checked_settings, every_setting
 from dualconn_env.scenarios.named import ANY_SIZE, resolve_scenario
 from dualconn_env.storage.archives import existing
+from dualconn_env.storage.documents import decode, parse_toml
 from dualconn_env.storage.outputs import PathLike
 
 _MAX_BYTES = 10_000_000

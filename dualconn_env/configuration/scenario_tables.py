@@ -11,17 +11,17 @@ from typing import Any, cast
 import numpy as np
 
 from dualconn_env.configuration.declarations import plain
-from dualconn_env.readers.columns import GAINS
-from dualconn_env.readers.text_files import NUMBER
 from dualconn_env.scenarios.base import Network, Scenario, each_ap
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
 from dualconn_env.scenarios.named import ANY_SIZE
-from dualconn_env.scenarios.trace import Trace, episode_bounds
 from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_env.traces.columns import GAINS
 from dualconn_env.traces.reading import TRACE_SETTINGS, read_trace
+from dualconn_env.traces.text_files import NUMBER
+from dualconn_env.traces.trace import Trace, episode_bounds
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
 from dualconn_solvers.support import checks
 

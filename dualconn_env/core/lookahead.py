@@ -16,8 +16,8 @@ from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.fixed import FixedNetwork
-from dualconn_env.scenarios.trace import Trace
 from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_env.traces.trace import Trace
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
 from dualconn_solvers.support.jit import Flags, Records

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dualconn_env.readers.containers import is_trace
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_env.storage.kinds import is_trace
 from dualconn_solvers.support import checks
 
 ANY_SIZE: dict[str, Callable[..., Scenario]] = {

@@ -1,15 +1,17 @@
 """NumPy archives with a versioned header, which load without running code."""
 
+import io
 import json
+import math
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
-from dualconn_env.readers.array_files import open_npz
-from dualconn_env.readers.containers import MAX_BYTES, check_size, guarded
 from dualconn_env.storage.outputs import PathLike, atomic
+from dualconn_env.storage.refusals import MAX_BYTES, Refusal, check_size, guarded, open_zip
 
 
 def existing(path: PathLike) -> Path:
@@ -56,3 +58,25 @@ def checked_header(file: Path, header: Any, kind: str, version: int) -> dict[str
             "Upgrade dualconn to open this newer file."
         )
     return dict(header)
+
+
+def open_npz(file: Path, stream: Any) -> tuple[dict[str, int], Any]:
+    """Each array's size, and a mapping that loads an array when it is asked for."""
+    archive = open_zip(file, stream)
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    sizes = {m.filename[:-4]: declared_size(file, archive.open(m), m.file_size) for m in members}
+    return sizes, np.lib.npyio.NpzFile(stream)
+
+
+def declared_size(file: Path, stream: Any, stored: int) -> int:
+    """The size in an .npy header, which must be what is stored. Short numbers count as 4 bytes."""
+    start = io.BytesIO(stream.read(20_000))  # a header may declare a huge length for itself
+    first = npy.read_magic(start) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(start)
+    size, held = math.prod(shape) * dtype.itemsize, stored - start.tell()
+    if size != held and not dtype.hasobject:
+        raise Refusal(
+            f"{file} is damaged: an array declares {size:,} bytes but holds {held:,}. "
+            "Copy or make it again."
+        )
+    return math.prod(shape) * max(dtype.itemsize, 4)

@@ -1,1 +1,1 @@
-"""From a file's columns to a Trace: units, gaps, order and layouts."""
+"""Measured channels and traffic. A file goes one way: file, table, columns, slots, trace."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.readers.columns import GAINS, Columns, Wanted
+from dualconn_env.traces.columns import GAINS, Columns, Wanted
 from dualconn_env.traces.slot_order import meaning, ranks, slot_numbers
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.readers.columns import GAINS, LABELS, VALUES, Request, Wanted, read_columns
-from dualconn_env.readers.containers import within_memory
-from dualconn_env.readers.gaps import Gaps
-from dualconn_env.readers.text_files import NUMBER
 from dualconn_env.scenarios.base import MAX_APS, Scenario
 from dualconn_env.scenarios.dataset import PER_SLOT
-from dualconn_env.scenarios.trace import Origin, Trace, episode_bounds
-from dualconn_env.scenarios.trace_findings import THERMAL_NOISE
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.outputs import PathLike
+from dualconn_env.storage.refusals import within_memory
+from dualconn_env.traces.columns import GAINS, LABELS, VALUES, Request, Wanted, read_columns
+from dualconn_env.traces.findings import THERMAL_NOISE
+from dualconn_env.traces.gaps import Gaps
 from dualconn_env.traces.layouts import Grid, ap_roles, arranged, cut, joined, split_aps
 from dualconn_env.traces.simulated import described, simulate
+from dualconn_env.traces.text_files import NUMBER
+from dualconn_env.traces.trace import Origin, Trace, episode_bounds
 from dualconn_env.traces.units import Units
 from dualconn_solvers.problem import NETWORK_FIELDS
 from dualconn_solvers.support import checks

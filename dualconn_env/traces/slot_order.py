@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.readers.columns import Columns, natural
-from dualconn_env.readers.text_files import folded
+from dualconn_env.traces.columns import Columns, natural
+from dualconn_env.traces.text_files import folded
 
 Ranks = NDArray[np.int64]
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.readers.columns import GAINS, Columns
-from dualconn_env.readers.gaps import Gaps, Outlier, demand_outlier, gain_outlier, spelt
+from dualconn_env.traces.columns import GAINS, Columns
+from dualconn_env.traces.gaps import Gaps, Outlier, demand_outlier, gain_outlier, spelt
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 

@@ -13,10 +13,10 @@ from dualconn_baselines.scoring.tasks import shared_task
 from dualconn_env import Trace, load_settings, read_trace
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.settings import DEFAULT_ENV
-from dualconn_env.readers.containers import is_trace
-from dualconn_env.readers.text_files import parse_toml
 from dualconn_env.registry import checked_settings, declaration, every_setting
 from dualconn_env.scenarios.named import ANY_SIZE, resolve_scenario
+from dualconn_env.storage.documents import parse_toml
+from dualconn_env.storage.kinds import is_trace
 from dualconn_solvers.support import checks
 from dualconn_train.errors import remark
 from dualconn_train.saved import runs

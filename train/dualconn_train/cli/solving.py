@@ -14,9 +14,9 @@ from dualconn_baselines.presenting.tables import Table, csv_text
 from dualconn_env import Dataset, Trace
 from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.core.links import checked_draw
-from dualconn_env.readers.text_files import read_json
 from dualconn_env.registry import checked_settings
 from dualconn_env.storage.archives import existing
+from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import claim_file, write_text
 from dualconn_solvers import Problem, Solution
 from dualconn_solvers.exact.shares import ALLOCATION

@@ -20,10 +20,10 @@ from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.core.base import Task
-from dualconn_env.readers.text_files import read_json
 from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe
 from dualconn_env.storage.archives import load_archive, save_archive
+from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import claim_folder, first_free
 from dualconn_solvers.support import checks
 from dualconn_train.errors import explain, remark

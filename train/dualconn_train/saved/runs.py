@@ -13,10 +13,10 @@ from typing import Any
 from dualconn_baselines.presenting.tables import csv_text
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.random_streams import checked_seed
-from dualconn_env.readers.text_files import read_json
 from dualconn_env.registry import unresolved_settings
 from dualconn_env.settings_files import settings_from
 from dualconn_env.storage.archives import checked_header
+from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, unless_in_use, write_text
 from dualconn_solvers.support import checks
 from dualconn_train.errors import command_line

@@ -16,8 +16,8 @@ from dualconn_env.scenarios.base import (
     default_demand,
     require_one_ap,
 )
-from dualconn_env.scenarios.trace_findings import admission_findings, coverage, link_findings
-from dualconn_env.scenarios.trace_overlap import share_values
+from dualconn_env.traces.findings import admission_findings, coverage, link_findings
+from dualconn_env.traces.overlap import share_values
 from dualconn_solvers import Problem, admit
 from dualconn_solvers.problem import SLOT_FIELDS, to_records
 from dualconn_solvers.support import checks

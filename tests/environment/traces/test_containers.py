@@ -18,8 +18,8 @@ from scipy.io import savemat
 from test_traces import AP, BS, DEMAND, LAYOUTS, UNITS, USERS, assert_true_values, rows_of, table
 
 from dualconn_env import Dataset, load_settings, read_trace
-from dualconn_env.readers import containers, text_files
-from dualconn_env.readers.containers import is_trace
+from dualconn_env.storage import documents, refusals
+from dualconn_env.storage.kinds import is_trace
 
 
 def written(write):
@@ -207,7 +207,7 @@ def test_what_a_file_unpacks_to_or_declares_is_limited(tmp_path, name):
 def test_the_limit_is_on_the_unpacked_size(tmp_path, monkeypatch, kind):
     found = {"gain_ap": np.full(4000, -50.0), "gain_bs": np.full(4000, -70.0)}
     file = put(tmp_path, f"t.{kind}", WRITERS[kind](found))
-    monkeypatch.setattr(containers, "MAX_BYTES", 40_000)
+    monkeypatch.setattr(refusals, "MAX_BYTES", 40_000)
     with pytest.raises(ValueError, match=f"{file.name}.*limit is 40,000"):
         read_trace(file, unit="dB", n_users=2)
 
@@ -249,6 +249,6 @@ def test_other_containers_are_named(tmp_path, name, data, message):
     ids=range(9),
 )
 def test_bad_json_and_toml(tmp_path, name, content, message):
-    read = text_files.read_json if name.endswith("json") else load_settings
+    read = documents.read_json if name.endswith("json") else load_settings
     with pytest.raises(ValueError, match=f"{name}.*{message}"):
         read(put(tmp_path, name, content.encode()))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.readers.text_files import NUMBER
+from dualconn_env.traces.text_files import NUMBER
 from dualconn_solvers.support.jit import Floats
 
 _USUAL = (

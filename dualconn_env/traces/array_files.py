@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import os
 import subprocess
 import sys
@@ -13,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from dualconn_env.readers import containers
-from dualconn_env.readers.containers import Refusal, check_size, guarded, open_zip
+from dualconn_env.storage import refusals
+from dualconn_env.storage.archives import declared_size, open_npz
+from dualconn_env.storage.refusals import check_size, guarded
 
 UNNAMED = "(unnamed)"
 """The name of the plain array in an .npy file."""
@@ -31,7 +31,7 @@ def variables_in(file: Path, kind: str, data: bytes) -> Variables:
         if kind == "npz":
             sizes, stored = open_npz(file, io.BytesIO(data))
             return sizes, lambda _: stored
-        check_size(file, _declared(file, io.BytesIO(data), len(data)), "declares")
+        check_size(file, declared_size(file, io.BytesIO(data), len(data)), "declares")
         array = npy.read_array(io.BytesIO(data))
     found = {name: array[name] for name in array.dtype.names or ()} or {UNNAMED: array}
     return {name: values.nbytes for name, values in found.items()}, lambda _: found
@@ -47,32 +47,10 @@ def columns_of(file: Path, variables: Variables) -> Variables:
     return {name: column.nbytes for name, column in found.items()}, lambda _: found
 
 
-def open_npz(file: Path, stream: Any) -> tuple[dict[str, int], Any]:
-    """Each array's size, and a mapping that loads an array when it is asked for."""
-    archive = open_zip(file, stream)
-    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-    sizes = {m.filename[:-4]: _declared(file, archive.open(m), m.file_size) for m in members}
-    return sizes, np.lib.npyio.NpzFile(stream)
-
-
-def _declared(file: Path, stream: Any, stored: int) -> int:
-    """The size in an .npy header, which must be what is stored. Short numbers count as 4 bytes."""
-    start = io.BytesIO(stream.read(20_000))  # a header may declare a huge length for itself
-    first = npy.read_magic(start) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(start)
-    size, held = math.prod(shape) * dtype.itemsize, stored - start.tell()
-    if size != held and not dtype.hasobject:
-        raise Refusal(
-            f"{file} is damaged: an array declares {size:,} bytes but holds {held:,}. "
-            "Copy or make it again."
-        )
-    return math.prod(shape) * max(dtype.itemsize, 4)
-
-
 def _read_matlab(file: Path, data: bytes, names: list[str]) -> Any:
     """Every variable's size, and the values of those that were loaded."""
     script = Path(__file__).with_name("matlab_process.py")
-    args = [sys.executable, "-P", str(script), str(containers.MAX_BYTES), *names]
+    args = [sys.executable, "-P", str(script), str(refusals.MAX_BYTES), *names]
     paths = os.pathsep.join(filter(None, sys.path))
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths}
     with guarded(file, "a MATLAB file"):

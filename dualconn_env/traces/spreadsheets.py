@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from dualconn_env.readers.containers import Refusal, check_size, guarded, open_zip
-from dualconn_env.readers.text_files import HEADER_WITHIN, Rows, Table, key
+from dualconn_env.storage.refusals import Refusal, check_size, guarded, open_zip
+from dualconn_env.traces.text_files import HEADER_WITHIN, Rows, Table, key
 
 _KIND, _MAX_ROWS, _MAX_DAYS = "an .xlsx workbook", 1_048_576, 2_900_000
 _TICK = datetime.timedelta(microseconds=25)

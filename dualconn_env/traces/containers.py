@@ -5,13 +5,11 @@ import gzip
 import io
 import lzma
 import re
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-MAX_BYTES = 500_000_000
+from dualconn_env.storage.refusals import Refusal, check_size, guarded, open_zip
+
 _MAX_LINE = 4_000_000
 _SAMPLE = 12_000_000
 """After so many bytes, a compressed stream's whole size is estimated from its ratio so far."""
@@ -28,60 +26,7 @@ _SIGNATURES = {
     "a 7z, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
     "a Parquet or Arrow file": rb"PAR1\x15|ARROW1\x00",
 }
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".npy", ".mat", ".h5")
 _CLUTTER = re.compile(r"__MACOSX/.*|(.*/)?(\.|readme|licen[cs]e)[^/]*|.*/", re.IGNORECASE)
-
-
-class Refusal(ValueError):
-    """An error that already names the file and the mend."""
-
-
-@contextmanager
-def within_memory(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise Refusal(f"{file} needs more memory than there is. Split it.") from None
-
-
-@contextmanager
-def guarded(file: Path, kind: str) -> Iterator[None]:
-    """Libraries raise every kind of error for a damaged file. Make them one line."""
-    try:
-        with within_memory(file):
-            yield
-    except (Refusal, ImportError):
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise Refusal(
-            f"{file} is damaged, or is not {kind} ({cause}). Copy or make it again."
-        ) from None
-
-
-def check_size(file: Path, size: int, verb: str = "holds", limit: int | None = None) -> None:
-    if size > (limit := limit or MAX_BYTES):
-        raise Refusal(f"{file} {verb} {size:,} bytes and the limit is {limit:,}. Split it.")
-
-
-def open_zip(file: Path, stream: Any) -> zipfile.ZipFile:
-    """Python bounds what a member unpacks to only for the two usual methods."""
-    archive = zipfile.ZipFile(stream)
-    if {m.compress_type for m in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-        raise Refusal(f"{file} is damaged, or is zipped by a method other than Deflate. Unzip it.")
-    return archive
-
-
-def is_trace(path: Path) -> bool:
-    """Whether a path is for `read_trace`, and is not a dataset, a settings file or a name."""
-    suffix = path.suffix.lower()
-    if suffix in (".toml", ".json") or not path.is_file():
-        return suffix in _SUFFIXES
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "header.npy" not in archive.namelist()
-    except Exception:  # it is no archive, or a damaged one, which is most likely a dataset
-        return suffix != ".npz"
 
 
 def unpacked(file: Path) -> tuple[str, bytes]:

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.readers.array_files import UNNAMED, columns_of, variables_in
-from dualconn_env.readers.containers import check_size, guarded, unpacked
-from dualconn_env.readers.extra_rows import measured_rows
-from dualconn_env.readers.gaps import Gaps
-from dualconn_env.readers.spreadsheets import read_sheet
-from dualconn_env.readers.text_files import Numbers, Table, decode, is_numeric, key, read_table
+from dualconn_env.storage.documents import decode
+from dualconn_env.storage.refusals import check_size, guarded
+from dualconn_env.traces.array_files import UNNAMED, columns_of, variables_in
+from dualconn_env.traces.containers import unpacked
+from dualconn_env.traces.extra_rows import measured_rows
+from dualconn_env.traces.gaps import Gaps
+from dualconn_env.traces.spreadsheets import read_sheet
+from dualconn_env.traces.text_files import Numbers, Table, is_numeric, key, read_table
 from dualconn_solvers.support.jit import Floats
 
 GAINS = ("gain_ap", "gain_bs")

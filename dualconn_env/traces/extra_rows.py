@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from dualconn_env.readers.gaps import Gaps
-from dualconn_env.readers.text_files import HEADER_WITHIN, Rows, is_numeric
+from dualconn_env.traces.gaps import Gaps
+from dualconn_env.traces.text_files import HEADER_WITHIN, Rows, is_numeric
 
 _SUMMARY = re.compile(
     r"\W*((grand|overall|sub)\W?)?(totals?|sum|summary|mean|average|avg|median|count|std(dev)?"

@@ -1,1 +1,0 @@
-"""From any container to columns: text, spreadsheets, NumPy and MATLAB."""
