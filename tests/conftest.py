@@ -27,7 +27,7 @@ def unpainted(request, monkeypatch):
     """Unless the test is marked `painted`, figures are saved blank, and runs draw no curve."""
     if not request.node.get_closest_marker("painted"):
         monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
-        monkeypatch.setattr("dualconn_train.saved.runs.draw_curve", lambda *_: None)
+        monkeypatch.setattr("dualconn_train.runs.folder.draw_curve", lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

@@ -7,8 +7,8 @@ import pytest
 
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env.registry import ENVIRONMENTS, declaration
+from dualconn_train.policies.loading import NAMES, load_policy, shipped_for
 from dualconn_train.recipes import RECIPES
-from dualconn_train.saved.loading import NAMES, load_policy, shipped_for
 from kit.test_labels import TINY
 from kit.toy import CORES, every_mode
 from release import record

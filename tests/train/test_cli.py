@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from dualconn_train import errors
-from dualconn_train.saved import runs
+from dualconn_train.runs import folder as runs
 from plain import CASES
 
 GAINS = ("--gain-ap", "1e-5,2e-5", "--gain-bs", "1e-8,2e-8")

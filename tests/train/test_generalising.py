@@ -17,7 +17,7 @@ from dualconn_train.envs.slot import thresholds
 from dualconn_train.envs.stale import policy as forecasts
 from dualconn_train.learners import group
 from dualconn_train.learners.optimisers import _Muon
-from dualconn_train.saved import tracking
+from dualconn_train.policies import tracking
 
 STALE, QUEUE = "DualConnStale-v0", "DualConnQueue-v0"
 

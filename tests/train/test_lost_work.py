@@ -15,7 +15,7 @@ from dualconn_train import load_policy, train
 from dualconn_train.jobs import execution
 from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.learners.training import plan
-from dualconn_train.saved import runs
+from dualconn_train.runs import folder as runs
 from plain import DATA
 from processes import wait_for
 

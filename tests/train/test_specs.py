@@ -11,7 +11,7 @@ import pytest
 from dualconn_baselines import evaluate
 from dualconn_train import load_policy
 from dualconn_train.jobs import benchmark
-from dualconn_train.saved import specs
+from dualconn_train.jobs import entries as specs
 from plain import DATA
 
 FROM_HELPER = """

@@ -10,7 +10,7 @@ from dualconn_env.registry import takes_settings
 from dualconn_train.errors import require
 from dualconn_train.jobs.datasets import make_dataset
 from dualconn_train.learners.training import train
-from dualconn_train.saved.loading import load_policy
+from dualconn_train.policies.loading import load_policy
 
 if TYPE_CHECKING:
     from dualconn_train.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import torch
 from torch import Tensor, nn
 
-from dualconn_train.saved.policy import Layer, Weights, size_features
+from dualconn_train.policies.policy import Layer, Weights, size_features
 
 
 class Mix(nn.Module):

@@ -15,7 +15,7 @@ import pytest
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import LEDGER, claim_file, claim_folder, first_free, write_text
 from dualconn_train import make_dataset
-from dualconn_train.saved import runs
+from dualconn_train.runs import folder as runs
 from plain import DATA
 
 BENCHMARK = ("benchmark", "zero", "--episodes", 1)
@@ -85,7 +85,7 @@ def test_a_live_writer_is_not_joined_and_a_killed_one_leaves_nothing(cli, tmp_pa
 import time
 from pathlib import Path
 from dualconn_env.storage.outputs import atomic, claim_file
-from dualconn_train.saved import runs
+from dualconn_train.runs import folder as runs
 with runs.claim(Path("run")), claim_file(Path("d.npz")):
     with atomic("d.npz") as data, atomic("run/policy.npz") as policy:
         print(data.write_text("half") + policy.write_text("half"), flush=True)

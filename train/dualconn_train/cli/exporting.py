@@ -11,8 +11,8 @@ from dualconn_env.storage.outputs import claim_file
 from dualconn_train.cli.options import Episodes, Seed, World
 from dualconn_train.cli.output import progress_bar
 from dualconn_train.errors import remark
+from dualconn_train.jobs import entries as specs
 from dualconn_train.jobs.offline import export_episodes
-from dualconn_train.saved import specs
 
 
 def export(

@@ -21,9 +21,9 @@ from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import command_line, remark
 from dualconn_train.jobs import execution
 from dualconn_train.learners import training
+from dualconn_train.policies.loading import load_policy
 from dualconn_train.recipes import ALGORITHMS, NETWORKS
-from dualconn_train.saved import runs
-from dualconn_train.saved.loading import load_policy
+from dualconn_train.runs import folder as runs
 
 _DEMO_STEPS = 600_000
 _DEMO_SUITES = {

@@ -19,7 +19,7 @@ from dualconn_env.storage.documents import parse_toml
 from dualconn_env.storage.kinds import is_trace
 from dualconn_solvers.support import checks
 from dualconn_train.errors import remark
-from dualconn_train.saved import runs
+from dualconn_train.runs import folder as runs
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="Chooses the slots.")]

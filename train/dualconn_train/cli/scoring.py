@@ -19,9 +19,9 @@ from dualconn_train.cli.options import Episodes, Json, Scheduler, Seed, Split, W
 from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import remark
 from dualconn_train.jobs import benchmark as benchmarking
+from dualconn_train.jobs import entries as specs
 from dualconn_train.jobs.animation import animate
-from dualconn_train.saved import specs
-from dualconn_train.saved.loading import NAMES, load_policy, shipped_for
+from dualconn_train.policies.loading import NAMES, load_policy, shipped_for
 
 _POLICY = (
     f"A baseline ({', '.join(baselines_of(*BENCHMARKS))}), a shipped policy "

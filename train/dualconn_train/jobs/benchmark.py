@@ -28,7 +28,7 @@ from dualconn_env.storage.outputs import claim_folder, first_free
 from dualconn_solvers.support import checks
 from dualconn_train.errors import explain, remark
 from dualconn_train.jobs import execution
-from dualconn_train.saved.specs import Entry, entries
+from dualconn_train.jobs.entries import Entry, entries
 
 _PART = {"format": "dualconn benchmark part", "version": 1}
 Key = tuple[str, Entry]

@@ -23,8 +23,8 @@ from dualconn_env.registry import checked_settings, make_core
 from dualconn_solvers.support.jit import Floats
 from dualconn_train.learners.descent import Descent
 from dualconn_train.networks import MeanOverUsers, SharedTrunk, export
+from dualconn_train.policies.policy import Policy
 from dualconn_train.recipes import by_size, own_part
-from dualconn_train.saved.policy import Policy
 
 _PULL = 0.01
 """Beyond the box, actions are clipped and the gradient vanishes. This weight pulls them back."""

@@ -17,9 +17,9 @@ from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_train.learners.descent import Descent
 from dualconn_train.networks import export
+from dualconn_train.policies.policy import Policy
+from dualconn_train.policies.proposals import OUTPUTS, TYPICAL_NOISE
 from dualconn_train.recipes import by_size
-from dualconn_train.saved.policy import Policy
-from dualconn_train.saved.proposals import OUTPUTS, TYPICAL_NOISE
 
 _QUANTILES = (0.3, 0.7, 0.95)
 """The proposals aim at these quantiles of the optimal noise share. Too low costs more."""

@@ -18,8 +18,8 @@ from dualconn_train import shared_policies
 from dualconn_train.learners.branching import BranchingVecEnv, ComparingBuffer
 from dualconn_train.learners.optimisers import optimiser_class
 from dualconn_train.networks import export
+from dualconn_train.policies.policy import Policy
 from dualconn_train.recipes import by_size
-from dualconn_train.saved.policy import Policy
 from dualconn_train.vec_env import AgentsVecEnv, DualConnVecEnv
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "ippo": PPO, "sac": SAC, "td3": TD3}

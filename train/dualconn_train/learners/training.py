@@ -17,10 +17,10 @@ from dualconn_env.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
+from dualconn_train.policies.origins import SEEN, Origin
+from dualconn_train.policies.policy import Policy
 from dualconn_train.recipes import IMPLIED, by_size, own_part, recipe
-from dualconn_train.saved import runs
-from dualconn_train.saved.origins import SEEN, Origin
-from dualconn_train.saved.policy import Policy
+from dualconn_train.runs import folder as runs
 
 _CHECKPOINTS = 40
 _VALIDATION_EPISODES = 40

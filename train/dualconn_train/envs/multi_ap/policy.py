@@ -9,7 +9,7 @@ from dualconn_env.envs.multi_ap.observation import APS, PRICE_LATE, TIME_LEFT, w
 from dualconn_solvers.multi_ap.estimates import LINK, estimate, load
 from dualconn_solvers.multi_ap.slot import Integers
 from dualconn_solvers.support.jit import Floats, Records, entry
-from dualconn_train.saved.policy import Policy, Weights
+from dualconn_train.policies.policy import Policy, Weights
 
 INPUTS = 20
 _PACES = np.array([0.45, 0.15], np.float32)

@@ -7,8 +7,8 @@ import numpy as np
 from dualconn_env.core.observation import FEATURES
 from dualconn_env.envs.queue.step import LAST_FEATURES
 from dualconn_train.envs.queue import probe
-from dualconn_train.saved import tracking
-from dualconn_train.saved.policy import Policy, Weights
+from dualconn_train.policies import tracking
+from dualconn_train.policies.policy import Policy, Weights
 
 _APART = 4
 """Traffic that may wait so many slots or more is one input."""

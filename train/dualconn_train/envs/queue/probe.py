@@ -11,7 +11,7 @@ from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.priced.packing import Workspace, workspace
 from dualconn_solvers.priced.slot import solve_priced
 from dualconn_solvers.support.jit import Floats, Records, entry
-from dualconn_train.saved.memory import Values
+from dualconn_train.policies.memory import Values
 
 _ENTRY, _GAP, _NODES = 0.2, 1e-2, 100_000
 

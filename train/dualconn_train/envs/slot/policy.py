@@ -3,7 +3,7 @@
 import numpy as np
 
 from dualconn_train.envs.slot import thresholds
-from dualconn_train.saved.policy import Policy, Weights
+from dualconn_train.policies.policy import Policy, Weights
 
 
 class ThresholdPolicy(Policy):

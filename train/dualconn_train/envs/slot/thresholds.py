@@ -10,7 +10,7 @@ import numpy as np
 from dualconn_env.core.observation import decode
 from dualconn_solvers.exact.shares import USER, feasible_shares, load, log1p, power_bs
 from dualconn_solvers.support.jit import Record, Records, entry, kernel
-from dualconn_train.saved.memory import Values
+from dualconn_train.policies.memory import Values
 
 _EASED = (0.0, 0.04, 0.15, 0.4)
 """Noise shares, as parts of the way from the least that serves every user by itself up to 1."""

@@ -13,8 +13,8 @@ from dualconn_env.core.base import Core
 from dualconn_env.core.observation import decode
 from dualconn_solvers.exact.shares import TINY_GAIN
 from dualconn_solvers.support.jit import Floats, Records
-from dualconn_train.saved import tracking
-from dualconn_train.saved.policy import Policy, Weights
+from dualconn_train.policies import tracking
+from dualconn_train.policies.policy import Policy, Weights
 
 _COMPONENTS = 4
 _LEAST_WIDTH = 2e-4

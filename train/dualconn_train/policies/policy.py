@@ -13,9 +13,9 @@ from dualconn_env.registry import declaration, unresolved_settings
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
+from dualconn_train.policies import memory, proposals
+from dualconn_train.policies.origins import Origin
 from dualconn_train.recipes import own_part
-from dualconn_train.saved import memory, proposals
-from dualconn_train.saved.origins import Origin
 
 FORMAT, VERSION = "dualconn policy", 3
 """Versions only add. 2 has `needs`, `remembers`, `by_size` and the kind `"settled"`. 3 has

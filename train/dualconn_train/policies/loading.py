@@ -1,8 +1,6 @@
 """Policies by name or by path."""
 
-import importlib
 import warnings
-import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +11,10 @@ from dualconn_env.registry import unresolved_settings
 from dualconn_env.storage.archives import load_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
-from dualconn_train.errors import require
-from dualconn_train.saved import runs
-from dualconn_train.saved.origins import Origin
-from dualconn_train.saved.policy import FORMAT, VERSION, Layer, Policy, Weights
+from dualconn_train.policies.origins import Origin
+from dualconn_train.policies.policy import FORMAT, VERSION, Layer, Policy, Weights
+from dualconn_train.policies.stable_baselines import load_model
+from dualconn_train.runs import folder as runs
 
 _FILES = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("envs/*/*.npz"))}
 NAMES = tuple(
@@ -32,7 +30,7 @@ def shipped_for(env: str) -> list[str]:
     return [name for name in NAMES if headers[name]["needs"]["env"] == env][:2]
 
 
-def load_policy(name_or_path: PathLike) -> Any:
+def load_policy(name_or_path: PathLike, *, trusted: bool = False) -> Any:
     """An object with Stable-Baselines3's `predict`.
 
     Args:
@@ -54,7 +52,7 @@ def load_policy(name_or_path: PathLike) -> Any:
         raise FileNotFoundError(
             f"There is no policy or file {str(name_or_path)!r}. {checks.suggest(path, NAMES)}"
         )
-    return _stable_baselines(path) if path.suffix.lower() == ".zip" else Policy.load(path)
+    return load_model(path, trusted) if path.suffix.lower() == ".zip" else Policy.load(path)
 
 
 def files_of(spec: str, base: Path) -> list[Path] | None:
@@ -107,22 +105,3 @@ def _untrained(policy: Policy) -> Policy:
         for weight, bias, pooled, activation, _ in policy.layers
     ]
     return replace(policy, layers=layers, origin=None)
-
-
-def _stable_baselines(path: Path) -> Any:
-    require("train")
-    from stable_baselines3 import A2C, PPO, SAC, TD3
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = archive.read("data")
-        marks = ((b'"target_entropy"', SAC), (b'"policy_delay"', TD3), (b'"clip_range"', PPO))
-        algorithm: Any = next((kind for mark, kind in marks if mark in data), A2C)
-        if b"sb3_contrib.common.recurrent" in data:
-            algorithm = importlib.import_module("sb3_contrib").RecurrentPPO
-        return algorithm.load(path, device="cpu")
-    except Exception as error:  # unpickling can raise anything
-        raise ValueError(
-            f"{path} is not a Stable-Baselines3 model of PPO, RecurrentPPO, A2C, SAC, TD3 or DDPG "
-            f"({error}). Load any other kind in your own module, and name it as module:attribute."
-        ) from None

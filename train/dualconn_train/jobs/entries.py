@@ -11,8 +11,9 @@ from typing import Any
 
 from dualconn_baselines.registry import BENCHMARKS, baselines_of
 from dualconn_solvers.support import checks
-from dualconn_train.saved import runs, user_code
-from dualconn_train.saved.loading import NAMES, files_of, load_policy
+from dualconn_train.jobs import user_code
+from dualconn_train.policies.loading import NAMES, files_of, load_policy
+from dualconn_train.runs import folder as runs
 
 _REPAIR = "+repair"
 

@@ -20,8 +20,8 @@ from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, unless_in_use, write_text
 from dualconn_solvers.support import checks
 from dualconn_train.errors import command_line
+from dualconn_train.policies.policy import Policy
 from dualconn_train.recipes import IMPLIED, recipe
-from dualconn_train.saved.policy import Policy
 
 FORMAT, VERSION = "dualconn run", 1
 CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"

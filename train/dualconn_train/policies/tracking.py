@@ -5,7 +5,7 @@ Unlike `memory`, it counts a report that repeats the last, so it sees that a cha
 
 import numpy as np
 
-from dualconn_train.saved.memory import Values, replayed
+from dualconn_train.policies.memory import Values, replayed
 
 _SERIES, _WINDOW = 3, 50
 RECALLED = 9 * _SERIES + 3

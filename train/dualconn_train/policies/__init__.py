@@ -1,0 +1,1 @@
+"""Trained policies: how they act, and how they are saved and loaded."""
