@@ -15,8 +15,9 @@ from dualconn_train import load_policy, make_vec_env, train
 from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.learners.training import plan
 from dualconn_train.networks import Mix, SharedTrunk, export
-from dualconn_train.policies import memory, runs
+from dualconn_train.policies import memory
 from dualconn_train.policies.policy import Policy
+from dualconn_train.runs import folder as runs
 from plain import DATA
 from train.test_learning import LEARNERS, quick
 

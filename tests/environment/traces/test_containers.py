@@ -15,11 +15,21 @@ import openpyxl
 import pytest
 from numpy.lib import format as npy
 from scipy.io import savemat
-from test_traces import AP, BS, DEMAND, LAYOUTS, UNITS, USERS, assert_true_values, rows_of, table
 
 from dualconn_env import Dataset, load_settings, read_trace
 from dualconn_env.storage import documents, refusals
 from dualconn_env.storage.kinds import is_trace
+from environment.traces.test_traces import (
+    AP,
+    BS,
+    DEMAND,
+    LAYOUTS,
+    UNITS,
+    USERS,
+    assert_true_values,
+    rows_of,
+    table,
+)
 
 
 def written(write):

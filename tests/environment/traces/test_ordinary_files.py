@@ -12,11 +12,11 @@ import numpy as np
 import openpyxl
 import pytest
 from scipy.io import savemat
-from test_containers import matlab_73, put, workbook
-from test_meaning import AP, BS, assert_clean, read, rebuilt, write
 
 from dualconn_baselines import evaluate
 from dualconn_env import FixedNetwork, WalkingUsers, load_settings, read_trace
+from environment.traces.test_containers import matlab_73, put, workbook
+from environment.traces.test_meaning import AP, BS, assert_clean, read, rebuilt, write
 from plain import DATA
 
 FILES = DATA / "ordinary"
