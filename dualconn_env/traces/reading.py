@@ -1,7 +1,7 @@
 """`read_trace`: from one or two files to a Trace."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -169,6 +169,22 @@ def read_trace(
             settings = simulate(grid, given["channels"], channel_seed) | settings
             source = source if isinstance(given["channels"], str | dict) else {}
         return _trace(grid, part, settings | counts | {"source": source or None})
+
+
+def relative_to(folder: Path, arguments: Mapping[str, object]) -> dict[str, Any]:
+    """Return a copy of `read_trace`'s arguments in which each file's name starts from `folder`."""
+
+    def located(value: object) -> object:
+        if isinstance(value, list | tuple):
+            return [located(item) for item in value]
+        return folder / value if isinstance(value, str | os.PathLike) else value
+
+    result = dict(arguments)
+    for name in result.keys() & {"path", *GAINS}:
+        is_constant = name != "path" and NUMBER.fullmatch(str(result[name]))
+        if not is_constant:
+            result[name] = located(result[name])
+    return result
 
 
 def _checked_columns(columns: Wanted | None) -> Wanted:
