@@ -1,6 +1,5 @@
 """Imports, Numba's cache, threads and Ctrl-C, each in a process of its own."""
 
-import gc
 import shutil
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import pytest
 
 import dualconn_solvers
 from dualconn_solvers.exact import search, shares
-from dualconn_solvers.support import jit
 
 BATCH = """
 import numpy as np
@@ -149,29 +147,6 @@ def test_kernels_are_serial_exact_and_free_of_the_gil():
     for function in (search.exact_rows, search.search, shares.rate_of):
         options = function.targetoptions
         assert options["nogil"] and not options.get("fastmath") and not options.get("parallel")
-
-
-def test_the_pinned_numba_gets_our_pipelines():
-    pins = (Path(__file__).parents[2] / "constraints.txt").read_text().split()
-    assert jit.ENTRY or f"numba=={numba.__version__}" not in pins
-
-
-def test_kernels_link_into_functions_of_the_default_pipeline_too():
-    def there_and_back(share):
-        return shares.share_of(shares.rate_of(share) / 3)
-
-    ours, default = (numba.njit(**options)(there_and_back) for options in (jit.ENTRY, {}))
-    for share in (1e-5, 0.3):
-        assert ours(share) == default(share) == pytest.approx(1 - (1 - share) ** (1 / 3))
-
-
-@pytest.mark.parametrize("collecting", [False, True])
-def test_a_failed_compilation_leaves_the_garbage_collector_as_it_was(collecting, request):
-    request.addfinalizer(gc.enable)
-    (gc.enable if collecting else gc.disable)()
-    with pytest.raises(numba.TypingError):
-        numba.njit(**jit.ENTRY)(lambda x: x.missing)(1.0)
-    assert gc.isenabled() == collecting
 
 
 def test_other_peoples_functions_compile_whatever_their_module():

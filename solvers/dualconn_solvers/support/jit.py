@@ -1,8 +1,9 @@
-"""How every kernel is compiled.
+"""The decorators that compile functions with Numba, and the types that those functions take.
 
-Kernels are serial and release the GIL, so plain threads run them in parallel and nothing hangs
-after a fork. They never use `fastmath`, which could make a bound invalid. They never allocate:
-callers pass in workspace, and Numba's reference counting is off.
+A *kernel* is any function that is compiled here. Kernels are serial and release the GIL, so plain
+threads run them in parallel and nothing hangs after a fork. They never use `fastmath`, which could
+make a bound invalid. They never allocate memory: callers pass in a *workspace* of arrays, and
+Numba's reference counting is off.
 """
 
 import hashlib
@@ -12,7 +13,7 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
@@ -20,70 +21,76 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-if numba.version_info.short == (0, 68):
-    from dualconn_solvers.support.pipelines import CALLEE, ENTRY
-else:  # the default pipeline gives the same results, but compiles more slowly
-    CALLEE, ENTRY = {}, {}
-
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
+Integers: TypeAlias = NDArray[np.int64]
 Records: TypeAlias = Any
-"""An array with a structured dtype. Kernels read its fields as attributes."""
-Record: TypeAlias = Any
+"""An array with a structured dtype.
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+Kernels read its fields as attributes, which only Numba allows, so no static type describes it.
+"""
+Record: TypeAlias = Any
+"""One element of such an array."""
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
 _IMPORT = re.compile(r"^from (dualconn_\w+)(\S*) import (\([^)]*|.*)", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _source = cache(Path.read_bytes)
 
 
 def record(floats: str, integers: str = "", flags: str = "") -> np.dtype[np.void]:
-    """A structured dtype from lists of field names."""
+    """Make a structured dtype. Each argument lists the fields of one type, with spaces between."""
     kinds = ((floats, "f8"), (integers, "i8"), (flags, "?"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function into the kernels that call it. Python cannot call it."""
-    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS, **CALLEE)
-    return cast(_Function, compiler(function))
+    """Compile a small function, which is inlined into its callers. Python cannot call it."""
+    compiled: _Function = numba.njit(
+        function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS
+    )
+    return compiled
 
 
 def routine(function: _Function) -> _Function:
-    """A `kernel` that is too large to copy into each caller."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS, **CALLEE)(function))
+    """Compile a function that is too large to inline into its callers. Python cannot call it."""
+    compiled: _Function = numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    return compiled
 
 
 def plain(function: _Function) -> _Function:
-    """Leave a function of scalars as Python, and let kernels call it too."""
-    return cast(_Function, register_jitable(error_model="numpy")(function))
+    """Let kernels call a function of scalars, which stays an ordinary function for Python."""
+    registered: _Function = register_jitable(error_model="numpy")(function)
+    return registered
 
 
 def entry(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep the machine code on disk if possible."""
-    # Numba's cache watches only the function's own file, but names its files after __qualname__.
-    # With a digest of all that the file imports in the name, a change to any of it is a miss.
+    # Numba's cache notices changes only in the function's own file, and names its files after
+    # __qualname__. With a digest of the imported files in that name, it notices their changes too.
     function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **ENTRY)(function)
+        compiled: _Function = numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # neither the install folder nor the home folder is writable
-        compiled = numba.njit(**_OPTIONS, **ENTRY)(function)
-    return cast(_Function, compiled)
+        compiled = numba.njit(function, **_OPTIONS)
+    return compiled
 
 
-def unchecked(function: Any, *arguments: Any) -> Callable[..., Any]:
-    """An `entry`'s machine code for these arguments' types, without Numba's check on each call.
+def unchecked(function: Any, *arguments: object) -> Callable[..., None]:
+    """Give a version of an `entry` function that does not check its arguments' types.
 
-    That check costs more than a small step does. Any other types would corrupt memory.
+    Numba's check takes longer than a small environment step does. The result must only be called
+    with the same types as `arguments` have, because other types would corrupt memory.
     """
-    if numba.config.DISABLE_JIT:
-        return cast(Callable[..., Any], function)
-    return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, arguments))))
+    compiled: Callable[..., None] = function
+    if not numba.config.DISABLE_JIT:
+        compiled = function.compile(tuple(map(numba.typeof, arguments)))
+    return compiled
 
 
 @cache
 def source_digest(file: Path) -> str:
-    """A fingerprint of a module, and of all of ours that it imports."""
+    """Give a hash of a module's source and of every dualconn module that it depends on."""
     found, waiting = {file}, [file]
     while waiting:
         imported = _imports(waiting.pop()) - found
@@ -94,7 +101,7 @@ def source_digest(file: Path) -> str:
 
 @cache
 def _imports(file: Path) -> set[Path]:
-    """The files of ours that a module's `from ... import` statements read, in any folder."""
+    """Find the dualconn files that a module imports directly with `from ... import`."""
     found = set()
     for package, module, names in _IMPORT.findall(_source(file).decode()):
         place = Path(sys.modules[package].__path__[0], *module.split("."))
@@ -105,12 +112,12 @@ def _imports(file: Path) -> set[Path]:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why the first call is slow. Numba raises this event only on a cache miss."""
+    """Logs once that the first call is slow. Numba raises this event only on a cache miss."""
 
     said = False
 
-    def on_start(self, started: Any) -> None:
-        module = getattr(started.data["dispatcher"], "__module__", None)  # anyone's function
+    def on_start(self, started: event.Event) -> None:
+        module = getattr(started.data["dispatcher"], "__module__", None)  # it may not be ours
         if not self.said and str(module).startswith("dualconn_"):
             self.said = True
             logging.getLogger("dualconn").warning(
@@ -118,8 +125,8 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
                 "Later runs reuse the result if it can be cached."
             )
 
-    def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
+    def on_end(self, ended: event.Event) -> None:
+        """Do nothing. Numba requires a listener to have this method."""
 
 
 event.register("numba:compile", _CompileNotice())
