@@ -1,1 +1,1 @@
-"""What every package needs: compiling, threads, and checks on arguments."""
+"""Tools that every package needs: compilation, threads, and checks on arguments."""

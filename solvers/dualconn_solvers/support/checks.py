@@ -6,7 +6,7 @@ import inspect
 import math
 import numbers
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _Class = TypeVar("_Class", bound=type)
 
 
 def suggest(word: object, known: Collection[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists them all."""
+    """Write a sentence that suggests the known word nearest to `word`, or else lists them all."""
     lowered = {name.lower(): name for name in known}
     if near := difflib.get_close_matches(str(word).lower(), list(lowered), n=1):
         return f"Did you mean {lowered[near[0]]!r}?"
@@ -27,6 +27,7 @@ def suggest(word: object, known: Collection[str]) -> str:
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
+    """Check that the argument called `name` is one of the `known` words, and return it."""
     if not isinstance(value, str) or value not in known:
         raise ValueError(f"{name}={value!r} is not known. {suggest(value, known)}")
     return value
@@ -35,7 +36,11 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
 def keywords(
     owner: str, given: Iterable[str], known: Collection[str], advice: Mapping[str, str] = {}
 ) -> None:
-    """Refuse unknown arguments in Python's own words, which TorchRL and Gymnasium look for."""
+    """Raise TypeError if a `given` keyword is not among those `known` to the callable `owner`.
+
+    The message uses Python's own wording, because TorchRL and Gymnasium look for it. `advice` maps
+    a wrong keyword to a sentence that replaces the usual suggestion.
+    """
     for name in given:
         if name not in known:
             mend = advice.get(name) or suggest(name, known)
@@ -43,12 +48,12 @@ def keywords(
 
 
 def suggesting(kind: _Class) -> _Class:
-    """Make a class's constructor offer the nearest right keyword."""
+    """Decorate a class so that a misspelt keyword of its constructor gets a suggestion."""
     construct = vars(kind)["__init__"]
     _, *known = inspect.signature(construct).parameters
 
     @functools.wraps(construct)
-    def checked(self: object, *placed: Any, **named: Any) -> None:
+    def checked(self: object, *placed: object, **named: object) -> None:
         keywords(f"{kind.__name__}()", named, known)
         construct(self, *placed, **named)
 
@@ -57,11 +62,13 @@ def suggesting(kind: _Class) -> _Class:
 
 
 def size(product: str, values: int) -> None:
+    """Refuse an array of more than MAX_VALUES values. `product` says how they were counted."""
     if values > MAX_VALUES:
         raise ValueError(f"{product} is {values:,} and the limit is {MAX_VALUES:,}. Lower one.")
 
 
 def integer(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+    """Check that the argument called `name` is a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not low <= int(value) <= high:
@@ -71,8 +78,9 @@ def integer(name: str, value: object, low: int = 1, high: float = math.inf) -> i
 
 
 def number(
-    name: str, value: Any, low: float = 0.0, high: float = math.inf, *, positive: bool = False
+    name: str, value: object, low: float = 0.0, high: float = math.inf, *, positive: bool = False
 ) -> float:
+    """Check that an argument is one finite number from `low` to `high`, above 0 if `positive`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -89,7 +97,7 @@ def number(
 
 
 def array(name: str, value: object) -> Floats:
-    """Real numbers as float64, refused before any copy if there are too many."""
+    """Convert an argument to a float64 array. One that is too large is refused, and not copied."""
     try:
         values = np.asarray(value)
     except ValueError:
@@ -108,7 +116,10 @@ def array(name: str, value: object) -> Floats:
 
 
 def amounts(name: str, value: object, high: float = math.inf, hint: str = "") -> Floats:
-    """An array of finite values from 0 to `high`. `hint` is the mend for one out of range."""
+    """Convert an argument to an array, and check that its values are finite and from 0 to `high`.
+
+    `hint` is added to the error for a value that is out of range.
+    """
     values = array(name, value)
     if values.size and not (values.min() >= 0 and values.max() <= min(high, 1e300)):
         wrong = ~((values >= 0) & (values <= min(high, 1e300)))
@@ -122,7 +133,7 @@ def amounts(name: str, value: object, high: float = math.inf, hint: str = "") ->
 
 
 def fitted(name: str, value: object, shape: tuple[int, ...], hint: str = "") -> Floats:
-    """Amounts that are a scalar, one for each user, or of the whole shape."""
+    """Check `amounts` that must be a scalar, or one value for each user, or have all of `shape`."""
     values = amounts(name, value, hint=hint)
     if values.shape not in ((), shape[-1:], shape):
         raise ValueError(f"{name} has shape {values.shape}; give a scalar or shape {shape}.")

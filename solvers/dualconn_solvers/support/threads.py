@@ -3,19 +3,20 @@
 import os
 import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sized
 
 from dualconn_solvers.support import checks, interrupts
 
 _CALL_SECONDS = 0.01
+"""The number of rows in a call is chosen so that the call takes about this long."""
 _FEW_ROWS = 64
-"""One thread does so many in one call. Where they are slow, the kernel itself looks for Ctrl-C."""
+"""A single thread does up to this many rows in one call. Slow kernels check for Ctrl-C too."""
 _WORTH_A_THREAD_SECONDS = 5e-4
+"""A thread is started only if it has at least this much work to do."""
 
 
 def thread_count(threads: int | None, name: str = "threads") -> int:
-    """The given count, or the number of cores that this process may use."""
+    """Check a number of threads. For None, give the number of cores that this process may use."""
     if threads is not None:
         return checks.integer(name, threads, 1, 1024)
     if hasattr(os, "sched_getaffinity"):
@@ -25,25 +26,40 @@ def thread_count(threads: int | None, name: str = "threads") -> int:
 
 def run_rows(
     function: Callable[..., None],
-    arguments: tuple[Any, ...],
-    workspace: Callable[[], tuple[Any, ...]],
+    arguments: tuple[Sized, *tuple[object, ...]],
+    workspace: Callable[[], tuple[object, ...]],
     threads: int,
     prepare: Callable[[int, int], None] = lambda start, stop: None,
 ) -> None:
-    """Call `function(*arguments, *workspace(), start, stop)` to cover the first argument's rows.
+    """Call `function(*arguments, *workspace(), start, stop)` until every row has been covered.
 
-    Rows are independent, so how they are shared out cannot change a result. The clock only sizes
-    the calls: Python sees Ctrl-C between them. No thread outlives the batch, so a fork is safe.
-    `prepare(start, stop)` comes before each call, in row order and never twice at once.
+    Rows are independent, so how they are shared among threads cannot change a result. The clock
+    only decides how many rows a call gets, so that Python can see Ctrl-C between calls. Every
+    thread has ended when this function returns, so a later fork is safe.
+
+    Args:
+        function: The kernel, which works on the rows from `start` up to `stop`.
+        arguments: What every call gets. The length of the first is the number of rows.
+        workspace: Makes the scratch arrays of one thread.
+        threads: The most threads to use.
+        prepare: Is called with `start` and `stop` before each call, in the order of the rows and
+            never on two threads at once.
     """
-    rows, scratch = len(arguments[0]), workspace()
-    if rows <= (1 if threads > 1 else _FEW_ROWS):  # with none, the call still compiles the function
+    rows = len(arguments[0])
+    scratch = workspace()
+    if rows <= (1 if threads > 1 else _FEW_ROWS):  # a call with no rows compiles the function
         prepare(0, rows)
         function(*arguments, *scratch, 0, rows)
         return
-    lock, done = threading.Lock(), 0
+    lock = threading.Lock()
+    done = 0
 
-    def work(scratch: tuple[Any, ...], size: int, until: int, sharers: int) -> float:
+    def work(scratch: tuple[object, ...], size: int, until: int, sharers: int) -> float:
+        """Take and run blocks of rows until row `until` is reached. Give the seconds per row.
+
+        The first block has up to `size` rows. A block takes at most one part in `sharers` of the
+        remaining rows, so that the threads finish together.
+        """
         nonlocal done
         per_row = 1e-9
         while True:
@@ -61,7 +77,7 @@ def run_rows(
             if stop >= until:
                 return per_row
 
-    per_row = work(scratch, 1, 2, 1)  # a first few rows show whether threads would pay
+    per_row = work(scratch, 1, 2, 1)  # time a few rows, to see if threads would help
     size = max(1, min(256, int(_CALL_SECONDS / per_row)))
     helpers = min(threads, rows - done, int((rows - done) * per_row / _WORTH_A_THREAD_SECONDS)) - 1
     if helpers < 1:
