@@ -1,48 +1,76 @@
-"""Lets Ctrl-C end a compiled call, which Python cannot interrupt by itself.
+"""Lets Ctrl-C end work that Python cannot interrupt by itself.
 
-Every loop that can run long calls `tick`. After some tens of milliseconds of work, that calls back
-into Python, which then runs its signal handlers. What they raise unwinds the kernels.
+Python runs signal handlers only in the main thread, and never during a compiled call. So long work
+looks for a request to stop: Python code calls `check`, and every long loop of a kernel calls
+`tick`, which calls `check` after some tens of milliseconds. What `check` raises ends the kernel.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
 
+from llvmlite.ir import IRBuilder, Value
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from dualconn_solvers.support.jit import Records, kernel
 
-_TICKS = 2_000_000
-_thread = threading.local()
+_STEPS_BETWEEN_CHECKS = 2_000_000
+_stop_events: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop_events", default=())
+"""The current thread must stop its work as soon as any of these events is set."""
+
+
+def check() -> None:
+    """Raise KeyboardInterrupt if this thread has been asked to stop.
+
+    In the main thread, the call also gives Python the chance to handle Ctrl-C.
+    """
+    for event in _stop_events.get():
+        if event.is_set():
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def stopped_by(event: threading.Event) -> Iterator[None]:
+    """Make `check` raise within the block once another thread has set `event`."""
+    token = _stop_events.set((*_stop_events.get(), event))
+    try:
+        yield
+    finally:
+        _stop_events.reset(token)
 
 
 @contextmanager
 def thread_pool(count: int) -> Iterator[ThreadPoolExecutor]:
-    """Threads whose kernels end with the block, since only the main thread receives signals."""
-    left = threading.Event()
-    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_thread, "left", left))
+    """Give a pool of `count` threads that are asked to stop when the block ends.
+
+    They also stop whenever the thread that made the pool is asked to.
+    """
+    block_ended = threading.Event()
+    events = (*_stop_events.get(), block_ended)
+    pool = ThreadPoolExecutor(count, initializer=_stop_events.set, initargs=(events,))
     try:
         yield pool
     finally:
-        left.set()
+        block_ended.set()
         pool.shutdown(cancel_futures=True)
 
 
-def check() -> None:
-    """Raise in a pool's thread whose owner has left. Calling it also runs any signal handlers."""
-    if hasattr(_thread, "left") and _thread.left.is_set():
-        raise KeyboardInterrupt
-
-
 @intrinsic  # type: ignore[untyped-decorator]
-def _call_check(typing_context: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+def _call_check(typing_context: Context) -> tuple[Signature, Callable[..., None]]:
+    """Call `check` from a kernel. It takes the GIL for the call, and passes on an exception."""
+
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, arguments: tuple[Value, ...]
+    ) -> None:
         python = context.get_python_api(builder)
         gil = python.gil_ensure()
-        function = python.unserialize(python.serialize_object(check))  # by name, for the cache
+        # The function is stored by its name, so that the machine code can be cached.
+        function = python.unserialize(python.serialize_object(check))
         result = python.call_function_objargs(function, ())
         python.decref(function)
         python.decref(result)
@@ -55,8 +83,11 @@ def _call_check(typing_context: Any) -> Any:
 
 @kernel
 def tick(users: Records, steps: int) -> None:
-    """Count work in the first user's `ticks`. One step is about one look at one user."""
+    """Count `steps` of a kernel's work, and call `check` whenever enough have gathered.
+
+    One step is about one look at one user. The count is kept in the first user's `ticks` field.
+    """
     users[0].ticks += steps
-    if users[0].ticks > _TICKS:
+    if users[0].ticks > _STEPS_BETWEEN_CHECKS:
         users[0].ticks = 0
         _call_check()
