@@ -94,12 +94,15 @@ def claim_file(path: Path) -> AbstractContextManager[Path]:
 
 
 def claim_folder(
-    folder: Path, names: Collection[str], shared: bool = True
+    folder: Path,
+    names: Collection[str],
+    shared: bool = True,
+    is_repeat: Callable[[], bool] = lambda: False,
 ) -> AbstractContextManager[Path]:
     """Hold a folder, to write the files with these names. A `shared` one may hold the user's."""
     if folder.is_file():
         raise FileExistsError(f"{folder} is a file, and a folder is needed. Choose another name.")
-    return _claim(folder, folder / LOCK, names, _refuse_foreign if shared else None)
+    return _claim(folder, folder / LOCK, names, _refuse_foreign if shared else None, is_repeat)
 
 
 def _refuse_existing(file: Path) -> None:
@@ -142,7 +145,13 @@ def first_free(path: Path, claim: Callable[[Path], AbstractContextManager[Path]]
 
 
 @contextmanager
-def _claim(path: Path, lock: Path, names: Collection[str], check: _Check | None) -> Iterator[Path]:
+def _claim(
+    path: Path,
+    lock: Path,
+    names: Collection[str],
+    check: _Check | None,
+    is_repeat: Callable[[], bool] = lambda: False,
+) -> Iterator[Path]:
     """Hold the named files beside `lock`. The system drops the lock when the process ends."""
     import filelock
 
@@ -161,6 +170,9 @@ def _claim(path: Path, lock: Path, names: Collection[str], check: _Check | None)
         for file in lock.parent.glob(".*"):  # the drafts of a writer that was killed
             if (draft := _DRAFT.fullmatch(file.name)) and draft[1] in ours:
                 file.unlink()
+        present = [lock.parent / name for name in names if os.path.lexists(lock.parent / name)]
+        if present and is_repeat():
+            _set_aside(present, path / "earlier")
         if check:
             for name in names:
                 check(lock.parent / name)
@@ -174,6 +186,15 @@ def _claim(path: Path, lock: Path, names: Collection[str], check: _Check | None)
         with suppress(OSError):
             for folder in made:
                 folder.rmdir()
+
+
+def _set_aside(files: Collection[Path], folder: Path) -> None:
+    """Move files into a new folder, which gets a number after its name if that name is taken."""
+    with first_free(folder, claim_file) as free, naming(free):
+        free.mkdir()
+        for file in files:
+            file.rename(free / file.name)
+    print(f"Moved the files of the earlier try to {free}.", file=sys.stderr)
 
 
 def _real(path: Path) -> Path:
