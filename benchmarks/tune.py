@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dualconn_baselines import MULTI_AP_SUITES, SUITES, evaluate
-from dualconn_baselines.envs.multi_ap import rules as multi_ap
-from dualconn_baselines.envs.queue import rules as queue
-from dualconn_baselines.envs.slot import rules as slot
-from dualconn_baselines.envs.stale import rules as stale
+from dualconn_baselines.envs.multi_ap import baselines as multi_ap
+from dualconn_baselines.envs.queue import baselines as queue
+from dualconn_baselines.envs.slot import baselines as slot
+from dualconn_baselines.envs.stale import baselines as stale
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env import WalkingUsers
 

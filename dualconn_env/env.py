@@ -48,15 +48,15 @@ class DualConnEnv(Adapter, gymnasium.Env[Observation, Action]):
         self._core.generators[0] = self.np_random
         self._core.begin([0], options=options)
         self._viewer.show()
-        info = self._core.only.results()[4] if self._core.settings.numpy_info else {}
+        info = self._core.single.results()[4] if self._core.settings.numpy_info else {}
         return self._core.observe()[0], {key: np.zeros_like(x)[()] for key, x in info.items()}
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         core = self._core
-        only = core.only
-        core.step(core.checked_actions(action, False), only.outcome)
+        single = core.single
+        core.step(core.checked_actions(action, False), single.outcome)
         self._viewer.show()
-        results = only.results()
+        results = single.results()
         if core.settings.numpy_info:
             results[4].update({key: np.asarray(x)[()] for key, x in results[4].items()})
         return results

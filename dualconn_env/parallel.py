@@ -10,8 +10,8 @@ from pettingzoo import ParallelEnv
 
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.configuration.random_streams import Purpose, stream
-from dualconn_env.core import agent_view
 from dualconn_env.core.actions import Action
+from dualconn_env.core.agents import observe_agents, spaces_of_agent
 from dualconn_env.core.observation import Observation
 from dualconn_solvers.support import checks
 
@@ -39,7 +39,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self.np_random = np.random.default_rng()
         """For wrappers such as SuperSuit's. It is not the episodes' own, so no slot changes."""
         self.state_space = core.observation_space
-        spaces = {agent: agent_view.spaces(core) for agent in self.possible_agents}
+        spaces = {agent: spaces_of_agent(core) for agent in self.possible_agents}
         self.observation_spaces = {agent: seen for agent, (seen, _) in spaces.items()}
         self.action_spaces = {agent: chosen for agent, (_, chosen) in spaces.items()}
 
@@ -64,24 +64,24 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
             self.np_random = stream(Purpose.WRAPPERS, seed, 0)
         self.agents = self.possible_agents.copy()
         self._viewer.show()
-        return self._each(agent_view.observe(self._core)[0]), {agent: {} for agent in self.agents}
+        return self._each(observe_agents(self._core)[0]), {agent: {} for agent in self.agents}
 
     def step(
         self, actions: dict[str, Action]
     ) -> tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         core, agents = self._core, self.possible_agents
-        core.step(core.checked_actions(self._joint(actions), False), core.only.outcome)
+        core.step(core.checked_actions(self._joint(actions), False), core.single.outcome)
         self._viewer.show()
         if core.finished[0]:
             self.agents = []
-        _, reward, terminated, truncated, info = core.only.results()
+        _, reward, terminated, truncated, info = core.single.results()
         team = [reward] * len(agents)
         own_infos = [
             {key: value[i].item() if np.ndim(value) else value for key, value in info.items()}
             for i in range(len(agents))
         ]
         return (
-            self._each(agent_view.observe(core)[0]),
+            self._each(observe_agents(core)[0]),
             self._each(team if self._reward == "team" else core.own_rewards()[0].tolist()),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),

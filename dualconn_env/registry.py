@@ -32,7 +32,7 @@ def declaration(env: object) -> type[Settings]:
     return ENVIRONMENTS[checks.choice("env", env, ENVIRONMENTS)].SETTINGS
 
 
-def alike(one: str, other: str) -> bool:
+def share_actions(one: str, other: str) -> bool:
     """Whether a policy of one environment can play the other."""
     return declaration(one).MODES is declaration(other).MODES
 

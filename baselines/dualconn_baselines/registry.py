@@ -1,14 +1,14 @@
 """Every environment's baselines, suites and report."""
 
 from dualconn_baselines.common.benchmark import Benchmark, Maker, Suites
-from dualconn_env.registry import alike, declared_in
+from dualconn_env.registry import declared_in, share_actions
 
 BENCHMARKS: dict[str, Benchmark] = declared_in("dualconn_baselines", "BENCHMARK")
 
 
 def baselines_of(*envs: str) -> dict[str, Maker]:
     """All that can play any of these environments. One's own come before those of another."""
-    homes = (x for home, x in BENCHMARKS.items() if any(alike(home, env) for env in envs))
+    homes = (x for home, x in BENCHMARKS.items() if any(share_actions(home, env) for env in envs))
     own = (BENCHMARKS[env] for env in envs)
     return {name: maker for each in (*homes, *own) for name, maker in each.baselines.items()}
 

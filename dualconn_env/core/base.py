@@ -17,10 +17,10 @@ from gymnasium.utils import seeding
 from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.core.actions import Action, all_finite
+from dualconn_env.core.csi import Csi, measure
 from dualconn_env.core.episodes import Episodes
 from dualconn_env.core.observation import FEATURES, LIMIT, Observation
-from dualconn_env.core.outcome import Keys, OnlyOutcome, Outcome
-from dualconn_env.core.reports import Reports, measure
+from dualconn_env.core.outcome import Keys, Outcome, SingleOutcome
 from dualconn_env.rendering.scene import Detail, Scene
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import from_records
@@ -66,12 +66,12 @@ class Core(ABC):
         self.last: Outcome | None = None
         measured = np.zeros_like(state.table) if settings.csi_error_db else state.table
         known = np.zeros_like(state.slots)
-        self._reports = Reports(measured, known, settings.csi_delay, settings.history)
+        self._csi = Csi(measured, known, settings.csi_delay, settings.history)
         self._kernel: Callable[..., None] | None = None
-        self._only: OnlyOutcome | None = None
+        self._single: SingleOutcome | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kernel": None, "_only": None}
+        return self.__dict__ | {"_kernel": None, "_single": None}
 
     def require_started(self) -> None:
         if not self.started:
@@ -99,7 +99,7 @@ class Core(ABC):
 
     def _report(self, envs: Any, slots: Any) -> Records:
         now = np.minimum(slots, self._state.lengths[envs] - 1)
-        return self._reports.measured[envs, np.maximum(now - self._reports.delay, 0)].copy()
+        return self._csi.measured[envs, np.maximum(now - self._csi.delay, 0)].copy()
 
     def episode_slots(self, *index: Any) -> Records:
         """A copy of the episodes' slots as they are played, indexed by environment and slot."""
@@ -160,7 +160,7 @@ class Core(ABC):
             children = [rng.spawn(1)[0] for rng in generators]
             chances = np.array([rng.random(self.settings.n_users) for rng in children])
             for env, rng in zip(envs if error_db else (), children, strict=False):
-                self._reports.measured[env] = measure(self._state.table[env], error_db, rng)
+                self._csi.measured[env] = measure(self._state.table[env], error_db, rng)
             self._start(rows, chances, options or {})
         self.started = True
 
@@ -207,10 +207,12 @@ class Core(ABC):
         return outcome
 
     @property
-    def only(self) -> OnlyOutcome:
+    def single(self) -> SingleOutcome:
         """What a batch of one steps into."""
-        self._only = self._only or OnlyOutcome(self.KEYS, self.settings.n_users, self.features)
-        return self._only
+        self._single = self._single or SingleOutcome(
+            self.KEYS, self.settings.n_users, self.features
+        )
+        return self._single
 
     def try_actions(self, actions: Floats) -> Outcome:
         """What would follow from actions shaped `(envs, count, entries)`, with a row for each.

@@ -77,7 +77,7 @@ class Outcome(NamedTuple):
         return info
 
 
-class OnlyOutcome:
+class SingleOutcome:
     """For a batch of one: an Outcome to fill at every step, and Gymnasium's results from it."""
 
     def __init__(self, keys: Keys, users: int, features: int) -> None:

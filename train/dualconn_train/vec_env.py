@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.core import agent_view
+from dualconn_env.core import agents
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
 
@@ -111,10 +111,10 @@ class AgentsVecEnv(DualConnVecEnv):
 
     def _sizes(self) -> tuple[int, Box, Any]:
         rows = self._core.n_envs * self._core.settings.n_users
-        return rows, *agent_view.spaces(self._core)
+        return rows, *agents.spaces_of_agent(self._core)
 
     def _observe(self, outcome: Outcome | None = None) -> Observation:
-        return agent_view.observe(self._core).reshape(self.num_envs, -1)
+        return agents.observe_agents(self._core).reshape(self.num_envs, -1)
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]

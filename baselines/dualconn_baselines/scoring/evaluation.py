@@ -15,7 +15,7 @@ from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
 from dualconn_env.configuration.settings import HINDSIGHT
-from dualconn_env.core import agent_view
+from dualconn_env.core import agents
 from dualconn_env.core.base import Core, Task
 from dualconn_env.registry import make_core
 from dualconn_env.scenarios.base import Recording
@@ -107,7 +107,7 @@ def validate(policy: Any, episodes: int, given: dict[str, Any]) -> Report:
     core.begin(range(episodes))
     state = None
     while not core.finished.all():
-        seen = agent_view.observe(core) if policy.per_agent else core.observe()
+        seen = agents.observe_agents(core) if policy.per_agent else core.observe()
         actions, state = policy.predict(seen, state)
         core.step(core.checked_actions(actions.reshape(episodes, -1), batched=True))
     seconds = np.zeros((episodes, core.settings.horizon))

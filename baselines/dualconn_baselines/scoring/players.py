@@ -36,7 +36,7 @@ def player(
         return core.observe()[0]
 
     def step(action: Any) -> Any:
-        outcome = core.step(core.checked_actions(action, False), core.only.outcome)
+        outcome = core.step(core.checked_actions(action, False), core.single.outcome)
         after_slot()
         return outcome.observations[0].copy()
 

@@ -7,7 +7,7 @@ from dualconn_baselines.registry import BENCHMARKS, baselines_of
 from dualconn_baselines.scoring.wrapped import Wrapped
 from dualconn_env.configuration.declarations import BROUGHT, Role
 from dualconn_env.configuration.settings import DEFAULT_ENV
-from dualconn_env.registry import alike, declaration, unresolved_settings
+from dualconn_env.registry import declaration, share_actions, unresolved_settings
 
 
 def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
@@ -26,7 +26,7 @@ def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
                 f"{env} has {', '.join(known)}."
             )
         return given | ({"action": mode} if (mode := BENCHMARKS[env].modes.get(name)) else {})
-    if not alike(own := needs.get("env", env), env):
+    if not share_actions(own := needs.get("env", env), env):
         raise ValueError(f"The policy plays {own}, and not {env}. Pass that as env, or as --env.")
     for name, value in _brought(needs, env, Role.SPACES).items():
         if (found := given.get(name, value)) != value:

@@ -10,7 +10,7 @@ from dualconn_env.core.actions import Action
 from dualconn_env.core.base import Core, Task
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
-from dualconn_env.envs.multi_ap import rules, step
+from dualconn_env.envs.multi_ap import dynamics, step
 from dualconn_env.envs.multi_ap.observation import widths
 from dualconn_env.envs.multi_ap.rendering import Handovers
 from dualconn_env.envs.multi_ap.settings import MultiApSettings
@@ -54,7 +54,7 @@ class MultiApCore(Core):
     Terminated after `horizon` slots.
     """
 
-    SETTINGS, KEYS, OWN_OPTIONS = MultiApSettings, rules.KEYS, ("start",)
+    SETTINGS, KEYS, OWN_OPTIONS = MultiApSettings, dynamics.KEYS, ("start",)
     settings: MultiApSettings
 
     def __init__(self, settings: MultiApSettings, n_envs: int, count_name: str) -> None:
@@ -95,7 +95,7 @@ class MultiApCore(Core):
         self._held.named[envs] = self.serving[envs, None]
 
     def _observe(self, out: Observation) -> None:
-        step.observe(self._state, self._held, self._reports, out)
+        step.observe(self._state, self._held, self._csi, out)
 
     def _play(self, actions: Floats, outcome: Outcome, trial: bool) -> None:
         if self.choices:
@@ -109,15 +109,15 @@ class MultiApCore(Core):
             )
             if self.settings.stale:  # the solver knew only the reports
                 rates, demand = outcome.amounts[:, RATE_AP], reported[1]["demand"].repeat(count, 0)
-                actions = rules.joint_action(actions, self.aps, rates, demand).astype(float)
-        self._call(step.play, self._state, self._held, self._reports, actions, outcome, trial)
+                actions = dynamics.joint_action(actions, self.aps, rates, demand).astype(float)
+        self._call(step.play, self._state, self._held, self._csi, actions, outcome, trial)
 
     def action_for(self, solution: Any, batched: bool) -> Action:
         each = solution if batched and isinstance(solution, Sequence) else [solution]
         named, rates = self._scheduled(each, HandoverSchedule, ("ap", "rate_ap")).swapaxes(0, 1)
         action: Action = named.astype(np.int64)
         if not self.choices:
-            action = rules.joint_action(
+            action = dynamics.joint_action(
                 named, self.aps, rates, self.by_user(self.slots)[1]["demand"]
             )
         return action if batched else action[0]
@@ -125,7 +125,7 @@ class MultiApCore(Core):
     def own_rewards(self) -> Floats:
         assert self.last is not None
         amounts = self.last.amounts.swapaxes(0, 1)
-        return np.asarray(rules.bill(amounts, self.networks, self.settings.price_late)[1])
+        return np.asarray(dynamics.bill(amounts, self.networks, self.settings.price_late)[1])
 
     def tally(self) -> dict[str, Any]:
         """With the shares of the users that hand over, and that so return to an AP just left."""
@@ -140,5 +140,5 @@ class MultiApCore(Core):
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Handovers:
         played = self.played[env]
-        costs = self._state.log[env, :played, rules.COST]
-        return Handovers(self._held.named[env, : played + 1], amounts[rules.LATE], costs)
+        costs = self._state.log[env, :played, dynamics.COST]
+        return Handovers(self._held.named[env, : played + 1], amounts[dynamics.LATE], costs)

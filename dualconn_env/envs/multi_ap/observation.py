@@ -1,5 +1,6 @@
 """What the agent sees: each user's own features, and then a block for each AP."""
 
+from dualconn_env.core.csi import Csi
 from dualconn_env.core.observation import (
     FEATURES,
     Observation,
@@ -9,7 +10,6 @@ from dualconn_env.core.observation import (
     observe_slot,
     snr_features,
 )
-from dualconn_env.core.reports import Reports
 from dualconn_env.core.state import State, current
 from dualconn_solvers.multi_ap.slot import Integers
 from dualconn_solvers.support.jit import plain, routine
@@ -27,18 +27,18 @@ def widths(history: int) -> tuple[int, int]:
 @routine
 def observe_users(
     state: State,
-    reports: Reports,
+    csi: Csi,
     env: int,
     attached: Integers,
     price_late: float,
     out: Observation,
 ) -> None:
     now, network, users = current(state, env), state.networks[env], len(attached)
-    aps, width, known = state.slots.shape[1] // users, len(out) // users, reports.known[env]
-    newest, (own_width, block) = max(now - reports.delay, 0), widths(reports.history)
+    aps, width, known = state.slots.shape[1] // users, len(out) // users, csi.known[env]
+    newest, (own_width, block) = max(now - csi.delay, 0), widths(csi.history)
     for i in range(users):
-        known[i] = reports.measured[env, newest, i]
-        known[i].gain_ap = reports.measured[env, newest, attached[i] * users + i].gain_ap
+        known[i] = csi.measured[env, newest, i]
+        known[i].gain_ap = csi.measured[env, newest, attached[i] * users + i].gain_ap
         known[i].demand = state.slots[env, i].demand
     observe_slot(known[:users], network, out, width)
     time_left = clip(log2(1.0 + state.lengths[env] - state.played[env]) / 2)
@@ -48,8 +48,8 @@ def observe_users(
         own[APS], own[TIME_LEFT], own[PRICE_LATE] = count, time_left, lateness
         for ap in range(aps):
             own[own_width + ap * block] = ap == attached[i]
-            for age in range(reports.history):
-                link = reports.measured[env, max(newest - age, 0), ap * users + i]
+            for age in range(csi.history):
+                link = csi.measured[env, max(newest - age, 0), ap * users + i]
                 to_ap, to_bs = snr_features(link, network[i])
                 own[own_width + ap * block + 1 + age] = to_ap
                 if age > 0 and ap == 0:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from dualconn_env.core.csi import Csi
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import REWARD, TERMINATED, Outcome
-from dualconn_env.core.reports import Reports
 from dualconn_env.core.state import State, advance
-from dualconn_env.envs.multi_ap import rules
+from dualconn_env.envs.multi_ap import dynamics
 from dualconn_env.envs.multi_ap.observation import observe_users
 from dualconn_env.radio import RATE_AP, RATE_BS
 from dualconn_solvers.exact.shares import block_of
@@ -31,24 +31,24 @@ def _pay(state: State, price_late: float, env: int, outcome: Outcome, row: int) 
     totals[:, row] = 0.0
     for i, limits in enumerate(network):
         own = amounts[:, i]
-        own[rules.LATE] = max(state.slots[env, i].demand - own[RATE_AP] - own[RATE_BS], 0.0)
-        cost, reward = rules.bill(own, limits, price_late)
+        own[dynamics.LATE] = max(state.slots[env, i].demand - own[RATE_AP] - own[RATE_BS], 0.0)
+        cost, reward = dynamics.bill(own, limits, price_late)
         totals[REWARD, row] += reward / len(network)
-        totals[rules.COST, row] += cost
-        totals[rules.TOTAL_LATE, row] += own[rules.LATE]
+        totals[dynamics.COST, row] += cost
+        totals[dynamics.TOTAL_LATE, row] += own[dynamics.LATE]
 
 
 @entry
-def observe(state: State, held: Attachments, reports: Reports, out: Observation) -> None:
+def observe(state: State, held: Attachments, csi: Csi, out: Observation) -> None:
     for env in range(len(out)):
-        observe_users(state, reports, env, held.attached[env], held.price_late, out[env])
+        observe_users(state, csi, env, held.attached[env], held.price_late, out[env])
 
 
 @entry
 def play(
     state: State,
     held: Attachments,
-    reports: Reports,
+    csi: Csi,
     actions: Floats,
     outcome: Outcome,
     trial: bool,
@@ -61,21 +61,21 @@ def play(
         attached, named, out = held.attached[env], outcome.marks[row, 0], outcome.amounts[row]
         if state.finished[env]:
             outcome.totals[:, row], out[:], named[:] = 0.0, 0.0, 0
-            observe_users(state, reports, env, attached, held.price_late, outcome.observations[row])
+            observe_users(state, csi, env, attached, held.price_late, outcome.observations[row])
             continue
         for i in range(users):
             entries = action[i * width : (i + 1) * width - 2]
-            named[i] = rules.preferred(entries, attached[i]) if width > 1 else int(action[i])
+            named[i] = dynamics.preferred(entries, attached[i]) if width > 1 else int(action[i])
             held.serving[i] = named[i] if named[i] == attached[i] else HANDOVER
         if width > 1:
             links, network = state.slots[env], state.networks[env]
-            rules.carry_joint(links, network, held.serving, action, held.at_ap, out)
+            dynamics.carry_joint(links, network, held.serving, action, held.at_ap, out)
         _pay(state, held.price_late, env, outcome, row)
         if not trial:
             outcome.flags[TERMINATED, env] = advance(state, outcome, env)
             for i in range(users):
                 attached[i] = held.named[env, state.played[env], i] = named[i]
-        observe_users(state, reports, env, named, held.price_late, outcome.observations[row])
+        observe_users(state, csi, env, named, held.price_late, outcome.observations[row])
 
 
 @entry

@@ -10,7 +10,7 @@ from dualconn_env.core.actions import Action
 from dualconn_env.core.base import Core, Task
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
-from dualconn_env.envs.queue import rules, step
+from dualconn_env.envs.queue import dynamics, step
 from dualconn_env.envs.queue.rendering import Backlogs
 from dualconn_env.envs.queue.settings import QueueSettings
 from dualconn_solvers import Problem, solve_episode
@@ -52,7 +52,7 @@ class QueueCore(Core):
     Terminated after `horizon` slots, when everything that is left is due.
     """
 
-    SETTINGS, KEYS, OWN_OPTIONS = QueueSettings, rules.KEYS, ("deadlines",)
+    SETTINGS, KEYS, OWN_OPTIONS = QueueSettings, dynamics.KEYS, ("deadlines",)
     settings: QueueSettings
 
     def __init__(self, settings: QueueSettings, n_envs: int, count_name: str) -> None:
@@ -87,7 +87,7 @@ class QueueCore(Core):
         step.start(self._state, self._held, envs)
 
     def _observe(self, out: Observation) -> None:
-        step.observe(self._state, self._held, self._reports, out)
+        step.observe(self._state, self._held, self._csi, out)
 
     def _play(self, actions: Floats, outcome: Outcome, trial: bool) -> None:
         backlogs, joint = self.backlogs, self.settings.action == "joint"
@@ -102,8 +102,8 @@ class QueueCore(Core):
                 self._episodes.threads,
             )
             if self.settings.stale:  # the solver knew only the reports
-                joint, actions = True, rules.action_for(backlogs, outcome.amounts).astype(float)
-        batch = self._state, self._held, self._reports
+                joint, actions = True, dynamics.action_for(backlogs, outcome.amounts).astype(float)
+        batch = self._state, self._held, self._csi
         self._call(step.play, *batch, backlogs, joint, actions, outcome, trial)
 
     def action_for(self, solution: Any, batched: bool) -> Action:
@@ -115,7 +115,7 @@ class QueueCore(Core):
 
     def realise(self, allocations: Floats) -> Action:
         """For each environment, the "joint" action that gives these rows of ALLOCATION."""
-        return rules.action_for(self.backlogs, allocations)
+        return dynamics.action_for(self.backlogs, allocations)
 
     def own_rewards(self) -> Floats:
         """One user has no optimum of its own, so it saves against offloading all at once."""
@@ -132,5 +132,5 @@ class QueueCore(Core):
         if played and not self.finished[env]:  # take the next slot's arrivals out again
             classes = np.minimum(self.deadlines[env], self.slots_left[env] - 1)
             backlog[np.arange(len(backlog)), classes] -= self.slots["demand"][env]
-        costs = self._state.log[env, :played, [rules.COST, rules.AT_ONCE_COST]]
-        return Backlogs(backlog.clip(0), amounts[rules.LATE], self.deadlines[env], *costs)
+        costs = self._state.log[env, :played, [dynamics.COST, dynamics.AT_ONCE_COST]]
+        return Backlogs(backlog.clip(0), amounts[dynamics.LATE], self.deadlines[env], *costs)

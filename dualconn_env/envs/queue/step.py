@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dualconn_env.core.csi import Csi, observe_history, recall
 from dualconn_env.core.observation import FEATURES, Observation, clip, log2, log10, observe_slot
 from dualconn_env.core.outcome import REWARD, TERMINATED, Outcome
-from dualconn_env.core.reports import Reports, observe_history, recall
 from dualconn_env.core.state import State, advance, current
-from dualconn_env.envs.queue import rules
-from dualconn_env.envs.queue.rules import BACKLOG, LATE, total
+from dualconn_env.envs.queue import dynamics
+from dualconn_env.envs.queue.dynamics import BACKLOG, LATE, total
 from dualconn_env.radio import RATE_AP, RATE_BS
 from dualconn_solvers.exact.shares import block_of
 from dualconn_solvers.priced.packing import Workspace
@@ -53,29 +53,29 @@ def _pay(state: State, held: Queues, env: int, backlog: Floats, outcome: Outcome
     at_once, growth = held.at_once[env, state.played[env]], 0.0
     for i in range(amounts.shape[1]):
         sent = amounts[RATE_AP, i] + amounts[RATE_BS, i]
-        amounts[LATE, i], amounts[BACKLOG, i] = rules.drain(backlog[i], sent)
+        amounts[LATE, i], amounts[BACKLOG, i] = dynamics.drain(backlog[i], sent)
         growth += state.slots[env, i].demand - sent - amounts[LATE, i]
-    cost = rules.bill(network, held.price_late, amounts)
+    cost = dynamics.bill(network, held.price_late, amounts)
     # Backlogs start and end empty, so the charge for their growth sums to 0 over an episode.
     charge = network.price_bs * growth / GBIT
     totals[REWARD, row] = (at_once - cost - charge) * held.scales[env]
-    totals[rules.COST, row], totals[rules.AT_ONCE_COST, row] = cost, at_once
-    totals[rules.TOTAL_LATE, row] = total(amounts[LATE])
-    totals[rules.TOTAL_BACKLOG, row] = total(amounts[BACKLOG])
+    totals[dynamics.COST, row], totals[dynamics.AT_ONCE_COST, row] = cost, at_once
+    totals[dynamics.TOTAL_LATE, row] = total(amounts[LATE])
+    totals[dynamics.TOTAL_BACKLOG, row] = total(amounts[BACKLOG])
 
 
 @routine
 def _observe(
-    state: State, held: Queues, reports: Reports, env: int, backlog: Floats, out: Observation
+    state: State, held: Queues, csi: Csi, env: int, backlog: Floats, out: Observation
 ) -> None:
     """The features of a slot whose demands are the whole backlogs, and then the queues' own."""
-    now, known, network = current(state, env), reports.known[env], state.networks[env]
+    now, known, network = current(state, env), csi.known[env], state.networks[env]
     (users, classes), width = backlog.shape, len(out) // len(backlog)
-    recall(reports, env, now)
+    recall(csi, env, now)
     for i in range(users):
         known[i].demand = total(backlog[i])
     observe_slot(known, network, out, width)
-    observe_history(reports, env, now, network, out)
+    observe_history(csi, env, now, network, out)
     time_left = clip(log2(1.0 + state.lengths[env] - state.played[env]) / 2)
     lateness = clip(log10(held.price_late / network[0].price_bs))
     for i in range(users):
@@ -105,16 +105,16 @@ def start(state: State, held: Queues, envs: NDArray[np.intp]) -> None:
 
 
 @entry
-def observe(state: State, held: Queues, reports: Reports, out: Observation) -> None:
+def observe(state: State, held: Queues, csi: Csi, out: Observation) -> None:
     for env in range(len(out)):
-        _observe(state, held, reports, env, held.backlogs[env], out[env])
+        _observe(state, held, csi, env, held.backlogs[env], out[env])
 
 
 @entry
 def play(
     state: State,
     held: Queues,
-    reports: Reports,
+    csi: Csi,
     backlogs: Floats,
     joint: bool,
     actions: Floats,
@@ -132,13 +132,13 @@ def play(
         else:
             if joint:
                 slot, network = state.slots[env], state.networks[env]
-                rules.carry_backlog(slot, network, backlog, actions[row], out)
+                dynamics.carry_backlog(slot, network, backlog, actions[row], out)
             _pay(state, held, env, backlog, outcome, row)
             if not trial:
                 outcome.flags[TERMINATED, env] = advance(state, outcome, env)
                 if not state.finished[env]:
                     _arrive(state, held, env)
-        _observe(state, held, reports, env, backlog, outcome.observations[row])
+        _observe(state, held, csi, env, backlog, outcome.observations[row])
 
 
 @entry
@@ -162,5 +162,5 @@ def carry_at_prices(
             backlog = held.backlogs[env, i]
             amounts[i, 0], amounts[i, 1] = backlog[0], total(backlog[1:])
             prices[i, 0] = held.price_late
-            prices[i, 1] = rules.price_of(actions[row, i], network[i], held.price_late)
+            prices[i, 1] = dynamics.price_of(actions[row, i], network[i], held.price_late)
         solve_priced(work, slot, network, amounts, prices, _GAP, _NODES, out[row])

@@ -79,7 +79,7 @@ class SlotCore(Core):
         if self._rules.observe:
             observe(self._state.slots, self._state.networks, out)
         else:
-            step.observe_reports(self._state, self._reports, out)
+            step.observe_reports(self._state, self._csi, out)
 
     def _play(self, actions: Floats, outcome: Outcome, trial: bool) -> None:
         if self._rules.repair:

@@ -1,8 +1,8 @@
 """One step of a batch, as one kernel."""
 
+from dualconn_env.core.csi import Csi, observe_history, recall
 from dualconn_env.core.observation import Observation, observe_slot
 from dualconn_env.core.outcome import TERMINATED, TRUNCATED, Outcome
-from dualconn_env.core.reports import Reports, observe_history, recall
 from dualconn_env.core.state import State, advance, current
 from dualconn_env.envs.slot.actions import carry_slot
 from dualconn_env.envs.slot.reward import FEASIBLE, Rules, settle
@@ -47,15 +47,15 @@ def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
 
 
 @entry
-def observe_reports(state: State, reports: Reports, out: Observation) -> None:
+def observe_reports(state: State, csi: Csi, out: Observation) -> None:
     """Demands are current, whatever the age of the gains."""
     for env in range(len(out)):
-        now, known = current(state, env), reports.known[env]
-        recall(reports, env, now)
+        now, known = current(state, env), csi.known[env]
+        recall(csi, env, now)
         for i in range(len(known)):
             known[i].demand = state.slots[env, i].demand
         observe_slot(known, state.networks[env], out[env], out.shape[1] // len(known))
-        observe_history(reports, env, now, state.networks[env], out[env])
+        observe_history(csi, env, now, state.networks[env], out[env])
 
 
 @entry

@@ -12,7 +12,7 @@ from dualconn_baselines.scoring.labels import conditions_of
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.configuration.settings import DEFAULT_ENV
-from dualconn_env.registry import alike, checked_settings
+from dualconn_env.registry import checked_settings, share_actions
 from dualconn_env.storage.outputs import claim_file, first_free
 from dualconn_solvers.support import checks
 from dualconn_train.cli.options import Episodes, Json, Scheduler, Seed, Split, Workers, World
@@ -118,7 +118,7 @@ def play(
     as_json: Json = False,
 ) -> None:
     """Write a GIF of a policy playing one episode."""
-    if policy == "pretrained" and not alike(env := world.settings()["env"], DEFAULT_ENV):
+    if policy == "pretrained" and not share_actions(env := world.settings()["env"], DEFAULT_ENV):
         policy = [*shipped_for(env), policy][0]
     entry = specs.entry(policy)
     if out and (out.suffix.lower() != ".gif" or out.exists()):

@@ -29,8 +29,8 @@ class _Recorded(Steered):
 
     def step(self, actions: Any, *_: Any) -> Any:
         stored = (actions if self.choices else actions.clip(-1, 1)).astype(self.action_space.dtype)
-        outcome = super().step(stored.astype(float), self.only.outcome)
-        self.steps.append((stored[0], *self.only.results()))
+        outcome = super().step(stored.astype(float), self.single.outcome)
+        self.steps.append((stored[0], *self.single.results()))
         return outcome
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dualconn_env.core import agent_view
+from dualconn_env.core import agents
 from dualconn_env.core.base import Core
 from dualconn_env.core.observation import Observation
 from dualconn_env.registry import checked_settings, make_core
@@ -57,7 +57,7 @@ class Group(Descent):
     def _build(self, *sizes: int) -> nn.ModuleList:
         (inputs, outputs), width = sizes, self._recipe["width"]
         if self._steps.per_agent:  # nothing passes between the users
-            widths = [inputs + len(agent_view.BROADCAST), *[width] * self._recipe["depth"]]
+            widths = [inputs + len(agents.BROADCAST), *[width] * self._recipe["depth"]]
             layers = (x for pair in pairwise(widths) for x in (nn.Linear(*pair), nn.ReLU()))
             trunk = nn.Sequential(nn.Unflatten(1, (-1, widths[0])), *layers)
             actor: Any = nn.Sequential(trunk, nn.Linear(width, outputs))
@@ -94,7 +94,7 @@ class Group(Descent):
         policy, seen, state, left_behind = self._steps, core.observe(), None, None
         rows = np.arange(core.n_envs)
         while not core.finished.any():
-            features = agent_view.observe(core) if policy.per_agent else _by_user(seen, core)
+            features = agents.observe_agents(core) if policy.per_agent else _by_user(seen, core)
             if state is not None:
                 state[: core.n_envs // (2 * _FORGETFUL) * 2] = 0
             state, recalled = policy.remember(state, features)

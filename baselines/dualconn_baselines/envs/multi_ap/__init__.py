@@ -2,8 +2,8 @@
 
 from dualconn_baselines.common.benchmark import Benchmark, at_random
 from dualconn_baselines.common.schedules import in_hindsight
+from dualconn_baselines.envs.multi_ap.baselines import MAKERS
 from dualconn_baselines.envs.multi_ap.report import HandoverReport
-from dualconn_baselines.envs.multi_ap.rules import MAKERS
 from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
 
 ENV = "DualConnMultiAP-v0"

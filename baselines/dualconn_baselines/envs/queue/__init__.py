@@ -1,8 +1,8 @@
 """The baselines and the report of DualConnQueue-v0."""
 
 from dualconn_baselines.common.benchmark import Benchmark, at_random
+from dualconn_baselines.envs.queue.baselines import MAKERS
 from dualconn_baselines.envs.queue.report import QueueReport
-from dualconn_baselines.envs.queue.rules import MAKERS
 from dualconn_baselines.envs.slot.suites import SUITES
 
 ENV = "DualConnQueue-v0"

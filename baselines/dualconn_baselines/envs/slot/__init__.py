@@ -1,7 +1,7 @@
 """The baselines and suites of DualConn-v0."""
 
 from dualconn_baselines.common.benchmark import Benchmark
-from dualconn_baselines.envs.slot.rules import MAKERS
+from dualconn_baselines.envs.slot.baselines import MAKERS
 from dualconn_baselines.envs.slot.suites import SUITES
 
 ENV, BENCHMARK = "DualConn-v0", Benchmark(MAKERS, ("optimal", "greedy"), SUITES)

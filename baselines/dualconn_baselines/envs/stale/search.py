@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_baselines.envs.slot.rules import solve_for
+from dualconn_baselines.envs.slot.baselines import solve_for
 from dualconn_env.core.actions import quotient
 from dualconn_env.radio import POWER_AP, RATE_AP, close_loop
 from dualconn_solvers.exact.shares import ALLOCATION, LN2, expm1

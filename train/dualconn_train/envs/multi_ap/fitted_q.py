@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from dualconn_env.core.base import Core
-from dualconn_env.envs.multi_ap.rules import joint_action
+from dualconn_env.envs.multi_ap.dynamics import joint_action
 from dualconn_env.registry import checked_settings, make_core
 from dualconn_train.envs.multi_ap.policy import INPUTS, LinkPolicy, links_of
 from dualconn_train.learners.descent import Descent

@@ -6,7 +6,7 @@ The right price is the value of the last bit that stays behind, so it depends on
 import numpy as np
 
 from dualconn_env.core.observation import decode
-from dualconn_env.envs.queue.rules import price_of
+from dualconn_env.envs.queue.dynamics import price_of
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.priced.packing import Workspace, workspace
 from dualconn_solvers.priced.slot import solve_priced

@@ -9,7 +9,7 @@ import numpy as np
 
 from dualconn_baselines.common.benchmark import Decide, Maker
 from dualconn_baselines.common.fading import Fading
-from dualconn_baselines.envs.slot.rules import by_solver, in_any_mode, solve_for
+from dualconn_baselines.envs.slot.baselines import by_solver, in_any_mode, solve_for
 from dualconn_baselines.envs.stale.search import QUANTILES, best_expected
 from dualconn_env.envs.slot.core import SlotCore
 from dualconn_solvers.exact.shares import TINY_GAIN

@@ -12,14 +12,14 @@ from dualconn_env.radio import POWER_AP, RATE_AP
 BROADCAST = ("noise_rise", "throughput", "heard")
 
 
-def spaces(core: Core) -> tuple[Box, Any]:
+def spaces_of_agent(core: Core) -> tuple[Box, Any]:
     """Of one agent's observations, and of its actions."""
     seen = Box(-LIMIT, LIMIT, (core.features + len(BROADCAST),), np.float32)
     vars(seen)["needs"] = core.settings.needs
     return seen, Discrete(core.choices) if core.choices else Box(-1, 1, (core.width,), np.float32)
 
 
-def observe(core: Core) -> Observation:
+def observe_agents(core: Core) -> Observation:
     """Shaped `(envs, users, features + BROADCAST)`. The broadcast is 0 in an episode's first slot.
 
     The AP measures all three itself: log10 of its received power over its noise, halved; the

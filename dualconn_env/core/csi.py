@@ -10,7 +10,7 @@ from dualconn_solvers.support.jit import Records, kernel
 _FIRST_PAIR = len(FEATURES)
 
 
-class Reports(NamedTuple):
+class Csi(NamedTuple):
     measured: Records
     """Each slot's gains as they were measured, shaped `(envs, horizon, links)`."""
     known: Records
@@ -29,20 +29,18 @@ def measure(slots: Records, error_db: float, rng: np.random.Generator) -> Record
 
 
 @kernel
-def recall(reports: Reports, env: int, now: int) -> None:
+def recall(csi: Csi, env: int, now: int) -> None:
     """Put the newest report into `known`. Slots before the first repeat the first."""
-    for i in range(reports.known.shape[1]):
-        reports.known[env, i] = reports.measured[env, max(now - reports.delay, 0), i]
+    for i in range(csi.known.shape[1]):
+        csi.known[env, i] = csi.measured[env, max(now - csi.delay, 0), i]
 
 
 @kernel
-def observe_history(
-    reports: Reports, env: int, now: int, network: Records, out: Observation
-) -> None:
+def observe_history(csi: Csi, env: int, now: int, network: Records, out: Observation) -> None:
     """Write the older pairs of SNRs after each user's FEATURES, the newest first."""
     width = len(out) // len(network)
-    for age in range(1, reports.history):
-        slot = reports.measured[env, max(now - reports.delay - age, 0)]
+    for age in range(1, csi.history):
+        slot = csi.measured[env, max(now - csi.delay - age, 0)]
         for i in range(len(slot)):
             place = i * width + _FIRST_PAIR + 2 * (age - 1)
             out[place], out[place + 1] = snr_features(slot[i], network[i])
