@@ -1,11 +1,13 @@
-"""Errors and remarks as a user should read them."""
+"""Words errors and remarks for the user of a command."""
 
 import shlex
 import subprocess
 import sys
 from importlib.util import find_spec
 
-_MODULES = {
+from dualconn_baselines.presenting.tables import printable
+
+_MODULES_OF_EXTRAS = {
     "train": ("torch", "stable_baselines3", "tensorboard"),
     "cluster": ("distributed",),
     "offline": ("minari",),
@@ -13,11 +15,12 @@ _MODULES = {
 
 
 class MissingExtraError(ImportError):
-    pass
+    """A feature needs a package that only one of dualconn's extras installs."""
 
 
 def require(extra: str) -> None:
-    for module in _MODULES[extra]:
+    """Raise an error that says what to install, unless this extra's packages are present."""
+    for module in _MODULES_OF_EXTRAS[extra]:
         if find_spec(module) is None:
             raise MissingExtraError(
                 f"This needs {module}, from dualconn's {extra!r} extra. "
@@ -26,27 +29,31 @@ def require(extra: str) -> None:
 
 
 def expected(error: BaseException) -> bool:
-    """Whether it is of a kind that a user's mistake raises, and so speaks for itself."""
+    """Whether a user's mistake raises this kind of error, so that its message is enough."""
     return isinstance(error, ValueError | TypeError | OSError | MissingExtraError | MemoryError)
 
 
 def explain(error: BaseException) -> str:
-    """An error and its notes on one line."""
-    text = str(error) if expected(error) else f"{type(error).__name__}: {error}"
+    """Put an error's message and notes on one line. An unexpected error also gets its type."""
     if isinstance(error, MemoryError):
-        text = (
-            f"There is not enough memory. {text}{'. ' * bool(text)}"
-            "Lower the horizon, or the number of users, episodes or environments."
-        )
-    return " ".join(" ".join([text, *getattr(error, "__notes__", ())]).splitlines())
+        sentences = ["There is not enough memory."]
+        if str(error):
+            sentences.append(f"{error}.")
+        sentences.append("Lower the horizon, or the number of users, episodes or environments.")
+    elif expected(error):
+        sentences = [str(error)]
+    else:
+        sentences = [f"{type(error).__name__}: {error}"]
+    sentences += getattr(error, "__notes__", ())
+    return " ".join(" ".join(sentences).splitlines())
 
 
 def remark(text: str) -> None:
-    """Anything but a result goes to standard error."""
-    print(text, file=sys.stderr)
+    """Print one line on standard error, which takes everything but a command's results."""
+    print(printable(text), file=sys.stderr)
 
 
 def command_line(*words: object) -> str:
-    """A command to suggest, quoted for this system's shell."""
+    """Write a `dualconn` command to suggest to the user, quoted for this system's shell."""
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     return join(["dualconn", *map(str, words)])

@@ -1,18 +1,24 @@
-"""Tables as Markdown, LaTeX and CSV. A name stays plain text in each."""
+"""Writes tables as Markdown, LaTeX and CSV. A user's text, such as a label, stays text in each."""
 
 import csv
 import io
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 Rows = Sequence[Sequence[str]]
-"""The header, and then the body."""
+"""The cells of a table, row by row. The first row is the header."""
 
 FORMS = ("png", "pdf")
-"""Every plot is written in each of these."""
+"""Every plot is written in each of these file formats."""
 
-_LATEX = {
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f"  # control characters
+    r"\u2028\u2029"  # the separators of lines and paragraphs
+    r"\u202a-\u202e\u2066-\u2069"  # marks that change the direction of the text after them
+    r"\ud800-\udfff]"  # what Python makes of an argument's bytes if they are not UTF-8
+)
+_LATEX_ESCAPES = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -23,66 +29,90 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
     "µ": r"$\mu$",
-    "\n": " ",
 } | {mark: "\\" + mark for mark in "&%$#_{}"}
 
 
 class Table(NamedTuple):
-    """Figures with the notes that say what they are. No form of a table leaves those out."""
+    """Figures, with the notes that say how they were obtained. Every format includes the notes."""
 
     title: str
     rows: Rows
     notes: Sequence[str] = ()
     spare: Sequence[str] = ()
-    """The columns that a narrow terminal does without, the least needed first."""
+    """The columns that may be left out on a narrow terminal, with the least needed first."""
 
     def markdown(self) -> str:
+        """Write a Markdown section: the title as its heading, the table, and then the notes."""
         notes = "".join(f"\n{markdown_text(note)}\n" for note in self.notes)
         return f"### {markdown_text(self.title)}\n\n{markdown(self.rows)}{notes}"
 
     def latex(self) -> str:
-        """A `tabular` for the booktabs package. The notes are inside it, so they go with it."""
-        (first, *header), *body = self.rows
-        rows = [(f"{first} ({self.title})", *header), *body]
-        top, *lines = (" & ".join(map(_latex_text, row)) + r" \\" for row in rows)
-        span = rf"\multicolumn{{{len(rows[0])}}}{{p{{0.9\linewidth}}}}"
-        notes = (rf"{span}{{\footnotesize {_latex_text(note)}}} \\" for note in self.notes)
-        start = rf"\begin{{tabular}}{{l{'r' * len(header)}}}"
-        parts = (start, r"\toprule", top, r"\midrule", *lines, r"\bottomrule", *notes)
-        return "\n".join([*parts, r"\end{tabular}", ""])
+        """Write a `tabular` for the booktabs package. The notes are its last rows."""
+        (first, *others), *body = self.rows
+        across_all_columns = rf"\multicolumn{{{1 + len(others)}}}{{p{{0.9\linewidth}}}}"
+        lines = [
+            rf"\begin{{tabular}}{{l{'r' * len(others)}}}",
+            r"\toprule",
+            _latex_row([f"{first} ({self.title})", *others]),
+            r"\midrule",
+            *map(_latex_row, body),
+            r"\bottomrule",
+            *(rf"{across_all_columns}{{\footnotesize {_latex_text(x)}}} \\" for x in self.notes),
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def printable(text: str) -> str:
+    r"""Spell out control characters, as `\r` or `\x1b`, so that they cannot break a line."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def _latex_row(cells: Sequence[str]) -> str:
+    return " & ".join(map(_latex_text, cells)) + r" \\"
 
 
 def _latex_text(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
+    return printable(text).translate(str.maketrans(_LATEX_ESCAPES))
 
 
 def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_|<>\[\]&~$#])", r"\\\1", " ".join(text.split()))
+    """Escape text, so that Markdown shows it as it is and on one line."""
+    return re.sub(r"([\\`*_|<>\[\]&~$#])", r"\\\1", " ".join(printable(text).split()))
 
 
 def markdown(rows: Rows, text_columns: int = 1) -> str:
-    """Columns after the first `text_columns` hold numbers, and are set to the right."""
-    lines = ["| " + " | ".join(map(markdown_text, row)) + " |" for row in rows]
-    rules = ("---" if i < text_columns else "---:" for i in range(len(rows[0])))
-    return "\n".join([lines[0], "| " + " | ".join(rules) + " |", *lines[1:], ""])
+    """Write a Markdown table. The columns after the first `text_columns` are aligned right."""
+    header, *body = ([markdown_text(cell) for cell in row] for row in rows)
+    alignments = ["---" if i < text_columns else "---:" for i in range(len(header))]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in (header, alignments, *body))
 
 
-def csv_text(records: Sequence[dict[str, Any]]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(value: Any) -> Any:
-        formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return "'" + value if formula else value
-
-    text = io.StringIO()
+def csv_text(records: Sequence[Mapping[str, object]]) -> str:
+    """Write CSV with one line for each record, and a column for each key that any record has."""
     names = list(dict.fromkeys(name for record in records for name in record))
-    writer = csv.DictWriter(text, names, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({name: inert(value) for name, value in row.items()} for row in records)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, names))
+    writer.writerows([_csv_cell(record.get(name)) for name in names] for record in records)
     return text.getvalue()
 
 
+def _csv_cell(value: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def duration(seconds: float) -> str:
-    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
-    value = seconds * scale
-    return f"{value:.{0 if value >= 10 else 1 if value >= 1 else 2}f} {unit}"
+    """Write a time in µs, ms or s, with about two significant digits or as a whole number."""
+    if seconds < 1e-3:
+        value, unit = seconds * 1e6, "µs"
+    elif seconds < 1:
+        value, unit = seconds * 1e3, "ms"
+    else:
+        value, unit = seconds, "s"
+    decimals = 0 if value >= 10 else 1 if value >= 1 else 2
+    return f"{value:.{decimals}f} {unit}"

@@ -1,4 +1,4 @@
-"""Results go to standard output; progress and remarks go to standard error."""
+"""Prints a command's results on standard output, and its progress on standard error."""
 
 import json
 import math
@@ -7,7 +7,6 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import rich.table
 from rich import box
@@ -15,58 +14,71 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.text import Text
 
-from dualconn_baselines.presenting.tables import Table
+from dualconn_baselines.presenting.tables import Table, printable
 from dualconn_env.configuration.declarations import plain
 from dualconn_train.errors import remark
 
+_WIDTH_WHEN_PIPED = 200
+_GAP_BETWEEN_COLUMNS = 3
 
-def show_json(value: Any) -> None:
-    print(json.dumps(_strict(plain(value)), indent=2, allow_nan=False))
+
+def show_json(value: object) -> None:
+    """Print a value as strict JSON."""
+    print(json.dumps(_with_nulls(plain(value)), indent=2, allow_nan=False))
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no infinity, so the cost of an infeasible slot is null."""
+def _with_nulls(value: object) -> object:
+    """Replace NaN and infinity, such as an infeasible slot's cost, because JSON has neither."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _with_nulls(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_strict(item) for item in value]
+        return [_with_nulls(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def show_table(table: Table) -> None:
-    """Spare columns are left out until each row fits on one line."""
-    fitted = sys.stdout.isatty() or "COLUMNS" in os.environ
-    console = Console(width=None if fitted else 200)
-    columns = {name: cells for name, *cells in zip(*table.rows, strict=True)}
+    """Print a table and its notes. Spare columns are left out until each row fits on one line."""
+    width_is_known = sys.stdout.isatty() or "COLUMNS" in os.environ
+    console = Console(width=None if width_is_known else _WIDTH_WHEN_PIPED)
+    rows = [list(map(printable, row)) for row in table.rows]
+    columns = {name: cells for name, *cells in zip(*rows, strict=True)}
     for spare in table.spare:
-        widths = (max(map(len, (name, *cells))) + 3 for name, cells in columns.items())
-        if sum(widths) - 1 > console.width:
+        widths = [max(map(len, (name, *cells))) for name, cells in columns.items()]
+        if sum(widths) + _GAP_BETWEEN_COLUMNS * len(widths) - 1 > console.width:
             columns.pop(spare, None)
     shown = rich.table.Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for i, name in enumerate(columns):
-        justify: Any = "right" if i else "left"
-        shown.add_column(Text(name), justify=justify, overflow="fold", no_wrap=i > 0)
+    labels, *figures = columns
+    shown.add_column(Text(labels), overflow="fold")
+    for name in figures:
+        shown.add_column(Text(name), justify="right", overflow="fold", no_wrap=True)
     for row in zip(*columns.values(), strict=True):
         shown.add_row(*map(Text, row))
-    print(table.title)
+    print(printable(table.title))
     console.print(shown)
-    for note in table.notes:
-        print(textwrap.fill(note, console.width, break_on_hyphens=False) if fitted else note)
+    for note in map(printable, table.notes):
+        if width_is_known:
+            note = textwrap.fill(note, console.width, break_on_hyphens=False)
+        print(note)
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A function of (done, total). Away from a terminal it prints a line at each fifth."""
-    console, fifths = Console(stderr=True), 0
+    """Give a function that shows progress, when it is called with the work done and its total.
 
-    def report(done: int, total: int) -> None:
-        nonlocal fifths
-        if (reached := min(5 * done // total, 5)) > fifths:
-            fifths = reached
+    On a terminal it moves a bar. Elsewhere, as in a log file, it prints a line at each fifth.
+    """
+    console = Console(stderr=True)
+    fifths_shown = 0
+
+    def print_each_fifth(done: int, total: int) -> None:
+        nonlocal fifths_shown
+        fifths = min(5 * done // total, 5)
+        if fifths > fifths_shown:
+            fifths_shown = fifths
             remark(f"{label}: {min(done / total, 1):.0%}")
 
     if not console.is_terminal:
-        yield report
+        yield print_each_fifth
         return
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
