@@ -1,4 +1,4 @@
-"""How soon Ctrl-C ends each command."""
+"""Measures how soon Ctrl-C ends each command."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from timing import figure
 
-WAIT = 9
+SECONDS_BEFORE_CTRL_C = 9
 LONG = "--episodes 20000"
 COMMANDS = (
     "demo",
@@ -21,7 +21,7 @@ COMMANDS = (
     f"export optimal --minari dualconn/long-v0 {LONG}",
     "reproduce",
 )
-SHARED_OUT = (
+PARALLEL_COMMANDS = (
     "train --algo group --seeds 0,1 --out run",
     "train --resume run",
     f"benchmark cen slsqp {LONG}",
@@ -31,7 +31,10 @@ SHARED_OUT = (
 
 
 def seconds_to_stop(words, folder):
-    """It fails if the command had ended, for instance because its run was still locked."""
+    """Start a command, interrupt it, and return the seconds that it then takes to end.
+
+    This fails if the command ends too early, for instance because its run was still locked.
+    """
     with subprocess.Popen(
         [sys.executable, "-m", "dualconn_train", *words],
         cwd=folder,
@@ -41,11 +44,12 @@ def seconds_to_stop(words, folder):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        time.sleep(WAIT / (2 if words == ["reproduce"] else 1))
+        time.sleep(SECONDS_BEFORE_CTRL_C / (2 if words == ["reproduce"] else 1))
         assert process.poll() is None, process.stderr.read()
         process.send_signal(signal.SIGINT)
         began = time.perf_counter()
-        assert "Traceback" not in (said := process.communicate()[1]), said
+        said = process.communicate()[1]
+        assert "Traceback" not in said, said
         return time.perf_counter() - began
 
 
@@ -65,7 +69,7 @@ def interrupts():
         for command in COMMANDS:
             yield command, figure(seconds_to_stop(command.split(), here)), ""
         with cluster() as address:
-            for command in SHARED_OUT:
+            for command in PARALLEL_COMMANDS:
                 local = seconds_to_stop([*command.split(), "--workers", "2"], here)
                 shared = seconds_to_stop([*command.split(), "--scheduler", address], there)
                 yield command, figure(local), figure(shared)

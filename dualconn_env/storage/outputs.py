@@ -17,7 +17,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 LOCK, LEDGER = ".dualconn.lock", ".dualconn.json"
 """In a claimed folder: the lock, and the digest of each file that we wrote there."""
-_DRAFT = re.compile(r"\.[0-9a-f]{8}\.(.+)")
+DRAFT_PREFIX = r"\.[0-9a-f]{8}\."
+_DRAFT = re.compile(f"{DRAFT_PREFIX}(.+)")
 _Check: TypeAlias = Callable[[Path], None]
 _CLAIMS: dict[Path, _Check | None] = {}
 """For each claimed file, the check that refuses to replace what stands in its place."""

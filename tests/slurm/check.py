@@ -3,7 +3,7 @@
 As root, with Debian's slurmctld, slurmd, slurm-client and munge, and with dask-jobqueue:
 python tests/slurm/check.py
 
-It has a network namespace of its own, with only the loopback interface.
+The script runs in a network namespace of its own, which has only the loopback interface.
 """
 
 import json
@@ -41,7 +41,7 @@ JOBS = {
     "scores": ("benchmark optimal greedy slsqp cen dis pretrained --episodes 20", "*/parts/*.npz"),
     "runs": ("train --algo group --seeds 0,1,2 --steps 60000 --tune n_envs=32", "*/*/*.pt"),
 }
-"""Each output's command, and the files that show it to be under way."""
+"""For each output, the command that makes it, and the files that show that work has begun."""
 
 
 def wait_for(what, condition):
@@ -84,10 +84,11 @@ def command(name, folder):
 
 
 def run_and_cancel(name, folder):
-    """Of the cluster's two jobs, one is cancelled once the first results are on disk."""
+    """Run a command on two Slurm jobs, and cancel one of them once a first result is on disk."""
     recipe = sys.executable, RECIPE, "compute", "lo", "2", "1"
     with running(*recipe, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as cluster:
         address = cluster.stdout.readline().split()[-1]
+        assert address.startswith("tls://"), address
         with running(*command(name, folder), "--scheduler", address) as work:
             wait_for("a part", lambda: any(folder.glob(JOBS[name][1])) or work.poll() is not None)
             listening = {x.laddr.ip for x in psutil.net_connections() if x.status == "LISTEN"}
@@ -101,7 +102,7 @@ def run_and_cancel(name, folder):
 
 
 def contents(folder):
-    """All that must be equal: the dataset, the scores without their times, and the weights."""
+    """Read what must be equal everywhere: the dataset, the weights, and scores without times."""
     files = [folder / "data.npz", *sorted(folder.glob("runs/seed-*/policy.npz"))]
     rows = json.loads((folder / "scores/results.json").read_text())["results"]
     assert len(files) == 4 and len(rows) == 6

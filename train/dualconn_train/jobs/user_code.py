@@ -1,4 +1,8 @@
-"""Runs a user's Python afresh, and apart from any other that this process has run."""
+"""Imports a user's Python as its files are now, and apart from any that was imported earlier.
+
+One process, such as a Dask worker, scores many policies in turn. Two of them may have modules of
+the same name, and a module may have been edited since the last time that it was imported.
+"""
 
 import importlib
 import importlib.util
@@ -10,44 +14,52 @@ from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, redirect_stdout
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from inspect import getattr_static
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from types import CodeType, ModuleType
 
-_OURS = ("dualconn_solvers", "dualconn_env", "dualconn_baselines", "dualconn_train")
+_OUR_PACKAGES = ("dualconn_solvers", "dualconn_env", "dualconn_baselines", "dualconn_train")
 _ONE_AT_A_TIME = threading.RLock()
 """Imports and the working folder belong to the process, which a Dask worker's threads share."""
 
 
 @contextmanager
 def isolated(base: Path, *folders: Path) -> Iterator[None]:
-    """Work in `base`, with it and these folders open to imports. Prints go to standard error.
+    """Run a block in the working folder `base`, with imports from it and from `folders`.
 
-    Installed packages are shared. Every other module that the block imports is read from its
-    source, and is forgotten afterwards.
+    Installed packages are imported as usual. Every other module that the block imports is compiled
+    from its source, and is forgotten afterwards. What the block prints goes to standard error, so
+    that it does not mix with a command's results.
     """
     with _ONE_AT_A_TIME, chdir(base), redirect_stdout(sys.stderr):
-        path, finder = sys.path.copy(), _FromSource()
+        earlier_path = sys.path.copy()
+        earlier_modules = set(sys.modules)
+        finder = _UncachedFinder()
         sys.path[:0] = map(str, (*folders, base))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
         importlib.invalidate_caches()
-        before = set(sys.modules)
         try:
             yield
         finally:
-            sys.path[:] = path
+            # A package without __init__.py finds its folders through sys.path and its parent, so
+            # every module is examined before either changes. A lazy module must not be woken.
+            users_modules = [
+                name
+                for name in set(sys.modules) - earlier_modules
+                if _belongs_to_user(getattr_static(sys.modules[name], "__spec__", None))
+            ]
+            for name in users_modules:
+                del sys.modules[name]
+            sys.path[:] = earlier_path
             sys.meta_path.remove(finder)
-            for name in set(sys.modules) - before:
-                if _is_users(getattr(sys.modules[name], "__dict__", {}).get("__spec__")):
-                    del sys.modules[name]
 
 
 def import_file(file: Path) -> ModuleType:
-    """Within `isolated`, the module in this very file, whatever else has its name."""
+    """Import this very file, even if another module has its name. Call it within `isolated`."""
     name = file.stem
     if name in sys.modules or name in sys.stdlib_module_names or not name.isidentifier():
         name = f"_policy_{len(sys.modules)}"
-    loader = _Source(name, str(file))
+    loader = _UncachedLoader(name, str(file))
     spec = importlib.util.spec_from_file_location(name, file, loader=loader)
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
@@ -55,36 +67,46 @@ def import_file(file: Path) -> ModuleType:
     return module
 
 
-class _Source(SourceFileLoader):
-    """Python takes cached bytecode for current if an edit keeps the file's size and second."""
+class _UncachedLoader(SourceFileLoader):
+    """Compiles a module from its source, and ignores its cached bytecode.
 
-    def get_code(self, fullname: str) -> Any:
+    Python would take that bytecode for current after an edit that keeps the file's size and falls
+    within the same second, as when a script rewrites one number.
+    """
+
+    def get_code(self, fullname: str) -> CodeType:
         return self.source_to_code(self.get_data(self.path), self.path)
 
 
-class _FromSource:
+class _UncachedFinder:
+    """Finds modules as Python does, and gives the user's own an `_UncachedLoader`."""
+
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path, target)
-        if spec and _is_users(spec) and isinstance(spec.loader, SourceFileLoader):
-            spec.loader = _Source(name, spec.loader.path)
+        if spec and isinstance(spec.loader, SourceFileLoader) and _belongs_to_user(spec):
+            spec.loader = _UncachedLoader(name, spec.loader.path)
         return spec
 
 
-def _is_users(spec: Any) -> bool:
-    """Compiled extensions cannot be loaded twice, so they are never counted."""
-    if not isinstance(spec, ModuleSpec) or spec.name.partition(".")[0] in _OURS:
+def _belongs_to_user(spec: ModuleSpec | None) -> bool:
+    """Whether a module is Python source outside dualconn and outside the installed packages.
+
+    A compiled extension never counts, because it cannot be loaded twice.
+    """
+    if not isinstance(spec, ModuleSpec) or spec.name.partition(".")[0] in _OUR_PACKAGES:
         return False
-    if spec.origin is None:  # a folder without __init__.py
-        places = getattr(spec.submodule_search_locations, "_path", ())
+    if spec.origin is None:  # a package without __init__.py
+        places = list(spec.submodule_search_locations or ())
     else:
         places = [spec.origin] if spec.origin.endswith(".py") else []
-    return any(not _installed() & {*Path(place).resolve().parents} for place in places)
+    return any(_installation_folders().isdisjoint(Path(x).resolve().parents) for x in places)
 
 
 @cache
-def _installed() -> set[Path]:
+def _installation_folders() -> set[Path]:
+    """The folders that hold the standard library and the installed packages."""
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     folders += [place for place in sys.path if place.endswith(("site-packages", "dist-packages"))]
     return {Path(folder).resolve() for folder in folders}

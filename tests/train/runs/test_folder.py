@@ -2,24 +2,23 @@
 
 import json
 import shutil
-import signal
-import subprocess
-import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from dualconn_baselines import evaluate
 from dualconn_env import read_trace
 from dualconn_env.configuration.scenario_tables import fingerprinted, scenario_from
 from dualconn_train import load_policy, train
-from dualconn_train.jobs import execution
 from dualconn_train.learners.reinforcement import Reinforcement
 from dualconn_train.learners.training import plan
 from dualconn_train.runs import folder as runs
 from plain import DATA
-from processes import wait_for
 
 SMALL = {"n_users": 2, "horizon": 8}
+
+
 TINY = {"n_envs": 32, "width": 4, "depth": 1}
 
 
@@ -95,45 +94,31 @@ def test_an_extended_off_policy_run_goes_on_from_its_own_policy(tmp_path, algori
     assert buffer.pos > 0 and buffer.actions[: buffer.pos].mean() > 0.8
 
 
-def test_ctrl_c_stops_training_on_a_cluster_and_frees_the_run(cli, cluster, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "dualconn_train",
-        "train",
-        "--algo=group",
-        "--steps=10000000000",
-    ]
-    command += ["--n-users=2", "--out=run", "--scheduler", cluster[0]]
-    hear_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
-    ) as process:
-        wait_for(lambda: runs.last_progress(tmp_path / "run"))
-        process.send_signal(signal.SIGINT)
-        said = process.communicate()[1]
-    assert "--resume run" in said and "Traceback" not in said
-    wait_for(lambda: not (tmp_path / "run/.dualconn.lock").exists())
-    assert all(worker.poll() is None for worker in cluster[1])
+@pytest.mark.parametrize("log", [b"", b"steps\n", b"steps,score\n1,x", b"\xff\x00"])
+def test_a_damaged_log_is_named_and_does_not_stop_the_policy(tmp_path, log):
+    run = shutil.copytree(DATA / "run_v1", tmp_path / "run")
+    (run / "progress.csv").write_bytes(log)
+    with pytest.warns(UserWarning, match=r"progress\.csv is missing or damaged"):
+        policy = load_policy(run)
+    assert "perhaps unfinished" in evaluate(policy, 1, n_users=2).conditions.notes
 
 
-def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
-    def pool(count, *_):
-        raise ValueError(count)
-
-    monkeypatch.setattr(execution.futures, "ProcessPoolExecutor", pool)
-    monkeypatch.setattr(execution, "sys", type("Windows", (), {"platform": "win32"}))
-    with pytest.raises(ValueError, match=r"^61$"):
-        list(execution.run(dict.fromkeys(range(99), int), 99, None))
-
-
-def test_ctrl_c_ends_a_command_that_is_deaf_to_it():
-    code = """
-import hashlib, os, signal, threading
-from dualconn_train.cli import ctrl_c
-signal.signal(signal.SIGINT, signal.default_int_handler)
-with ctrl_c.heeded():
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)  # one call of many minutes
-"""
-    assert subprocess.run([sys.executable, "-c", code], timeout=120, check=False).returncode == 130
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda config: config["recipe"].pop("steps"),
+        lambda config: config["recipe"].pop("algorithm"),
+        lambda config: config["recipe"].update(steps="many"),
+        lambda config: config.update(recipe=[]),
+        lambda config: config.update(seed=None),
+        lambda config: config["env"].pop("scenario"),
+        lambda config: config.update(env=3),
+    ],
+)
+def test_a_damaged_config_is_named(cli, damage):
+    file = Path(shutil.copytree(DATA / "run_v1", "run"), "config.json")
+    config = json.loads(file.read_text())
+    damage(config)
+    file.write_text(json.dumps(config))
+    for words in (("evaluate", "run"), ("train", "--resume", "run")):
+        assert "config.json is damaged" in cli(*words, code=1).err

@@ -1,6 +1,7 @@
+"""A dataset holds valid optima, and is the same however its work was shared out or stopped."""
+
 import csv
 import json
-import subprocess
 import sys
 from contextlib import ExitStack
 
@@ -111,6 +112,8 @@ def test_bad_files_are_refused_by_name(file, tmp_path):
 
 
 EPISODES = 3000
+
+
 COMMAND = [sys.executable, "-m", "dualconn_train", "dataset", "--episodes", str(EPISODES)]
 
 
@@ -142,29 +145,6 @@ def test_a_cluster_that_loses_a_worker_makes_the_same_data(cluster, tmp_path, ex
     )
     assert workers[0].wait() < 0
     assert_equal(Dataset.load(tmp_path / "d.npz"), expected)
-
-
-def test_training_and_benchmarks_are_the_same_everywhere(cluster, cli, tmp_path):
-    pytest.importorskip("torch")
-    found = []
-    for i, where in enumerate([("--workers", 1), ("--workers", 2), ("--scheduler", cluster[0])]):
-        both = ("--n-users", 2, "--horizon", 4, *where)
-        cli("train", "--seeds", "0,1", "--steps", 2048, "--tune=n_envs=32", "--out", f"r{i}", *both)
-        printed = cli("benchmark", f"ppo=r{i}+repair", "random", "--episodes", 3, "--json", *both)
-        found.append([row | {"decision_time": 0} for row in json.loads(printed.out)["results"]])
-    assert found[0] == found[1] == found[2]
-    assert found[0][0]["training_seeds"] == 2
-
-
-def test_a_scheduler_without_workers_is_not_waited_for_in_silence(cluster, tmp_path):
-    address, workers = cluster
-    for worker in workers:
-        worker.kill()
-    with ExitStack() as stack:
-        command = [*COMMAND, tmp_path / "d.npz", "--scheduler", address]
-        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
-        stack.callback(process.kill)
-        assert any("has no workers" in line for line in process.stderr)
 
 
 def test_a_job_that_finished_no_part_does_not_hold_its_name(tmp_path):

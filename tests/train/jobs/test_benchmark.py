@@ -1,0 +1,52 @@
+"""A benchmark that was stopped, or that had failures, can be repeated without losing anything."""
+
+import json
+
+import pytest
+
+from dualconn_train.jobs import benchmark
+from user_policies import cost_of, costs, write_policy
+
+FROM_FILE = """
+import numpy as np
+LEVEL = float(open("weights.txt").read())
+def act(observation):
+    return np.tile([LEVEL, 1, 1], 8)
+"""
+
+
+def test_only_policies_without_code_are_reused_and_that_is_said(cli, tmp_path):
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    (tmp_path / "mine.py").write_text(FROM_FILE)
+    (tmp_path / "weights.txt").write_text("-1")
+    policies, playing = ["mine.py:act", "fixed"], {"episodes": 2, "seed": 0, "split": "test"}
+    with pytest.raises(KeyboardInterrupt):
+        benchmark.benchmark(policies, {"default": {}}, None, playing, 1, None, interrupt)
+    (tmp_path / "weights.txt").write_text("1")
+    costs(cli, "zero")
+    assert (tmp_path / "results/benchmark-2/results.json").exists()  # the parts were left alone
+    printed = cli("benchmark", *policies, "--episodes", 2, "--workers", 1, "--json")
+    assert json.loads(printed.out)["results"][0]["cost"] == cost_of("full")
+    assert "Reusing finished parts for fixed." in printed.err
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [("gredy", "Did you mean 'greedy'"), ("policy:atc", "'atc'"), ("polcy.py:act", "polcy")],
+)
+def test_a_misspelt_policy_stops_a_benchmark_at_its_start(cli, tmp_path, spec, message):
+    write_policy(tmp_path, 0)
+    assert message in cli("benchmark", "zero", spec, "--out", "o", code=1).err
+    assert not (tmp_path / "o").exists()
+
+
+def test_a_benchmark_with_a_failure_can_be_repeated_in_its_folder(cli, tmp_path):
+    write_policy(tmp_path, float("inf"))
+    words = ("policy:act", "zero", "--out", "o", "--workers", 1)
+    cli("benchmark", *words, "--episodes", 2, code=1)
+    write_policy(tmp_path, 1)
+    assert costs(cli, *words) == {"policy:act": cost_of("full"), "zero": cost_of("zero")}
+    assert "not overwritten" in cli("benchmark", *words, "--episodes", 2, code=1).err
