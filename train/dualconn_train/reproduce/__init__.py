@@ -1,35 +1,48 @@
 """Remakes the tables and figures of the paper's section VII."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from dualconn_baselines.presenting import tables as formats
 from dualconn_baselines.presenting.plots import save
-from dualconn_env.storage.outputs import LEDGER, claim_folder, vouch_for, write_text
-from dualconn_train.reproduce import figures, tables
+from dualconn_baselines.presenting.tables import FORMS, csv_text, markdown
+from dualconn_env.storage.outputs import claim_folder, write_text
+from dualconn_train.reproduce.figures import FIGURES
+from dualconn_train.reproduce.tables import TABLES, CostRecord, convergence, remake
 
 _FILES = (
-    *(f"{name}.{form}" for name in tables.TABLES for form in ("csv", "md")),
+    *(f"{name}.{form}" for name in TABLES for form in ("md", "csv")),
     "convergence.md",
-    *(f"{name}.png" for name in figures.FIGURES),
+    *(f"{name}.{form}" for name in FIGURES for form in FORMS),
 )
 
 
-def reproduce_paper(out: Path, progress: Callable[[int, int], None]) -> dict[str, Any]:
-    """Write everything into `out`, and return the tables' records."""
-    files = {name: out / name for name in _FILES}
-    if all(file.is_file() for file in files.values()) and not (out / LEDGER).exists():
-        vouch_for(out, files)  # the whole set, from the first release, which kept no ledger
-    steps, records = len(tables.TABLES) + len(figures.FIGURES), {}
-    with claim_folder(out, (*_FILES, *(f"{name}.pdf" for name in figures.FIGURES))):
-        for done, (name, table) in enumerate(tables.TABLES.items(), 1):
-            records[name], rows = tables.remake(table)
-            write_text(out / f"{name}.csv", formats.csv_text(records[name]))
-            write_text(out / f"{name}.md", f"{table['caption']}\n\n{formats.markdown(rows)}")
-            progress(done, steps)
-        write_text(out / "convergence.md", formats.markdown(tables.convergence()))
-        for done, (name, draw) in enumerate(figures.FIGURES.items(), len(records) + 1):
+def reproduce_paper(out: Path, progress: Callable[[int, int], None]) -> dict[str, list[CostRecord]]:
+    """Write the tables and figures, and return each table's records by its name.
+
+    Args:
+        out: The folder to write into. The files of an earlier call are moved into a subfolder.
+        progress: It is called with the number of tables and figures done, and their total.
+    """
+    total = len(TABLES) + len(FIGURES)
+    records = {}
+    with claim_folder(out, _FILES, is_repeat=partial(_holds_earlier_call, out)):
+        for done, (name, table) in enumerate(TABLES.items(), 1):
+            records[name], rows = remake(table)
+            write_text(out / f"{name}.md", f"{table['caption']}\n\n{markdown(rows)}")
+            write_text(out / f"{name}.csv", csv_text(records[name]))
+            progress(done, total)
+        write_text(out / "convergence.md", markdown(convergence()))
+        for done, (name, draw) in enumerate(FIGURES.items(), len(TABLES) + 1):
             save(draw(), out / f"{name}.png")
-            progress(done, steps)
+            progress(done, total)
     return records
+
+
+def _holds_earlier_call(folder: Path) -> bool:
+    """Whether a folder holds one of our tables. They are written first, and have our captions."""
+    captions = {folder / f"{name}.md": table["caption"] for name, table in TABLES.items()}
+    return any(
+        file.is_file() and file.read_bytes().startswith(caption.encode())
+        for file, caption in captions.items()
+    )

@@ -1,9 +1,9 @@
-"""Figures 4 to 9."""
+"""Draws the paper's Figures 4 to 9."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -15,20 +15,24 @@ from dualconn_solvers.paper import polyblock
 from dualconn_solvers.paper.cen import feasible_ratio
 from dualconn_solvers.problem import SLOT, to_records
 from dualconn_solvers.support.jit import Floats
-from dualconn_train.reproduce.tables import timed
+from dualconn_train.reproduce.tables import cost_and_seconds
 
 _DEMAND = "each user's demand (Mbit/s)"
 _PLACEMENTS = 100
 
 
-def _grid(rows: int, columns: int, size: tuple[float, float], title: str) -> tuple[Figure, Any]:
+def _grid(
+    rows: int, columns: int, size: tuple[float, float], title: str
+) -> tuple[Figure, list[Axes]]:
+    """Make a figure whose size is in inches, and list its plots row by row."""
     figure = Figure(size, 100, layout="constrained")
     figure.suptitle(title)
-    return figure, figure.subplots(rows, columns)
+    figure.subplots(rows, columns)
+    return figure, figure.axes
 
 
 def _sweep(name: str) -> tuple[Floats, Problem]:
-    """Every whole Mbit/s that a network can carry, and those slots as a batch."""
+    """Return each whole demand in Mbit/s that a network can carry, and a slot for each."""
     network = PAPER_NETWORKS[name]
     demands = np.arange(1.0, network.demand[1] / 1e6 + 1)
     to_ap, to_bs = (np.tile(gain, (len(demands), 1)) for gain in (network.gain_ap, network.gain_bs))
@@ -36,6 +40,7 @@ def _sweep(name: str) -> tuple[Floats, Problem]:
 
 
 def topologies() -> Figure:
+    """Draw Figure 4, which shows where the users of two random networks stand."""
     figure, axes = _grid(1, 2, (10, 4.8), "Figure 4. Random topologies (the BS is at the origin)")
     for plot, users in zip(axes, (8, 12), strict=True):
         scenario = WalkingUsers(n_users=users)
@@ -49,12 +54,14 @@ def topologies() -> Figure:
 
 
 def times() -> Figure:
+    """Draw Figure 5, which shows the times of Cen and Dis, and how much of the grid is feasible."""
     figure, axes = _grid(1, 3, (12, 3.8), "Figure 5. Time, and the feasible share of the grid")
     for name, style in (("paper-8", "o-"), ("paper-12", "s--")):
         demands, problems = _sweep(name)
-        label, scratch = f"{problems.n_users} users", polyblock.workspace(problems.n_users)
+        label = f"{problems.n_users} users"
+        scratch = polyblock.workspace(problems.n_users)
         for plot, method in zip(axes, ("cen", "dis"), strict=False):
-            seconds = [timed(problems[i], method)[1] for i in range(len(demands))]
+            seconds = [cost_and_seconds(problems[i], method)[1] for i in range(len(demands))]
             plot.plot(demands, np.multiply(seconds, 1e6), style, label=label)
             plot.set(title=method.title(), ylabel="time (µs)")
         slots, networks = to_records(problems)
@@ -68,9 +75,11 @@ def times() -> Figure:
 
 
 def offloading() -> Figure:
+    """Draw Figure 6, which shows the optimum's total traffic, power and cost against demand."""
     figure, axes = _grid(2, 2, (10, 7), "Figure 6. The optimal offloading on the 4-user network")
     demands, problems = _sweep("paper-4")
-    best, (traffic, power, ratio, cost) = solve(problems), axes.flat
+    best = solve(problems)
+    traffic, power, ratio, cost = axes
     for rate, watts, style, colour, label in (
         (best.rate_ap, best.power_ap, "o-", AP, "to the AP"),
         (best.rate_bs, best.power_bs, "s--", BS, "to the BS"),
@@ -80,13 +89,14 @@ def offloading() -> Figure:
     ratio.plot(demands, best.rate_ap.sum(1) / problems.demand.sum(1), "o-", color="black")
     cost.plot(demands, best.cost, "o-", color="black")
     labels = ("total traffic (Mbit/s)", "total power (W)", "offloading ratio", "cost ($/s)")
-    for plot, label in zip(axes.flat, labels, strict=True):
+    for plot, label in zip(axes, labels, strict=True):
         plot.set(xlabel=_DEMAND, ylabel=label)
     traffic.legend()
     return figure
 
 
 def users() -> Figure:
+    """Draw Figure 7, which shows each user's optimal rates and powers against demand."""
     figure, axes = _grid(2, 3, (12, 7), "Figure 7. Each user at the optimum of the 4-user network")
     demands, problems = _sweep("paper-4")
     best = solve(problems)
@@ -97,19 +107,20 @@ def users() -> Figure:
         ("power to the BS (W)", best.power_bs, problems.max_power_bs[0]),
         ("total power (W)", best.power_ap + best.power_bs, problems.max_power[0]),
     )
-    for plot, (label, values, limit) in zip(np.delete(axes, 2), panels, strict=True):
+    legend = axes.pop(2)
+    for plot, (label, values, limit) in zip(axes, panels, strict=True):
         for user, marker in enumerate("os^x"):
             plot.plot(demands, values[:, user], marker=marker, ms=4, label=f"MU {user + 1}")
         if limit is not None:
             plot.axhline(limit, color="black", ls="--", lw=1, label="limit")
         plot.set(xlabel=_DEMAND, ylabel=label)
-    axes[0, 2].axis("off")
-    axes[0, 2].legend(*axes[1, 2].get_legend_handles_labels(), loc="center")
+    legend.axis("off")
+    legend.legend(*axes[-1].get_legend_handles_labels(), loc="center")
     return figure
 
 
 def scheme_cost(problem: Problem, fraction: float) -> float:
-    """The cost if every user offloads this fraction, or NaN where that is infeasible."""
+    """Return a slot's cost in $/s if every user offloads this fraction, or NaN if infeasible."""
     rate_ap = fraction * problem.demand
     power_ap = foschini_miljanic(problem, rate_ap).powers[-1]
     power_bs = np.minimum(problem.max_power_bs, problem.max_power - power_ap)
@@ -120,6 +131,7 @@ def scheme_cost(problem: Problem, fraction: float) -> float:
 
 
 def schemes() -> Figure:
+    """Draw Figure 8, which compares the cost of Dis with offloading nothing and offloading half."""
     figure, axes = _grid(1, 2, (10, 4.2), "Figure 8. Three schemes, each as far as it is feasible")
     for plot, name in zip(axes, ("paper-4", "paper-8"), strict=True):
         demands, problems = _sweep(name)
@@ -134,6 +146,7 @@ def schemes() -> Figure:
 
 
 def locations() -> Figure:
+    """Draw Figure 9, which shows how the optimum changes as the users move towards the AP."""
     title = f"Figure 9. The optimum for 4 users, as a mean over {_PLACEMENTS} placements"
     figure, axes = _grid(1, 4, (13, 3.8), title)
     centres = (170, 220, 270, 320)
