@@ -73,7 +73,8 @@ def test_stock_models_and_ours_load_unasked(tmp_path, algorithm, policy, options
 
 @pytest.mark.parametrize("file", SAMPLES, ids=lambda file: f"{file.parent.name}/{file.name}")
 def test_the_releases_samples_load_unasked(file):
-    assert_acts_alike(load_policy(file), PPO.load(file))
+    algorithm = SAC if "sac" in file.stem else PPO
+    assert_acts_alike(load_policy(file), algorithm.load(file))
 
 
 @pytest.mark.parametrize(("name", "policy"), [("RecurrentPPO", "MlpLstm"), ("MaskablePPO", "Mlp")])
