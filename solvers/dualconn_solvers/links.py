@@ -7,11 +7,23 @@ from dualconn_solvers.problem import GBIT, Problem
 from dualconn_solvers.support.jit import Flags, Floats
 
 
+def interference(received: Floats) -> Floats:
+    """Sum, for each user, the powers that the AP receives from all the other users.
+
+    The users before it and after it are added up separately. Subtracting a strong user's power from
+    the total would lose the weak users in rounding.
+    """
+    others = np.zeros(received.shape)
+    others[..., 1:] += received[..., :-1].cumsum(axis=-1)
+    others[..., :-1] += received[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+    return others
+
+
 def sinr_ap(problem: Problem, power_ap: ArrayLike) -> Floats:
     """Each user's SINR at the AP, equation (14)."""
     received = np.asarray(power_ap) * problem.gain_ap
-    others = received.sum(axis=-1, keepdims=True) - received
-    return np.asarray(received / (others + problem.bandwidth_ap * problem.noise_density))
+    noise = problem.bandwidth_ap * problem.noise_density
+    return np.asarray(received / (interference(received) + noise))
 
 
 def capacity_ap(problem: Problem, power_ap: ArrayLike) -> Floats:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_solvers.exact import shares
 from dualconn_solvers.exact.knapsack import ITEM, number, sort
+from dualconn_solvers.exact.results import offloads_all
 from dualconn_solvers.exact.shares import ALLOCATION, RESULT, USER, block_of, feasible_shares, load
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support.interrupts import tick
@@ -154,7 +154,7 @@ def load_admitted(
     (users, items, spans), may_block = work, len(admitted) > 0
     while True:
         load(users, slot, network)
-        if shares.offloads_all(users):
+        if offloads_all(users):
             return math.inf, True
         witness, complete = find_feasible(users, items, spans)
         if not (may_block and math.isnan(witness)):

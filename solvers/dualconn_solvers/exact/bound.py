@@ -5,6 +5,7 @@ import math
 from dualconn_solvers.exact import admission, shares
 from dualconn_solvers.exact.admission import NARROWEST, Batch, Options, Workspace, push
 from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
+from dualconn_solvers.exact.results import cost_of, rate_error, resolvable
 from dualconn_solvers.exact.search import pop
 from dualconn_solvers.support.jit import Records, entry, kernel
 
@@ -47,6 +48,6 @@ def bound_rows(batch: Batch, options: Options, work: Workspace, start: int, stop
         network, result = networks[shares.block_of(row, slots, networks)], results[row]
         noise, _ = admission.load_admitted(work, slots[row], network, admitted[row])
         result.feasible, bound = not math.isnan(noise), math.inf
-        if noise < math.inf and shares.resolvable(users):
-            bound = _value_bound(users, items, spans)
-        result.cost, result.lower_bound = math.inf, shares.cost_of(users, network[0], bound)
+        if noise < math.inf and resolvable(users):
+            bound = _value_bound(users, items, spans) + rate_error(users)
+        result.cost, result.lower_bound = math.inf, cost_of(users, network[0], bound)

@@ -10,6 +10,8 @@ import math
 from dualconn_solvers.exact import admission, shares
 from dualconn_solvers.exact.admission import NARROWEST, Batch, Options, Workspace, push
 from dualconn_solvers.exact.knapsack import best_shares
+from dualconn_solvers.exact.results import cost_of, rate_error, report_allocation, resolvable
+from dualconn_solvers.exact.rounding import share_error
 from dualconn_solvers.support.jit import Record, Records, entry, kernel
 
 _BEST_FIRST_SPANS = 64
@@ -45,6 +47,12 @@ def split_point(start: float, stop: float, needed: float, near_top: bool, parts:
 
 
 @kernel
+def _margin(gap: float, cost: float, hidden: float) -> float:
+    """Give how far a span's bound may be above the best rate, leaving room for a `hidden` rate."""
+    return max(0.9 * gap * cost - hidden, 0.1 * gap * cost)
+
+
+@kernel
 def search(
     work: Workspace, network: Record, best_noise: float, gap: float, max_nodes: int
 ) -> tuple[float, float, int]:
@@ -61,7 +69,10 @@ def search(
         everything += user.rate_full
     # Cost is linear in the AP rate, so a relative gap in cost is this margin in rate.
     zero_cost = everything * network.price_bs / (network.price_bs - network.price_ap)
-    margin = 0.9 * gap * (zero_cost - best)
+    hidden = rate_error(users)
+    margin = _margin(gap, zero_cost - best, hidden)
+    # Where rounding could leave a leader short, an allocation leaves a sliver of the budget unused.
+    whole = 1 - share_error(len(users)) if hidden > 1e-10 else 1.0
     solid = users[0].ratio >= 1  # no set has a hole
     unresolved, nodes = -math.inf, 0
     count = push(spans, 0, 0.0, 1.0, everything, False)
@@ -92,11 +103,11 @@ def search(
             for user in users:
                 needed = max(needed, shares.noise_needed(user, user.found))
         if fresh and (not solid or ceiling - (stop - start) > best):
-            reached, _, used = best_shares(users, items, 1 - stop, best, slack, limit)
+            reached, _, used = best_shares(users, items, whole - stop, best, slack, limit)
             nodes += used
             if reached > best:
                 best, best_noise = reached, stop
-                margin = 0.9 * gap * (zero_cost - best)
+                margin = _margin(gap, zero_cost - best, hidden)
                 for user in users:
                     user.best = user.found
         if ceiling <= best + margin:
@@ -112,7 +123,7 @@ def search(
         count = push(spans, count, start, middle, ceiling, True)
     for place in range(count):
         unresolved = max(unresolved, spans[place].bound)
-    return best_noise, max(unresolved, best + margin), nodes
+    return best_noise, max(unresolved, best + margin) + hidden, nodes
 
 
 @entry
@@ -125,9 +136,9 @@ def exact_rows(batch: Batch, options: Options, work: Workspace, start: int, stop
         bound = math.inf
         if math.isnan(noise):
             result.cost = result.lower_bound = math.inf
-            result.certified = certain and shares.resolvable(users)
+            result.certified = certain and resolvable(users)
             if not result.certified:
-                result.lower_bound = shares.cost_of(users, network[0], math.inf)
+                result.lower_bound = cost_of(users, network[0], math.inf)
             continue
         if noise == math.inf:
             noise = 0.0
@@ -135,9 +146,8 @@ def exact_rows(batch: Batch, options: Options, work: Workspace, start: int, stop
                 user.best = user.full
         else:
             noise, bound, result.nodes = search(work, network[0], noise, gap, max_nodes)
-            if not shares.resolvable(users):
+            if not resolvable(users):
                 bound = math.inf
-        result.feasible = True
-        result.cost = shares.allocate(users, slots[row], network[0], noise, allocations[row])
-        result.lower_bound = min(shares.cost_of(users, network[0], bound), result.cost)
+        report_allocation(users, slots[row], network[0], noise, allocations[row], result)
+        result.lower_bound = min(cost_of(users, network[0], bound), result.cost)
         result.certified = result.cost - result.lower_bound <= gap * result.lower_bound

@@ -8,14 +8,18 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 
 import math
 
+from dualconn_solvers.exact.rounding import LARGEST_SHARE, find_leader, leader_rate, left_by_leader
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.interrupts import tick
-from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel, record, routine
 
 LN2 = math.log(2)
 TINY_GAIN = 1e-40
 """Stands in for a gain of zero: it carries nothing measurable, and keeps quotients finite."""
 _POWER_TOLERANCE = 1e-13
+"""A search counts a power as within the total limit if it is over by no more than this part."""
+_RATE_TOLERANCE = 1e-10
+"""A leader's links count as carrying its demand if they miss it by no more than this part."""
 
 LINK_FIELDS = (
     "noise_ap noise_bs"  # noise power over gain, W
@@ -96,7 +100,7 @@ def load_user(user: Record, slot: Record, network: Record) -> None:
     user.full = share_of(user.rate_full)
     user.rest = 1 - user.full if user.full < 0.5 else math.exp(-user.rate_full)
     user.least = min(share_of(user.rate_least), user.full) if user.rate_least > 0 else 0.0
-    user.most = min(user.full, user.reach / (1 + user.reach), 1 - 1e-15)
+    user.most = min(user.full, user.reach / (1 + user.reach), LARGEST_SHARE)
     # No share takes more than `full` does at the AP, nor more than `least` does at the BS.
     # For W ≥ B the total is convex in the share, so it is enough that both ends fit.
     heaviest = user.least if user.ratio >= 1 else user.full
@@ -238,52 +242,71 @@ def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
 
 
 @kernel
-def offloads_all(users: Records) -> bool:
-    """Proposition 2: whether every user can have its full share."""
-    noise = left_of(1.0, users.full)
+def _noise_with_leader(users: Records, leader: int, others: float, noise: float) -> float:
+    """Give the noise share that the shares leave, or a higher one if the power limits need it."""
+    settled = left_by_leader(users[leader].best, users[leader].rate_full) - others
     for user in users:
-        if user.full > user.reach * noise:
-            return False
-    return noise > 0
+        if user.best > 0:
+            needed = min(noise_needed(user, user.best), noise)
+            settled = max(settled, needed, user.best / user.reach)
+    return settled
 
 
 @kernel
-def resolvable(users: Records) -> bool:
-    """False if a share could come so near 1 (an SINR above 100 dB) that rounding spoils bounds."""
-    for user in users:  # noqa: SIM110
-        if user.most > 1 - 1e-10:
-            return False
-    return True
+def _powers(user: Record, noise: float, rate_bs: float) -> tuple[float, float]:
+    """Give the least AP power for the `best` share, and the least BS power for this BS rate."""
+    to_ap = min(user.noise_ap * user.best / noise, user.max_power_ap)  # (15)
+    if rate_bs <= 0:
+        return to_ap, 0.0
+    to_bs = min(user.noise_bs * expm1(user.ratio * rate_bs), user.max_power_bs)
+    # Rounding can overdraw the total limit. Take the excess from the link that loses fewer bits.
+    if to_ap < user.ratio * user.best * (user.noise_bs + to_bs):
+        return to_ap, min(to_bs, user.max_power - to_ap)
+    return min(to_ap, user.max_power - to_bs), to_bs
 
 
 @kernel
-def cost_of(users: Records, network: Record, value: float) -> float:
-    """The cost in $/s when the shares' AP rates sum to `value`."""
-    total = users.rate_full.sum()
-    spend = network.price_ap * total + (network.price_bs - network.price_ap) * max(total - value, 0)
-    return float(spend * network.bandwidth_ap / LN2 / GBIT)
+def _cut_to_capacity(user: Record, others: float, noise: float, unit: float, own: Floats) -> bool:
+    """Cut a leader's rates to what its powers carry. Give False if more than rounding is lost.
+
+    `own` is the leader's column of the allocation, and `unit` converts our rates to bit/s.
+    """
+    capacity_ap = unit * leader_rate(own[2] * noise / user.noise_ap, others, noise)
+    capacity_bs = unit * log1p(own[3] / user.noise_bs) / user.ratio
+    if max(own[0] - capacity_ap, own[1] - capacity_bs) <= _RATE_TOLERANCE * (own[0] + own[1]):
+        return True
+    own[0] = min(own[0], capacity_ap)
+    own[1] = min(own[1], capacity_bs)
+    return False
 
 
 @routine
-def allocate(users: Records, slot: Records, network: Record, noise: float, out: Records) -> float:
-    """Turn the `best` shares, feasible at `noise`, into the rows of ALLOCATION. Gives the cost."""
-    noise, spend = max(noise, left_of(1.0, users.best)), 0.0
+def allocate(users: Records, slot: Records, network: Record, noise: float, out: Floats) -> float:
+    """Fill `out` with the rows of ALLOCATION for the `best` shares, which are feasible at `noise`.
+
+    Gives the cost in $/s. The cost is infinite if only rounding had made a leader's share look
+    feasible. The rates in `out` then still fit the links, but leave the leader short.
+    """
+    unit = network.bandwidth_ap / LN2
+    leader, others = find_leader(users)
+    if leader < 0:
+        noise = max(noise, left_of(1.0, users.best))
+    else:
+        noise = _noise_with_leader(users, leader, others, noise)
+    spend = 0.0
     for i in range(len(users)):
         user, demand = users[i], slot[i].demand
-        rate_ap = rate_bs = to_bs = 0.0
-        to_ap = min(user.noise_ap * user.best / noise, user.max_power_ap)  # (15)
-        if user.best >= user.full:
+        if i == leader:
+            carried = unit * leader_rate(user.best, others, noise)
+            rate_ap = demand if carried >= demand * (1 - 1e-14) else carried
+        elif user.best >= user.full:
             rate_ap = demand
         else:
             rate_ap = min(network.bandwidth_ap * rate_of(user.best) / LN2, demand)
-            rate_bs = demand - rate_ap
-            to_bs = user.noise_bs * expm1(LN2 * rate_bs / network.bandwidth_bs)
-            # Rounding can overdraw a limit. Take the excess from the link that loses fewer bits.
-            to_bs = min(to_bs, user.max_power_bs)
-            if to_ap < user.ratio * user.best * (user.noise_bs + to_bs):
-                to_bs = min(to_bs, user.max_power - to_ap)
-            else:
-                to_ap = min(to_ap, user.max_power - to_bs)
-        out[0, i], out[1, i], out[2, i], out[3, i] = rate_ap, rate_bs, to_ap, to_bs
+        rate_bs = demand - rate_ap
+        out[0, i], out[1, i] = rate_ap, rate_bs
+        out[2, i], out[3, i] = _powers(user, noise, rate_bs / unit)
         spend += network.price_ap * rate_ap + network.price_bs * rate_bs
+    if leader >= 0 and not _cut_to_capacity(users[leader], others, noise, unit, out[:, leader]):
+        return math.inf
     return spend / GBIT

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from dualconn_solvers.exact.rounding import profit_error
 from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.multi_ap.paths import Episode, best_path, slot_of
 from dualconn_solvers.multi_ap.planner import improve_paths, planner_for
@@ -108,7 +109,7 @@ def _choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Intege
 def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
     """Good paths, and a bound on the sum of the slots' costs."""
     gains, slots, network, start, price_late = episode
-    horizon, _, n_aps = gains.shape
+    horizon, n_users, n_aps = gains.shape
     offers, groups = np.zeros(gains.shape, OFFER), np.ones((horizon, n_aps), GROUP)
     bs_alone = math.fsum(_save_alone(work, slot_of(episode, t), offers[t]) for t in range(horizon))
     planner = planner_for(gains[None], slots[None], network, start, price_late)
@@ -136,6 +137,9 @@ def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
         excess += excess.sum(axis=2, keepdims=True)
         direction += (1 - _MOMENTUM) * (excess - direction)
         asked = (asked + scale * _DECAY**done * direction).clip(0)
-    bound = bs_alone * (1 - 1e-12) - saving  # a huge price must not round the bound up
+    bound = (bs_alone - saving) * network[0]["bandwidth_ap"] / LN2
+    # Every AP's groups may hold every user, so each AP adds its own rounding error.
+    all_late = price_late * slots["demand"].sum()
+    bound -= n_aps * profit_error(n_users, horizon) * all_late
     _, paths = max(plans, key=lambda plan: plan[0])
-    return paths, bound * network[0]["bandwidth_ap"] / LN2 / GBIT
+    return paths, bound / GBIT

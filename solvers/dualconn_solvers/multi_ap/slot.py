@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_solvers.exact.shares import LN2, left_of, load_link, share_of
+from dualconn_solvers.exact.rounding import profit_error
+from dualconn_solvers.exact.shares import LN2, load_link, share_of
 from dualconn_solvers.priced import packing, users
-from dualconn_solvers.priced.slot import search
+from dualconn_solvers.priced.slot import search, settle_shares
 from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.problem import GBIT, SLOT
 from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, routine
@@ -57,7 +58,8 @@ def rate_unit(network: Record) -> float:
 def seat(work: Workspace, place: int, slot: Slot, i: int, ap: int) -> None:
     """Put user `i` at this place of an AP's group."""
     link, tiers, network = work.priced.links[place], work.priced.tiers[place], slot.network[i]
-    work.members[place], link.best = i, 0.0
+    work.members[place] = i
+    link.best = link.rate = 0.0
     work.user[0].gain_ap = 0.0 if ap == HANDOVER else slot.gains[i, ap]
     work.user[0].gain_bs = slot.users[i].gain_bs
     load_link(link, work.user[0], network)
@@ -82,14 +84,13 @@ def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[
         profit += users.full_profit(group.tiers[place])
     if noise > needed:  # Proposition 2: the AP can carry every demand whole
         return noise, profit
-    noise, profit = search(group, network, -math.inf, gap, _MAX_NODES)
-    return max(noise, left_of(1.0, group.links.best)), profit
+    return search(group, network, -math.inf, gap, _MAX_NODES)
 
 
 @kernel
 def least_cost(slot: Slot, demand: float, profit: float) -> float:
     """A bound in $/s on the cost of this much demand, from a bound on the profit of sending it."""
-    all_late = slot.price_late * demand * (1 - 1e-15)  # a huge price must not round the bound up
+    all_late = slot.price_late * demand * (1 - profit_error(len(slot.users)))
     cost = all_late - profit * rate_unit(slot.network[0])
     return float(max(cost, slot.network[0].price_ap * demand) / GBIT)
 
@@ -100,7 +101,7 @@ def _send(work: Workspace, place: int, slot: Slot, noise: float, out: Floats) ->
     user = User(work.priced.links[place], work.priced.tiers[place])
     i, share = work.members[place], user.link.best
     network, demand = slot.network[i], slot.users[i].demand
-    rate, total = users.rates(user, share, noise)
+    rate, total = users.rates(user, share, user.link.rate, noise)
     wanted, unit = users.wanted(user.tiers[TOTAL]), rate_unit(network)
     rate_ap = demand if rate * (1 + users.ROUNDING) >= wanted else rate * unit
     rest = demand - rate_ap
@@ -129,7 +130,9 @@ def allocate_ap(
             size, demand = size + 1, demand + slot.users[i].demand
     if size == 0:
         return cost, cost
-    noise, profit = best_shares(group_of(work, size), slot.network[0], gap)
+    group = group_of(work, size)
+    noise, profit = best_shares(group, slot.network[0], gap)
+    noise = settle_shares(group, noise)
     for place in range(size):
         cost += _send(work, place, slot, noise, out)
     return cost, min(least_cost(slot, demand, profit), cost)

@@ -21,6 +21,7 @@ from dualconn_solvers.multi_ap.slot import (
     seat,
 )
 from dualconn_solvers.priced.packing import trace_all
+from dualconn_solvers.priced.users import User, hidden_profit
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record
 
 Sets: TypeAlias = NDArray[np.uint16]
@@ -66,8 +67,9 @@ def _bound_row(
             sums[0, m] = multiplier * budget
         for place, link in enumerate(group.links):
             bit = 1 << place
+            hidden = hidden_profit(User(link, group.tiers[place]), len(active))
             for m, multiplier in enumerate(multipliers):
-                sums[-1, m] = _net_profit(group.knots[place, : link.knots], multiplier)
+                sums[-1, m] = _net_profit(group.knots[place, : link.knots], multiplier) + hidden
             for members in range(bit):
                 least = math.inf
                 for m in range(len(multipliers)):

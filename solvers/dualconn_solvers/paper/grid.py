@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from dualconn_solvers.exact.admission import Batch
-from dualconn_solvers.exact.shares import allocate, cost_of
+from dualconn_solvers.exact.results import cost_of, report_allocation
 from dualconn_solvers.support.jit import Record, Records, kernel, plain
 
 
@@ -22,7 +22,6 @@ def report(batch: Batch, row: int, users: Records, network: Record, noise: float
     A grid proves nothing about the points between, so the only bound is the cost of offloading
     everything, and the result is never certified.
     """
-    slot, result, out = batch.slots[row], batch.results[row], batch.allocations[row]
-    result.feasible = not math.isnan(noise)
-    result.cost = allocate(users, slot, network, noise, out) if result.feasible else math.inf
+    result = batch.results[row]
+    report_allocation(users, batch.slots[row], network, noise, batch.allocations[row], result)
     result.lower_bound = min(cost_of(users, network, math.inf), result.cost)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dualconn_solvers.links import interference
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
@@ -44,7 +45,7 @@ def foschini_miljanic(
     powers, converged = [np.zeros(problem.n_users)], False
     for _ in range(checks.integer("max_steps", max_steps)):
         received = powers[-1] * problem.gain_ap
-        powers.append(np.minimum(per_watt_heard * (received.sum() - received + noise), most))
+        powers.append(np.minimum(per_watt_heard * (interference(received) + noise), most))
         if converged := bool((abs(powers[-1] - powers[-2]) <= tolerance * powers[-1]).all()):
             break
     return Trajectory(np.array(powers), converged)

@@ -9,6 +9,7 @@ concave for c < 0, so its tangents do. Either way, the knots never understate th
 import math
 from typing import NamedTuple
 
+from dualconn_solvers.exact.rounding import LARGEST_SHARE
 from dualconn_solvers.exact.shares import rate_of, share_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL, User
@@ -129,7 +130,7 @@ def _add_bent(
 def trace(user: User, knots: Records, noise: float, budget: float, tolerance: float) -> None:
     """List the knots of the shares within the budget and the AP power limit."""
     link, urgent = user.link, users.wanted(user.tiers[TOTAL])
-    most = min(link.reach * noise, link.reach / (1 + link.reach), budget, 1 - 1e-15)
+    most = min(link.reach * noise, link.reach / (1 + link.reach), budget, LARGEST_SHARE)
     top = min(rate_of(most), users.wanted(user.tiers[AP]))
     bend, turn = _bend_and_turn(link, noise, most) if urgent > 0 else (math.inf, math.inf)
     left, link.knots = Point(0.0, 0.0, link.most_bs), 0

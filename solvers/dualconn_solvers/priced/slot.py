@@ -7,9 +7,10 @@ feasible allocation.
 
 import math
 
+from dualconn_solvers.exact import rounding
 from dualconn_solvers.exact.admission import NARROWEST, push
 from dualconn_solvers.exact.search import pop, split_point
-from dualconn_solvers.exact.shares import LN2, left_of
+from dualconn_solvers.exact.shares import LN2, left_of, rate_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.packing import Workspace, pack, trace_all
 from dualconn_solvers.priced.users import AP, TOTAL, User
@@ -39,7 +40,7 @@ def _least_noise(work: Workspace, noise: float) -> float:
         user = User(work.links[i], work.tiers[i])
         share = user.link.trial
         if share > 0:
-            rate, total = users.rates(user, share, noise)
+            rate, total = users.rates(user, share, rate_of(share), noise)
             needed = max(needed, users.noise_needed(user, share, rate, total, noise))
     return needed
 
@@ -48,6 +49,21 @@ def _least_noise(work: Workspace, noise: float) -> float:
 def _keep(work: Workspace) -> None:
     for link in work.links:
         link.best = link.trial
+
+
+@routine
+def _allow_for_leader(work: Workspace, bound: float) -> float:
+    """Raise a search's bound on the profit by what rounding of a leader's share may have hidden."""
+    hidden = 0.0
+    for i in range(len(work.links)):
+        user = User(work.links[i], work.tiers[i])
+        hidden = max(hidden, users.hidden_profit(user, len(work.links)))
+    if hidden == 0:
+        return bound
+    without_interference = 0.0  # this bound uses no shares, so it is often the tighter one here
+    for i in range(len(work.links)):
+        without_interference += users.profit_alone(User(work.links[i], work.tiers[i]))
+    return min(bound + hidden, without_interference)
 
 
 @routine
@@ -101,7 +117,30 @@ def search(
         count = push(work.spans, count, start, middle, ceiling, True)
     for place in range(count):
         unresolved = max(unresolved, work.spans[place].bound)
-    return best_noise, max(unresolved, best)
+    return best_noise, _allow_for_leader(work, max(unresolved, best))
+
+
+@routine
+def settle_shares(work: Workspace, noise: float) -> float:
+    """Fill in each link's `rate` for the `best` shares, which a search found feasible at `noise`.
+
+    Gives the noise share at which the least powers carry those rates.
+    """
+    links = work.links
+    for link in links:
+        link.rate = rate_of(link.best)
+    leader, others = rounding.find_leader(links)
+    if leader < 0:
+        return max(noise, left_of(1.0, links.best))
+    share = links[leader].best
+    settled = rounding.left_by_leader(share, users.wanted(work.tiers[leader, AP])) - others
+    for link in links:
+        link.trial = link.best
+        if link.best > 0:
+            settled = max(settled, link.best / link.reach)
+    settled = max(settled, _least_noise(work, noise))
+    links[leader].rate = rounding.leader_rate(share, others, settled)
+    return settled
 
 
 @routine
@@ -128,11 +167,13 @@ def solve_priced(
         for k in range(amounts.shape[1]):
             users.offer(work.tiers[i], network[i], amounts[i, k] / unit, prices[i, k])
     noise, bound = search(work, network[0], -math.inf, gap, max_nodes)
-    noise, value = max(noise, left_of(1.0, work.links.best)), 0.0
+    bound *= 1 + rounding.profit_error(len(slot))
+    noise = settle_shares(work, noise)
+    value = 0.0
     for i in range(len(slot)):
         user = User(work.links[i], work.tiers[i])
         link = user.link
-        rate, total = users.rates(user, link.best, noise)
+        rate, total = users.rates(user, link.best, link.rate, noise)
         value += users.profit(user, rate, total)
         out[0, i], out[1, i] = rate * unit, (total - rate) * unit
         out[2, i] = users.power_ap(link, link.best, noise)

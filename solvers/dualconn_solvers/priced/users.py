@@ -9,11 +9,13 @@ on the total that its links can carry.
 import math
 from typing import NamedTuple
 
-from dualconn_solvers.exact.shares import LINK_FIELDS, expm1, load_link, log1p, rate_of
+from dualconn_solvers.exact import rounding
+from dualconn_solvers.exact.shares import LINK_FIELDS, expm1, load_link, log1p
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 LINK = record(
-    f"{LINK_FIELDS} trial best",  # shares: the knapsack's answer, and the best feasible one
+    f"{LINK_FIELDS} trial best"  # shares: the knapsack's answer, and the best feasible one
+    " rate",  # the AP rate that the `best` share carries, once the shares are settled
     integers="knots"  # how many it has
     " base chosen",  # knots: the best at the multiplier, and the one being tried
 )
@@ -134,8 +136,50 @@ def noise_needed(user: User, share: float, rate: float, total: float, noise: flo
 
 
 @routine
-def rates(user: User, share: float, noise: float) -> tuple[float, float]:
+def rates(user: User, share: float, rate: float, noise: float) -> tuple[float, float]:
     """The AP rate of a share, and the total once the BS has taken what it gains on."""
-    rate = min(rate_of(share), wanted(user.tiers[AP]))
+    rate = min(rate, wanted(user.tiers[AP]))
     total = (rate + capacity_bs(user.link, share, noise)) * (1 + ROUNDING)
     return rate, max(min(total, wanted(user.tiers[TOTAL])), rate)
+
+
+@kernel
+def _highest_price(tiers: Records) -> float:
+    price = 0.0
+    for tier in tiers:
+        if tier.end == math.inf:
+            break
+        price = max(price, tier.price)
+    return price
+
+
+@kernel
+def _rate_alone(user: User) -> float:
+    """Give the most AP rate that a user can use, with the AP to itself."""
+    return min(log1p(user.link.reach), wanted(user.tiers[AP]))
+
+
+@routine
+def profit_alone(user: User) -> float:
+    """Bound a user's profit by giving it the AP to itself, and full power on both links."""
+    rate = _rate_alone(user)
+    return max(paid(user.tiers[AP], rate), 0.0) + paid(user.tiers[TOTAL], rate + user.link.most_bs)
+
+
+@routine
+def hidden_profit(user: User, n_users: int) -> float:
+    """Give the most profit that rounding can hide from a search, if this user is the leader.
+
+    Lower the leader's share in any feasible allocation by `error`. The search covers the result,
+    however it rounds. The leader loses some AP rate, which is valued at its highest prices. The
+    total's prices count only while the BS cannot make up for the loss.
+    """
+    if wanted(user.tiers[AP]) <= rounding.LEADING_RATE:
+        return 0.0
+    error = 2 * rounding.share_error(n_users) + (1 - rounding.LARGEST_SHARE)
+    rate = _rate_alone(user)
+    least_bs = capacity_bs(user.link, user.link.reach, 1.0)  # beside full AP power
+    urgent_rate = min(rate, wanted(user.tiers[TOTAL]) - least_bs)
+    on_ap = _highest_price(user.tiers[AP]) * rounding.hidden_rate(rate, error)
+    on_total = _highest_price(user.tiers[TOTAL]) * rounding.hidden_rate(urgent_rate, error)
+    return on_ap + on_total

@@ -182,7 +182,7 @@ def _advance(episode: Episode, beam: Beam, links: Records, t: int) -> None:
         parent = beam.parents[t, state] = beam.children[bucket].parent
         for i in range(len(links)):
             links[i].best = beam.shares[bucket, i]
-        traffic.carried(links, rates)
+        traffic.carried(links, math.inf, rates)
         before, after = beam.backlogs[now, parent], beam.backlogs[then, state]
         cost = traffic.serve_slot(episode, t, rates, before, after)
         beam.costs[then, state] = beam.costs[now, parent] + cost

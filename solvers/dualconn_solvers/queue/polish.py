@@ -45,7 +45,7 @@ def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort
             floor += users.profit(user, rates[t, AP, i], rates[t, TOTAL, i])
         noise, _ = search(work, network, floor, effort.gap, effort.max_nodes)
         if not math.isnan(noise):
-            traffic.carried(work.links, rates[t])
+            traffic.carried(work.links, math.inf, rates[t])
         cost += traffic.serve_slot(episode, t, rates[t], backlog, backlog)
     return cost
 

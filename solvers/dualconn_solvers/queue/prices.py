@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dualconn_solvers.exact.knapsack import sort
-from dualconn_solvers.exact.shares import LN2
+from dualconn_solvers.exact.rounding import profit_error
+from dualconn_solvers.exact.shares import LN2, rate_of
 from dualconn_solvers.priced.packing import Workspace
 from dualconn_solvers.priced.slot import search
 from dualconn_solvers.priced.users import User, clear, load_links, offer, rates
@@ -149,7 +150,8 @@ def _add_column(
     _shift(episode, dual, t, c, best, columns[c].weight)
     columns[c].cost, columns[c].noise = 0.0, noise
     for i in range(len(work.links)):
-        rate, total = rates(User(work.links[i], work.tiers[i]), work.links[i].best, noise)
+        share = work.links[i].best
+        rate, total = rates(User(work.links[i], work.tiers[i]), share, rate_of(share), noise)
         columns[c].cost += network.price_ap * rate + network.price_bs * (total - rate)
         for rank in _by_price(work.ranks[: episode.deadlines[i] + 1], dual, t, i):
             dual.sent[t, rank.user, i, c] = min(total, episode.due[t + rank.user, i])
@@ -190,13 +192,15 @@ def certify(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -> fl
     It holds only if every slot is bounded at the same prices. So no column is added here, since
     making room for one shifts a mixture, which moves prices.
     """
-    network, bound = episode.network[0], 0.0
+    network = episode.network[0]
+    value = profit = 0.0
     for when in range(len(episode.due)):
         for i in range(len(episode.deadlines)):
-            bound += dual.prices[when, i] * episode.due[when, i]
+            value += dual.prices[when, i] * episode.due[when, i]
     for t in range(len(episode.slots)):
-        bound -= _search_slot(episode, dual, work, t, effort)[1]
-    bound = max(bound, network.price_ap * episode.due.sum())
+        profit += _search_slot(episode, dual, work, t, effort)[1]
+    error = profit_error(len(episode.deadlines), episode.due.size)
+    bound = max(value * (1 - error) - profit, network.price_ap * episode.due.sum())
     return float(bound * network.bandwidth_ap / LN2 / GBIT / len(episode.slots))
 
 

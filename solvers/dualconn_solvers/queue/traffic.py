@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from dualconn_solvers.exact.rounding import find_leader, leader_rate, left_by_leader
 from dualconn_solvers.exact.shares import LN2, left_of, load_link, rate_of, share_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
@@ -78,17 +79,22 @@ def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: F
 
 
 @routine
-def carried(links: Records, out: Floats) -> float:
+def carried(links: Records, highest_rate: float, out: Floats) -> float:
     """Fill in the AP rate and total rate of each link's `best` share. Gives the noise share."""
     tick(links, len(links))
-    noise = left_of(1.0, links.best)
+    leader, others = find_leader(links)
+    if leader < 0:
+        noise = left_of(1.0, links.best)
+    else:
+        noise = left_by_leader(links[leader].best, highest_rate) - others
     most = noise + 1e-14  # where shares come near 1, rounding must not hide the noise
     for link in links:
         if link.best > max(link.reach * noise, 0.0):
             noise = min(link.best / link.reach, most)
+    noise = max(noise, 1e-300)
     for i in range(len(links)):
         share = max(min(links[i].best, links[i].reach * noise), 0.0)
-        out[AP, i] = rate_of(share)
+        out[AP, i] = leader_rate(share, others, noise) if i == leader else rate_of(share)
         out[TOTAL, i] = out[AP, i] + users.capacity_bs(links[i], share, noise)
     return noise
 
@@ -112,9 +118,12 @@ def _fit_powers(
     """Cut the AP rates to what waits. Fill in their least powers, and the BS power that is left."""
     for t in range(len(rates)):
         users.load_links(links, episode.slots[t], episode.network)
+        highest_rate = 0.0
         for i in range(len(links)):
-            links[i].best = share_of(min(rates[t, AP, i], backlog[AP, i]))
-        noise = carried(links, rates[t])
+            rate = min(rates[t, AP, i], backlog[AP, i])
+            links[i].best = share_of(rate)
+            highest_rate = max(highest_rate, rate)
+        noise = carried(links, highest_rate, rates[t])
         serve_slot(episode, t, rates[t], backlog, backlog)
         for i in range(len(links)):
             out[2, t, i] = users.power_ap(links[i], links[i].best, noise)

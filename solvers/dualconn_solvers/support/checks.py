@@ -15,6 +15,8 @@ from dualconn_solvers.support.jit import Floats
 MAX_USERS = 10_000
 MAX_VALUES = 100_000_000
 """The most values (slots times users) in one array of gains."""
+MAX_LATE_PRICE = 1e12
+"""The highest `price_late` that the solvers take, in $/Gbit."""
 _Class = TypeVar("_Class", bound=type)
 
 
@@ -140,8 +142,9 @@ def fitted(name: str, value: object, shape: tuple[int, ...], hint: str = "") -> 
     return values
 
 
-def late_price(value: object, price_bs: float, high: float = 1e12) -> float:
-    if (price := number("price_late", value, high=high)) <= price_bs:
+def late_price(value: object, price_bs: float) -> float:
+    """Check that `price_late` is above the BS's price, and at most MAX_LATE_PRICE."""
+    if (price := number("price_late", value, high=MAX_LATE_PRICE)) <= price_bs:
         raise ValueError(
             f"price_late ({price:g}) must be above price_bs ({price_bs:g}), or dropping traffic "
             "would be cheaper than sending it. Raise it."

@@ -1,0 +1,55 @@
+"""What the methods for one slot share when they report its cost and its bound."""
+
+import math
+
+from dualconn_solvers.exact.rounding import LEADING_SHARE, share_error
+from dualconn_solvers.exact.shares import LN2, allocate, left_of
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel
+
+
+@kernel
+def offloads_all(users: Records) -> bool:
+    """Proposition 2: whether every user can have its full share."""
+    noise = left_of(1.0, users.full)
+    for user in users:
+        if user.full > user.reach * noise:
+            return False
+    return noise > 0
+
+
+@kernel
+def resolvable(users: Records) -> bool:
+    """False if a share could come so near 1 (an SINR above 100 dB) that rounding spoils bounds."""
+    for user in users:  # noqa: SIM110
+        if user.most > 1 - 1e-10:
+            return False
+    return True
+
+
+@kernel
+def rate_error(users: Records) -> float:
+    """Give the most AP rate that rounding of a leader's share can hide from a search."""
+    largest = 0.0
+    for user in users:
+        largest = max(largest, user.most)
+    return share_error(len(users)) / (1 - largest) if largest > LEADING_SHARE else 0.0
+
+
+@kernel
+def cost_of(users: Records, network: Record, value: float) -> float:
+    """The cost in $/s when the shares' AP rates sum to `value`."""
+    total = users.rate_full.sum()
+    spend = network.price_ap * total + (network.price_bs - network.price_ap) * max(total - value, 0)
+    return float(spend * network.bandwidth_ap / LN2 / GBIT)
+
+
+@kernel
+def report_allocation(
+    users: Records, slot: Records, network: Record, noise: float, out: Floats, result: Record
+) -> None:
+    """Call `allocate`, and fill in the result's cost and feasibility. NaN noise means no shares."""
+    result.cost = math.inf if math.isnan(noise) else allocate(users, slot, network, noise, out)
+    result.feasible = result.cost < math.inf
+    if not result.feasible:
+        out[:] = 0.0
