@@ -1,10 +1,11 @@
-"""`solve`, and the table of methods behind it."""
+"""The function `solve`, and the table of the methods that it can use."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.bound import bound_rows
@@ -32,7 +33,7 @@ class Solution:
 
     feasible: Any
     cost: Any
-    """$/s."""
+    """The cost in $/s."""
     lower_bound: Any
     """No feasible allocation costs less."""
     certified: Any
@@ -45,11 +46,12 @@ class Solution:
 
     @property
     def status(self) -> Any:
+        """The outcome as one of the four words above, or an array of them for a batch."""
         names = np.array([["not_found", "infeasible"], ["feasible", "optimal"]])
         status = names[np.asarray(self.feasible, int), np.asarray(self.certified, int)]
         return status if status.ndim else str(status)
 
-    def __getitem__(self, index: Any) -> "Solution":
+    def __getitem__(self, index: int | slice | ArrayLike) -> "Solution":
         if self.rate_ap.ndim == 1:
             raise TypeError("This Solution is a single slot; only a batch can be indexed.")
         parts = (getattr(self, field.name)[index] for field in fields(self))
@@ -57,10 +59,12 @@ class Solution:
 
 
 class _Method(NamedTuple):
+    """A method for one slot: its kernel over a batch's rows, its options and its scratch arrays."""
+
     rows: Callable[..., None]
     options: dict[str, float]
-    """Defaults, in the order that the kernel takes them."""
-    workspace: Callable[[int], tuple[Any, ...]] = lambda n_users: (admission.workspace(n_users),)
+    """The default of each option, in the order in which the kernel takes them."""
+    workspace: Callable[[int], tuple[object, ...]] = lambda n_users: (admission.workspace(n_users),)
 
 
 _METHODS = {
@@ -80,7 +84,7 @@ _RANGES = {
 
 
 class Solver:
-    """A method with checked options, for callers that already hold kernel records."""
+    """A method with checked options. It solves records directly, without making a Problem."""
 
     def __init__(self, method: str, threads: int | None = None, /, **options: float) -> None:
         self.method, self.threads = method, thread_count(threads)
@@ -108,10 +112,16 @@ class Solver:
         threads: int | None = None,
         admitted: Flags | None = None,
     ) -> tuple[Records, Floats]:
-        """A RESULT and the rows of ALLOCATION for each slot.
+        """Solve every slot. Give a RESULT record and an allocation, shaped `(4, users)`, for each.
 
-        Given `admitted`, which starts true, the exact method and the bound first block the users
-        that an infeasible slot must lose: there, and by zeroing their demand in `slots`.
+        Args:
+            slots: SLOT records, shaped `(batch, users)`.
+            networks: NETWORK records, shaped `(blocks, users)`. Each row serves an equal block of
+                consecutive slots.
+            threads: Replaces the solver's own number of threads.
+            admitted: All true, and shaped as `slots`. If it is given, the methods "exact" and
+                "bound" first block the users that an infeasible slot cannot serve. They mark those
+                users false here, and set their demand in `slots` to 0.
         """
         rows, batch, workspace = self.job(slots, networks, admitted)
         run_rows(rows, batch, workspace, threads or self.threads)
@@ -119,7 +129,8 @@ class Solver:
 
     def job(self, slots: Records, networks: Records, admitted: Flags | None) -> tuple[Any, ...]:
         """The first three arguments of `run_rows`, which passes the batch's arrays one by one."""
-        method, batch = _METHODS[self.method], admission.batch_of(slots, networks, admitted)
+        method = _METHODS[self.method]
+        batch = admission.batch_of(slots, networks, admitted)
 
         def rows(*arguments: Any) -> None:
             method.rows(batch, self.options, *arguments[len(batch) :])
@@ -130,12 +141,13 @@ class Solver:
 def solve(
     problem: Problem, method: str = "exact", *, threads: int | None = None, **options: float
 ) -> Solution:
-    """The cheapest allocation for one slot, or for each slot of a batch.
+    """Find the cheapest allocation for one slot, or for each slot of a batch.
 
     Args:
-        problem: An infeasible one gives a Solution with `feasible` false.
+        problem: One slot or a batch. An infeasible slot gives a Solution with `feasible` false.
         method: `"exact"`, or the paper's `"cen"` or `"dis"`.
-        threads: For a batch; all cores by default. Any count gives the same bits.
+        threads: How many threads solve a batch; by default, one for each core. The results are
+            the same for every count.
         **options: For `"exact"`, the relative `gap` (1e-6) and `max_nodes` (1,000,000).
             For `"cen"`, the grid's `top_step` (0.005), the `tolerance` ε (1e-4) and `max_nodes`
             (2,000 iterations at each grid point). For `"dis"`, `top_step` (0.005) and the
@@ -149,6 +161,7 @@ def solve(
 
 
 def solution_from(results: Records, allocations: Floats, batched: bool) -> Solution:
+    """Make a Solution from what `Solver.run` gives. Unless `batched`, it has no batch axis."""
     columns = (results[name].copy() for name in results.dtype.names) if batched else results.item()
     cost, bound, nodes, feasible, certified = columns
     rate_ap, rate_bs, power_ap, power_bs = allocations.swapaxes(0, 1) if batched else allocations[0]

@@ -28,7 +28,7 @@ _DECIBELS = "Gains are linear power ratios; if these are in dB, pass 10**(dB / 1
 @checks.suggesting
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """Users' channels and demands, with the network's limits and prices. Immutable.
+    """The users' channels and demands, with the network's limits and prices. It is immutable.
 
     Args:
         gain_ap, gain_bs: Linear power gains from 0 to 1, shaped `(users,)` or `(batch, users)`.
@@ -91,10 +91,12 @@ class Problem:
 
     @property
     def n_users(self) -> int:
+        """The number of users in a slot."""
         return int(self.gain_ap.shape[-1])
 
     @property
     def batched(self) -> bool:
+        """Whether the arrays have a leading axis of slots."""
         return self.gain_ap.ndim == 2
 
     def __getitem__(self, index: int | slice | ArrayLike) -> "Problem":
@@ -124,7 +126,10 @@ class Problem:
 
 
 def to_records(problem: Problem, *, single: bool = False) -> tuple[Records, Records]:
-    """Slots `(batch, users)` and network `(1, users)` for kernels, which must not write to them."""
+    """Give a problem's slots, shaped `(batch, users)`, and its network, shaped `(1, users)`.
+
+    These arrays are for kernels, which must not write to them. With `single`, a batch is refused.
+    """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}.")
     if single and problem.batched:
@@ -134,19 +139,19 @@ def to_records(problem: Problem, *, single: bool = False) -> tuple[Records, Reco
 
 
 def from_records(slots: Records, network: Records, kind: type[Problem] = Problem) -> Problem:
-    """A Problem that owns the given records, which are trusted to be valid."""
+    """Make a Problem from records without checking or copying them."""
     problem = object.__new__(kind)
     problem.__setstate__((slots, network))
     return problem
 
 
 def network_of(problem: Problem) -> dict[str, Any]:
-    """The keyword arguments that give another Problem the same limits, bands and prices."""
+    """Give the keyword arguments for another Problem with the same limits, bands and prices."""
     return {name: np.asarray(getattr(problem, name)).tolist() for name in NETWORK_FIELDS}
 
 
 def require_alike(name: str, problems: Sequence[Problem]) -> None:
-    """Those of several APs may differ only in their gains to the AP."""
+    """Check that the problems of several APs differ only in `gain_ap`. `name` is for the error."""
     for ap, problem in enumerate(problems[1:], 1):
         for field in ("gain_bs", "demand", *NETWORK_FIELDS):
             own, first = getattr(problem, field), getattr(problems[0], field)
@@ -159,6 +164,7 @@ def require_alike(name: str, problems: Sequence[Problem]) -> None:
 
 
 def _checked_slots(gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) -> Records:
+    """Check the gains and demands, and gather them in SLOT records with the shape of the gains."""
     to_ap = checks.amounts("gain_ap", gain_ap, 1.0, _DECIBELS)
     if to_ap.ndim not in (1, 2) or to_ap.size == 0:
         raise ValueError(
@@ -184,6 +190,7 @@ def _checked_slots(gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) ->
 
 
 def _warn_of_unit(name: str, value: float, unit: str, guess: str, depth: int = 4) -> None:
+    """Warn that a value seems to be in the unit `guess`. `depth` is the warning's stack level."""
     warnings.warn(
         f"{name} is in {unit}, but {value:g} looks like {guess}. If so, multiply it by 1e6.",
         stacklevel=depth,

@@ -1,1 +1,1 @@
-"""The exact method for one slot, its quick bound, admission control and repair."""
+"""The exact method for one slot, with admission control and the repair of infeasible actions."""

@@ -1,7 +1,7 @@
 """Feasibility and admission control: the fewest users to block so that the rest can be served."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +14,34 @@ from dualconn_solvers.support.jit import Flags, Records, entry, kernel, record, 
 from dualconn_solvers.support.threads import run_rows, thread_count
 
 SPAN = record("start stop bound", flags="fresh")
-"""An interval of noise shares that a search has yet to examine."""
+"""A *span* is an interval of noise shares that a search has yet to examine.
+
+`bound` is the most that the span can achieve. It is `fresh` if no allocation has been tried at
+`stop` yet.
+"""
 SPANS = 256
+"""The most spans that a search can hold open."""
 NARROWEST = 1e-15
 """Shares are sums of numbers near 1, so a narrower span than this holds only rounding."""
 _WORK = 40_000_000
 """A search gives up after this many evaluations of one user's feasible shares."""
-Options = tuple[Any, ...]
-"""A method's options, in the order of its defaults in `methods`."""
+Options = tuple[float, ...]
+"""The values of a method's options, in the order in which methods.py lists their defaults."""
 
 
 class Batch(NamedTuple):
-    """What every method reads and fills in. All but `networks` have a row for each slot."""
+    """The arrays that every method reads and fills in. All but `networks` have a row per slot."""
 
     slots: Records
     networks: Records
     results: Records
     allocations: Records
     admitted: Flags
-    """It has no columns unless the method is to block users."""
+    """Whether each user is served. It has no columns unless the method may block users."""
 
 
 def batch_of(slots: Records, networks: Records, admitted: Flags | None = None) -> Batch:
+    """Make a Batch for these slots, whose results and allocations are zero."""
     rows, n_users = slots.shape
     admitted = np.empty((rows, 0), bool) if admitted is None else admitted
     allocations = np.zeros((rows, len(ALLOCATION), n_users))
@@ -43,18 +49,21 @@ def batch_of(slots: Records, networks: Records, admitted: Flags | None = None) -
 
 
 class Workspace(NamedTuple):
+    """The scratch arrays of one thread: USER, ITEM and SPAN records."""
+
     users: Records
     items: Records
     spans: Records
 
 
 def workspace(n_users: int) -> Workspace:
-    """The arrays that one thread's kernels work in."""
+    """Make the scratch arrays that one thread needs for slots with this many users."""
     return Workspace(np.zeros(n_users, USER), np.empty(n_users, ITEM), np.empty(SPANS, SPAN))
 
 
 @kernel
 def push(spans: Records, count: int, start: float, stop: float, bound: float, fresh: bool) -> int:
+    """Store a span after the first `count` spans. Give the new count."""
     span = spans[count]
     span.start, span.stop, span.bound, span.fresh = start, stop, bound, fresh
     return count + 1
@@ -62,9 +71,13 @@ def push(spans: Records, count: int, start: float, stop: float, bound: float, fr
 
 @routine
 def _lowest_shares(users: Records, noise: float) -> tuple[int, float]:
-    """How many users have no feasible share at `noise`, and the sum of the others' lowest."""
+    """Mark the users that have no feasible share at `noise` as blocked.
+
+    Gives their number, and the sum of the other users' lowest feasible shares.
+    """
     tick(users, 4 * len(users))  # and the sorts that follow
-    empty, lows = 0, 0.0
+    empty = 0
+    lows = 0.0
     for user in users:
         user.blocked = not feasible_shares(user, noise)
         if user.blocked:
@@ -76,7 +89,11 @@ def _lowest_shares(users: Records, noise: float) -> tuple[int, float]:
 
 @routine
 def _shed(users: Records, items: Records, lows: float, budget: float) -> tuple[int, float]:
-    """Drop the largest lowest shares until the rest fit. Gives their count and what is left."""
+    """Drop users, those with the largest lowest shares first, until the rest fit in the budget.
+
+    Gives the number dropped, who are then the first in `items`, and the sum of the remaining
+    shares.
+    """
     if lows <= budget:
         return 0, lows
     for item in items:
@@ -93,11 +110,11 @@ def _shed(users: Records, items: Records, lows: float, budget: float) -> tuple[i
 def fewest_blocked(
     users: Records, items: Records, spans: Records, fewest: int
 ) -> tuple[int, float, bool]:
-    """Look for a noise share at which under `fewest` users need blocking.
+    """Search for a noise share at which fewer than `fewest` users have to be blocked.
 
-    Gives the count, that noise share (NaN if there is none), and whether the search was complete.
-    Within a span, no noise share does better than the sets at its top with the budget at its
-    bottom; at a single noise share, dropping the largest lowest shares is best.
+    Gives the least count found, its noise share (NaN if there is none), and whether the search was
+    complete. No noise share in a span does better than the sets at the span's top with the budget
+    at its bottom. At a single noise share, it is best to drop the largest lowest shares.
     """
     number(items)
     witness = math.nan
@@ -110,7 +127,8 @@ def fewest_blocked(
         empty, lows = _lowest_shares(users, stop)
         at_top = empty + _shed(users, items, lows, 1 - stop)[0]
         if at_top < fewest:
-            fewest, witness = at_top, stop
+            fewest = at_top
+            witness = stop
         dropped, left = _shed(users, items, lows, 1 - start)
         if empty + dropped >= fewest or stop - start < NARROWEST:
             continue
@@ -124,7 +142,10 @@ def fewest_blocked(
 
 @kernel
 def find_feasible(users: Records, items: Records, spans: Records) -> tuple[float, bool]:
-    """A noise share at which everyone's lowest share fits (or NaN), and whether that is certain."""
+    """Find a noise share at which every user can be served, or NaN if none is found.
+
+    Also gives whether the search was complete, in which case NaN proves the slot infeasible.
+    """
     one = min(len(users), 1)  # a literal 1 would make Numba compile the search a second time
     _, witness, complete = fewest_blocked(users, items, spans, one)
     return witness, complete
@@ -132,7 +153,7 @@ def find_feasible(users: Records, items: Records, spans: Records) -> tuple[float
 
 @kernel
 def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> None:
-    """Of an infeasible slot's users, keep as many as can be served."""
+    """Mark as few users as possible as not admitted, so that the rest can be served."""
     blocked, witness, _ = fewest_blocked(users, items, spans, len(users) + 1)
     if blocked:
         _, lows = _lowest_shares(users, witness)
@@ -146,12 +167,13 @@ def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> N
 def load_admitted(
     work: Workspace, slot: Records, network: Records, admitted: Flags
 ) -> tuple[float, bool]:
-    """Load a slot. Gives `find_feasible`'s answer, or infinity if everything can be offloaded.
+    """Load a slot, and give what `find_feasible` does, or infinity if all can be offloaded.
 
-    Unless `admitted` is empty, it starts true, and the users whom an infeasible slot must block
-    are marked there and lose their demand in `slot`.
+    `admitted` is either empty or all true. If it is not empty and the slot is infeasible, the users
+    who must be blocked are marked false there, and their demand in `slot` is set to 0.
     """
-    (users, items, spans), may_block = work, len(admitted) > 0
+    users, items, spans = work
+    may_block = len(admitted) > 0
     while True:
         load(users, slot, network)
         if offloads_all(users):
@@ -169,6 +191,7 @@ def load_admitted(
 def admit_rows(
     slots: Records, networks: Records, admitted: Flags, work: Workspace, start: int, stop: int
 ) -> None:
+    """Mark the users that each infeasible row must block as false in `admitted`."""
     users, items, spans = work
     for row in range(start, stop):
         load(users, slots[row], networks[block_of(row, slots, networks)])
@@ -177,16 +200,18 @@ def admit_rows(
 
 
 def admit_records(slots: Records, networks: Records, threads: int) -> Flags:
-    admitted, n_users = np.ones(slots.shape, bool), slots.shape[1]
+    """Do what `admit` does, for SLOT records shaped `(batch, users)` and their networks."""
+    admitted = np.ones(slots.shape, bool)
+    n_users = slots.shape[1]
     run_rows(admit_rows, (slots, networks, admitted), lambda: (workspace(n_users),), threads)
     return admitted
 
 
 def admit(problem: Problem, *, threads: int | None = None) -> Flags:
-    """Which users to serve: all of a feasible slot, and otherwise as many as is possible.
+    """Tell which users to serve: all of a feasible slot, and otherwise as many as possible.
 
-    The result has the shape of the gains, and setting the other users' demand to 0 makes the
-    problem feasible. Equal problems get equal answers.
+    The result has the shape of the gains. Setting the other users' demand to 0 makes the problem
+    feasible. Equal problems get equal answers, on any number of `threads`.
     """
     admitted = admit_records(*to_records(problem), thread_count(threads))
     return admitted.reshape(problem.gain_ap.shape)

@@ -6,16 +6,21 @@ from dualconn_solvers.exact import admission, shares
 from dualconn_solvers.exact.admission import NARROWEST, Batch, Options, Workspace, push
 from dualconn_solvers.exact.knapsack import WHOLE, arrange, chord_bound
 from dualconn_solvers.exact.results import cost_of, rate_error, resolvable
+from dualconn_solvers.exact.rounding import profit_error
 from dualconn_solvers.exact.search import pop
 from dualconn_solvers.support.jit import Records, entry, kernel
 
 _CUTS = 5
-"""Part of what `reference="bound"` pays. Changing it, or where cuts fall, needs a new env id."""
+"""How often a span is cut. The rewards of `reference="bound"` depend on this number and on where
+the cuts fall, so changing either needs a new environment id."""
 
 
 @kernel
 def _bound_below(users: Records, items: Records, start: float, stop: float) -> tuple[float, float]:
-    """A span's true start, and its chord bound: the sets at its top, the budget at its bottom."""
+    """Bound the total AP rate in a span, by chords of the sets at its top and its bottom's budget.
+
+    Gives the least noise share that can occur in the span, and the bound.
+    """
     lows, highs = shares.all_feasible_shares(users, stop)
     start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
     if start > stop or lows > 1 - start:
@@ -26,7 +31,7 @@ def _bound_below(users: Records, items: Records, start: float, stop: float) -> t
 
 @kernel
 def _value_bound(users: Records, items: Records, spans: Records) -> float:
-    """Cut the span with the highest bound a few times. The spans cover every feasible point."""
+    """Bound the total AP rate, by cutting the span with the highest bound a few times."""
     users.side.fill(WHOLE)
     start, bound = _bound_below(users, items, 0.0, 1.0)
     count = push(spans, 0, start, 1.0, bound, False)
@@ -42,12 +47,16 @@ def _value_bound(users: Records, items: Records, spans: Records) -> float:
 
 @entry
 def bound_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
-    """Gives no allocation, so a `feasible` row's cost is infinite."""
-    (slots, networks, results, _, admitted), (users, items, spans) = batch, work
+    """Fill in each row's lower bound and feasibility. It finds no allocation, so costs are inf."""
+    slots, networks, results, _, admitted = batch
+    users, items, spans = work
     for row in range(start, stop):
-        network, result = networks[shares.block_of(row, slots, networks)], results[row]
+        network = networks[shares.block_of(row, slots, networks)]
+        result = results[row]
         noise, _ = admission.load_admitted(work, slots[row], network, admitted[row])
-        result.feasible, bound = not math.isnan(noise), math.inf
+        result.feasible = not math.isnan(noise)
+        bound = math.inf
         if noise < math.inf and resolvable(users):
-            bound = _value_bound(users, items, spans) + rate_error(users)
+            bound = _value_bound(users, items, spans) * (1 + profit_error(len(users)))
+            bound += rate_error(users)
         result.cost, result.lower_bound = math.inf, cost_of(users, network[0], bound)

@@ -13,8 +13,8 @@ from dualconn_solvers.support.jit import Record, Records, kernel, record, routin
 
 ITEM = record(
     "key"  # what items are sorted by: here the slope of the chord, gain / width
-    " low high width gain"
-    " room value",  # the search's state before it took this item
+    " low high width gain"  # the two ends, and the share and the rate that lie between them
+    " room value",  # the budget left and the total rate, before the search took this item
     integers="user"
     " barred"  # the place of the left-out item that dominates this one
     " next_raised"  # the next place whose `low` is above 0
@@ -22,6 +22,7 @@ ITEM = record(
     flags="taken",
 )
 WHOLE, BELOW, ABOVE = 0, 1, 2
+"""A user may take its whole interval, or only the part below or above its hole."""
 
 
 @kernel
@@ -33,13 +34,18 @@ def number(items: Records) -> None:
 
 @routine
 def sort(items: Records) -> None:
-    """Shell-sort `user` and `key` by falling key, then by user. Quick if nearly sorted."""
+    """Sort the fields `user` and `key` by falling key, and by user where keys are equal.
+
+    It is a Shell sort, which needs no memory and is quick on items that are nearly sorted.
+    """
     stride = 1
     while stride < len(items) // 9:
         stride = 3 * stride + 1
     while stride > 0:
         for start in range(stride, len(items)):
-            key, user, place = items[start].key, items[start].user, start
+            key = items[start].key
+            user = items[start].user
+            place = start
             while place >= stride:
                 before = items[place - stride]
                 if before.key > key or (before.key == key and before.user < user):
@@ -52,7 +58,7 @@ def sort(items: Records) -> None:
 
 @kernel
 def _span(user: Records) -> tuple[float, float, float, float]:
-    """The ends of the interval that a user is confined to, and their AP rates."""
+    """Give the ends of the interval that a user is confined to, and then their AP rates."""
     if user.side == BELOW:
         return user.low, user.hole_low, user.rate_low, rate_of(user.hole_low)
     if user.side == ABOVE:
@@ -79,7 +85,11 @@ def arrange(users: Records, items: Records) -> tuple[float, float]:
 
 @kernel
 def chord_bound(items: Records, room: float, value: float) -> float:
-    """A convex function lies below its chord, and chords are best filled steepest first."""
+    """Bound the total AP rate, when `room` is left in the budget and the low ends give `value`.
+
+    The rate is convex, so it lies below each item's chord. Chords give most if the steepest are
+    filled first.
+    """
     for item in items:
         if item.width > room:
             return float(value + room * item.key)
@@ -90,7 +100,7 @@ def chord_bound(items: Records, room: float, value: float) -> float:
 
 @kernel
 def _dominates(item: Record, later: Record) -> bool:
-    """Whether any share that `later` gains would do at least as well in `item`.
+    """Tell whether any share that `later` gains would do at least as well if `item` gained it.
 
     If so, `later` can stay at its low end whenever `item` does.
     """
@@ -99,9 +109,10 @@ def _dominates(item: Record, later: Record) -> bool:
 
 @kernel
 def _bound_without(items: Records, depth: int) -> float:
-    """The chord bound once this item, and so all that it dominates, stay at their low ends."""
+    """Give the chord bound if the item at `depth`, and all that it dominates, stay at low ends."""
     out = items[depth]
-    room, bound = out.room, out.value + min(out.room, 0.0) * out.key
+    room = out.room
+    bound = out.value + min(out.room, 0.0) * out.key
     place = depth
     while room > 0:
         # Among items that start at 0, a gentler chord means a lower top: all are dominated.
@@ -117,7 +128,10 @@ def _bound_without(items: Records, depth: int) -> float:
 
 @kernel
 def _leave_out(items: Records, depth: int) -> None:
-    """Bar what this item dominates, and lift the bars left by deeper, finished branches."""
+    """Leave the item at `depth` at its low end, and bar the later items that it dominates.
+
+    Bars that were set by deeper branches, which are now finished, are lifted.
+    """
     items[depth].taken = False
     for place in range(depth + 1, len(items)):
         if items[place].barred >= depth:
@@ -126,8 +140,12 @@ def _leave_out(items: Records, depth: int) -> None:
 
 @kernel
 def _partial(items: Records, depth: int, excess: float) -> tuple[int, float]:
-    """The taken item that loses least by giving back `excess`, and a floor on the loss's slope."""
-    partial, slope = -1, math.inf
+    """Find the taken item that loses the least rate by giving back `excess` of its share.
+
+    Gives its place, or -1, and a lower bound on the rate that is lost for each unit of share.
+    """
+    partial = -1
+    slope = math.inf
     for place in range(depth):
         item = items[place]
         if item.taken and item.width >= excess:
@@ -139,6 +157,7 @@ def _partial(items: Records, depth: int, excess: float) -> tuple[int, float]:
 
 @kernel
 def _keep(users: Records, items: Records, depth: int, partial: int, excess: float) -> None:
+    """Write the current branch's shares to `trial`. The `partial` item gives back `excess`."""
     for place in range(len(items)):
         item = items[place]
         share = item.high if place < depth and item.taken else item.low
@@ -204,6 +223,7 @@ def pack(
 
 @kernel
 def _in_hole(users: Records) -> int:
+    """Give the first user whose `trial` share lies inside its hole, or -1."""
     for i in range(len(users)):
         if users[i].hole_low < users[i].trial < users[i].hole_high:
             return i
@@ -239,7 +259,8 @@ def best_shares(
         if nodes > limit:
             return best, chord, nodes
         if stuck >= 0:
-            users[stuck].side, items[depth].split = BELOW, stuck
+            users[stuck].side = BELOW
+            items[depth].split = stuck
             depth += 1
         else:
             while depth > 0 and users[items[depth - 1].split].side == ABOVE:

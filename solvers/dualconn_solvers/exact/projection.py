@@ -1,4 +1,4 @@
-"""Moves AP rates to nearby ones that are feasible. It never looks at the cost."""
+"""Repairs an action: moves its AP rates to nearby feasible ones, without regard to the cost."""
 
 import math
 
@@ -7,20 +7,22 @@ from dualconn_solvers.exact.admission import find_feasible
 from dualconn_solvers.support.jit import Flags, Floats, Record, Records, entry, kernel, routine
 
 _RUNGS = 32
+"""The length of the falling geometric sequence of noise shares that a repair tries."""
 
 
 @kernel
 def share_below(user: Record, share: float) -> float:
-    """The largest feasible share up to this one, or else the lowest."""
+    """Give the user's largest feasible share up to `share`, or its lowest if there is none."""
     share = max(min(share, user.high), user.low)
     return float(user.hole_low if user.hole_low < share < user.hole_high else share)
 
 
 @routine
 def _fit(users: Records, noise: float, nearest: float) -> float:
-    """Clip the `trial` shares to their sets, then shrink them together to the budget.
+    """Clip the `trial` shares to their feasible sets, and then shrink them all to fit the budget.
 
-    If that moves them less than `nearest`, they become the `best`. Gives the lesser distance.
+    If that moves them by less than `nearest` in total, they become the `best` shares. Gives the
+    smaller of the two distances.
     """
     lows, _ = shares.all_feasible_shares(users, noise)
     if lows > 1 - noise:
@@ -61,17 +63,20 @@ def project_rows(
         shares.load(users, slots[row], network)
         needed = 0.0
         for i in range(len(users)):
-            user, rate = users[i], allocations[row, 0, i]
+            user = users[i]
+            rate = allocations[row, 0, i]
             user.trial = shares.share_of(shares.LN2 * rate / network[0].bandwidth_ap)
             share = min(max(user.trial, user.least), user.most)
             needed = max(needed, shares.noise_needed(user, share))
-        # Try a noise share that is sure to work, the two that the shares suggest, and a ladder.
-        (witness, _), own = find_feasible(users, items, spans), shares.left_of(1.0, users.trial)
+        # Try a noise share known to be feasible, the two that the shares suggest, and the rungs.
+        witness, _ = find_feasible(users, items, spans)
+        own = shares.left_of(1.0, users.trial)
         nearest, best_noise = math.inf, math.nan
         for rung in range(-3, _RUNGS):
             noise = (witness, own, needed)[rung + 3] if rung < 0 else 0.7 ** (rung + 1.0)
             distance = _fit(users, noise, nearest) if 0 < noise <= 1 else nearest
             if distance < nearest:
-                nearest, best_noise = distance, noise
+                nearest = distance
+                best_noise = noise
         if nearest < math.inf:
             shares.allocate(users, slots[row], network[0], best_noise, allocations[row])

@@ -1,4 +1,4 @@
-"""What the methods for one slot share when they report its cost and its bound."""
+"""Turns the shares that a method has found into a slot's cost and lower bound."""
 
 import math
 
@@ -10,7 +10,7 @@ from dualconn_solvers.support.jit import Floats, Record, Records, kernel
 
 @kernel
 def offloads_all(users: Records) -> bool:
-    """Proposition 2: whether every user can have its full share."""
+    """Tell whether every user can have its full share, which is then optimal (Proposition 2)."""
     noise = left_of(1.0, users.full)
     for user in users:
         if user.full > user.reach * noise:
@@ -20,7 +20,10 @@ def offloads_all(users: Records) -> bool:
 
 @kernel
 def resolvable(users: Records) -> bool:
-    """False if a share could come so near 1 (an SINR above 100 dB) that rounding spoils bounds."""
+    """Tell whether doubles can resolve this slot's shares well enough for a search's bound.
+
+    They cannot if some user could use an SINR above 100 dB, whose share is within 1e-10 of 1.
+    """
     for user in users:  # noqa: SIM110
         if user.most > 1 - 1e-10:
             return False
@@ -38,7 +41,7 @@ def rate_error(users: Records) -> float:
 
 @kernel
 def cost_of(users: Records, network: Record, value: float) -> float:
-    """The cost in $/s when the shares' AP rates sum to `value`."""
+    """Give the cost in $/s when the AP rates sum to `value`, and the BS carries the rest."""
     total = users.rate_full.sum()
     spend = network.price_ap * total + (network.price_bs - network.price_ap) * max(total - value, 0)
     return float(spend * network.bandwidth_ap / LN2 / GBIT)
@@ -48,7 +51,10 @@ def cost_of(users: Records, network: Record, value: float) -> float:
 def report_allocation(
     users: Records, slot: Records, network: Record, noise: float, out: Floats, result: Record
 ) -> None:
-    """Call `allocate`, and fill in the result's cost and feasibility. NaN noise means no shares."""
+    """Call `allocate`, and fill in the result's cost and feasibility.
+
+    `noise` is NaN if the method found no feasible shares. Without an allocation, `out` is zero.
+    """
     result.cost = math.inf if math.isnan(noise) else allocate(users, slot, network, noise, out)
     result.feasible = result.cost < math.inf
     if not result.feasible:

@@ -11,7 +11,9 @@ docs/solvers.md has the argument.
 
 import math
 
-from dualconn_solvers.support.jit import Records, kernel, plain
+import numpy as np
+
+from dualconn_solvers.support.jit import Floats, Records, kernel, plain
 
 LEADING_SHARE = 0.99
 """A user with a larger share than this, which is an SINR of 20 dB, is the leader."""
@@ -72,3 +74,15 @@ def left_by_leader(share: float, wanted_rate: float) -> float:
 def leader_rate(share: float, others: float, noise: float) -> float:
     """Give the AP rate that equation (1) gives when powers are in the ratio of these shares."""
     return math.log1p(share / (others + noise))
+
+
+def interference(received: Floats) -> Floats:
+    """Sum, for each user, the powers that the AP receives from all the other users.
+
+    The users before it and after it are added up separately. Subtracting a strong user's power from
+    the total would lose the weak users in rounding.
+    """
+    others = np.zeros(received.shape)
+    others[..., 1:] += received[..., :-1].cumsum(axis=-1)
+    others[..., :-1] += received[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+    return others

@@ -20,7 +20,7 @@ _BEST_FIRST_SPANS = 64
 
 @kernel
 def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
-    """Remove the span to examine next. The caller lowers its count."""
+    """Remove the span to examine next, and give its four fields. The caller lowers its count."""
     chosen = count - 1
     if count <= _BEST_FIRST_SPANS:
         for place in range(count - 1):
@@ -34,11 +34,12 @@ def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
 
 @kernel
 def split_point(start: float, stop: float, needed: float, near_top: bool, parts: float) -> float:
-    """Where to cut a span. Any inner point is correct; these are the quick ones.
+    """Choose where to cut a span. Every inner point is correct, so this affects only the speed.
 
-    Optima lie at kinks, where a user just reaches an end of its range, and the noise share that
-    the relaxed shares need is such a kink. Below a good point the value falls steeply, so where
-    one is `near_top`, a cut one of `parts` under the top closes most of the span at once.
+    Optima lie at kinks, where a user just reaches an end of its range. The noise share that the
+    relaxed shares need, `needed`, is such a kink, so it is the first choice. Below a good point the
+    value falls steeply. So if one is `near_top`, the cut takes 1/`parts` of the span off its top,
+    and the rest can usually be closed at once.
     """
     width = stop - start
     if start + 0.001 * width < needed < stop - 0.01 * width:
@@ -56,9 +57,10 @@ def _margin(gap: float, cost: float, hidden: float) -> float:
 def search(
     work: Workspace, network: Record, best_noise: float, gap: float, max_nodes: int
 ) -> tuple[float, float, int]:
-    """Improve on the lowest shares at `best_noise`, leaving the result in each user's `best`.
+    """Search for the shares with the highest total AP rate, and leave them in each user's `best`.
 
-    Gives its noise share, a bound on the sum AP rate of any allocation, and the nodes used.
+    It starts from the users' lowest shares, which must be feasible at `best_noise`. Gives the
+    result's noise share, a bound on the total AP rate of any allocation, and the nodes used.
     """
     users, items, spans = work
     shares.all_feasible_shares(users, best_noise)
@@ -68,13 +70,15 @@ def search(
         best += user.rate_low
         everything += user.rate_full
     # Cost is linear in the AP rate, so a relative gap in cost is this margin in rate.
+    # At the rate `zero_cost`, that line reaches a cost of 0.
     zero_cost = everything * network.price_bs / (network.price_bs - network.price_ap)
     hidden = rate_error(users)
     margin = _margin(gap, zero_cost - best, hidden)
     # Where rounding could leave a leader short, an allocation leaves a sliver of the budget unused.
     whole = 1 - share_error(len(users)) if hidden > 1e-10 else 1.0
-    solid = users[0].ratio >= 1  # no set has a hole
-    unresolved, nodes = -math.inf, 0
+    no_holes = users[0].ratio >= 1
+    unresolved = -math.inf
+    nodes = 0
     count = push(spans, 0, 0.0, 1.0, everything, False)
     while count > 0 and nodes < max_nodes:
         start, stop, bound, fresh = pop(spans, count)
@@ -92,7 +96,8 @@ def search(
         start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1
         if start > stop or lows > 1 - start:
             continue
-        slack, limit = margin / 8, (max_nodes - nodes) // 4
+        slack = margin / 8
+        limit = (max_nodes - nodes) // 4
         floor = best + margin - 2 * slack
         relaxed, ceiling, used = best_shares(users, items, 1 - start, floor, slack, limit)
         nodes += used
@@ -102,11 +107,12 @@ def search(
         if relaxed > floor:
             for user in users:
                 needed = max(needed, shares.noise_needed(user, user.found))
-        if fresh and (not solid or ceiling - (stop - start) > best):
+        if fresh and (not no_holes or ceiling - (stop - start) > best):
             reached, _, used = best_shares(users, items, whole - stop, best, slack, limit)
             nodes += used
             if reached > best:
-                best, best_noise = reached, stop
+                best = reached
+                best_noise = stop
                 margin = _margin(gap, zero_cost - best, hidden)
                 for user in users:
                     user.best = user.found
@@ -116,9 +122,9 @@ def search(
             unresolved = max(unresolved, ceiling)
             continue
         # Without holes, each unit of budget given up costs at least one unit of rate.
-        top = min(stop, 1 - lows, start + ceiling - best - margin if solid else 1.0)
+        top = min(stop, 1 - lows, start + ceiling - best - margin if no_holes else 1.0)
         middle = split_point(start, top, needed, top == best_noise, 3.2)
-        above = ceiling - (middle - start) if solid else ceiling
+        above = ceiling - (middle - start) if no_holes else ceiling
         count = push(spans, count, middle, top, above, top < stop)
         count = push(spans, count, start, middle, ceiling, True)
     for place in range(count):
@@ -128,10 +134,14 @@ def search(
 
 @entry
 def exact_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
-    (slots, networks, results, allocations, admitted), users = batch, work.users
-    gap, max_nodes = options
+    """Solve the batch's rows from `start` up to `stop` by the exact method."""
+    slots, networks, results, allocations, admitted = batch
+    users = work.users
+    gap = options[0]
+    max_nodes = int(options[1])
     for row in range(start, stop):
-        network, result = networks[shares.block_of(row, slots, networks)], results[row]
+        network = networks[shares.block_of(row, slots, networks)]
+        result = results[row]
         noise, certain = admission.load_admitted(work, slots[row], network, admitted[row])
         bound = math.inf
         if math.isnan(noise):

@@ -15,65 +15,67 @@ from dualconn_solvers.support.jit import Floats, Record, Records, kernel, record
 
 LN2 = math.log(2)
 TINY_GAIN = 1e-40
-"""Stands in for a gain of zero: it carries nothing measurable, and keeps quotients finite."""
+"""This replaces a gain of zero. It carries nothing measurable, and keeps quotients finite."""
 _POWER_TOLERANCE = 1e-13
 """A search counts a power as within the total limit if it is over by no more than this part."""
 _RATE_TOLERANCE = 1e-10
 """A leader's links count as carrying its demand if they miss it by no more than this part."""
 
 LINK_FIELDS = (
-    "noise_ap noise_bs"  # noise power over gain, W
-    " max_power_ap max_power_bs max_power"  # each radio's limit is at most the total
-    " ratio"  # W / B
-    " reach"  # the share per unit of ρ0 at full AP power
+    "noise_ap noise_bs"  # each link's noise power divided by its gain, in W
+    " max_power_ap max_power_bs max_power"  # each radio's limit is cut to the total limit
+    " ratio"  # the ratio of the bandwidths, W / B
+    " reach"  # the SNR at full AP power, so the largest share is reach·ρ0
     " most_bs"  # the BS rate at full BS power
-    " ticks"  # the work since the last look for Ctrl-C
+    " ticks"  # the work done since the last check for Ctrl-C
 )
 USER = record(
-    f"{LINK_FIELDS}"  # these and the next five lines are fixed for a slot
-    " full rest"  # the share that carries the whole demand, and 1 minus it
+    # These fields are fixed for a slot.
+    f"{LINK_FIELDS}"
+    " full rest"  # the share that carries the whole demand, and 1 minus that share
     " least"  # the share below which the BS cannot carry the remainder, (33)
-    " most"  # `full`, or if less the share at full AP power with the AP to itself
-    " settled"  # from this ρ0 up, all of [least, full] is feasible
-    " rate_least rate_full"
-    # The feasible shares at the current ρ0: [low, high] without (hole_low, hole_high).
+    " most"  # the largest useful share: `full`, unless full power with no interference gives less
+    " settled"  # the ρ0 from which every share in [least, full] is feasible
+    " rate_least rate_full"  # the AP rates of those two shares
+    # The feasible shares at the current ρ0 are [low, high] without (hole_low, hole_high).
     " low high hole_low hole_high rate_low rate_high"
-    # Shares: the one being tried, the best at this ρ0, and the best of all.
+    # The share that is being tried, the best share at this ρ0, and the best share of all.
     " trial found best",
-    integers="side",  # the knapsack may confine a user to one side of its hole
+    integers="side",  # the side of its hole to which the knapsack has confined the user
     flags="blocked",
 )
 ALLOCATION = ("rate_ap", "rate_bs", "power_ap", "power_bs")
+"""The rows of an allocation, which has a column for each user."""
 RESULT = record("cost lower_bound", integers="nodes", flags="feasible certified")
 
 
 @kernel
 def log1p(x: float) -> float:
-    """The C library's `log1p` is several times slower than its `log`, and only needed near 0."""
+    """Give ln(1 + x). The C library's `log1p` is slow, so it is used only near 0, where needed."""
     return math.log1p(x) if abs(x) < 1e-3 else math.log(1 + x)
 
 
 @kernel
 def expm1(x: float) -> float:
-    """Likewise. Both are good to 3e-13 of their value."""
+    """Give exp(x) - 1, in the same way as `log1p`. Both have a relative error below 3e-13."""
     return math.expm1(x) if abs(x) < 1e-3 else math.exp(x) - 1
 
 
 @kernel
 def rate_of(share: float) -> float:
-    """The AP rate of a share, in units of W/ln 2. Convex, with slope at least 1."""
+    """Give the AP rate of a share, in units of W/ln 2. It is convex, with a slope of at least 1."""
     return -log1p(-share)
 
 
 @kernel
 def share_of(value: float) -> float:
-    """The inverse of `rate_of`."""
+    """Give the share that carries an AP rate. This is the inverse of `rate_of`."""
     return -expm1(-value)
 
 
 @kernel
 def left_of(budget: float, shares: Records) -> float:
-    """What these shares leave of a budget. What they leave of 1 is the noise share."""
+    """Subtract the shares from a budget. What they leave of a budget of 1 is the noise share."""
     for i in range(len(shares)):
         budget -= shares[i]
     return budget
@@ -81,7 +83,7 @@ def left_of(budget: float, shares: Records) -> float:
 
 @kernel
 def load_link(user: Record, slot: Record, network: Record) -> None:
-    """Fill in the LINK_FIELDS."""
+    """Fill in a user's LINK_FIELDS from its SLOT and NETWORK records."""
     user.noise_ap = network.bandwidth_ap * network.noise_density / max(slot.gain_ap, TINY_GAIN)
     user.noise_bs = network.bandwidth_bs * network.noise_density / max(slot.gain_bs, TINY_GAIN)
     user.max_power = network.max_power
@@ -94,6 +96,7 @@ def load_link(user: Record, slot: Record, network: Record) -> None:
 
 @routine
 def load_user(user: Record, slot: Record, network: Record) -> None:
+    """Fill in the fields of a USER record that are fixed for a slot."""
     load_link(user, slot, network)
     user.rate_full = LN2 * slot.demand / network.bandwidth_ap
     user.rate_least = max(user.rate_full - user.most_bs, 0.0)
@@ -114,19 +117,20 @@ def load_user(user: Record, slot: Record, network: Record) -> None:
 
 @kernel
 def block_of(row: int, slots: Records, networks: Records) -> int:
-    """Each network serves an equal block of consecutive slots: all, an episode, or just one."""
+    """Give the index of a row's network. Each network serves an equal block of consecutive rows."""
     return row * len(networks) // len(slots)
 
 
 @kernel
 def load(users: Records, slot: Records, network: Records) -> None:
+    """Fill in every user's fixed fields for one slot."""
     for i in range(len(users)):
         load_user(users[i], slot[i], network[i])
 
 
 @kernel
 def power_bs(user: Record, share: float) -> float:
-    """The BS power that carries what this share leaves, equation (9)."""
+    """Give the BS power that carries the demand which this AP share leaves, by equation (9)."""
     if user.rest < 1e-30:  # a demand of over 100 bit/s per Hz, which would overflow below
         return float(user.noise_bs * expm1(user.ratio * (user.rate_full - rate_of(share))))
     left = (user.full - share) / user.rest
@@ -138,13 +142,16 @@ def power_bs(user: Record, share: float) -> float:
 
 @kernel
 def overdraft(user: Record, share: float, noise: float) -> float:
-    """Both radios' power less the total limit, (34). Convex for W ≥ B, concave for W < B."""
+    """Give how far the two radios' powers together exceed the total limit, by equation (34).
+
+    It is convex in the share for W ≥ B, and concave for W < B.
+    """
     return float(user.noise_ap * share / noise + power_bs(user, share) - user.max_power)
 
 
 @kernel
 def noise_needed(user: Record, share: float) -> float:
-    """The least noise share at which a share in [least, full] is feasible."""
+    """Give the least noise share at which a share in [least, full] is feasible."""
     if share <= 0:
         return 0.0
     spare = min(user.max_power_ap, user.max_power - power_bs(user, share))
@@ -153,13 +160,14 @@ def noise_needed(user: Record, share: float) -> float:
 
 @routine
 def crossing(user: Record, noise: float, start: float, stop: float) -> float:
-    """The first zero of the overdraft on the way from `start` to `stop`, or NaN.
+    """Find the first share from `start` towards `stop` at which the overdraft is 0, or else NaN.
 
     Start where a convex overdraft is positive, or where a concave one is negative. Every tangent
     then meets zero before the curve does, so Newton's steps never pass the zero, and a step that
     points backwards or beyond `stop` proves that there is none.
     """
-    share, direction = start, math.copysign(1.0, stop - start)
+    share = start
+    direction = math.copysign(1.0, stop - start)
     side = 1.0 if user.ratio >= 1 else -1.0
     for _ in range(200):
         to_bs = power_bs(user, share)
@@ -178,8 +186,10 @@ def crossing(user: Record, noise: float, start: float, stop: float) -> float:
 
 @routine
 def trim(user: Record, noise: float) -> bool:
-    """Cut from [low, high] the shares that break the total limit. False if none is left."""
-    low, high, tolerance = user.low, user.high, _POWER_TOLERANCE * user.max_power
+    """Remove from [low, high] the shares that break the total limit. Give False if none is left."""
+    low = user.low
+    high = user.high
+    tolerance = _POWER_TOLERANCE * user.max_power
     low_fits = overdraft(user, low, noise) <= tolerance
     high_fits = overdraft(user, high, noise) <= tolerance
     if user.ratio >= 1:
@@ -205,14 +215,14 @@ def trim(user: Record, noise: float) -> bool:
 
 @kernel
 def _collapse(user: Record, share: float) -> bool:
-    """Keep the one share known to fit, where rounding hid a zero right beside it."""
+    """Reduce a user's set to the one share known to fit, when rounding hid a zero beside it."""
     user.low = user.high = share
     return True
 
 
 @kernel
 def feasible_shares(user: Record, noise: float) -> bool:
-    """Set the user's feasible shares at this noise share. False if it has none."""
+    """Set the user's feasible shares at this noise share. Give False if it has none."""
     user.low, user.high = user.least, user.full
     user.rate_low, user.rate_high = user.rate_least, user.rate_full
     user.hole_low = user.hole_high = math.inf
@@ -230,7 +240,10 @@ def feasible_shares(user: Record, noise: float) -> bool:
 
 @routine
 def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
-    """Set every user's feasible shares, and sum their two ends. Infinite if a set is empty."""
+    """Set every user's feasible shares. Give the sums of their low ends and of their high ends.
+
+    Both sums are infinite if some user has no feasible share.
+    """
     tick(users, len(users))
     lows = highs = 0.0
     for user in users:
@@ -244,7 +257,9 @@ def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
 @kernel
 def _noise_with_leader(users: Records, leader: int, others: float, noise: float) -> float:
     """Give the noise share that the shares leave, or a higher one if the power limits need it."""
-    settled = left_by_leader(users[leader].best, users[leader].rate_full) - others
+    # The leader also takes the sliver of the budget that a search cannot resolve.
+    share = users[leader].best + 1e-14
+    settled = left_by_leader(share, users[leader].rate_full) - others
     for user in users:
         if user.best > 0:
             needed = min(noise_needed(user, user.best), noise)
@@ -295,7 +310,8 @@ def allocate(users: Records, slot: Records, network: Record, noise: float, out: 
         noise = _noise_with_leader(users, leader, others, noise)
     spend = 0.0
     for i in range(len(users)):
-        user, demand = users[i], slot[i].demand
+        user = users[i]
+        demand = slot[i].demand
         if i == leader:
             carried = unit * leader_rate(user.best, others, noise)
             rate_ap = demand if carried >= demand * (1 - 1e-14) else carried

@@ -1,1 +1,1 @@
-"""Several APs: who is attached to which in each slot, when a handover takes a slot."""
+"""Solves an episode with several APs and handovers, when all its slots are known in advance."""

@@ -1,4 +1,4 @@
-"""`solve_handovers`: a schedule and a lower bound for a whole episode with several APs."""
+"""The function `solve_handovers`: a schedule and a bound for an episode with several APs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from dualconn_solvers.multi_ap import few_users, many_users
 from dualconn_solvers.multi_ap.paths import Episode, named_aps, serving_aps, slot_of
-from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, allocate_slot, workspace
+from dualconn_solvers.multi_ap.slot import HANDOVER, allocate_slot, workspace
 from dualconn_solvers.problem import GBIT, Problem, require_alike, to_records
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Floats
+from dualconn_solvers.support.jit import Floats, Integers
 
-MAX_APS, MAX_USERS, MAX_GAINS = 64, 512, 2_000_000
+MAX_APS = 64
+MAX_USERS = 512
+MAX_GAINS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class HandoverSchedule:
     """A feasible plan for an episode with several APs. The arrays are shaped `(slots, users)`."""
 
     cost: float
-    """$/s, as a mean over the slots."""
+    """The mean cost of a slot, in $/s."""
     lower_bound: float
     """No schedule costs less."""
     ap: Integers
@@ -37,7 +39,7 @@ class HandoverSchedule:
 def solve_handovers(
     problems: Sequence[Problem], start: ArrayLike | None, price_late: float = 30.0
 ) -> HandoverSchedule:
-    """The best handovers for an episode that is known in advance, and a bound on the least cost.
+    """Find the best handovers for an episode that is known in advance, and bound the least cost.
 
     It is exact for few users. For many it gives a good schedule, and the bound is still true.
     The limits are 64 APs, 512 users, and 2,000,000 for slots × users × APs.
@@ -45,17 +47,20 @@ def solve_handovers(
     Args:
         problems: One for each AP, with a row for each slot. They may differ only in `gain_ap`.
         start: The index of each user's AP before the first slot, or None to choose them freely.
-        price_late: $/Gbit for demand that is not served in its slot. It must be above `price_bs`.
+        price_late: $/Gbit for demand that is not served in its slot. It must be above `price_bs`,
+            and at most 1e12.
     """
     episode = checked_episode(problems, start, price_late)
     return schedule_for(episode, exactly=few_users.fits(episode))
 
 
 def schedule_for(episode: Episode, *, exactly: bool) -> HandoverSchedule:
-    """`solve_handovers` for a valid episode, by the method for few users or the one for many."""
+    """Solve a valid episode, by the method for few users if `exactly`, or else by that for many."""
     horizon, n_users, n_aps = episode.gains.shape
-    work, rows = workspace(n_users), np.empty((horizon, 4, n_users))
-    paths, bound = np.zeros((horizon, n_users), np.int64), None
+    work = workspace(n_users)
+    rows = np.empty((horizon, 4, n_users))
+    paths = np.zeros((horizon, n_users), np.int64)
+    bound = None
     if n_aps > 1:
         paths, bound = (few_users if exactly else many_users).best_paths(episode, work)
     named = named_aps(paths, episode.start)
@@ -65,7 +70,7 @@ def schedule_for(episode: Episode, *, exactly: bool) -> HandoverSchedule:
     all_at_ap = episode.network[0]["price_ap"] * episode.slots["demand"].sum() / GBIT
     # With one AP there is no choice of paths, so the slots' own bounds hold for any schedule.
     bound = least if bound is None else float(max(bound, all_at_ap) / horizon)
-    if cost < bound <= cost * (1 + 1e-9):  # rounding alone; anything more must stay in sight
+    if cost < bound <= cost * (1 + 1e-9):  # only rounding; a larger excess would be a bug
         bound = cost
     rate_ap, rate_bs, power_ap, power_bs = rows.swapaxes(0, 1).copy()
     late = episode.slots["demand"] - rate_ap - rate_bs
@@ -75,6 +80,7 @@ def schedule_for(episode: Episode, *, exactly: bool) -> HandoverSchedule:
 def checked_episode(
     problems: Sequence[Problem], start: ArrayLike | None, price_late: float
 ) -> Episode:
+    """Check the arguments of `solve_handovers`, and gather them in an Episode."""
     if not isinstance(problems, Sequence) or not all(isinstance(p, Problem) for p in problems):
         raise TypeError("problems must be a list with a Problem for each AP.")
     checks.integer("The number of APs in problems", len(problems), 1, MAX_APS)
@@ -90,11 +96,13 @@ def checked_episode(
 
 
 def check_size(slots: int, n_users: int, n_aps: int) -> None:
+    """Refuse an episode that has too many users or gains for `solve_handovers`."""
     checks.integer("With several APs, the number of users", n_users, 1, MAX_USERS)
     checks.integer("slots × users × APs", slots * n_users * n_aps, 1, MAX_GAINS)
 
 
 def checked_start(name: str, start: ArrayLike, n_users: int, n_aps: int) -> Integers:
+    """Check that the argument called `name` gives each user the index of an AP, and return it."""
     aps = checks.amounts(name, start, n_aps - 1, "It is the index of an AP, counted from 0.")
     if aps.shape != (n_users,):
         raise ValueError(f"{name} has shape {aps.shape}; give each user's AP, shape {(n_users,)}.")

@@ -4,23 +4,28 @@ It is the best of a few greedy allocations. It guides the planner, and no bound 
 """
 
 from dualconn_solvers.exact.shares import LINK_FIELDS, load_link, rate_of, share_of
-from dualconn_solvers.multi_ap.slot import Integers, rate_unit
+from dualconn_solvers.multi_ap.slot import rate_unit
 from dualconn_solvers.priced.users import capacity_bs
-from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
+from dualconn_solvers.support.jit import Integers, Record, Records, kernel, record, routine
 
 LINK = record(
     f"{LINK_FIELDS} demand"
     " full"  # the share that carries the whole demand
-    " urgent urgent_loud"  # the share that leaves nothing late, at full BS power and full AP power
-    " quiet"  # the share per unit of the noise share that still leaves full BS power
-    " over_bs over_late"  # what a bit saves on the AP, and what it saves more if it would be late
+    " urgent"  # the least share that leaves nothing late, with the BS radio at full power
+    " urgent_loud"  # the same, with the BS power that is left beside full AP power
+    " quiet"  # the SNR at the highest AP power that still allows full BS power
+    " over_bs"  # what a bit saves if the AP carries it in place of the BS
+    " over_late"  # what a bit saves if the BS carries it and it would otherwise be late
 )
 _USUAL_NOISE = 0.6
+"""The noise share that is assumed when deciding whether a weak user should use full AP power."""
 
 
 @kernel
 def _saving(link: Record, share: float, noise: float) -> float:
-    rate, sent = link.demand if share == link.full else rate_of(share), link.demand
+    """Give what one user saves with this share, compared with using the BS alone."""
+    rate = link.demand if share == link.full else rate_of(share)
+    sent = link.demand
     if share < link.urgent_loud:
         sent = min(rate + capacity_bs(link, share, noise), sent)
     return float(link.over_bs * rate + link.over_late * (sent - min(link.most_bs, link.demand)))
@@ -28,6 +33,7 @@ def _saving(link: Record, share: float, noise: float) -> float:
 
 @kernel
 def load(link: Record, user: Record, network: Record, price_late: float) -> None:
+    """Fill in the LINK record of one user and one AP."""
     load_link(link, user, network)
     link.demand = user.demand / rate_unit(network)
     link.full = share_of(link.demand)
@@ -40,38 +46,48 @@ def load(link: Record, user: Record, network: Record, price_late: float) -> None
     )
     # A weak user can lose more at the BS than full AP power gains. It then stays quiet.
     noise = _USUAL_NOISE
-    quiet, loud = link.quiet * noise, min(link.reach * noise, 1 - noise)
+    quiet = link.quiet * noise
+    loud = min(link.reach * noise, 1 - noise)
     if quiet < loud < link.full and _saving(link, quiet, noise) > _saving(link, loud, noise):
         link.reach, link.urgent_loud = link.quiet, link.urgent
 
 
 @kernel
 def _urgent_share(link: Record, noise: float) -> float:
+    """Give the share that leaves none of a user's demand late, as far as its power allows."""
     share = link.urgent if link.urgent <= link.quiet * noise else link.urgent_loud
     return float(min(share, link.reach * noise))
 
 
 @routine
 def _greedy_saving(links: Records, group: Integers, noise: float) -> float:
-    """Give out shares in the group's order: against lateness, and then for the rest of demand."""
-    room, spare, saving = 1 - noise, 1 - noise, 0.0
+    """Give the saving of a greedy allocation at this noise share.
+
+    Every user first gets the share that keeps its demand from being late. What remains goes to the
+    users in the group's order.
+    """
+    room = 1 - noise
+    spare = 1 - noise
+    saving = 0.0
     for i in group:
         spare -= _urgent_share(links[i], noise)
     for i in group:
         link = links[i]
         urgent = _urgent_share(link, noise)
         share = min(urgent + max(spare, 0.0), link.full, link.reach * noise, room)
-        room, spare = room - share, spare - max(share - urgent, 0.0)
+        room = room - share
+        spare = spare - max(share - urgent, 0.0)
         saving += max(_saving(link, share, noise), 0.0)
     return saving
 
 
 @kernel
 def _lowest_noise(links: Records, group: Integers) -> float:
-    """The noise share when each user sends its whole demand, or else at full power."""
+    """Give the noise share when each user offloads all its demand, or else uses full power."""
     noise = 0.0
     while True:  # Newton's steps on a concave, piecewise linear sum only rise, and end
-        left, slope = 1.0, 1.0
+        left = 1.0
+        slope = 1.0
         for i in group:
             if links[i].full <= links[i].reach * noise:
                 left -= links[i].full
@@ -84,7 +100,10 @@ def _lowest_noise(links: Records, group: Integers) -> float:
 
 @routine
 def estimate(links: Records, group: Integers) -> float:
-    """Try the lowest useful noise share, and those at which a user just gets what it needs."""
+    """Estimate the saving of a group, which lists its users from the strongest to the weakest.
+
+    It tries the lowest useful noise share, and those at which some user just gets what it needs.
+    """
     lowest = _lowest_noise(links, group)
     best = _greedy_saving(links, group, lowest)
     for i in group[:: len(group) // 8 + 1]:  # a few users are enough in a large group

@@ -14,19 +14,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_solvers.multi_ap.paths import Episode, slot_of
-from dualconn_solvers.multi_ap.slot import GAP, HANDOVER, Integers, Workspace
+from dualconn_solvers.multi_ap.slot import GAP, HANDOVER, Workspace
 from dualconn_solvers.multi_ap.tables import Sets, first_table, tighten
-from dualconn_solvers.support.jit import Flags, Floats, Records, entry
+from dualconn_solvers.support.jit import Flags, Floats, Integers, Records, entry
 
 _GAPS = [(math.inf, 3e-3)] + [(GAP, GAP)] * 16
-"""How well each forward and backward sweep solves entries. Rough ones rule out most states."""
+"""The gaps to which each pair of sweeps, forwards and then backwards, solves its entries.
+
+The first pair is rough, which is enough to rule out most states.
+"""
 _NEAR = 2.0
 """A state is nearly the best if it is within this many gaps of its slot's cost."""
 
 
 class States(NamedTuple):
+    """All the states of a slot with a given number of active users."""
+
     aps: NDArray[np.int8]
-    """Shaped `(states, users)`. The last user's AP changes fastest, and HANDOVER comes last."""
+    """Each user's AP, shaped `(states, users)`. The last user changes fastest; HANDOVER is last."""
     sets: Sets
     """Each AP's column of the table, shaped `(states, aps + 1)`."""
 
@@ -39,11 +44,11 @@ class Stage:
     states: States
     table: Records
     beyond: Floats
-    """For each state, the least cost of the slots that the last sweep went through before this."""
+    """For each state, the least cost of the slots that the latest sweep passed before this one."""
 
 
 def fits(episode: Episode) -> bool:
-    """Whether the programme is small enough: in memory, in its mean slot and in its largest."""
+    """Tell whether an episode is small enough, in memory, in mean work and in its largest slot."""
     choices = episode.gains.shape[2] + 1.0
     states = choices ** np.minimum((episode.slots["demand"] > 0).sum(axis=1), 64)
     work = choices * states
@@ -51,6 +56,7 @@ def fits(episode: Episode) -> bool:
 
 
 def _states(n_users: int, n_aps: int) -> States:
+    """List every way to give each of these users an AP or HANDOVER."""
     choices = np.append(np.arange(n_aps), HANDOVER).astype(np.int8)
     places = np.indices((n_aps + 1,) * n_users, np.int8)
     aps = choices[places.reshape(n_users, len(choices) ** n_users).T]
@@ -62,6 +68,7 @@ def _states(n_users: int, n_aps: int) -> States:
 
 @entry
 def _sum_entries(table: Records, sets: Sets, out: Floats) -> None:
+    """Fill `out` with each state's sum of the lower bounds of its entries."""
     for state in range(len(sets)):
         cost = 0.0
         for row in range(len(table)):
@@ -70,7 +77,7 @@ def _sum_entries(table: Records, sets: Sets, out: Floats) -> None:
 
 
 def _costs(stage: Stage) -> Floats:
-    """A lower bound on the slot's cost in each state."""
+    """Give a lower bound on the slot's cost in each state."""
     costs = np.empty(len(stage.beyond))
     _sum_entries(stage.table, stage.states.sets, costs)
     return costs
@@ -78,7 +85,11 @@ def _costs(stage: Stage) -> Floats:
 
 @entry
 def _move_user(values: Floats) -> None:
-    """Let the user of the middle axis take one step: to or from HANDOVER, or nowhere."""
+    """Let one user take a step of its path: into HANDOVER, out of it, or staying at its AP.
+
+    The middle axis of `values` is that user's AP. Each value becomes the least that one step can
+    reach.
+    """
     for outer in range(values.shape[0]):
         for inner in range(values.shape[2]):
             least = paused = values[outer, HANDOVER, inner]
@@ -89,7 +100,11 @@ def _move_user(values: Floats) -> None:
 
 
 def _step(values: Floats, source: Flags, target: Flags, choices: int) -> Floats:
-    """For each state of a slot, the least value of a state of its neighbour that it can adjoin."""
+    """Carry values from the states of one slot to those of the slot before or after it.
+
+    Each state gets the least value among the states that paths can join to it. `source` and
+    `target` mark the active users of the two slots.
+    """
     going_idle = tuple(np.flatnonzero(~target[source]))
     values = np.array(values.reshape((choices,) * source.sum()).min(axis=going_idle))
     for place in range(values.ndim):
@@ -99,7 +114,7 @@ def _step(values: Floats, source: Flags, target: Flags, choices: int) -> Floats:
 
 
 def _may_follow(stage: Stage, aps: Integers) -> Flags:
-    """Which states may come after a slot in which all users had these APs."""
+    """Tell which of a slot's states may come after a slot in which the users had these APs."""
     allowed = np.ones(len(stage.beyond), bool)
     for now, before in zip(stage.states.aps.T, aps[stage.active].tolist(), strict=True):
         if before != HANDOVER:
@@ -110,13 +125,18 @@ def _may_follow(stage: Stage, aps: Integers) -> Flags:
 def _sweep(
     episode: Episode, work: Workspace, stages: list[Stage], forwards: bool, gap: float
 ) -> bool:
-    """Go through the slots, and solve what is nearly the best. False if nothing needed solving."""
-    behind, solved = np.zeros(len(stages[-1].beyond)), False
+    """Pass through the slots in one direction, and solve the states that are nearly the best.
+
+    Gives False if nothing needed solving.
+    """
+    behind = np.zeros(len(stages[-1].beyond))
+    solved = False
     if forwards:
         behind = np.where(_may_follow(stages[0], episode.start), 0.0, math.inf)
     order = range(len(stages))[:: 1 if forwards else -1]
     for t in order:
-        stage, costs = stages[t], _costs(stages[t])
+        stage = stages[t]
+        costs = _costs(stages[t])
         while gap < math.inf:
             totals = behind + costs + stage.beyond
             best = totals.argmin()
@@ -124,7 +144,8 @@ def _sweep(
             active = np.flatnonzero(stage.active)
             if not tighten(work, slot_of(episode, t), active, stage.table, near, gap):
                 break
-            costs, solved = _costs(stage), True
+            costs = _costs(stage)
+            solved = True
         stage.beyond = behind
         if t != order[-1]:
             target = stages[t + order.step].active
@@ -135,22 +156,26 @@ def _sweep(
 def _read_paths(
     episode: Episode, work: Workspace, stages: list[Stage]
 ) -> tuple[Integers, float, float]:
-    """After a backward sweep: the best paths, and the sums of their entries' two bounds."""
-    paths, low, high = np.full(episode.slots.shape, HANDOVER), 0.0, 0.0
+    """Give the best paths after a backward sweep, and a lower and an upper bound on their cost."""
+    paths = np.full(episode.slots.shape, HANDOVER)
+    low = 0.0
+    high = 0.0
     for t, stage in enumerate(stages):
         allowed = _may_follow(stage, paths[t - 1] if t else episode.start)
         state = np.where(allowed, _costs(stage) + stage.beyond, math.inf).argmin()
         paths[t, stage.active] = stage.states.aps[state]
-        rows, sets = np.arange(len(stage.table)), stage.states.sets[state]
-        low += stage.table["low"][rows, sets].sum()  # as the sweep saw them, or it bounds nothing
+        rows = np.arange(len(stage.table))
+        sets = stage.states.sets[state]
+        low += stage.table["low"][rows, sets].sum()  # before `tighten`, or the sum is no bound
         tighten(work, slot_of(episode, t), np.flatnonzero(stage.active), stage.table, sets, GAP)
         high += stage.table["high"][rows, sets].sum()
     return paths, low, high
 
 
 def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
-    """The best paths, and a bound on the sum of the slots' costs."""
-    actives, stages = episode.slots["demand"] > 0, []
+    """Give the best paths, and a lower bound on the sum of the slots' costs in $/s."""
+    actives = episode.slots["demand"] > 0
+    stages = []
     states = {n: _states(n, episode.gains.shape[2]) for n in set(actives.sum(axis=1).tolist())}
     for t, active in enumerate(actives):
         table = first_table(work, slot_of(episode, t), np.flatnonzero(active))

@@ -15,7 +15,6 @@ from dualconn_solvers.multi_ap.paths import Episode, best_path, slot_of
 from dualconn_solvers.multi_ap.planner import improve_paths, planner_for
 from dualconn_solvers.multi_ap.slot import (
     GAP,
-    Integers,
     Slot,
     Workspace,
     best_shares,
@@ -26,23 +25,31 @@ from dualconn_solvers.multi_ap.slot import (
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record, routine
+from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, record, routine
 
 OFFER = record("charge alone", flags="taken")
 """`alone` bounds what the user saves with the AP to itself. `taken` marks the AP's best group."""
 GROUP = record("gain", flags="stale")
-"""A bound on the saving less the charges of any group. It is stale once a charge has changed."""
-_ROUNDS, _FIRST_STEP, _DECAY, _MOMENTUM = 120, 0.2, 0.97, 0.6
+"""`gain` bounds any group's saving less its charges. It is `stale` once a charge has changed."""
+_ROUNDS = 120
+"""The number of subgradient steps."""
+_FIRST_STEP = 0.2
+"""The size of the first step, as a part of what the user saves alone at its best AP."""
+_DECAY = 0.97
+_MOMENTUM = 0.6
 _FIRST_GAP = 4e-2
 """The groups are solved roughly at first, and better as the steps shrink."""
 _TRUSTS = (0.9, 0.7, 0.5, 0.3, 0.1)
+"""The weights that the local search gives the dual's mean paths, in one sweep after another."""
 _SLIVER = 1e-6
+"""A charge is spread over this first part of the user's demand."""
 _USERS_A_CALL = 128
+"""One compiled call ends after groups with this many users in all."""
 
 
 @kernel
 def _charge(tiers: Records, charge: float) -> None:
-    """Take a charge from a user's profit, over the first sliver of its AP rate."""
+    """Subtract a charge from a user's profit, spread over the first sliver of its AP rate."""
     amount, price = tiers[AP, 0].end, tiers[AP, 0].price
     tiers[AP, 0].end, tiers[AP, 0].price = _SLIVER * amount, price - charge / (_SLIVER * amount)
     tiers[AP, 1].end, tiers[AP, 1].price = amount, price
@@ -51,7 +58,7 @@ def _charge(tiers: Records, charge: float) -> None:
 
 @routine
 def _most_gained(work: Workspace, slot: Slot, size: int, gap: float) -> float:
-    """A bound on how far the profit of the first `size` places can exceed that of the BS alone."""
+    """Bound how much more profit the first `size` places can make than with the BS alone."""
     group = group_of(work, size)
     _, profit = best_shares(group, slot.network[0], gap)
     for place, link in enumerate(group.links):
@@ -91,7 +98,9 @@ def _choose_groups(
                 seat(work, size, slot, i, ap)
                 _charge(work.priced.tiers[size], offer.charge)
                 size += 1
-        group.gain, group.stale, seated = _most_gained(work, slot, size, gap), False, seated + size
+        group.gain = _most_gained(work, slot, size, gap)
+        group.stale = False
+        seated = seated + size
         for place in range(size):
             sliver = work.priced.tiers[place, AP, 0].end
             offers[work.members[place], ap].taken = work.priced.links[place].best > sliver
@@ -100,6 +109,7 @@ def _choose_groups(
 
 @entry
 def _choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Integers) -> float:
+    """Give each user the path that earns the most charges. Give the sum that all users earn."""
     earned = 0.0
     for i in range(len(start)):
         earned += best_path(charges[:, i], start[i], ahead, paths[:, i])
@@ -107,13 +117,15 @@ def _choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Intege
 
 
 def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
-    """Good paths, and a bound on the sum of the slots' costs."""
+    """Give good paths, and a lower bound on the sum of the slots' costs in $/s."""
     gains, slots, network, start, price_late = episode
     horizon, n_users, n_aps = gains.shape
     offers, groups = np.zeros(gains.shape, OFFER), np.ones((horizon, n_aps), GROUP)
     bs_alone = math.fsum(_save_alone(work, slot_of(episode, t), offers[t]) for t in range(horizon))
     planner = planner_for(gains[None], slots[None], network, start, price_late)
-    paths, mean_paths, direction = planner.paths.copy(), np.zeros(gains.shape), 0.0
+    paths = planner.paths.copy()
+    mean_paths = np.zeros(gains.shape)
+    direction = 0.0
     improve_paths(planner, mean_paths, trusts=())
     plans = [(planner.savings.sum(), planner.paths.copy())]
     # A user starts with one charge for all APs. That rules out the far ones, so groups stay small.
@@ -122,7 +134,8 @@ def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
     for done in range(1, _ROUNDS + 1):
         charges = np.minimum(asked, offers["alone"])
         groups["stale"] |= (charges != offers["charge"]).any(axis=1) | (done == _ROUNDS)
-        offers["charge"], gap = charges, GAP if done == _ROUNDS else _FIRST_GAP * _DECAY**done
+        offers["charge"] = charges
+        gap = GAP if done == _ROUNDS else _FIRST_GAP * _DECAY**done
         for t in range(horizon):
             while _choose_groups(work, slot_of(episode, t), offers[t], groups[t], gap):
                 pass

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, Slot
-from dualconn_solvers.support.jit import Floats, Records, kernel, routine
+from dualconn_solvers.multi_ap.slot import HANDOVER, Slot
+from dualconn_solvers.support.jit import Floats, Integers, Records, kernel, routine
 
 
 class Episode(NamedTuple):
+    """An episode with several APs, as kernels take it."""
+
     gains: Floats
-    """Shaped `(slots, users, aps)`."""
+    """The gains to the APs, shaped `(slots, users, aps)`."""
     slots: Records
     network: Records
     start: Integers
@@ -24,12 +26,13 @@ class Episode(NamedTuple):
 
 
 def slot_of(episode: Episode, t: int) -> Slot:
+    """Give slot `t` of an episode."""
     return Slot(episode.gains[t], episode.slots[t], episode.network, episode.price_late)
 
 
 @kernel
 def _largest(values: Floats) -> int:
-    """`argmax`, which Numba cannot compile without reference counts."""
+    """Give the index of the largest value. Numba's `argmax` needs reference counting."""
     best = 0
     for place in range(1, len(values)):
         if values[place] > values[best]:
@@ -41,7 +44,8 @@ def _largest(values: Floats) -> int:
 def best_path(rewards: Floats, start: int, ahead: Floats, path: Integers) -> float:
     """Fill in the path with the most reward, and give that reward. Ties keep a user where it is.
 
-    `rewards` is `(slots, aps)`. `ahead` is scratch, with a last row and a HANDOVER column more.
+    `rewards` is shaped `(slots, aps)`. `ahead` is scratch space, shaped `(slots + 1, aps + 1)`,
+    for the most reward that can be earned from each slot and AP onwards.
     """
     horizon, n_aps = rewards.shape
     ahead[horizon] = 0.0
@@ -60,7 +64,10 @@ def best_path(rewards: Floats, start: int, ahead: Floats, path: Integers) -> flo
 
 
 def named_aps(paths: Integers, start: Integers) -> Integers:
-    """The actions that follow paths `(slots, users)`: in HANDOVER, name the next serving AP."""
+    """Give the AP that each user must name in each slot to follow paths shaped `(slots, users)`.
+
+    A user in HANDOVER names the AP that will serve it next.
+    """
     named = np.vstack([start, paths])
     for t in range(len(paths) - 1, 0, -1):
         named[t] = np.where(named[t] == HANDOVER, named[t + 1], named[t])
@@ -71,6 +78,6 @@ def named_aps(paths: Integers, start: Integers) -> Integers:
 
 
 def serving_aps(named: Integers, start: Integers) -> Integers:
-    """The paths that these actions really take."""
+    """Give the paths that users take when they name these APs. A change of AP is a HANDOVER."""
     attached = np.vstack([np.where(start == HANDOVER, named[0], start), named[:-1]])
     return np.where(named == attached, named, HANDOVER)

@@ -1,4 +1,4 @@
-"""Good paths for any number of users: each in turn takes its best, while the rest keep theirs."""
+"""A local search for good paths: each user in turn takes its best path, given the others'."""
 
 from typing import NamedTuple
 
@@ -6,16 +6,19 @@ import numpy as np
 
 from dualconn_solvers.multi_ap.estimates import LINK, estimate, load
 from dualconn_solvers.multi_ap.paths import best_path, named_aps
-from dualconn_solvers.multi_ap.slot import HANDOVER, Integers
+from dualconn_solvers.multi_ap.slot import HANDOVER
 from dualconn_solvers.problem import SLOT
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel
 
 _SWEEPS = 4
+"""The most times that every user is rerouted without hints."""
 
 
 class Planner(NamedTuple):
+    """The state of the local search. The last three arrays are scratch space."""
+
     links: Records
-    """Shaped `(slots, aps, samples, users)`. The samples are equally likely episodes."""
+    """LINK records, shaped `(slots, aps, samples, users)`. Samples are equally likely episodes."""
     ranks: Integers
     """The users of each row of links, strongest first."""
     start: Integers
@@ -38,7 +41,7 @@ def _load_links(pairs: Records, network: Records, price_late: float, links: Reco
 def planner_for(
     gains: Floats, slots: Records, network: Records, start: Integers, price_late: float
 ) -> Planner:
-    """A planner in which no AP serves anyone yet. Gains and slots have a first axis of samples."""
+    """Make a planner in which no AP serves anyone yet. Gains and slots have a first sample axis."""
     samples, horizon, n_users, n_aps = gains.shape
     pairs = np.repeat(slots[..., None], n_aps, axis=-1)
     pairs["gain_ap"] = gains
@@ -59,18 +62,22 @@ def planner_for(
 
 @kernel
 def _saving(planner: Planner, t: int, ap: int) -> float:
+    """Estimate what an AP's group saves in slot `t`, summed over the samples."""
     saving = 0.0
     for sample in range(planner.links.shape[2]):
-        links, size = planner.links[t, ap, sample], 0
+        links = planner.links[t, ap, sample]
+        size = 0
         for i in planner.ranks[t, ap, sample]:
             if planner.paths[t, i] == ap and links[i].demand > 0:
-                planner.group[size], size = i, size + 1
+                planner.group[size] = i
+                size = size + 1
         saving += estimate(links, planner.group[:size])
     return saving
 
 
 @entry
 def _reroute(planner: Planner, i: int, hints: Floats, trust: float) -> None:
+    """Give user `i` its best path. The part `trust` of its reward comes from the `hints`."""
     path, added = planner.paths[:, i], planner.added[:, i]
     for t in range(len(path)):
         left = path[t]
@@ -109,7 +116,7 @@ def plan_handovers(
     network: Records,
     price_late: float,
 ) -> Integers:
-    """The AP that each user should name now, for a forecast whose first slot is the present one.
+    """Choose the AP that each user should name now, from a forecast that starts with this slot.
 
     `gain_ap` is shaped `(slots, users, aps)`, and `gain_bs` and `demand` `(slots, users)`. All may
     have a first axis of random forecasts, which share one plan. That plans much better than their

@@ -5,10 +5,9 @@ the allocation of greatest profit is the cheapest.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dualconn_solvers.exact.rounding import profit_error
 from dualconn_solvers.exact.shares import LN2, load_link, share_of
@@ -17,18 +16,20 @@ from dualconn_solvers.priced.slot import search, settle_shares
 from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.problem import GBIT, SLOT
 from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, routine
+from dualconn_solvers.support.jit import Integers as Integers
 
-Integers: TypeAlias = NDArray[np.int64]
 HANDOVER = -1
-"""In place of a serving AP: only the BS carries the user."""
+"""This stands for the serving AP of a user in a handover, whom only the BS carries."""
 GAP = 1e-4
 """How far an allocation's cost may be above the least, as a part of it."""
 _MAX_NODES = 200_000
 
 
 class Slot(NamedTuple):
+    """One slot with several APs, as kernels take it."""
+
     gains: Floats
-    """Shaped `(users, aps)`."""
+    """The gains to the APs, shaped `(users, aps)`."""
     users: Records
     """SLOT records, whose `gain_ap` is not read."""
     network: Records
@@ -36,28 +37,32 @@ class Slot(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The scratch arrays of one thread. They hold one AP's group at a time."""
+
     priced: packing.Workspace
     members: Integers
     """The user at each place of the group."""
     user: Records
-    """One SLOT record, to pair a user with an AP."""
+    """One SLOT record, which pairs a user's BS gain with its gain to one AP."""
 
 
 def workspace(n_users: int) -> Workspace:
-    """What one thread needs for slots with up to this many users and any number of APs."""
+    """Make the scratch arrays for slots with up to this many users, and any number of APs."""
     return Workspace(packing.workspace(n_users, 2), np.zeros(n_users, np.int64), np.zeros(1, SLOT))
 
 
 @kernel
 def rate_unit(network: Record) -> float:
-    """The bit/s in one unit of the priced slot's rates."""
+    """Give the number of bit/s in one unit of the priced slot's rates."""
     return float(network.bandwidth_ap / LN2)
 
 
 @routine
 def seat(work: Workspace, place: int, slot: Slot, i: int, ap: int) -> None:
-    """Put user `i` at this place of an AP's group."""
-    link, tiers, network = work.priced.links[place], work.priced.tiers[place], slot.network[i]
+    """Put user `i` at this place of an AP's group, and offer its whole demand at the late price."""
+    link = work.priced.links[place]
+    tiers = work.priced.tiers[place]
+    network = slot.network[i]
     work.members[place] = i
     link.best = link.rate = 0.0
     work.user[0].gain_ap = 0.0 if ap == HANDOVER else slot.gains[i, ap]
@@ -69,14 +74,16 @@ def seat(work: Workspace, place: int, slot: Slot, i: int, ap: int) -> None:
 
 @kernel
 def group_of(work: Workspace, size: int) -> packing.Workspace:
-    """The priced slot of the users at the first `size` places."""
+    """Give the priced slot that holds only the users at the first `size` places."""
     return packing.Workspace(work.priced.links[:size], *work.priced[1:])
 
 
 @routine
 def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[float, float]:
-    """Leave the best shares in the links. Gives their noise share, and a bound on any profit."""
-    noise, needed, profit = 1.0, 0.0, 0.0
+    """Leave a group's best shares in its links. Give their noise share and a bound on profit."""
+    noise = 1.0
+    needed = 0.0
+    profit = 0.0
     for place, link in enumerate(group.links):
         link.best = share_of(users.wanted(group.tiers[place, AP]))
         noise -= link.best
@@ -89,7 +96,7 @@ def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[
 
 @kernel
 def least_cost(slot: Slot, demand: float, profit: float) -> float:
-    """A bound in $/s on the cost of this much demand, from a bound on the profit of sending it."""
+    """Turn a bound on the profit of sending `demand` bit/s into a bound on its cost in $/s."""
     all_late = slot.price_late * demand * (1 - profit_error(len(slot.users)))
     cost = all_late - profit * rate_unit(slot.network[0])
     return float(max(cost, slot.network[0].price_ap * demand) / GBIT)
@@ -97,12 +104,14 @@ def least_cost(slot: Slot, demand: float, profit: float) -> float:
 
 @routine
 def _send(work: Workspace, place: int, slot: Slot, noise: float, out: Floats) -> float:
-    """Fill in the column of the user at this place, for its `best` share. Gives its cost."""
+    """Fill in the allocation of the user at this place, from its `best` share. Give its cost."""
     user = User(work.priced.links[place], work.priced.tiers[place])
-    i, share = work.members[place], user.link.best
+    i = work.members[place]
+    share = user.link.best
     network, demand = slot.network[i], slot.users[i].demand
     rate, total = users.rates(user, share, user.link.rate, noise)
-    wanted, unit = users.wanted(user.tiers[TOTAL]), rate_unit(network)
+    wanted = users.wanted(user.tiers[TOTAL])
+    unit = rate_unit(network)
     rate_ap = demand if rate * (1 + users.ROUNDING) >= wanted else rate * unit
     rest = demand - rate_ap
     rate_bs = rest if total >= wanted else min((total - rate) * unit, rest)
@@ -118,8 +127,10 @@ def _send(work: Workspace, place: int, slot: Slot, noise: float, out: Floats) ->
 def allocate_ap(
     work: Workspace, slot: Slot, serving: Integers, ap: int, gap: float, out: Floats
 ) -> tuple[float, float]:
-    """`allocate` for the users of one AP, or for those in HANDOVER, to within this gap."""
-    size, demand, cost = 0, 0.0, 0.0
+    """Do what `allocate` does for the users of one AP, or those in HANDOVER, to within this gap."""
+    size = 0
+    demand = 0.0
+    cost = 0.0
     for i in range(len(serving)):
         if serving[i] != ap:
             continue
@@ -127,7 +138,8 @@ def allocate_ap(
         if ap == HANDOVER or slot.users[i].demand == 0:
             cost += _send(work, size, slot, 1.0, out)
         else:
-            size, demand = size + 1, demand + slot.users[i].demand
+            size = size + 1
+            demand = demand + slot.users[i].demand
     if size == 0:
         return cost, cost
     group = group_of(work, size)
@@ -149,7 +161,8 @@ def allocate(work: Workspace, slot: Slot, serving: Integers, out: Floats) -> tup
     cost = bound = 0.0
     for ap in range(HANDOVER, slot.gains.shape[1]):
         spent, least = allocate_ap(work, slot, serving, ap, GAP, out)
-        cost, bound = cost + spent, bound + least
+        cost = cost + spent
+        bound = bound + least
     return cost, bound
 
 
@@ -157,5 +170,5 @@ def allocate(work: Workspace, slot: Slot, serving: Integers, out: Floats) -> tup
 def allocate_slot(
     work: Workspace, slot: Slot, serving: Integers, out: Floats
 ) -> tuple[float, float]:
-    """`allocate`, for Python to call."""
+    """Call `allocate` from Python."""
     return allocate(work, slot, serving, out)

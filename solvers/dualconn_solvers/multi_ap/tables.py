@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from dualconn_solvers.multi_ap.slot import (
     HANDOVER,
-    Integers,
     Slot,
     Workspace,
     allocate_ap,
@@ -22,18 +21,20 @@ from dualconn_solvers.multi_ap.slot import (
 )
 from dualconn_solvers.priced.packing import trace_all
 from dualconn_solvers.priced.users import User, hidden_profit
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record
+from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, record
 
 Sets: TypeAlias = NDArray[np.uint16]
 ENTRY = record("low high gap")
-"""The least cost is from `low` to `high`, in $/s. The entry was last solved to this `gap`."""
+"""The least cost lies between `low` and `high`, in $/s. It was last solved to this `gap`."""
 _SPANS = 64
+"""The rough bounds divide the noise share into this many equal spans."""
 _ENTRIES_A_CALL = 32
+"""One compiled call solves at most this many entries, so that Python can see Ctrl-C."""
 
 
 @kernel
 def _net_profit(knots: Records, multiplier: float) -> float:
-    """The most that a user's profit can exceed the multiplier times its share."""
+    """Give the most by which a user's profit can exceed the multiplier times its share."""
     best = -math.inf
     for knot in knots:
         best = max(best, knot.value - multiplier * knot.share)
@@ -84,9 +85,9 @@ def _bound_row(
 
 
 def first_table(work: Workspace, slot: Slot, active: Integers) -> Records:
-    """A table of rough lower bounds for these users."""
+    """Make a slot's table with rough lower bounds. `active` lists the users that are not idle."""
     table = np.full((slot.gains.shape[1] + 1, 1 << len(active)), math.inf, ENTRY)
-    # Any multipliers are valid. The best are near what a share gains over the BS, or over lateness.
+    # All multipliers are valid. The best are near what the AP saves over the BS, or over lateness.
     gains = np.array([slot.network[0]["price_bs"], slot.price_late]) - slot.network[0]["price_ap"]
     multipliers = np.append(0.0, np.outer(gains, 1.2 ** np.arange(-1, 7)))
     sums, profits = np.empty((table.shape[1] + 1, len(multipliers))), np.empty(table.shape[1])
@@ -106,6 +107,7 @@ def _solve_entries(
     serving: Integers,
     out: Floats,
 ) -> None:
+    """Solve the entries at these flat indices of the table, and narrow their bounds."""
     for place in places:
         row, members = divmod(place, table.shape[1])
         ap = row if row < len(table) - 1 else HANDOVER
@@ -122,7 +124,10 @@ def _solve_entries(
 def tighten(
     work: Workspace, slot: Slot, active: Integers, table: Records, sets: Sets, gap: float
 ) -> bool:
-    """Solve the entries of these sets, `(states, rows)`, to this gap. False if all were already."""
+    """Solve the entries of these sets to this gap. Give False if all were already solved so well.
+
+    `sets` is shaped `(states, rows)`, and holds a column of the table for each row.
+    """
     wanted = np.zeros(table.shape, bool)
     wanted[np.arange(len(table)), sets] = True
     places = np.flatnonzero(wanted & (table["gap"] > gap))

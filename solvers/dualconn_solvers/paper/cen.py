@@ -25,6 +25,7 @@ from dualconn_solvers.support.jit import Records, entry, kernel, routine
 
 @kernel
 def _accept(users: Records, value: float, best_value: float) -> float:
+    """Keep the `trial` shares in `found` if their value is the lowest so far. Give the lowest."""
     if value < best_value:
         for user in users:
             user.found = user.trial
@@ -86,7 +87,10 @@ def cen_sub_fc(block: Polyblock, noise: float, max_iterations: int) -> bool:
 @entry
 def cen_rows(batch: Batch, options: Options, block: Polyblock, start: int, stop: int) -> None:
     """Algorithm Cen for each row. The comments number its lines."""
-    (top_step, tolerance, max_nodes), users = options, block.users
+    top_step = options[0]
+    tolerance = options[1]
+    max_nodes = int(options[2])
+    users = block.users
     for row in range(start, stop):
         network = batch.networks[block_of(row, batch.slots, batch.networks)]
         load(users, batch.slots[row], network)
@@ -97,7 +101,8 @@ def cen_rows(batch: Batch, options: Options, block: Polyblock, start: int, stop:
                 value, iterations = cen_sub(block, 1 - noise, best_value, tolerance, max_nodes)  # 5
                 batch.results[row].nodes += iterations
                 if value < best_value:  # 6 and 7
-                    best_value, best_noise = value, noise
+                    best_value = value
+                    best_noise = noise
                     for user in users:
                         user.best = user.found
         report(batch, row, users, network[0], best_noise)
@@ -105,10 +110,11 @@ def cen_rows(batch: Batch, options: Options, block: Polyblock, start: int, stop:
 
 @entry
 def feasible_ratio(slot: Records, network: Records, top_step: float, block: Polyblock) -> float:
-    """The share of the grid that passes Cen-Sub-FC, as in the paper's Figure 5."""
+    """Give the fraction of the grid's points that pass Cen-Sub-FC, as in the paper's Figure 5."""
     load(block.users, slot, network)
     number(block.items)
     passed = points = 0
     for noise in grid(top_step):
-        passed, points = passed + cen_sub_fc(block, noise, 2_000), points + 1
+        passed = passed + cen_sub_fc(block, noise, 2_000)
+        points = points + 1
     return passed / points

@@ -15,7 +15,7 @@ from dualconn_solvers.support.jit import Record, Records, entry, kernel, plain, 
 
 @kernel
 def turning_point(user: Record, noise: float) -> float:
-    """Lemma 2: the share χ at which J, both radios' power, is least. 0 if (C3) holds."""
+    """Give the share χ at which J, both radios' power, is least (Lemma 2), or 0 under (C3)."""
     # The log of J's rising slope over its falling slope at 0. (C3) says that it is positive.
     slopes = math.log(user.noise_ap / (noise * user.noise_bs * user.ratio))
     slopes -= user.ratio * user.rate_full
@@ -28,7 +28,7 @@ def turning_point(user: Record, noise: float) -> float:
 
 @routine
 def _furthest(user: Record, noise: float, within: float, beyond: float) -> float:
-    """How far a share that is `within` the total limit can move towards `beyond`, by bisection."""
+    """Bisect for the share nearest to `beyond` that keeps the total limit, as `within` does."""
     if overdraft(user, beyond, noise) <= 0:
         return beyond
     for _ in range(60):
@@ -42,7 +42,7 @@ def _furthest(user: Record, noise: float, within: float, beyond: float) -> float
 
 @kernel
 def power_interval(user: Record, noise: float) -> tuple[float, float]:
-    """Proposition 8's pair μ: the shares that keep within the total limit. (1, 0) is none.
+    """Give Proposition 8's pair μ: the range of shares within the total limit, or (1, 0) if none.
 
     Under (C3) J is least at 0, and with χ = 0 the five cases of (49) are the three of (40).
     """
@@ -55,7 +55,8 @@ def power_interval(user: Record, noise: float) -> tuple[float, float]:
 @kernel
 def feasible_interval(user: Record, noise: float) -> tuple[float, float]:
     """Proposition 8's interval M. It is empty if its low end is above its high end."""
-    low, high = user.least, min(user.full, user.reach * noise, 1 - noise)
+    low = user.least
+    high = min(user.full, user.reach * noise, 1 - noise)
     # J is convex: if both ends keep within the limit then so does all between, and μ cannot bind.
     if low > high or max(overdraft(user, low, noise), overdraft(user, high, noise)) <= 0:
         return low, high
@@ -65,19 +66,19 @@ def feasible_interval(user: Record, noise: float) -> tuple[float, float]:
 
 @plain
 def bid(share: float) -> float:
-    """Dis-Sub, line 3: the marginal fall in a user's disutility."""
+    """Give a user's bid, which is the marginal fall in its disutility (Dis-Sub, line 3)."""
     return 1 / ((1 - share) * LN2)
 
 
 @plain
 def units(amount: float, sub_step: float) -> int:
-    """The whole steps of Δsub in an amount of share."""
+    """Give the number of whole steps of Δsub in an amount of share."""
     return int(amount / sub_step)
 
 
 @plain
 def disutility(last_bid: float) -> float:
-    """Dis-Sub, line 9: a user's term of F_sub, in units of (πB - πA)·W."""
+    """Give a user's term of F_sub, in units of (πB - πA)·W (Dis-Sub, line 9)."""
     return math.log2(1 / (last_bid * LN2))
 
 
@@ -107,7 +108,8 @@ def dis_sub(users: Records, items: Records, budget: int, sub_step: float) -> tup
 @entry
 def dis_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: int) -> None:
     """Algorithm Dis for each row. The comments number its lines."""
-    (top_step, sub_step), (users, items, _) = options, work
+    top_step, sub_step = options
+    users, items, _ = work
     for row in range(start, stop):
         network = batch.networks[block_of(row, batch.slots, batch.networks)]
         load(users, batch.slots[row], network)
@@ -123,7 +125,8 @@ def dis_rows(batch: Batch, options: Options, work: Workspace, start: int, stop: 
                 value, rounds = dis_sub(users, items, units(1 - noise - lows, sub_step), sub_step)
                 batch.results[row].nodes += rounds
                 if value < best_value:  # 7 and 8
-                    best_value, best_noise = value, noise
+                    best_value = value
+                    best_noise = noise
                     for user in users:
                         user.best = user.trial
         report(batch, row, users, network[0], best_noise)

@@ -10,17 +10,17 @@ from dualconn_solvers.support.jit import Record, Records, kernel, plain
 
 @plain
 def grid(top_step: float) -> Iterator[float]:
-    """The multiples of Δtop in (0, 1]."""
+    """Yield the noise shares of the grid, which are the multiples of Δtop in (0, 1]."""
     for index in range(int(1 / top_step + 1e-9)):
         yield min((index + 1) * top_step, 1.0)
 
 
 @kernel
 def report(batch: Batch, row: int, users: Records, network: Record, noise: float) -> None:
-    """Section V-C2: the allocation of the `best` shares, or none if `noise` is NaN.
+    """Fill in a row's result from the `best` shares, as in section V-C2. NaN `noise` means none.
 
-    A grid proves nothing about the points between, so the only bound is the cost of offloading
-    everything, and the result is never certified.
+    A grid proves nothing about the points between its own. So the only bound is the cost of
+    offloading everything, and the result is never certified.
     """
     result = batch.results[row]
     report_allocation(users, batch.slots[row], network, noise, batch.allocations[row], result)

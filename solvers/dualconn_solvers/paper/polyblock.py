@@ -12,9 +12,10 @@ from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Records, kernel, routine
 
 _STORED_SHARES = 2**16
-"""Vertices times users. When the store is full, the least promising vertex makes way."""
+"""The most vertices times users to store. In a full store, the least promising vertex is lost."""
 _ROUNDING = 1e-14
 FIRST = 2
+"""The first row that stores a vertex of T. The rows before it are scratch space."""
 
 
 class Polyblock(NamedTuple):
@@ -31,6 +32,7 @@ class Polyblock(NamedTuple):
 
 
 def workspace(n_users: int) -> tuple[Polyblock]:
+    """Make the scratch arrays that one thread needs to run Cen with this many users."""
     users, items, _ = admission.workspace(n_users)
     shape = min(max(_STORED_SHARES // n_users, 64), 2048), n_users
     return (Polyblock(users, items, np.empty(shape), np.empty(shape), np.empty(shape[0])),)
@@ -38,6 +40,7 @@ def workspace(n_users: int) -> tuple[Polyblock]:
 
 @kernel
 def copy(block: Polyblock, source: int, target: int) -> None:
+    """Copy a box and its bound from one row to another."""
     for i in range(block.vertices.shape[1]):
         block.vertices[target, i] = block.vertices[source, i]
         block.tops[target, i] = block.tops[source, i]
@@ -56,7 +59,7 @@ def _add(block: Polyblock, end: int) -> int:
 
 @kernel
 def select(block: Polyblock, end: int) -> int:
-    """Move the vertex with the least bound out of T to row 0."""
+    """Move the vertex with the least bound out of T to row 0. Give the new end of T."""
     chosen = FIRST + int(block.bounds[FIRST:end].argmin())
     copy(block, chosen, 0)
     copy(block, end - 1, chosen)
@@ -67,18 +70,23 @@ def select(block: Polyblock, end: int) -> int:
 def reduce_box(users: Records, low: Floats, high: Floats, budget: float) -> bool:
     """Shrink a box around its points of G with Σρ = budget. False if it has none (line 13)."""
     for _ in range(3):
-        room, surplus = left_of(budget, low), -left_of(budget, high)
+        room = left_of(budget, low)
+        surplus = -left_of(budget, high)
         if min(room, surplus) < -_ROUNDING:
             return False
         hit_hole = False
         for i in range(len(users)):
-            user, bottom, top = users[i], low[i], high[i]
+            user = users[i]
+            bottom = low[i]
+            top = high[i]
             low[i] = min(max(bottom, top - surplus), top)
             high[i] = max(min(top, bottom + room), low[i])
             if user.hole_low < low[i] < user.hole_high:
-                low[i], hit_hole = user.hole_high, True
+                low[i] = user.hole_high
+                hit_hole = True
             if user.hole_low < high[i] < user.hole_high:
-                high[i], hit_hole = user.hole_low, True
+                high[i] = user.hole_low
+                hit_hole = True
             if low[i] > high[i]:
                 return False
         if not hit_hole:
@@ -95,15 +103,18 @@ def chord_cut(
     Let λ be the slope at which the budget runs out. Each unit that a steeper user gives up, or a
     gentler one takes, lowers the chords' rate by at least its slope's distance from λ.
     """
-    room, base = budget, 0.0
+    room = budget
+    base = 0.0
     for item in items:
-        user, width = users[item.user], high[item.user] - low[item.user]
+        user = users[item.user]
+        width = high[item.user] - low[item.user]
         user.rate_low, user.rate_high = rate_of(low[item.user]), rate_of(high[item.user])
         item.key = max((user.rate_high - user.rate_low) / width, 1.0) if width > 0 else 0.0
         room -= low[item.user]
         base += user.rate_low
     sort(items)
-    left, marginal = room, 0.0
+    left = room
+    marginal = 0.0
     for item in items:
         user = users[item.user]
         item.width, item.gain = high[item.user] - low[item.user], user.rate_high - user.rate_low
@@ -128,7 +139,8 @@ def majorisation(items: Records, low: Floats, high: Floats, budget: float) -> fl
     smallest bottoms of the rest. Pairing both in sorted order and filling from the largest meets
     these limits for every k, so it majorises each point of the box, and the rate is convex.
     """
-    room, value = budget, 0.0
+    room = budget
+    value = 0.0
     for item in items:
         item.key = low[item.user]
         room -= item.key
@@ -163,7 +175,7 @@ def offer(block: Polyblock, end: int, budget: float, target: float) -> int:
 
 @routine
 def _trial_value(users: Records, budget: float) -> float:
-    """V at the `trial` shares, or infinity if they are outside G or off H's boundary."""
+    """Give V at the `trial` shares, or infinity if they are outside G or off H's boundary."""
     value = 0.0
     for user in users:
         value += math.inf if user.hole_low < user.trial < user.hole_high else -rate_of(user.trial)
@@ -172,7 +184,10 @@ def _trial_value(users: Records, budget: float) -> float:
 
 @kernel
 def corner(users: Records, items: Records, low: Floats, high: Floats, budget: float) -> float:
-    """V where the chord bound is met, left in `trial`. Optima lie at such corners, and x never."""
+    """Put the corner of the box at which the chord bound is met in `trial`, and give V there.
+
+    Optima lie at such corners, which the paper's point x never reaches.
+    """
     chord_cut(users, items, low, high, budget, math.inf)
     room = left_of(budget, low)
     for item in items:
@@ -188,7 +203,8 @@ def intersect(users: Records, low: Floats, high: Floats, budget: float) -> tuple
 
     That boundary is a plane, so no bisection is needed. Gives V there, and the distance from z.
     """
-    room, span = left_of(budget, low), 0.0
+    room = left_of(budget, low)
+    span = 0.0
     for i in range(len(users)):
         span += high[i] - low[i]
     along = min(max(room / span, 0.0), 1.0) if span > 0 else 0.0

@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dualconn_solvers.links import interference
+from dualconn_solvers.exact.rounding import interference
 from dualconn_solvers.problem import Problem, to_records
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
 
 class Trajectory(NamedTuple):
+    """The course of the power control, and whether it converged within its steps."""
+
     powers: Floats
-    """W, shaped `(steps + 1, users)`, from all zeros to the last iterate."""
+    """The AP powers in W after each step, shaped `(steps + 1, users)`. The first row is zero."""
     converged: bool
 
 
@@ -25,12 +27,18 @@ def foschini_miljanic(
     tolerance: float = 1e-12,
     max_steps: int = 200_000,
 ) -> Trajectory:
-    """Let every user repeatedly set the AP power that would carry `rate_ap` if the others held.
+    """Let every user repeatedly set the AP power that would carry its rate if no other changed.
 
-    A user needs only the interference that it measures, and never exceeds `ceiling` (by default
-    its limit). If no ceiling binds, the powers rise to equation (15). It stops when no power moves
-    by more than the relative `tolerance`. The error shrinks by about the noise share at each step,
-    so a crowded AP takes thousands.
+    A user needs only the interference that it measures. If no ceiling binds, the powers rise to
+    equation (15). The error shrinks by about the noise share at each step, so a crowded AP takes
+    thousands of steps.
+
+    Args:
+        problem: A single slot.
+        rate_ap: The AP rates to carry in bit/s; a scalar or per user.
+        ceiling: The most AP power to use in W; a scalar or per user. The limits always hold too.
+        tolerance: The steps end when no power changes by more than this part of itself.
+        max_steps: The steps also end after this many.
     """
     to_records(problem, single=True)
     tolerance = checks.number("tolerance", tolerance)
@@ -42,7 +50,8 @@ def foschini_miljanic(
     per_watt_heard = target / np.maximum(problem.gain_ap, 1e-100)
     noise = problem.bandwidth_ap * problem.noise_density
 
-    powers, converged = [np.zeros(problem.n_users)], False
+    powers = [np.zeros(problem.n_users)]
+    converged = False
     for _ in range(checks.integer("max_steps", max_steps)):
         received = powers[-1] * problem.gain_ap
         powers.append(np.minimum(per_watt_heard * (interference(received) + noise), most))

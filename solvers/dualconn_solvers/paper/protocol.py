@@ -32,21 +32,21 @@ class User:
         return self.__low + self.__won * self.__sub_step
 
     def report_interval(self, noise: float) -> tuple[float, float]:
-        """Dis, line 3, and Dis-Sub, line 1."""
+        """Report the feasible shares at this noise share, and take the lowest (Dis, line 3)."""
         low, high = _own_interval(np.empty(1, USER), self.__slot, self.__network, noise)
         self.__low, self.__cap, self.__won = low, units(high - low, self.__sub_step), 0
         return low, high
 
     def submit_bid(self) -> tuple[float, bool]:
-        """Dis-Sub, line 3: the bid, and whether the user can take another unit."""
+        """Give the bid, and whether the user can take another unit (Dis-Sub, line 3)."""
         return bid(self.__share), self.__won < self.__cap
 
     def take_unit(self) -> None:
-        """Dis-Sub, line 6."""
+        """Raise the share by the unit that this user has won (Dis-Sub, line 6)."""
         self.__won += 1
 
     def keep_share(self) -> None:
-        """Dis, line 8."""
+        """Remember the current share as the best so far (Dis, line 8)."""
         self.best_share = self.__share
 
 
@@ -73,7 +73,8 @@ class BaseStation:
             if lows <= 1 - noise <= highs:  # 5
                 value = self.auction(units(1 - noise - lows, self._sub_step))  # 6
                 if value < best_value:  # 7 and 8
-                    best_value, best_noise = value, noise
+                    best_value = value
+                    best_noise = noise
                     self.messages += 1
                     for user in self._users:
                         user.keep_share()
@@ -99,9 +100,11 @@ class BaseStation:
 
 @dataclass(frozen=True)
 class Transcript:
+    """The solution that a run of the protocol found, and the signalling that it took."""
+
     solution: Solution
     rounds: int
-    """Units auctioned, over all grid points."""
+    """The number of units that were auctioned, over all grid points."""
     messages: int
 
 
@@ -119,7 +122,8 @@ def run_protocol(problem: Problem, **options: float) -> Transcript:
     noise = station.search()
 
     batch = batch_of(slots, networks)
-    batch.results["nodes"], records = station.rounds, np.empty(len(users), USER)
+    batch.results["nodes"] = station.rounds
+    records = np.empty(len(users), USER)
     records["best"] = [user.best_share for user in users]
     _report(batch, records, noise)
     solution = solution_from(batch.results, batch.allocations, False)
@@ -130,11 +134,13 @@ def run_protocol(problem: Problem, **options: float) -> Transcript:
 def _own_interval(
     users: Records, slot: Records, network: Records, noise: float
 ) -> tuple[float, float]:
+    """Give the feasible shares of the slot's only user at this noise share."""
     load(users, slot, network)
     return feasible_interval(users[0], noise)
 
 
 @entry
 def _report(batch: Batch, users: Records, noise: float) -> None:
+    """Call `report` from Python for a batch of one slot."""
     load(users, batch.slots[0], batch.networks[0])
     report(batch, 0, users, batch.networks[0, 0], noise)

@@ -16,41 +16,52 @@ from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 KNOT = record("share rate total value need")
+"""A Point with its profit, `value`. The beam search fills in the noise share it will `need`."""
 _PIECES = 16
 """No piece is halved once it is this many times narrower than the range where the BS rate falls."""
 
 
 class Point(NamedTuple):
+    """A point of a user's curve: a share, its AP rate, and the total rate of both links."""
+
     share: float
     rate: float
     total: float
-    """The AP rate and the most BS rate beside it."""
+    """The AP rate plus the most BS rate that the limits allow beside it."""
 
 
 Piece = tuple[Point, Point]
 
 
 def most_knots(classes: int) -> int:
-    """A piece ends at each tier, once for the AP and twice for the total, and may have an apex."""
+    """Give the most knots that a curve can have, for a user with this many amounts of traffic.
+
+    Each tier ends a piece once on the AP rate, and up to twice on the total, which can rise and
+    then fall. Halving adds more pieces, and each piece may have a knot where its tangents meet.
+    """
     return 2 * (3 * classes + 2 * _PIECES + 8)
 
 
 @kernel
 def _point(link: Record, rate: float, noise: float) -> Point:
+    """Give the point of the curve that has this AP rate."""
     share = share_of(rate)
     return Point(share, rate, rate + users.capacity_bs(link, share, noise))
 
 
 @kernel
 def _slope(link: Record, point: Point, noise: float) -> float:
-    """The total's derivative by the AP rate, where the total power limit binds."""
+    """Give the derivative of the total rate by the AP rate, where the total power limit binds."""
     received = link.noise_bs + users.spare_power(link, point.share, noise)
     return float(1 - link.noise_ap * (1 - point.share) / (noise * link.ratio * received))
 
 
 @kernel
 def _bend_and_turn(link: Record, noise: float, most: float) -> tuple[float, float]:
-    """The AP rates at which the total power limit starts to bind, and the total's slope is 0."""
+    """Give two AP rates: where the total power limit starts to bind, and where the total turns.
+
+    The total turns where its slope is 0. Either rate is infinite if no share below `most` has it.
+    """
     full = link.noise_ap / noise
     bend = (link.max_power - link.max_power_bs) / full
     if bend >= most:
@@ -61,7 +72,7 @@ def _bend_and_turn(link: Record, noise: float, most: float) -> tuple[float, floa
 
 @kernel
 def _next_end(tiers: Records, start: float, stop: float) -> float:
-    """The first end of a tier on the way from `start` to `stop`, or else `stop`."""
+    """Give the first end of a tier on the way from `start` to `stop`, or else `stop`."""
     for tier in tiers:
         if start < tier.end < stop or stop < tier.end < start:
             stop = tier.end
@@ -72,7 +83,10 @@ def _next_end(tiers: Records, start: float, stop: float) -> float:
 
 @routine
 def _crossing(link: Record, left: Point, right: Point, total: float, noise: float) -> Point:
-    """Where a monotone piece has this total. Newton's steps from this end never pass it."""
+    """Find the point with this `total` on a monotone piece, by Newton's method.
+
+    It starts from the end of the piece from which no step can pass that point.
+    """
     concave = link.noise_ap / noise > link.max_power + link.noise_bs
     point = left if (left.total < total) == concave else right
     for _ in range(60):
@@ -85,7 +99,7 @@ def _crossing(link: Record, left: Point, right: Point, total: float, noise: floa
 
 @kernel
 def _apex(link: Record, left: Point, right: Point, noise: float) -> tuple[Point, float]:
-    """Where the tangents at a piece's ends meet, and the chord's total there."""
+    """Give the point where the tangents at a piece's ends meet, and the chord's total there."""
     width = right.rate - left.rate
     first, last = _slope(link, left, noise), _slope(link, right, noise)
     chord = (right.total - left.total) / width
@@ -99,6 +113,7 @@ def _apex(link: Record, left: Point, right: Point, noise: float) -> tuple[Point,
 
 @kernel
 def _add(user: User, knots: Records, point: Point) -> None:
+    """Append a point to the user's knots, with its profit."""
     knot = knots[user.link.knots]
     knot.share, knot.rate, knot.total = point
     knot.value = users.profit(user, point.rate, point.total)
@@ -109,7 +124,11 @@ def _add(user: User, knots: Records, point: Point) -> None:
 def _add_bent(
     user: User, knots: Records, ends: Piece, noise: float, tolerance: float, narrowest: float
 ) -> None:
-    """Add the knots inside a piece where the BS rate falls, halving it to meet the tolerance."""
+    """Add the knots inside a piece where the BS rate falls as the AP rate rises.
+
+    The piece is halved until chord and tangents differ by no more than `tolerance` in profit, or
+    until its parts are as narrow as `narrowest`.
+    """
     left, end = ends
     while left.rate < end.rate:
         right = end
@@ -128,12 +147,14 @@ def _add_bent(
 
 @routine
 def trace(user: User, knots: Records, noise: float, budget: float, tolerance: float) -> None:
-    """List the knots of the shares within the budget and the AP power limit."""
-    link, urgent = user.link, users.wanted(user.tiers[TOTAL])
+    """List the knots of a user's curve, for the shares within the budget and the AP power limit."""
+    link = user.link
+    urgent = users.wanted(user.tiers[TOTAL])
     most = min(link.reach * noise, link.reach / (1 + link.reach), budget, LARGEST_SHARE)
     top = min(rate_of(most), users.wanted(user.tiers[AP]))
     bend, turn = _bend_and_turn(link, noise, most) if urgent > 0 else (math.inf, math.inf)
-    left, link.knots = Point(0.0, 0.0, link.most_bs), 0
+    left = Point(0.0, 0.0, link.most_bs)
+    link.knots = 0
     _add(user, knots, left)
     while left.rate < top:
         rate = _next_end(user.tiers[AP], left.rate, top)

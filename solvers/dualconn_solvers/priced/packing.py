@@ -21,14 +21,16 @@ from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 RANK = record("key", integers="user")
-"""What `knapsack.sort` orders: `user` is the index of the thing ranked."""
+"""A record for `knapsack.sort`. Its `user` is the index of whatever is ranked, such as a move."""
 MOVE = record("regret share value", integers="user knot")
-"""A user leaves its base knot for another, which adds this much to each sum."""
+"""In a *move*, a user leaves its best knot for another. That adds these amounts to the sums."""
 CHOICE = record("regret share value", integers="place")
-"""The sums over all users, after the move at this place in the ranking."""
+"""A *choice* gives each user a knot. These are its sums, and the rank of its latest move."""
 
 
 class Workspace(NamedTuple):
+    """The scratch arrays of one thread. The first three have a row for each user."""
+
     links: Records
     tiers: Records
     knots: Records
@@ -39,7 +41,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(n_users: int, classes: int) -> Workspace:
-    """What one thread needs for priced slots with up to this many amounts for each user."""
+    """Make the scratch arrays for priced slots in which a user has up to `classes` amounts."""
     knots = most_knots(classes)
     return Workspace(
         np.zeros(n_users, LINK),
@@ -69,11 +71,13 @@ def _choose_bases(work: Workspace, multiplier: float) -> tuple[float, float]:
     share = value = 0.0
     for i in range(len(work.links)):
         link, knots = work.links[i], work.knots[i]
-        base, best = 0, knots[0].value
+        base = 0
+        best = knots[0].value
         for k in range(1, link.knots):
             net = knots[k].value - multiplier * knots[k].share
             if net > best:
-                base, best = k, net
+                base = k
+                best = net
         link.base = link.chosen = base
         share += knots[base].share
         value += knots[base].value
@@ -82,7 +86,10 @@ def _choose_bases(work: Workspace, multiplier: float) -> tuple[float, float]:
 
 @routine
 def relax(work: Workspace, budget: float, floor: float) -> tuple[float, float]:
-    """Find the multiplier of the least bound, or of one under `floor`. Gives both."""
+    """Find the multiplier that gives the least bound on the profit. Give it and that bound.
+
+    The search stops early at a bound of `floor` or less. It leaves each user at its best knot.
+    """
     low_share = high_share = high_value = multiplier = 0.0
     low_value = work.knots[: len(work.links), 0].value.sum()
     for attempt in range(50):
@@ -92,9 +99,11 @@ def relax(work: Workspace, budget: float, floor: float) -> tuple[float, float]:
         if stalled or bound <= floor or attempt == 49:
             break
         if share > budget:
-            high_share, high_value = share, value
+            high_share = share
+            high_value = value
         else:
-            low_share, low_value = share, value
+            low_share = share
+            low_value = value
         multiplier = max((high_value - low_value) / (high_share - low_share), 0.0)
     first = work.choices[0]
     first.regret, first.share, first.value, first.place = 0.0, share, value, -1
@@ -123,7 +132,11 @@ def list_moves(work: Workspace, multiplier: float, allowance: float) -> int:
 
 @kernel
 def next_choice(work: Workspace, depth: int, count: int, allowance: float) -> int:
-    """Step, depth first, to the next set of moves within the allowance. Gives its size, or -1."""
+    """Go, depth first, to the next set of moves whose regrets sum to less than the allowance.
+
+    `depth` is the size of the current set, and `count` the number of ranked moves. Gives the size
+    of the new set, or -1 when none is left.
+    """
     tick(work.links, len(work.links))
     place = work.choices[depth].place + 1
     while True:
@@ -132,7 +145,8 @@ def next_choice(work: Workspace, depth: int, count: int, allowance: float) -> in
             move = work.moves[work.ranks[place].user]
             link = work.links[move.user]
             if link.chosen == link.base:
-                link.chosen, after = move.knot, work.choices[depth + 1]
+                link.chosen = move.knot
+                after = work.choices[depth + 1]
                 after.regret, after.place = choice.regret + move.regret, place
                 after.share, after.value = choice.share + move.share, choice.value + move.value
                 return depth + 1
@@ -141,17 +155,24 @@ def next_choice(work: Workspace, depth: int, count: int, allowance: float) -> in
             return -1
         else:
             link = work.links[work.moves[work.ranks[choice.place].user].user]
-            link.chosen, place, depth = link.base, choice.place + 1, depth - 1
+            link.chosen = link.base
+            place = choice.place + 1
+            depth = depth - 1
 
 
 @kernel
 def shifted(link: Record, knots: Records, room: float, floor: float) -> float:
-    """What a user gains if its share changes by `room` within one piece, when above `floor`."""
+    """Give what a user gains if its share moves by `room` from its chosen knot.
+
+    Gives minus infinity if the share would pass the next knot, or if the gain cannot exceed
+    `floor`.
+    """
     k = link.chosen + (1 if room > 0 else -1)
     if not 0 <= k < link.knots:
         return -math.inf
     here, there = knots[link.chosen], knots[k]
-    width, rise = there.share - here.share, there.value - here.value
+    width = there.share - here.share
+    rise = there.value - here.value
     if abs(room) > abs(width) or not rise * room / width > floor:  # the chord lies above
         return -math.inf
     return float(rise * (rate_of(here.share + room) - here.rate) / (there.rate - here.rate))
@@ -159,14 +180,21 @@ def shifted(link: Record, knots: Records, room: float, floor: float) -> float:
 
 @kernel
 def _fill(work: Workspace, choice: Record, budget: float, best: float) -> float:
-    """Let each user take up what a choice leaves or overdraws. Keeps a result above `best`."""
-    room, partial, value = budget - choice.share, -1, best
+    """Let each user in turn absorb what a choice leaves of the budget, or takes beyond it.
+
+    Gives the highest profit, or `best` if none is higher. A higher one's shares are left in
+    `trial`.
+    """
+    room = budget - choice.share
+    partial = -1
+    value = best
     if room >= 0:
         value = max(value, choice.value)
     for i in range(len(work.links)):
         reached = choice.value + shifted(work.links[i], work.knots[i], room, value - choice.value)
         if reached > value:
-            value, partial = reached, i
+            value = reached
+            partial = i
     if value > best:
         for i in range(len(work.links)):
             link = work.links[i]

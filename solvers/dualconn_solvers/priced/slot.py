@@ -23,7 +23,7 @@ _SPAN_NODES = 4
 
 @kernel
 def _totals(work: Workspace) -> tuple[float, float, float]:
-    """The profit of sending everything, the profit of the BS alone, and the traffic on offer."""
+    """Give the profit of sending all by the AP, that of the BS alone, and the traffic on offer."""
     everything = bs_alone = amount = 0.0
     for i in range(len(work.links)):
         everything += users.full_profit(work.tiers[i])
@@ -34,7 +34,7 @@ def _totals(work: Workspace) -> tuple[float, float, float]:
 
 @routine
 def _least_noise(work: Workspace, noise: float) -> float:
-    """The least noise share at which the trial shares keep their profit."""
+    """Give the least noise share at which the `trial` shares keep their profit at `noise`."""
     needed = 0.0
     for i in range(len(work.links)):
         user = User(work.links[i], work.tiers[i])
@@ -47,6 +47,7 @@ def _least_noise(work: Workspace, noise: float) -> float:
 
 @kernel
 def _keep(work: Workspace) -> None:
+    """Make the `trial` shares the `best` ones."""
     for link in work.links:
         link.best = link.trial
 
@@ -73,13 +74,17 @@ def search(
     """Look for shares whose profit is above `floor`, and leave them in each link's `best`.
 
     Gives their noise share (NaN if there are none) and a bound on any profit. The gap is relative
-    to the slot's cost, in which traffic that is not sent counts at its price.
+    to the slot's cost, in which traffic that is not sent counts at its price. A caller that turns
+    the bound into one on cost must still allow for `rounding.profit_error`.
     """
     everything, bs_alone, amount = _totals(work)
-    at_ap, at_bs = network.price_ap * amount, network.price_bs * amount
+    at_ap = network.price_ap * amount
+    at_bs = network.price_bs * amount
     best, best_noise = (bs_alone, 1.0) if bs_alone > floor else (floor, math.nan)
     work.links.best.fill(0.0)
-    tolerance, unresolved, nodes = gap * at_bs / 16, -math.inf, 0
+    tolerance = gap * at_bs / 16
+    unresolved = -math.inf
+    nodes = 0
     count = push(work.spans, 0, 0.0, 1.0, everything, False)
     while count > 0 and nodes < max_nodes:
         start, stop, bound, fresh = pop(work.spans, count)
@@ -93,20 +98,25 @@ def search(
         start = max(start, 1 - tops - NARROWEST)  # the shares and the noise share sum to 1
         if start > stop:
             continue
-        slack, limit = margin / 4, max_nodes // 16 + 2
+        slack = margin / 4
+        limit = max_nodes // 16 + 2
         relaxed, ceiling, used = pack(work, 1 - start, best + margin / 2, slack, limit)
         nodes += used
         needed = 0.0
         if relaxed > best + margin / 2:
-            needed, left = _least_noise(work, stop), left_of(1.0, work.links.trial)
+            needed = _least_noise(work, stop)
+            left = left_of(1.0, work.links.trial)
             if needed <= left:
-                best, best_noise, fresh = relaxed, left, False
+                best = relaxed
+                best_noise = left
+                fresh = False
                 _keep(work)
         if fresh and ceiling > best + margin:
             reached, _, used = pack(work, 1 - stop, best, slack, limit)
             nodes += used
             if reached > best:
-                best, best_noise = reached, stop
+                best = reached
+                best_noise = stop
                 _keep(work)
         ceiling = min(ceiling, bound)
         if ceiling <= best + margin or stop - start < 4 * NARROWEST:
@@ -157,8 +167,8 @@ def solve_priced(
     """Fill `out` with the rows of ALLOCATION that have the greatest profit.
 
     `amounts` (bit/s) and `prices` ($/Gbit) are shaped `(users, classes)`, and no user's prices may
-    rise along its row. The slot's `demand` is not read. Gives the allocation's profit,
-    and a bound on that of any allocation, in $/s.
+    rise along its row. The slot's `demand` is not read. Gives the allocation's profit, and a bound
+    on the profit of any allocation, both in $/s.
     """
     unit = network[0].bandwidth_ap / LN2
     users.load_links(work.links, slot, network)

@@ -14,25 +14,32 @@ from dualconn_solvers.exact.shares import LINK_FIELDS, expm1, load_link, log1p
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 LINK = record(
-    f"{LINK_FIELDS} trial best"  # shares: the knapsack's answer, and the best feasible one
+    f"{LINK_FIELDS} trial best"  # the knapsack's latest share, and the best feasible share
     " rate",  # the AP rate that the `best` share carries, once the shares are settled
-    integers="knots"  # how many it has
-    " base chosen",  # knots: the best at the multiplier, and the one being tried
+    integers="knots"  # the number of knots on the user's curve
+    " base chosen",  # the best knot for the current multiplier, and the knot being tried
 )
 TIER = record("end price")
-"""Each unit sent after the tier before, and up to `end`, gains `price`. The last never ends."""
+"""Each unit that is sent between the previous tier's end and `end` gains `price`.
+
+A list of tiers closes with one whose end is infinite and whose price is 0.
+"""
 AP, TOTAL = 0, 1
+"""The indices of a user's two lists of tiers."""
 ROUNDING = 1e-12
 """A link counts as carrying an amount that it misses by no more than this part."""
 
 
 class User(NamedTuple):
+    """One user's LINK record and its two lists of tiers."""
+
     link: Record
     tiers: Records
 
 
 @routine
 def load_links(links: Records, slot: Records, network: Records) -> None:
+    """Fill in every user's link for one slot."""
     for i in range(len(links)):
         load_link(links[i], slot[i], network[i])
 
@@ -46,6 +53,7 @@ def clear(tiers: Records) -> None:
 
 @routine
 def add_tier(tiers: Records, amount: float, price: float) -> None:
+    """Append an amount of traffic that gains this price. It joins the last tier if prices match."""
     if amount <= 0:
         return
     k = 0
@@ -60,7 +68,7 @@ def add_tier(tiers: Records, amount: float, price: float) -> None:
 
 @kernel
 def offer(tiers: Records, network: Record, amount: float, price: float) -> None:
-    """Offer traffic at a price no higher than that of the traffic offered before."""
+    """Add traffic to a user's tiers. Its price must not be above that of earlier traffic."""
     if price > network.price_ap:
         add_tier(tiers[AP], amount, min(price, network.price_bs) - network.price_ap)
     if price > network.price_bs:
@@ -69,8 +77,9 @@ def offer(tiers: Records, network: Record, amount: float, price: float) -> None:
 
 @kernel
 def wanted(tiers: Records) -> float:
-    """The amount of traffic beyond which the profit stops rising."""
-    amount, k = 0.0, 0
+    """Give the amount of traffic beyond which these tiers gain nothing more."""
+    amount = 0.0
+    k = 0
     while tiers[k].end < math.inf:
         if tiers[k].price > 0:
             amount = tiers[k].end
@@ -80,38 +89,44 @@ def wanted(tiers: Records) -> float:
 
 @kernel
 def paid(tiers: Records, amount: float) -> float:
-    value, start, k = 0.0, 0.0, 0
+    """Give what these tiers gain when this amount is sent."""
+    value = 0.0
+    start = 0.0
+    k = 0
     while tiers[k].end < amount:
         value += tiers[k].price * (tiers[k].end - start)
-        start, k = tiers[k].end, k + 1
+        start = tiers[k].end
+        k = k + 1
     return float(value + tiers[k].price * (amount - start))
 
 
 @kernel
 def full_profit(tiers: Records) -> float:
-    """A user's profit if it sends all of its traffic."""
+    """Give a user's profit if the AP carries all of its traffic."""
     return paid(tiers[AP], wanted(tiers[AP])) + paid(tiers[TOTAL], wanted(tiers[TOTAL]))
 
 
 @kernel
 def profit(user: User, rate: float, total: float) -> float:
+    """Give a user's profit at this AP rate, when its two links together carry `total`."""
     return paid(user.tiers[AP], rate) + paid(user.tiers[TOTAL], total)
 
 
 @kernel
 def power_ap(link: Record, share: float, noise: float) -> float:
-    """The least power that gives this share, equation (15)."""
+    """Give the least AP power that yields this share, by equation (15)."""
     return float(min(link.noise_ap * share / noise, link.max_power_ap)) if share > 0 else 0.0
 
 
 @kernel
 def spare_power(link: Record, share: float, noise: float) -> float:
-    """The most BS power beside the AP power that this share takes."""
+    """Give the most BS power that the limits allow beside the AP power of this share."""
     return float(min(link.max_power_bs, link.max_power - power_ap(link, share, noise)))
 
 
 @kernel
 def capacity_bs(link: Record, share: float, noise: float) -> float:
+    """Give the most BS rate that the limits allow beside the AP power of this share."""
     power = spare_power(link, share, noise)
     if power == link.max_power_bs:
         return float(link.most_bs)
@@ -120,13 +135,13 @@ def capacity_bs(link: Record, share: float, noise: float) -> float:
 
 @kernel
 def power_bs(link: Record, rate: float) -> float:
-    """The least power that carries this BS rate."""
+    """Give the least BS power that carries this BS rate."""
     return float(link.noise_bs * expm1(link.ratio * rate)) if rate > 0 else 0.0
 
 
 @kernel
 def noise_needed(user: User, share: float, rate: float, total: float, noise: float) -> float:
-    """The least noise share that keeps the profit which a share has at `noise`."""
+    """Give the least noise share at which a share keeps its `rate` and `total` at `noise`."""
     link = user.link
     to_bs = power_bs(link, min(total, wanted(user.tiers[TOTAL])) - rate)
     to_ap = min(link.max_power_ap, link.max_power - to_bs)
@@ -137,7 +152,10 @@ def noise_needed(user: User, share: float, rate: float, total: float, noise: flo
 
 @routine
 def rates(user: User, share: float, rate: float, noise: float) -> tuple[float, float]:
-    """The AP rate of a share, and the total once the BS has taken what it gains on."""
+    """Give the AP rate and the total rate that a user sends, when its share can carry `rate`.
+
+    Each link sends only the traffic on which it makes a profit.
+    """
     rate = min(rate, wanted(user.tiers[AP]))
     total = (rate + capacity_bs(user.link, share, noise)) * (1 + ROUNDING)
     return rate, max(min(total, wanted(user.tiers[TOTAL])), rate)
@@ -145,6 +163,7 @@ def rates(user: User, share: float, rate: float, noise: float) -> tuple[float, f
 
 @kernel
 def _highest_price(tiers: Records) -> float:
+    """Give the highest price in a list of tiers, or 0 if none is positive."""
     price = 0.0
     for tier in tiers:
         if tier.end == math.inf:

@@ -1,1 +1,1 @@
-"""A whole episode with queues, solved in hindsight, and the priced slot solver behind it."""
+"""Solves an episode in which traffic may wait, when all of its slots are known in advance."""

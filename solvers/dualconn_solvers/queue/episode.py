@@ -1,4 +1,4 @@
-"""`solve_episode`: a schedule and a lower bound for a whole episode with queues."""
+"""The function `solve_episode`: a schedule and a lower bound for a whole episode with queues."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,12 +12,17 @@ from dualconn_solvers.queue import prices
 from dualconn_solvers.queue.beam import beam_rates
 from dualconn_solvers.queue.polish import polish
 from dualconn_solvers.queue.prices import Dual, Effort, certify, effort_for, settle_prices
-from dualconn_solvers.queue.traffic import Episode, Integers, episode_of, play
+from dualconn_solvers.queue.traffic import Episode, episode_of, play
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Floats, Records
+from dualconn_solvers.support.jit import Floats, Integers, Records
 
-ITERATIONS, WIDTH = 40, 64
-_ATTEMPTS, _WIDE, _NARROW = 3, 0.03, 0.001
+ITERATIONS = 40
+WIDTH = 64
+_ATTEMPTS = 3
+_WIDE = 0.03
+"""If the cost and the bound are further apart than this part, another attempt is made."""
+_NARROW = 0.001
+"""If they are closer than this part, the slots are solved once more, almost exactly."""
 _DEADLINE_HINT = "A deadline counts slots after arrival."
 
 
@@ -26,7 +31,7 @@ class Schedule:
     """A feasible plan for an episode. The arrays are shaped `(slots, users)`."""
 
     cost: float
-    """$/s, as a mean over the slots."""
+    """The mean cost of a slot, in $/s."""
     lower_bound: float
     """No schedule costs less."""
     rate_ap: Floats
@@ -41,7 +46,10 @@ class Plan(NamedTuple):
     """What `plan_episode` finds. Prices are in $/Gbit."""
 
     first_prices: Floats
-    """Of what waits in the first slot, shaped `(users, slots left)`; price_ap past a deadline."""
+    """The prices of the traffic that waits in the first slot, shaped `(users, slots left)`.
+
+    Entries beyond a user's deadline hold the AP's price.
+    """
     lower_bound: float
     schedule: Schedule | None
 
@@ -57,15 +65,17 @@ def plan_episode(
     width: int = WIDTH,
     prices_only: bool = False,
 ) -> Plan:
-    """`solve_episode` for callers that hold valid records: `(slots, users)` and `(users,)`.
+    """Do what `solve_episode` does, for records that are already known to be valid.
 
-    `backlog` is what waits before the first slot's arrivals, in bit/s, shaped `(users, slots
-    left)`. With `prices_only` there is no schedule, and the bound is true but looser.
+    `slots` is shaped `(slots, users)`, and `network` and `deadlines` `(users,)`. `backlog` is what
+    waits before the first slot's arrivals, in bit/s, shaped `(users, slots left)`. With
+    `prices_only` no schedule is made, and the bound is looser but still true.
     """
     episode = episode_of(slots, network, deadlines, float(price_late), backlog)
     classes = int(episode.deadlines.max()) + 1
     work = workspace(len(network), max(classes, 3))  # polishing offers three amounts
-    dual, schedule = prices.initial_dual(episode), None
+    dual = prices.initial_dual(episode)
+    schedule = None
     if prices_only:
         settle_prices(episode, dual, work, iterations)
         bound = certify(episode, dual, work, effort_for(episode, 1e-3))
@@ -77,6 +87,7 @@ def plan_episode(
 
 
 def _schedule(episode: Episode, work: Workspace, rates: Floats, bound: float) -> Schedule:
+    """Play the planned rates, and make a Schedule of the result and the given bound."""
     rate_ap, rate_bs, power_ap, power_bs, late = out = np.empty((5, *episode.slots.shape))
     play(episode, work.links, rates, np.full_like(rates, episode.arriving[0]), out)
     spend = episode.network["price_ap"] * rate_ap + episode.network["price_bs"] * rate_bs
@@ -87,8 +98,9 @@ def _schedule(episode: Episode, work: Workspace, rates: Floats, bound: float) ->
 def _best_schedule(
     episode: Episode, dual: Dual, work: Workspace, iterations: int, width: int
 ) -> Schedule:
-    """The cheapest schedule and highest bound of the attempts that a `_WIDE` gap calls for."""
-    n_users, found = len(episode.deadlines), []
+    """Give the cheapest schedule and the highest bound of up to `_ATTEMPTS` attempts."""
+    n_users = len(episode.deadlines)
+    found = []
     close = effort_for(episode, min(5e-6 * n_users, 1e-4), spans=1000)
     exact = Effort(2e-7, 2_000_000 // n_users)
     for _ in range(_ATTEMPTS):
@@ -98,11 +110,12 @@ def _best_schedule(
             polish(episode, dual, work, rates, polishing)
             found.append(_schedule(episode, work, rates, certify(episode, dual, work, proving)))
             if found[-1].lower_bound < (1 - _NARROW) * found[-1].cost:
-                break  # the duality gap hides what exact searches would gain
-        best, bound = min(found, key=lambda s: s.cost), max(s.lower_bound for s in found)
+                break  # the gap is too wide for exact searches to make a difference
+        best = min(found, key=lambda s: s.cost)
+        bound = max(s.lower_bound for s in found)
         if bound >= (1 - _WIDE) * best.cost:
             break
-    if best.cost < bound <= best.cost * (1 + 1e-9):  # rounding alone; more must stay in sight
+    if best.cost < bound <= best.cost * (1 + 1e-9):  # only rounding; a larger excess would be a bug
         bound = best.cost
     return replace(best, lower_bound=bound)
 
@@ -115,13 +128,14 @@ def solve_episode(
     iterations: int = ITERATIONS,
     width: int = WIDTH,
 ) -> Schedule:
-    """A cheap schedule for an episode that is known in advance, and a bound on the cheapest.
+    """Find a cheap schedule for an episode that is known in advance, and bound the least cost.
 
     Args:
         problem: A row for each slot, whose demand is that slot's arrivals.
         deadlines: Whole slots; a scalar or per user. What arrives in slot t may be sent until
             slot t + deadline, or until the last slot if that comes first.
-        price_late: $/Gbit for traffic that is not sent in time. It must be above `price_bs`.
+        price_late: $/Gbit for traffic that is not sent in time. It must be above `price_bs`,
+            and at most 1e12.
         iterations: Rounds of price updates. More give a higher bound.
         width: Partial schedules that the beam search keeps. More give a cheaper schedule.
     """

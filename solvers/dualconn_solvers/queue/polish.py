@@ -16,18 +16,25 @@ from dualconn_solvers.support.jit import Floats, entry
 
 
 class Sweep(NamedTuple):
+    """What one pass through the slots works on. `rates` is improved in place."""
+
     prices: Floats
     rates: Floats
     harmless: Floats
     backlog: Floats
-    nudge: float
+    price_weight: float
     """The weight of the dual prices, on traffic that later slots would carry at no loss."""
 
 
 @entry
 def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort) -> float:
-    """Sweep once through the slots. Gives the new cost above what the AP would charge for all."""
-    (prices, rates, harmless, backlog, nudge), network, cost = sweep, episode.network[0], 0.0
+    """Solve each slot again in turn, and keep its new rates if they are better.
+
+    Gives how much more the episode then costs than if the AP carried everything.
+    """
+    prices, rates, harmless, backlog, price_weight = sweep
+    network = episode.network[0]
+    cost = 0.0
     traffic.harmless_backlogs(episode, rates, harmless)
     for t in range(len(rates)):
         users.load_links(work.links, episode.slots[t], episode.network)
@@ -37,7 +44,7 @@ def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort
             urgent = max(backlog[TOTAL, i] - harmless[t, TOTAL, i], 0.0)
             useful = max(backlog[AP, i] - harmless[t, AP, i], urgent)
             price = min(prices[t + episode.deadlines[i], i], network.price_bs)
-            price = network.price_ap + nudge * (price - network.price_ap)
+            price = network.price_ap + price_weight * (price - network.price_ap)
             users.clear(user.tiers)
             users.offer(user.tiers, network, urgent, episode.price_late)
             users.offer(user.tiers, network, useful - urgent, network.price_bs)
@@ -51,9 +58,17 @@ def polish_slots(episode: Episode, sweep: Sweep, work: Workspace, effort: Effort
 
 
 def polish(episode: Episode, dual: Dual, work: Workspace, rates: Floats, effort: Effort) -> None:
-    """A small nudge only breaks ties. The full one leaves a local optimum, and may cost more."""
-    trial, least = rates.copy(), math.inf
-    for nudge in (0.01, 0.0, 1.0, 0.01, 0.0):
-        sweep = Sweep(dual.prices, trial, np.empty_like(rates), episode.arriving[[0, 0]], nudge)
+    """Improve `rates` in place, by the cheapest result of several passes through the slots.
+
+    The passes give the dual prices different weights. A small weight only breaks ties. The full
+    weight can escape from a local optimum, but may also raise the cost.
+    """
+    trial = rates.copy()
+    least = math.inf
+    for price_weight in (0.01, 0.0, 1.0, 0.01, 0.0):
+        sweep = Sweep(
+            dual.prices, trial, np.empty_like(rates), episode.arriving[[0, 0]], price_weight
+        )
         if (cost := polish_slots(episode, sweep, work, effort)) < least:
-            least, rates[:] = cost, trial
+            least = cost
+            rates[:] = trial

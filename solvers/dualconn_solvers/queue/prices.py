@@ -23,46 +23,57 @@ from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record, routine
 
 COLUMN = record("cost weight noise")
-_COLUMNS, _MOVES, _SWEEPS = 16, 4, 5
+"""A column's cost, its weight in the slot's mixture, and its noise share."""
+_COLUMNS = 16
+"""The most columns that a slot keeps."""
+_MOVES = 4
+"""How often the prices' centres move after each search for new columns."""
+_SWEEPS = 5
+"""How often every slot's mixture is improved after each such move."""
 _MOST_VALUES = 20_000_000
 """Slots keep fewer columns where all of them would hold more numbers than this."""
 _GAPS = 3e-2, 1e-3
-"""The relative gaps of the first and last searches. Early prices do not merit exact columns."""
+"""The relative gaps of the first and last searches. Early prices are rough, so columns may be."""
 
 
 class Effort(NamedTuple):
+    """How well a priced slot is solved: to a relative gap, within a number of nodes."""
+
     gap: float
     max_nodes: int
 
 
 def effort_for(episode: Episode, gap: float, spans: int = 60) -> Effort:
-    """Nodes for about this many spans of noise shares, however many users each has to trace.
+    """Choose an Effort with enough nodes for about this many spans, whatever the number of users.
 
-    With a weak AP, the best noise share takes dozens of spans to find, and the prices need it.
-    A search's gap is relative to all the traffic that waits, so long deadlines need a finer one.
+    With a weak AP, the best noise share takes dozens of spans to find, and the prices need it. A
+    search's gap is relative to all the traffic that waits, so long deadlines get a finer gap.
     """
     waiting = max((episode.deadlines.mean() + 1) / 3, 1.0)
     return Effort(float(gap / waiting), 4 * spans * max(len(episode.deadlines), 40))
 
 
 class Dual(NamedTuple):
-    """The first four are shaped as `Episode.due`."""
+    """The state of the bundle method. The first four arrays have the shape of `Episode.due`."""
 
     prices: Floats
     centre: Floats
+    """The price that traffic has if the mixtures send exactly all of it."""
     step: Floats
     """How far a price moves for each unit of unsent traffic."""
     unsent: Floats
+    """The traffic less what the mixtures send of it, which can be negative."""
     columns: Records
     sent: Floats
     """What each column sends, shaped `(slots, slots left, users, columns)`."""
     profits: Floats
-    """Of one slot's columns."""
+    """Scratch space for the profits of one slot's columns."""
 
 
 def initial_dual(episode: Episode) -> Dual:
-    """Every slot starts by sending nothing."""
-    (horizon, n_users), network = episode.slots.shape, episode.network[0]
+    """Make a Dual whose slots send nothing, with prices halfway between the AP's and the BS's."""
+    horizon, n_users = episode.slots.shape
+    network = episode.network[0]
     shape = horizon, int(episode.deadlines.max()) + 1, n_users
     count = min(max(_MOST_VALUES // math.prod(shape), 4), _COLUMNS)
     columns = np.zeros((horizon, count), COLUMN)
@@ -81,6 +92,7 @@ def initial_dual(episode: Episode) -> Dual:
 
 @kernel
 def _reprice(episode: Episode, dual: Dual, when: int, i: int) -> None:
+    """Update the price of user `i`'s traffic that is due in slot `when`, from its unsent part."""
     price = dual.centre[when, i] + dual.step[when, i] * dual.unsent[when, i]
     dual.prices[when, i] = min(max(price, episode.network[0].price_ap), episode.price_late)
 
@@ -101,6 +113,7 @@ def _value_columns(episode: Episode, dual: Dual, t: int) -> int:
 
 @routine
 def _shift(episode: Episode, dual: Dual, t: int, source: int, target: int, weight: float) -> None:
+    """Move weight from one of slot `t`'s columns to another, and update the affected prices."""
     dual.columns[t, source].weight -= weight
     dual.columns[t, target].weight += weight
     for i in range(len(episode.deadlines)):
@@ -130,7 +143,7 @@ def _remix(episode: Episode, dual: Dual, t: int) -> None:
 
 @kernel
 def _by_price(ranks: Records, dual: Dual, t: int, i: int) -> Records:
-    """Rank the slots left of a user's waiting traffic by falling price."""
+    """Sort user `i`'s traffic in slot `t` by falling price. A rank's `user` is the slots left."""
     for left in range(len(ranks)):
         ranks[left].key, ranks[left].user = dual.prices[t + left, i], left
     sort(ranks)
@@ -142,7 +155,9 @@ def _add_column(
     episode: Episode, dual: Dual, work: Workspace, t: int, best: int, noise: float
 ) -> None:
     """Put the search's allocation in the place of the column that is least used."""
-    columns, network, c = dual.columns[t], episode.network[0], int(best == 0)
+    columns = dual.columns[t]
+    network = episode.network[0]
+    c = int(best == 0)
     for other in range(len(columns)):
         use = columns[other].weight, dual.profits[other]
         if other != best and use < (columns[c].weight, dual.profits[c]):
@@ -162,14 +177,18 @@ def _add_column(
 def _search_slot(
     episode: Episode, dual: Dual, work: Workspace, t: int, effort: Effort
 ) -> tuple[float, float, int]:
-    """`search` for an allocation that beats the slot's best column, which is given last."""
+    """Search slot `t` for an allocation with more profit than its best column has.
+
+    Gives its noise share (NaN if there is none), a bound on the slot's profit, and the best column.
+    """
     load_links(work.links, episode.slots[t], episode.network)
     for i in range(len(work.links)):
         tick(work.links, episode.deadlines[i] ** 2)  # each offer passes the tiers before it
         clear(work.tiers[i])
         for rank in _by_price(work.ranks[: episode.deadlines[i] + 1], dual, t, i):
             offer(work.tiers[i], episode.network[i], episode.due[t + rank.user, i], rank.key)
-    best, (gap, max_nodes) = _value_columns(episode, dual, t), effort
+    best = _value_columns(episode, dual, t)
+    gap, max_nodes = effort
     noise, bound = search(work, episode.network[0], dual.profits[best], gap, max_nodes)
     return noise, bound, best
 
@@ -187,7 +206,7 @@ def add_columns(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -
 
 @entry
 def certify(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -> float:
-    """The lower bound on the mean cost of a slot at the dual's prices, in $/s.
+    """Give the lower bound that the dual's prices prove on the mean cost of a slot, in $/s.
 
     It holds only if every slot is bounded at the same prices. So no column is added here, since
     making room for one shifts a mixture, which moves prices.
@@ -206,10 +225,13 @@ def certify(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -> fl
 
 @routine
 def _recentre(episode: Episode, dual: Dual, paces: Floats) -> None:
-    network, last = episode.network[0], len(episode.slots) - 1
+    """Make the current prices the centres, and set each step in proportion to its pace."""
+    network = episode.network[0]
+    last = len(episode.slots) - 1
     for when in range(len(episode.due)):
         for i in range(len(episode.deadlines)):
-            amount, price = episode.due[when, i], dual.prices[when, i]
+            amount = episode.due[when, i]
+            price = dual.prices[when, i]
             scale = price - network.price_ap + (network.price_bs - network.price_ap) / 2
             dual.centre[when, i] = price
             dual.step[when, i] = paces[when, i] * scale / amount if amount > 1e-100 else 0.0
@@ -232,16 +254,18 @@ def move_prices(episode: Episode, dual: Dual, work: Workspace, paces: Floats, mo
 
 def settle_prices(episode: Episode, dual: Dual, work: Workspace, iterations: int) -> None:
     """Move the prices towards the best, by ever smaller steps and ever more exact searches."""
-    n_users, high = len(episode.deadlines), 1.25 * episode.network[0]["price_bs"]
+    n_users = len(episode.deadlines)
+    high = 1.25 * episode.network[0]["price_bs"]
     boost, change = np.ones_like(dual.prices), np.zeros_like(dual.prices)
     move_prices(episode, dual, work, np.zeros_like(boost), 1)
     # Many users have small shares, whose rates are nearly linear, so small steps reorder them all.
     paces = np.geomspace(0.2, 0.02 * min(8 / n_users, 1) ** 1.3, iterations)
     for pace, gap in zip(paces, np.geomspace(*_GAPS, iterations), strict=True):
-        before, earlier = dual.prices.copy(), change
+        before = dual.prices.copy()
+        earlier = change
         add_columns(episode, dual, work, effort_for(episode, gap))
         move_prices(episode, dual, work, pace * boost, _MOVES)
-        # The late price may be any distance away, so a high price speeds up while it holds course.
+        # The late price can be far away, so a high price speeds up while it keeps its direction.
         change = dual.prices - before
         steady = (change * earlier > 0) & (dual.prices > high)
         boost = np.clip(boost * np.where(steady, 2.0, 0.7), 1, 1000)

@@ -5,30 +5,29 @@ the AP rates alone and another at the total rates. The AP carries what the first
 second drops is late, and the BS carries the rest. No use of those rates is cheaper.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dualconn_solvers.exact.rounding import find_leader, leader_rate, left_by_leader
 from dualconn_solvers.exact.shares import LN2, left_of, load_link, rate_of, share_of
 from dualconn_solvers.priced import users
 from dualconn_solvers.priced.users import AP, TOTAL
 from dualconn_solvers.support.interrupts import tick
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
-
-Integers: TypeAlias = NDArray[np.int64]
+from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, routine
 
 
 class Episode(NamedTuple):
+    """An episode with queues, as kernels take it. Traffic is in the unit of `shares.rate_of`."""
+
     slots: Records
     network: Records
     deadlines: Integers
-    """No longer than the episode."""
+    """How many slots each user's traffic may wait, cut to the length of the episode."""
     due: Floats
-    """Each user's traffic by the slot of its deadline, even if that is after the last slot."""
+    """Each user's traffic, with a row for each slot in which it is due, even beyond the episode."""
     arriving: Floats
-    """What joins each queue in each slot. The first has any backlog, and a last row is zero."""
+    """Each slot's arrivals. The first row includes any backlog, and an extra last row is zero."""
     may_wait: Floats
     """The most that each queue can hold after each slot. Any more is dropped."""
     price_late: float
@@ -37,6 +36,7 @@ class Episode(NamedTuple):
 def episode_of(
     slots: Records, network: Records, deadlines: Integers, price_late: float, backlog: Floats | None
 ) -> Episode:
+    """Make an Episode from the arguments of `plan_episode`."""
     horizon, n_users = slots.shape
     deadlines = np.minimum(deadlines, horizon - 1).astype(np.int64)
     due, each = np.zeros((horizon + deadlines.max(), n_users)), np.arange(n_users)
@@ -55,7 +55,7 @@ def episode_of(
 
 @kernel
 def serve(waiting: float, rate: float, may_stay: float) -> tuple[float, float]:
-    """What stays in a queue after a slot, and what is dropped."""
+    """Serve one queue for a slot. Give what stays, at most `may_stay`, and what is late."""
     left = max(waiting - rate, 0.0)
     if left <= may_stay + users.ROUNDING * waiting:
         return min(left, may_stay), 0.0
@@ -64,11 +64,13 @@ def serve(waiting: float, rate: float, may_stay: float) -> tuple[float, float]:
 
 @routine
 def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: Floats) -> float:
-    """Serve both queues of each user, and add the next slot's arrivals to what is left.
+    """Serve both queues of each user in slot `t`, and add the next slot's arrivals.
 
-    Gives the cost above what the AP charges for everything.
+    `rates` and the backlogs `before` and `after` are shaped `(queues, users)`. Gives how much more
+    the slot costs than if the AP carried everything.
     """
-    network, cost = episode.network[0], 0.0
+    network = episode.network[0]
+    cost = 0.0
     penalties = network.price_bs - network.price_ap, episode.price_late - network.price_bs
     for i in range(len(episode.deadlines)):
         for queue in AP, TOTAL:
@@ -80,7 +82,11 @@ def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: F
 
 @routine
 def carried(links: Records, highest_rate: float, out: Floats) -> float:
-    """Fill in the AP rate and total rate of each link's `best` share. Gives the noise share."""
+    """Fill `out` with the AP rate and the total rate of each link's `best` share.
+
+    A share that the power limit does not allow is cut. A leader gets no more than `highest_rate`.
+    Gives the noise share.
+    """
     tick(links, len(links))
     leader, others = find_leader(links)
     if leader < 0:
@@ -93,7 +99,7 @@ def carried(links: Records, highest_rate: float, out: Floats) -> float:
             noise = min(link.best / link.reach, most)
     noise = max(noise, 1e-300)
     for i in range(len(links)):
-        share = max(min(links[i].best, links[i].reach * noise), 0.0)
+        share = links[i].best = max(min(links[i].best, links[i].reach * noise), 0.0)
         out[AP, i] = leader_rate(share, others, noise) if i == leader else rate_of(share)
         out[TOTAL, i] = out[AP, i] + users.capacity_bs(links[i], share, noise)
     return noise
@@ -101,7 +107,7 @@ def carried(links: Records, highest_rate: float, out: Floats) -> float:
 
 @routine
 def harmless_backlogs(episode: Episode, rates: Floats, out: Floats) -> None:
-    """The most that each queue can hold after each slot without adding to its drops."""
+    """Fill `out` with the most that each queue can hold after each slot, with no extra drops."""
     last = len(rates) - 1
     for queue in range(2):
         for i in range(rates.shape[2]):
@@ -115,7 +121,11 @@ def harmless_backlogs(episode: Episode, rates: Floats, out: Floats) -> None:
 def _fit_powers(
     episode: Episode, links: Records, rates: Floats, backlog: Floats, out: Floats
 ) -> None:
-    """Cut the AP rates to what waits. Fill in their least powers, and the BS power that is left."""
+    """Cut the AP rates to the traffic that waits, and fill in the powers in `out`.
+
+    The AP powers are the least that carry the rates. The BS powers are the most that the limits
+    leave.
+    """
     for t in range(len(rates)):
         users.load_links(links, episode.slots[t], episode.network)
         highest_rate = 0.0
@@ -132,8 +142,12 @@ def _fit_powers(
 
 @entry
 def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out: Floats) -> None:
-    """Fill `out` with the rows of ALLOCATION and the late traffic, for these planned rates."""
-    _fit_powers(episode, links, rates, harmless[0], out)  # it holds the first slot's backlog
+    """Play planned rates, and fill `out` with the rows of ALLOCATION and the late traffic.
+
+    `harmless` is scratch space with the shape of `rates`. Its first row must hold the first slot's
+    backlogs.
+    """
+    _fit_powers(episode, links, rates, harmless[0], out)
     harmless_backlogs(episode, rates, harmless)
     unit = episode.network[0].bandwidth_ap / LN2
     for i in range(len(links)):
@@ -144,6 +158,9 @@ def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out:
             rate = min(rates[t, AP, i], waiting)
             # The BS sends only what would otherwise be late, which leaves the most for the AP.
             total = max(min(rates[t, TOTAL, i], waiting - harmless[t, TOTAL, i]), rate)
+            for amount in total, waiting:  # leave no sliver of rounding for the BS to send
+                if rate * (1 + users.ROUNDING) >= amount:
+                    rate = total = amount
             waiting, late = serve(waiting, total, episode.may_wait[t, i])
             load_link(links[i], episode.slots[t, i], episode.network[i])
             out[0, t, i], out[1, t, i] = rate * unit, (total - rate) * unit

@@ -91,7 +91,8 @@ def unchecked(function: Any, *arguments: object) -> Callable[..., None]:
 @cache
 def source_digest(file: Path) -> str:
     """Give a hash of a module's source and of every dualconn module that it depends on."""
-    found, waiting = {file}, [file]
+    found = {file}
+    waiting = [file]
     while waiting:
         imported = _imports(waiting.pop()) - found
         found |= imported
