@@ -1,4 +1,4 @@
-"""The settings of environments that bill unserved traffic, and are scored in hindsight."""
+"""The late price, for environments that bill unserved traffic and are scored in hindsight."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,36 @@ from dualconn_env.configuration.settings import HINDSIGHT, Settings
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Records
 
+MAX_LATE_RATIO = 1_000
+"""`price_late` may be at most this many times the BS's price.
+
+An action is a float32, so it can miss a planned rate by 3e-8 of the traffic. Where the BS link is
+full, that sliver is late. At this ratio its bill is still too small to show in a score.
+"""
+
 
 @dataclass(frozen=True, kw_only=True)
 class LatePriced(Settings):
+    """The settings that environments with a late price have in common."""
+
     CARRIES_OVER, ADMITS = True, False
 
-    price_late: float = setting(30.0, Role.TASK, "$/Gbit of late traffic, above the BS's price.")
+    price_late: float = setting(
+        30.0,
+        Role.TASK,
+        f"$/Gbit of late traffic: above the BS's price, and at most {MAX_LATE_RATIO:,} times it.",
+    )
 
     def check_networks(self, networks: Records) -> None:
-        checks.late_price(self.price_late, networks["price_bs"].max(), high=float("inf"))
+        """Refuse a late price that is too low or too high for any of these networks."""
+        highest = MAX_LATE_RATIO * networks["price_bs"].min()
+        if self.price_late > highest:
+            raise ValueError(
+                f"price_late ({self.price_late:g}) may be at most {MAX_LATE_RATIO:,} times "
+                f"price_bs, which makes {highest:g}. At a higher price, the rounding of float32 "
+                "actions would change the scores. Lower it."
+            )
+        checks.late_price(self.price_late, networks["price_bs"].max())
 
     @property
     def scored_against(self) -> str:
