@@ -3,6 +3,8 @@
 import numpy as np
 
 from dualconn_solvers import Problem
+from dualconn_solvers.multi_ap.paths import slot_of
+from dualconn_solvers.multi_ap.slot import HANDOVER, allocate_slot, workspace
 
 
 def ring(count, radius, turn=0.0):
@@ -47,3 +49,14 @@ def draw_episode(
     gain_bs, *gains = np.minimum(((np.sqrt(6 / 7) + real) ** 2 + imaginary**2) / distances**3, 1)
     demands = rng.uniform(*demand, places.shape) * list(activity(rng, slots, n_users, going_idle))
     return [Problem(gain, gain_bs, demands) for gain in gains], np.argmax(gains, axis=0)[0]
+
+
+def replay(episode, choose):
+    """The mean cost when `choose(t, attached)` names the APs, and the solver allocates."""
+    attached, costs = episode.start, []
+    work, out = workspace(len(attached)), np.empty((4, len(attached)))
+    for t in range(len(episode.slots)):
+        named = choose(t, attached)
+        serving, attached = np.where(named == attached, named, HANDOVER), named
+        costs.append(allocate_slot(work, slot_of(episode, t), serving, out)[0])
+    return np.mean(costs)

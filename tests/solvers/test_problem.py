@@ -1,3 +1,5 @@
+"""What a Problem accepts, and that it cannot be changed."""
+
 import copy
 import dataclasses
 import pickle
@@ -5,8 +7,7 @@ import pickle
 import numpy as np
 import pytest
 
-from dualconn_solvers import Problem, links, solve
-from plain import capacities, random_problem
+from dualconn_solvers import Problem
 
 GOOD = {"gain_ap": [1e-5, 2e-5], "gain_bs": [1e-8, 3e-8], "demand": 4e6}
 
@@ -67,35 +68,3 @@ def test_a_problem_is_immutable_even_after_copying():
         with pytest.raises(dataclasses.FrozenInstanceError):
             twin.price_ap = 1
     assert dataclasses.replace(problem, price_ap=3) != problem
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"method": "exatc"}, "Did you mean 'exact'"),
-        ({"gapp": 1e-3}, "Did you mean 'gap'"),
-        ({"top_step": 0.01}, "top_step"),
-        ({"gap": 0}, "gap"),
-        ({"max_nodes": 1.5}, "max_nodes"),
-        ({"threads": 0}, "threads"),
-        ({"method": "dis", "sub_step": -1}, "sub_step"),
-    ],
-)
-def test_solve_refuses_bad_options(arguments, message):
-    with pytest.raises((ValueError, TypeError), match=message):
-        solve(Problem(**GOOD), **arguments)
-
-
-def test_link_equations_match_the_plain_copy():
-    rng = np.random.default_rng(0)
-    for _ in range(20):
-        problem, powers = random_problem(rng, 5), rng.uniform(0, 0.1, (2, 5))
-        to_ap, to_bs = capacities(problem, *powers)
-        np.testing.assert_allclose(links.capacity_ap(problem, powers[0]), to_ap, rtol=1e-9)
-        np.testing.assert_allclose(links.capacity_bs(problem, powers[1]), to_bs, rtol=1e-9)
-        best = solve(problem)
-        if best.feasible:
-            assert links.cost(problem, best.rate_ap, best.rate_bs) == pytest.approx(best.cost)
-            assert links.satisfied(problem, best.power_ap, best.power_bs).all()
-            assert not links.satisfied(problem, best.power_ap / 2, best.power_bs / 2).all()
-            assert not links.satisfied(problem, best.power_ap, best.power_bs + 0.5).any()

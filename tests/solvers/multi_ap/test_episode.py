@@ -1,4 +1,4 @@
-"""`solve_handovers` and the planner, against SCIP's optima, enumeration and plain equations."""
+"""`solve_handovers`, against SCIP's optima, enumeration and plain equations."""
 
 import itertools
 import json
@@ -9,12 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ap_layouts import DENSE, WIDE, draw_episode
+from ap_layouts import DENSE, WIDE, draw_episode, replay
 from dualconn_solvers import Problem, solve, solve_episode, solve_handovers
 from dualconn_solvers.multi_ap.episode import checked_episode, schedule_for
-from dualconn_solvers.multi_ap.paths import slot_of
-from dualconn_solvers.multi_ap.planner import plan_handovers
-from dualconn_solvers.multi_ap.slot import HANDOVER, allocate_slot, workspace
+from dualconn_solvers.multi_ap.slot import HANDOVER
 from plain import DATA, assert_physical, random_problem
 
 CASES = [json.loads(line) for line in (DATA / "handovers.jsonl").read_text().splitlines()]
@@ -171,43 +169,11 @@ def test_a_huge_late_price_leaves_the_bound_true(method):
     assert schedule.lower_bound <= solve_handovers(*task, 1e12).cost
 
 
-def replay(episode, choose):
-    """The mean cost when `choose(t, attached)` names the APs, and the solver allocates."""
-    attached, costs = episode.start, []
-    work, out = workspace(len(attached)), np.empty((4, len(attached)))
-    for t in range(len(episode.slots)):
-        named = choose(t, attached)
-        serving, attached = np.where(named == attached, named, HANDOVER), named
-        costs.append(allocate_slot(work, slot_of(episode, t), serving, out)[0])
-    return np.mean(costs)
-
-
 @both_methods
 def test_replaying_the_aps_earns_the_cost(method):
     task = draw_episode(3, 12)
     schedule = method(*task)
     assert replay(checked_episode(*task, 30), lambda t, _: schedule.ap[t]) == schedule.cost
-
-
-def test_the_planner_does_well_with_a_true_forecast():
-    task = draw_episode(4)
-    episode = checked_episode(*task, 30)
-    arrays = episode.gains, episode.slots["gain_bs"], episode.slots["demand"]
-
-    def choose(t, attached):
-        return plan_handovers(*(a[t : t + 6] for a in arrays), attached, episode.network, 30)
-
-    assert solve_handovers(*task).cost / replay(episode, choose) > 0.93
-
-
-def test_the_planner_weighs_its_forecasts_together():
-    network = checked_episode([Problem([1e-6], [1e-6], 5e6)], None, 30).network
-    for count, expected in ((1, 0), (2, 0), (4, 1)):  # of five forecasts, these favour AP 1
-        gains = np.tile([1e-5, 0], (5, 6, 1, 1))
-        gains[:count, 1:] = 0, 1e-5
-        gains[:, 0] = 0  # so the present slot is the cheapest one for a handover
-        rest = np.full((5, 6, 1), 1e-6), np.full((5, 6, 1), 5e6), np.array([0]), network, 30
-        assert plan_handovers(gains, *rest).tolist() == [expected]
 
 
 @both_methods
@@ -225,7 +191,7 @@ def test_ctrl_c_stops_both_methods(run_python):
     done = run_python(
         f"""
 import signal, sys, threading
-sys.path.insert(0, {str(Path(__file__).parents[1])!r})
+sys.path.insert(0, {str(Path(__file__).parents[2])!r})
 from ap_layouts import draw_episode, ring
 from dualconn_solvers import solve_handovers
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,6 +1,5 @@
-"""`solve_episode` and the priced slot, against plain accounting, SCIP and a grid of powers."""
+"""`solve_episode`, against plain accounting, SCIP and the optimum of a single slot."""
 
-import itertools
 import json
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
@@ -13,50 +12,13 @@ import pytest
 from dualconn_baselines import evaluate
 from dualconn_env import WalkingUsers
 from dualconn_solvers import Problem, solve, solve_episode
-from dualconn_solvers.priced.packing import workspace
-from dualconn_solvers.priced.slot import solve_priced
 from dualconn_solvers.problem import to_records
 from dualconn_solvers.queue.episode import plan_episode
-from dualconn_solvers.queue.prices import Effort, add_columns, certify, initial_dual, settle_prices
-from dualconn_solvers.queue.traffic import episode_of
-from dualconn_solvers.support.jit import entry
 from plain import DATA, capacities, problem_with_holes, random_problem
+from queue_episodes import KINDS, assert_least_powers, random_episode
 from scip_episode import solve_episode_with_scip
 
 EPISODES = [json.loads(line) for line in (DATA / "episodes.jsonl").read_text().splitlines()]
-KINDS = {
-    "default": {},
-    "overload": {"load": 3.0},
-    "weak-ap": {"max_power_ap": 0.002},
-    "weak-bs": {"max_power_bs": 0.02},
-    "tight-total-power": {"max_power": 0.12, "far": 0.05},
-    "narrow": {"bandwidth_ap": 4e6, "load": 0.3},
-    "holes": {"bandwidth_ap": 2.5e6, "max_power": 0.1, "far": 0.01, "load": 0.25},
-    "equal-bands": {"bandwidth_ap": 5e6, "max_power": 0.2, "far": 0.03, "load": 0.4},
-    "free-ap": {"price_ap": 0.0, "load": 1.5},
-    "close-prices": {"price_ap": 9.0},
-    "bursts": {"idle": 0.5, "load": 2.5},
-    "dead-links": {"dead": 0.3},
-}
-
-
-def random_episode(rng, slots, n_users, load=1.0, far=1.0, idle=0.0, dead=0.0, **network):
-    shape = slots, n_users
-    gain_ap = far * 10 ** rng.uniform(-5.3, -4, n_users) * rng.exponential(size=shape)
-    gain_bs = 3e-8 * rng.exponential(size=shape)
-    demand = load * rng.uniform(20e6, 80e6, shape) / n_users
-    gain_ap, gain_bs = (gain * (rng.random(shape) >= dead) for gain in (gain_ap, gain_bs))
-    return Problem(gain_ap, gain_bs, demand * (rng.random(shape) >= idle), **network)
-
-
-def assert_least_powers(p, rate_ap, rate_bs, power_ap, power_bs):
-    """The powers keep their limits, and carry the rates with nothing to spare."""
-    assert min(map(min, (rate_ap, rate_bs, power_ap, power_bs))) >= 0
-    assert np.all(power_ap <= p.max_power_ap)
-    assert np.all(power_bs <= p.max_power_bs)
-    assert np.all(power_ap + power_bs <= p.max_power * (1 + 1e-12))
-    carried = capacities(p, power_ap, power_bs)
-    np.testing.assert_allclose(carried, (rate_ap, rate_bs), rtol=1e-9, atol=1e-2)
 
 
 def assert_playable(problem, deadlines, price_late, s, backlog=None):
@@ -153,30 +115,6 @@ def test_a_huge_late_price_reaches_traffic_that_must_be_late():
     assert schedule.lower_bound > 0.999 * schedule.cost
 
 
-def test_certifying_bounds_every_slot_at_the_same_prices(monkeypatch):
-    """With so few columns, making room for a new one would shift a mixture and move prices."""
-    monkeypatch.setattr("dualconn_solvers.queue.prices._COLUMNS", 2)
-    problem, deadlines = random_episode(np.random.default_rng(6), 8, 3), np.full(3, 2)
-    slots, (network,) = to_records(problem)
-    episode, work = episode_of(slots, network, deadlines, 30.0, None), workspace(3, 3)
-    dual, effort = initial_dual(episode), Effort(1e-4, 100_000)
-    settle_prices(episode, dual, work, 4)
-    before = [array.copy() for array in (dual.prices, dual.columns, dual.sent)]
-    bound = certify(episode, dual, work, effort)
-    assert all(map(np.array_equal, before, (dual.prices, dual.columns, dual.sent)))
-
-    due = np.vstack([np.zeros((2, 3)), problem.demand])
-    expected = (dual.prices * due).sum() / 1e9
-    for t, slot in enumerate(slots):
-        order = t + np.argsort(-dual.prices[t : t + 3], axis=0)
-        offers = (np.take_along_axis(x, order, 0).T.copy() for x in (due, dual.prices))
-        expected -= priced(work, slot, network, *offers, 100_000, np.empty((4, 3)))[0]
-    assert expected * 0.998 < bound * len(slots) <= expected
-
-    add_columns(episode, dual, work, effort)
-    assert not np.array_equal(before[2], dual.sent), "there were better columns to be found"
-
-
 def test_without_waiting_it_is_the_single_slot_optimum():
     rng = np.random.default_rng(0)
     problems = [random_problem(rng, rng.integers(1, 9)) for _ in range(150)]
@@ -244,45 +182,9 @@ def test_bad_arguments_are_named(arguments, error, message):
         solve_episode(**{"problem": problem, "deadlines": 1} | arguments)
 
 
-@entry
-def priced(work, slot, network, amounts, prices, max_nodes, out):
-    return solve_priced(work, slot, network, amounts, prices, 1e-4, max_nodes, out)
-
-
-def net_worth(p, amounts, prices, rate_ap, rate_bs):
-    before = amounts.cumsum(axis=1) - amounts
-    sent = np.clip((rate_ap + rate_bs)[..., None] - before, 0, amounts)
-    return ((sent * prices).sum(-1) - p.price_ap * rate_ap - p.price_bs * rate_bs).sum(-1) / 1e9
-
-
-def best_on_grid(p, amounts, prices):
-    """The most worth less cost over a grid of AP powers, which assumes nothing about shares."""
-    levels = np.append(0, np.geomspace(1e-4, 1, 30))
-    power = np.array(list(itertools.product(levels, repeat=p.n_users)))
-    power *= np.minimum(p.max_power_ap, p.max_power)
-    received = power * p.gain_ap
-    noise = received.sum(1, keepdims=True) - received + p.bandwidth_ap * p.noise_density
-    rate_ap = p.bandwidth_ap * np.log2(1 + received / noise)
-    rate_ap = np.minimum(rate_ap, (amounts * (prices > p.price_ap)).sum(1))
-    snr = np.minimum(p.max_power_bs, p.max_power - power) * p.gain_bs
-    rate_bs = p.bandwidth_bs * np.log2(1 + snr / (p.bandwidth_bs * p.noise_density))
-    rate_bs = np.clip((amounts * (prices > p.price_bs)).sum(1) - rate_ap, 0, rate_bs)
-    return net_worth(p, amounts, prices, rate_ap, rate_bs).max()
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_priced_slot_beats_a_grid_of_powers(kind):
-    rng, work, out = np.random.default_rng(5), workspace(3, 3), np.empty((4, 3))
-    for _ in range(15):
-        problem = random_episode(rng, 1, 3, **KINDS[kind])
-        (slot,), (network,) = to_records(problem)
-        amounts = problem.demand.T * rng.uniform(0, 1, (3, 3))
-        prices = -np.sort(-rng.choice([0, 2, 3, 6, 9.5, 10, 14, 30.0], (3, 3)))
-        on_grid = best_on_grid(problem[0], amounts, prices)
-        for max_nodes in 1, 100_000:
-            value, bound = priced(work, slot, network, amounts, prices, max_nodes, out)
-            assert_least_powers(problem[0], *out)
-            assert np.all(out[0] + out[1] <= amounts.sum(1) * (1 + 1e-12))
-            assert value == pytest.approx(net_worth(problem, amounts, prices, *out[:2]), abs=1e-12)
-            assert bound >= max(value, on_grid - 1e-12)
-        assert bound - value <= 5e-4 * (amounts * prices).sum() / 1e9
+def test_a_free_ap_that_can_carry_everything_costs_exactly_nothing():
+    rng = np.random.default_rng(8)
+    for _ in range(10):
+        problem = WalkingUsers(demand=(1e5, 5e5), price_ap=0).draw(rng, 6)
+        schedule = solve_episode(problem, rng.integers(0, 5, 8), price_late=1e9)
+        assert (schedule.cost, schedule.lower_bound) == (0, 0)

@@ -1,10 +1,11 @@
+"""The exact method and the quick bound, against known optima, SCIP and a grid of powers."""
+
 import dataclasses
-import itertools
 
 import numpy as np
 import pytest
 
-from dualconn_solvers import Problem, admit, links, solve
+from dualconn_solvers import Problem, admit, solve
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import to_records
 from plain import CASES, assert_valid, cheapest_on_grid, problem_with_holes, random_problem
@@ -123,44 +124,9 @@ def test_gap_and_node_limit_keep_the_bound_true():
     assert uncertified > 50
 
 
-@pytest.mark.parametrize("method", ["exact", "cen", "dis"])
-def test_a_batch_is_its_rows_bit_for_bit_on_any_threads(method):
-    batch = random_problem(np.random.default_rng(3), 6, 20e6, batch=(400,))
-    one = solve(batch, method, threads=1)
-    assert one.feasible.any()
-    for threads in (2, 7):
-        np.testing.assert_equal(vars(solve(batch, method, threads=threads)), vars(one))
-    for row in range(0, 400, 40):
-        np.testing.assert_equal(vars(solve(batch[row], method)), vars(one[row]))
-
-
-def test_admission_blocks_the_fewest_users():
-    rng, most = np.random.default_rng(4), 0
-    for _ in range(60):
-        problem = random_problem(rng, 6)
-        problem = dataclasses.replace(problem, demand=problem.demand * 2.5)
-        keep = admit(problem)
-        assert solve(admitted(problem)).feasible
-        subsets = np.array(list(itertools.product([0, 1], repeat=6)))
-        gains = {name: np.tile(getattr(problem, name), (64, 1)) for name in ("gain_ap", "gain_bs")}
-        feasible = solve(
-            dataclasses.replace(problem, demand=problem.demand * subsets, **gains)
-        ).feasible
-        assert keep.sum() == subsets[feasible].sum(axis=1).max()
-        most = max(most, 6 - keep.sum())
-    assert most >= 3
-
-
-def test_proposition_2_and_footnote_5():
-    rng, offloaded = np.random.default_rng(5), 0
-    for _ in range(200):
-        problem = random_problem(rng, 4)
-        problem = dataclasses.replace(problem, demand=problem.demand * rng.uniform(0.2, 1))
-        solution = solve(problem)
-        assert links.can_offload_all(problem) == (solution.feasible and not solution.rate_bs.any())
-        offloaded += links.can_offload_all(problem)
-        safe = problem.demand * links.fits_bs_alone(problem)
-        assert solve(dataclasses.replace(problem, demand=safe, max_power_ap=0)).feasible
-        if (safe != problem.demand).any():
-            assert not solve(dataclasses.replace(problem, max_power_ap=0)).feasible
-    assert 20 < offloaded < 180
+def test_a_leader_at_full_power_gets_its_whole_capacity():
+    """The SINR is 141 dB, so the user's share is only 65 doubles away from 1."""
+    problem = Problem([0.5], [1e-6], 9e6, noise_density=4e-21, bandwidth_ap=180e3)
+    solution = solve(problem)
+    assert_valid(problem, solution)
+    assert solution.rate_ap[0] == pytest.approx(180e3 * np.log2(0.1 / (180e3 * 4e-21)), rel=1e-12)
