@@ -4,17 +4,20 @@ import io
 import json
 import math
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import ArrayLike, NDArray
 
 from dualconn_env.storage.outputs import PathLike, atomic
 from dualconn_env.storage.refusals import MAX_BYTES, Refusal, check_size, guarded, open_zip
 
 
 def existing(path: PathLike) -> Path:
+    """Return the path of a file that exists, or raise an error that says what is there instead."""
     file = Path(path)
     if not file.is_file():
         problem = "is a folder, not a file" if file.is_dir() else "does not exist"
@@ -22,17 +25,22 @@ def existing(path: PathLike) -> Path:
     return file
 
 
-def save_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """An .npz of plain arrays, with a JSON header that names the format and its version."""
+def save_archive(
+    path: PathLike, header: Mapping[str, object], arrays: Mapping[str, ArrayLike]
+) -> None:
+    """Write an .npz of plain arrays, with a JSON header that names the format and its version."""
     members = {name: np.asarray(x) for name, x in arrays.items()}
     if objects := [name for name, x in members.items() if x.dtype.hasobject]:
         raise ValueError(f"{objects[0]} is not a plain array, and would need a pickle.")
-    with atomic(path) as draft, draft.open("wb") as file:
-        np.savez(file, header=json.dumps(header), **members)  # type: ignore[arg-type]
+    members = {"header": np.asarray(json.dumps(header))} | members
+    with atomic(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        for name, values in members.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, values, allow_pickle=False)
 
 
 def load_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header and arrays of a `save_archive` file of this kind, up to this version."""
+    """Return the header and arrays of a `save_archive` file of this kind, up to this version."""
     file = existing(path)
     if not zipfile.is_zipfile(file):
         raise ValueError(f"{file} is truncated, or is not a {kind}. Copy or make it again.")
@@ -40,7 +48,9 @@ def load_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
         sizes, stored = open_npz(file, stream)
         # Ours are not compressed, so a genuine one of any size takes as much room on disk.
         limit = max(MAX_BYTES, 10 * file.stat().st_size)
-        check_size(file, sum(m.file_size for m in stored.zip.infolist()), "unpacks to", limit)
+        check_size(
+            file, sum(m.file_size for m in zipfile.ZipFile(stream).infolist()), "unpacks to", limit
+        )
         header = json.loads(str(stored["header"])) if "header" in sizes else None
         ours = isinstance(header, dict) and header.get("format") == kind
         # Under NumPy 2.0 and 2.1, earlier releases stored savez's allow_pickle as an array.
@@ -48,8 +58,10 @@ def load_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
     return checked_header(file, header, kind, version), arrays
 
 
-def checked_header(file: Path, header: Any, kind: str, version: int) -> dict[str, Any]:
-    found = header.get("version") if isinstance(header, dict) else None
+def checked_header(file: Path, header: object, kind: str, version: int) -> dict[str, Any]:
+    """Return a file's header if it names this kind of file, in this version or an earlier one."""
+    header = header if isinstance(header, dict) else {}
+    found = header.get("version")
     if not isinstance(found, int) or header.get("format") != kind:
         raise ValueError(f"{file} is not a {kind}.")
     if found > version:
@@ -60,20 +72,27 @@ def checked_header(file: Path, header: Any, kind: str, version: int) -> dict[str
     return dict(header)
 
 
-def open_npz(file: Path, stream: Any) -> tuple[dict[str, int], Any]:
-    """Each array's size, and a mapping that loads an array when it is asked for."""
+def open_npz(
+    file: Path, stream: IO[bytes]
+) -> tuple[dict[str, int], Mapping[str, NDArray[np.generic]]]:
+    """Return each array's size in bytes, and a mapping that loads an array on demand."""
     archive = open_zip(file, stream)
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     sizes = {m.filename[:-4]: declared_size(file, archive.open(m), m.file_size) for m in members}
     return sizes, np.lib.npyio.NpzFile(stream)
 
 
-def declared_size(file: Path, stream: Any, stored: int) -> int:
-    """The size in an .npy header, which must be what is stored. Short numbers count as 4 bytes."""
+def declared_size(file: Path, stream: IO[bytes], stored: int) -> int:
+    """Return the bytes that an .npy header declares, with at least 4 for each number.
+
+    `stored` is the length of the whole .npy. The file is refused if the header disagrees with it.
+    """
     start = io.BytesIO(stream.read(20_000))  # a header may declare a huge length for itself
-    first = npy.read_magic(start) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(start)
-    size, held = math.prod(shape) * dtype.itemsize, stored - start.tell()
+    is_version_1 = npy.read_magic(start) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+    shape, _, dtype = read_header(start)
+    size = math.prod(shape) * dtype.itemsize
+    held = stored - start.tell()
     if size != held and not dtype.hasobject:
         raise Refusal(
             f"{file} is damaged: an array declares {size:,} bytes but holds {held:,}. "

@@ -4,9 +4,10 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 MAX_BYTES = 500_000_000
+"""The most that a file may hold, unpack to or declare."""
 
 
 class Refusal(ValueError):
@@ -14,7 +15,8 @@ class Refusal(ValueError):
 
 
 @contextmanager
-def within_memory(file: Path) -> Iterator[None]:
+def within_memory(file: Path | str) -> Iterator[None]:
+    """Turn a MemoryError in the block into an error that names the file."""
     try:
         yield
     except MemoryError:
@@ -22,8 +24,11 @@ def within_memory(file: Path) -> Iterator[None]:
 
 
 @contextmanager
-def guarded(file: Path, kind: str) -> Iterator[None]:
-    """Libraries raise every kind of error for a damaged file. Make them one line."""
+def guarded(file: Path | str, kind: str) -> Iterator[None]:
+    """Turn whatever a library raises for a damaged file into one line that names the file.
+
+    `kind` says what the file was expected to be, as in "a MATLAB file".
+    """
     try:
         with within_memory(file):
             yield
@@ -37,12 +42,17 @@ def guarded(file: Path, kind: str) -> Iterator[None]:
 
 
 def check_size(file: Path, size: int, verb: str = "holds", limit: int | None = None) -> None:
-    if size > (limit := limit or MAX_BYTES):
+    """Refuse a size in bytes above the limit, which is `MAX_BYTES` by default."""
+    limit = limit or MAX_BYTES
+    if size > limit:
         raise Refusal(f"{file} {verb} {size:,} bytes and the limit is {limit:,}. Split it.")
 
 
-def open_zip(file: Path, stream: Any) -> zipfile.ZipFile:
-    """Python bounds what a member unpacks to only for the two usual methods."""
+def open_zip(file: Path, stream: IO[bytes]) -> zipfile.ZipFile:
+    """Open a zip archive whose members are stored or deflated.
+
+    With any other method, Python does not bound how much a member unpacks to.
+    """
     archive = zipfile.ZipFile(stream)
     if {m.compress_type for m in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise Refusal(f"{file} is damaged, or is zipped by a method other than Deflate. Unzip it.")
