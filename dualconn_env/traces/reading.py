@@ -1,53 +1,61 @@
-"""`read_trace`: from one or two files to a Trace."""
+"""`read_trace`: from files or data frames to a Trace."""
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dualconn_env.scenarios.base import MAX_APS, Scenario
-from dualconn_env.scenarios.dataset import PER_SLOT
-from dualconn_env.storage.archives import existing
-from dualconn_env.storage.outputs import PathLike
 from dualconn_env.storage.refusals import within_memory
-from dualconn_env.traces.columns import GAINS, LABELS, VALUES, Request, Wanted, read_columns
-from dualconn_env.traces.findings import THERMAL_NOISE
+from dualconn_env.traces.columns.units import Units
+from dualconn_env.traces.finishing import as_trace
 from dualconn_env.traces.gaps import Gaps
-from dualconn_env.traces.layouts import Grid, ap_roles, arranged, cut, joined, split_aps
-from dualconn_env.traces.simulated import described, simulate
-from dualconn_env.traces.text_files import NUMBER
-from dualconn_env.traces.trace import Origin, Trace, episode_bounds
-from dualconn_env.traces.units import Units
+from dualconn_env.traces.request import (
+    GAINS,
+    Name,
+    Request,
+    Wanted,
+    check_cells,
+    check_choices,
+    checked_columns,
+)
+from dualconn_env.traces.slots.grid import Grid
+from dualconn_env.traces.slots.joining import joined
+from dualconn_env.traces.slots.keeping import part_of, with_users, without_gaps
+from dualconn_env.traces.slots.simulated import Channels, described, with_simulated_channels
+from dualconn_env.traces.sources import Given, Reader, Source, checked_source, stored_form
+from dualconn_env.traces.spelling import NUMBER
+from dualconn_env.traces.trace import Trace
 from dualconn_solvers.problem import NETWORK_FIELDS
 from dualconn_solvers.support import checks
 
 TRACE_SETTINGS = ("demand", "demand_range", "demand_seed", *NETWORK_FIELDS)
-_EXPORTED = (
-    "This is an exported dataset, which does not carry the network's power limits, bandwidths, "
-    "noise or prices. If they were not the defaults, give them again."
-)
+_STORED_IF_GIVEN = ("ap_columns", "cell_columns", "aps", "slot_duration", "channels")
+"""Stored runs are compared by their tables' keys, and not every version stored these."""
 
 
 def read_trace(
-    path: PathLike,
+    path: Given,
     *,
     unit: str | None = None,
     reference_power_dbm: float | Sequence[float] | None = None,
     demand_unit: str | None = None,
     columns: Wanted | None = None,
-    ap_columns: Sequence[str | int] | None = None,
+    ap_columns: Sequence[Name] | None = None,
+    cell_columns: Sequence[Name] | None = None,
+    aps: int | Sequence[Name] | None = None,
+    slot_duration: float | None = None,
     n_users: int | None = None,
-    gain_ap: PathLike | float | None = None,
-    gain_bs: PathLike | float | None = None,
-    channels: Scenario | str | dict[str, Any] | None = None,
+    gain_ap: Given | float | None = None,
+    gain_bs: Given | float | None = None,
+    channels: Channels | None = None,
     channel_seed: int = 0,
     gaps: Sequence[str | float] = (),
     not_gaps: Sequence[str | float] = (),
-    on_gap: str = "drop",
-    on_repeat: str = "first",
+    on_gap: str | None = None,
+    on_repeat: str | None = None,
     sort_slots: bool | None = None,
     part: Sequence[float] = (0.0, 1.0),
     sheet: str | None = None,
@@ -56,119 +64,114 @@ def read_trace(
     encoding: str | None = None,
     **settings: Any,
 ) -> Trace:
-    """Read measured channels, traffic or both from a text, Excel, NumPy or MATLAB file.
+    """Read measured channels, traffic or both, and return them as a scenario.
 
-    The layout follows from the columns: several columns for each gain are one row per slot; a
-    `user` column is one row per user and slot; otherwise the file is one device's drive test.
+    The layout follows from the columns. Several columns for each gain mean one row for each slot.
+    A `user` column means one row for each user and slot. Otherwise the log is one device's drive
+    test.
 
     Args:
-        unit: Required: `"linear"` or `"dB"` power gains, `"path_loss_dB"`, a real or complex
-            `"amplitude"`, or `"dBm"` of received power (RSRP), which also makes the noise thermal.
-        reference_power_dbm: For `"dBm"`, the power sent: one number, or the AP's and the BS's.
-        demand_unit: Required with a demand column: `"bit/s"`, `"kbit/s"`, `"Mbit/s"`, `"Gbit/s"`.
-        columns: The file's names for `gain_ap`, `gain_bs`, `demand`, `slot`, `user` and
-            `episode`. Each is a name, a pattern with `*`, a position counted from 0, a list with
-            one for each user, or `""` to ignore the file's column.
+        path: A text, Excel, OpenDocument, NumPy, MATLAB or HDF5 file, or a pandas or Polars data
+            frame, or a dict of columns. A list of these has one for each AP.
+        unit: The unit of the gains, which is required: `"linear"` or `"dB"` for power gains,
+            `"path_loss_dB"`, `"amplitude"` for a real or complex channel, `"dBm"`, `"W"` or `"mW"`
+            for received power, or `"SNR_dB"`.
+        reference_power_dbm: For received power, the power in dBm at which the measured signal was
+            sent. It is one number, or the AP's and the BS's. RSRP is the power of one resource
+            element, so for a 46 dBm cell of 20 MHz pass about 15, and not 46. RSSI is the whole
+            band's. For an SNR, the default is the user's full power on that link.
+        demand_unit: The unit of a demand column: `"bit/s"`, `"kbit/s"`, `"Mbit/s"` or `"Gbit/s"`.
+        columns: The file's columns for the roles `gain_ap`, `gain_bs`, `demand`, `slot`, `user`,
+            `episode` and `cell`. Each is a name, a pattern with `*`, a position counted from 0, a
+            list with one for each user, or `""` to ignore the file's column of that name.
         ap_columns: For several APs, each one's column, or a pattern for its users' columns. A gap
             there means that the AP is out of range, and keeps the slot.
+        cell_columns: If `ap_columns` are neighbours by rank, the column of cell ids for each of
+            them. An empty list says that they are fixed APs although they are always sorted.
+        aps: Which cells become APs: a list of their ids, or how many of the most heard.
+        slot_duration: Puts the times in the `slot` column into slots of this length. It is in
+            seconds for dates and times of day, and in the column's own unit for numbers.
         n_users: Required for a drive test, which is cut into this many equal stretches.
-        gain_ap, gain_bs: For a link that is not in `path`: its own file, or a constant in `unit`.
-        channels: For a file of traffic alone, simulate both links, with no need for `unit`: a
-            scenario, its name, or a dict of arguments for WalkingUsers. It gives the network too.
+        gain_ap, gain_bs: For a link that is not in `path`, its own file or data frame, or a
+            constant in `unit`. `gain_ap` may also be a list with a file for each AP.
+        channels: For a log of traffic alone, the scenario that simulates both links and gives the
+            network: a scenario, its name, or a dict of arguments for WalkingUsers.
         channel_seed: The seed from which those channels are drawn, once.
         gaps: What marks a missing value, besides an empty cell, a gain of 0 and the usual words.
         not_gaps: Values that were measured although they look like markers, such as 0 dB.
             With `"all"`, only what `gaps` lists is a gap, and no row is skipped as a summary.
-        on_gap: `"drop"` the slot, make that user `"idle"`, or raise an `"error"`.
-        on_repeat: Of rows with the same slot (and user), keep the `"first"`, the `"last"` or
-            `"all"`, or raise an `"error"`.
-        sort_slots: Sort the rows by slot, or keep the file's order. By default they are sorted
-            unless the labels wrap or restart.
-        part: The stretch of slots to use, as fractions: (0, 0.8) to train and (0.8, 1) to test.
+        on_gap: `"drop"` leaves the slot out. `"no_signal"` keeps it, with 0 for the missing value.
+            `"idle"` keeps it without that user's demand. `"error"` refuses the file. By default
+            slots are dropped, but you must choose if over a tenth of the rows would be lost.
+        on_repeat: Of rows with the same slot, user and cell, keep each column's `"first"` or
+            `"last"` reading, keep the `"first_row"` or `"last_row"` even if it has gaps, keep
+            `"all"` as slots of their own, or raise an `"error"`. By default the first reading is
+            kept, but you must choose if over a tenth of the rows would be lost.
+        sort_slots: Whether to sort the rows by slot. By default they are sorted unless the labels
+            wrap or restart.
+        part: The stretch of slots to use, as two fractions from 0 to 1.
         sheet: The name of the workbook's sheet, if several have the columns.
-        users_first: The file's matrices are shaped (users, slots).
-        decimal, encoding: For a text file in which they are in doubt.
-        **settings: `demand`, `demand_range`, `demand_seed` and the network's, as for Trace.
+        users_first: Whether time runs along the second axis of the file's matrices, so that they
+            are shaped `(users, slots)` or `(columns, slots)`.
+        decimal, encoding: A text file's decimal mark and encoding, if they are in doubt.
+        **settings: `demand`, `demand_range`, `demand_seed` and the network's settings, as for
+            Trace. `noise_density`, in W/Hz, is required for power gains, path losses and
+            amplitudes, unless the file is an exported dataset. Other units have thermal noise.
     """
-    given = {name: value for name, value in locals().items() if name not in ("path", "settings")}
-    checks.keywords("read_trace", settings, [*TRACE_SETTINGS, *given])
-    checks.choice("on_gap", on_gap, ("drop", "idle", "error"))
-    checks.choice("on_repeat", on_repeat, ("first", "last", "all", "error"))
+    arguments = {name: value for name, value in locals().items() if name != "settings"}
+    checks.keywords("read_trace", settings, [*TRACE_SETTINGS, *arguments])
+    settings = {name: value for name, value in settings.items() if value is not None}
     if n_users is not None:
         checks.integer("n_users", n_users, 1, checks.MAX_USERS)
-    for name, value in (("sort_slots", sort_slots), ("users_first", users_first)):
-        if value not in (None, True, False):
-            raise TypeError(f"{name} must be true or false, not {value!r}.")
-    if decimal is not None:
-        checks.choice("decimal", decimal, (".", ","))
-    file, wanted = existing(path), _checked_columns(columns)
-    others = {link: _file_or_number(given[link]) for link in GAINS if given[link] is not None}
-    if ap_columns is not None:
-        if not isinstance(ap_columns, list | tuple) or not 0 < len(ap_columns) <= MAX_APS:
-            raise TypeError(f"ap_columns must be a list of 1 to {MAX_APS} names, one for each AP.")
-        if "gain_ap" in wanted or not isinstance(others.get("gain_ap"), Path | None):
-            raise ValueError("ap_columns gives the APs' gains, so leave out gain_ap.")
-        wanted |= _checked_columns({"gain_ap": ap_columns})
-    else:  # stored runs are compared by these keys, and those of earlier releases lack the new ones
-        del given["ap_columns"]
+    main = checked_source("path", path)
+    wanted = checked_columns(columns, ap_columns)
+    files, constants = _other_links({"gain_ap": gain_ap, "gain_bs": gain_bs})
     if channels is not None:
-        if others or unit is not None or wanted.keys() & set(GAINS):
+        if files or constants or unit is not None or wanted.keys() & set(GAINS):
             raise ValueError(
                 "channels simulates both links, so leave out unit, gain_ap and gain_bs."
             )
-        unit, given["channels"] = "linear", described(channels)
-    else:
-        del given["channels"], given["channel_seed"]
-    units = Units.of(file, unit, reference_power_dbm, demand_unit)
-    markers = Gaps.of(gaps, not_gaps, *("inf", "+inf", "infinity") * (units.gain == "path_loss_dB"))
-    files = {link: other for link, other in others.items() if isinstance(other, Path)}
-    named = [role for role in wanted if wanted[role] not in ("", [], ()) and role not in GAINS]
-    amplitudes, paired = units.gain == "amplitude", bool(files or ap_columns)
-    request = Request({}, (), markers, amplitudes, users_first, decimal, encoding, sheet, paired)
-
-    def read(file: Path, links: list[str], required: list[str]) -> Grid:
-        only = wanted | {role: "" for role in GAINS if role not in links}
-        found = read_columns(file, request._replace(wanted=only, required=(*links, *required)))
-        values = {role: units.converted(found, role) for role in found.values}
-        if ap_columns and "gain_ap" in links:
-            split_aps(found, values, len(ap_columns))
-        grid = arranged(found, values, wanted, on_repeat, sort_slots)
-        for role in found.values:
-            units.check(found, role, markers)
-        if on_gap == "error" and (rows := np.isnan(sum(values.values())).any(axis=1)).any():
-            place = found.place(int(rows.argmax()))
-            raise ValueError(f"{place}: a value is missing, and on_gap is 'error'.")
-        if {"episode", *PER_SLOT} <= set(found.header):
-            grid.notes.append(_EXPORTED)
-        return grid
-
-    with within_memory(file):
-        links = [role for role in GAINS if role not in others and channels is None]
-        required = [role for role in named if role in LABELS or not files]
-        grid = read(file, links, required if links else [*required, "demand"])
-        for link, other in files.items():
-            grid = joined(grid, read(other, [link], []))
-            grid.notes.append(f"{link} is from {other}.")
-            given[link] = str(other.resolve())
-        for link, other in others.items():
-            if link not in files:
-                grid.values[link] = np.full(grid.shape, units.constant(link, other))
-                grid.notes.append(f"{link} was not measured, and is {other:g} ({units.gain}).")
-        if "demand" in grid.values and ("demand" in settings or "demand_range" in settings):
-            raise ValueError(
-                f"{file} has a demand column, so leave out demand and demand_range, or ignore the "
-                "column with columns={'demand': ''}."
-            )
-        if "demand" not in grid.values and (demand_unit is not None or "demand" in named):
-            raise ValueError(f"{file} has no demand column. Check columns and demand_unit.")
-        if units.gain == "dBm":
-            settings = {"noise_density": THERMAL_NOISE} | settings
-        source = {"kind": "trace", "path": str(file.resolve()), **given, **settings}
-        grid, counts = _whole_slots(grid, on_gap, n_users)
+        channels = arguments["channels"] = described(channels)
+    units = Units.of("linear" if channels is not None else unit, reference_power_dbm, demand_unit)
+    request = Request(
+        wanted=wanted,
+        required=(),
+        gaps=Gaps.of(gaps, not_gaps, units.gain),
+        amplitudes=units.gain == "amplitude",
+        column_per_ap=ap_columns is not None,
+        cell_columns=cell_columns,
+        aps=aps,
+        blank_rows_are_gaps=bool(files or ap_columns) or isinstance(main, list),
+        slot_duration=slot_duration,
+        sort_slots=sort_slots,
+        on_gap=on_gap,
+        on_repeat=on_repeat,
+        users_first=users_first,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    links = [x for x in GAINS if x not in files and x not in constants and channels is None]
+    check_choices(request)
+    _check_source_of_aps(request, main, files, links)
+    with within_memory(main if isinstance(main, Path) else "The trace"):
+        grid = _read_sources(main, links, files, request, units)
+        for link, value in constants.items():
+            gain = np.full(grid.shape, units.constant(link, value))
+            grid.values[link] = gain[:, :, None] if link == "gain_ap" else gain
+            grid.notes.append(f"{link} was not measured, and is {value:g} ({units.gain}).")
+        _check_demand(
+            grid, settings, is_expected=bool(demand_unit or wanted.get("demand", "") != "")
+        )
+        slots_read = grid.shape[0]
+        grid = without_gaps(grid, on_gap)
+        counts = {"read": slots_read, "dropped": slots_read - grid.shape[0]}
+        grid = with_users(grid, n_users)
         if channels is not None:
-            settings = simulate(grid, given["channels"], channel_seed) | settings
-            source = source if isinstance(given["channels"], str | dict) else {}
-        return _trace(grid, part, settings | counts | {"source": source or None})
+            grid = with_simulated_channels(grid, channels, channel_seed)
+        grid = part_of(grid, part)
+        source = _source_table(arguments | settings, {"path": main} | files)
+        return as_trace(grid, units, settings | counts | {"source": source})
 
 
 def relative_to(folder: Path, arguments: Mapping[str, object]) -> dict[str, Any]:
@@ -181,85 +184,86 @@ def relative_to(folder: Path, arguments: Mapping[str, object]) -> dict[str, Any]
 
     result = dict(arguments)
     for name in result.keys() & {"path", *GAINS}:
-        is_constant = name != "path" and NUMBER.fullmatch(str(result[name]))
-        if not is_constant:
+        if name == "path" or _constant(result[name]) is None:
             result[name] = located(result[name])
     return result
 
 
-def _checked_columns(columns: Wanted | None) -> Wanted:
-    if not isinstance(columns, dict | None):
-        raise TypeError("columns must map roles to names, as in {'gain_ap': 'rsrp_wifi'}.")
-    wanted = {role: "" if names is None else names for role, names in (columns or {}).items()}
-    for role, names in wanted.items():
-        checks.choice("columns key", role, VALUES + LABELS)
-        items: Any = names if isinstance(names, list | tuple) else [names]
-        if not all(isinstance(x, str) or (type(x) is int and x >= 0) for x in items):
-            raise TypeError(
-                f"columns[{role!r}] must be a name, a position from 0, a list of these, or '' "
-                "for none."
-            )
-    return wanted
+def _constant(value: object) -> float | None:
+    """Return the number that a link's argument gives, or None if it gives something else."""
+    if isinstance(value, str):
+        return float(value) if NUMBER.fullmatch(value) else None
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else None
 
 
-def _file_or_number(value: Any) -> Any:
-    if isinstance(value, str) and NUMBER.fullmatch(value):
-        return float(value)
-    return existing(value) if isinstance(value, str | os.PathLike) else value
+def _other_links(given: Mapping[str, object]) -> tuple[dict[str, Source], dict[str, float]]:
+    """Sort the arguments `gain_ap` and `gain_bs` into the links' own sources and constants."""
+    files, constants = {}, {}
+    for link, value in given.items():
+        if (constant := _constant(value)) is not None:
+            constants[link] = constant
+        elif value is not None:
+            files[link] = checked_source(f"{link}, unless it is a number,", value)
+    if isinstance(files.get("gain_bs"), list):
+        raise TypeError("gain_bs must be one file or one number, as there is one BS.")
+    return files, constants
 
 
-def _whole_slots(grid: Grid, on_gap: str, n_users: int | None) -> tuple[Grid, dict[str, Any]]:
-    """Drop the gaps and cut a drive test into users. Also count the slots read and dropped."""
-    file, read, gaps = grid.file, grid.shape[0], grid.missing.any(axis=1)
-    if on_gap == "error" and gaps.any():
-        slot = grid.labels["slot"][gaps.argmax(), 0]
-        raise ValueError(f"{file}: the slot {slot!r} lacks a row, and on_gap is 'error'.")
-    if on_gap == "drop" and gaps.all():
-        counts = {role: np.isnan(values).sum(axis=0) for role, values in grid.values.items()}
-        role = max(counts, key=lambda role: counts[role].max())
-        whose = f" of the user {grid.users[counts[role].argmax()]!r:.40}" if grid.users else ""
+def _check_source_of_aps(
+    request: Request, main: Source, files: dict[str, Source], links: list[str]
+) -> None:
+    """Refuse arguments about several cells that contradict the source of the APs' gains."""
+    source = main if "gain_ap" in links else files.get("gain_ap")
+    check_cells(request, file_per_cell=isinstance(source, list))
+    has_cells = request.column_per_ap or request.wanted.get("cell", "") != ""
+    if (source is None and has_cells) or (isinstance(main, list) and "gain_ap" not in links):
         raise ValueError(
-            f"{file} has no whole slot: {role}{whose} is missing in {counts[role].max():,} of "
-            f"{read:,}. Check the file and gaps, or use on_gap='idle'."
+            "ap_columns, the role 'cell' and a list of files each give the APs' gains, so leave "
+            "out gain_ap and channels."
         )
-    if on_gap == "drop":
-        grid = grid.take(~gaps)
-    dropped = read - grid.shape[0]
-    if grid.drive_test:
-        grid = cut(grid, n_users)
-    elif n_users not in (None, grid.shape[1]):
+
+
+def _read_sources(
+    main: Source, links: list[str], files: dict[str, Source], request: Request, units: Units
+) -> Grid:
+    """Return the slots of the main source, which gives these links, joined with the links' own."""
+    named = [role for role, name in request.wanted.items() if name != ""]
+    required = [*links, *(role for role in named if role in ("slot", "user", "episode"))]
+    if not links or ("demand" in named and not files):
+        required.append("demand")
+    reader = Reader(units)
+    grid = reader.grid(main, request.for_links(links, required))
+    for link, source in files.items():
+        other = reader.grid(source, request.for_links([link], [link]))
+        grid = joined(grid, other, request.on_gap)
+        grid.notes.append(f"{link} is from {other.source}.")
+    if request.users_first and not reader.has_read_arrays:
         raise ValueError(
-            f"n_users={n_users}, but {file} has {grid.shape[1]}. Leave it out, or check the users' "
-            f"names: {grid.users or 'none'!s:.200}."
+            f"users_first is for the matrices of NumPy and MATLAB files, and {grid.source} is a "
+            "table. Leave it out, and save the table with time running down its rows."
         )
-    if not grid.shape[0]:
-        raise ValueError(f"{file} has no whole slot left. Check n_users.")
-    return grid, {"read": read, "dropped": dropped}
+    return grid
 
 
-def _trace(grid: Grid, part: Sequence[float], settings: dict[str, Any]) -> Trace:
-    grid = grid.take(_stretch(part, episode_bounds(grid.labels, grid.shape[0])))
-    if tuple(part) != (0, 1):
-        grid.notes.append(f"Only the part from {part[0]:g} to {part[1]:g} is kept.")
-    if not grid.shape[0]:
-        raise ValueError(f"{grid.file} has no whole slot left. Check n_users and part.")
-    values: dict[str, Any] = {
-        role: np.broadcast_to(np.nan_to_num(x), grid.shape) for role, x in grid.values.items()
-    }
-    values["gain_ap"] = np.dstack([values.pop(x) for x in ap_roles(MAX_APS) if x in values])
-    users = np.array([grid.users], object) if grid.users else np.arange(grid.shape[1])[None]
-    origin = Origin(grid.shape, grid.labels | {"user": users}, grid.cells)
-    trace = Trace(**settings | values, notes=tuple(grid.notes), _origin=origin)
-    if not (missing := grid.missing).any():
-        return trace
-    idle = f"Users are idle in {missing.sum():,} gaps."
-    return replace(trace, demand=trace.demand * ~missing, notes=(*trace.notes, idle))
+def _check_demand(grid: Grid, settings: Mapping[str, object], is_expected: bool) -> None:
+    if "demand" in grid.values and settings.keys() & {"demand", "demand_range"}:
+        raise ValueError(
+            f"{grid.source} has a demand column, so leave out demand and demand_range, or ignore "
+            "the column with columns={'demand': ''}."
+        )
+    if "demand" not in grid.values and is_expected:
+        raise ValueError(f"{grid.source} has no demand column. Check columns and demand_unit.")
 
 
-def _stretch(part: Sequence[float], bounds: Any) -> slice:
-    """Of the slots, or of the file's episodes if it has several, which are kept whole."""
-    ends = checks.amounts("part", part, 1.0)
-    if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(f"part must be two rising fractions, such as (0, 0.8), not {part!r}.")
-    cuts = bounds if len(bounds) > 2 else range(bounds[-1] + 1)
-    return slice(*(cuts[round(end * (len(cuts) - 1))] for end in ends))
+def _source_table(
+    arguments: dict[str, object], sources: dict[str, Source]
+) -> dict[str, object] | None:
+    """Return the arguments as a `[scenario]` table, or None if no file could hold them."""
+    paths = {name: stored_form(source) for name, source in sources.items()}
+    if None in paths.values() or not isinstance(arguments["channels"], str | dict | None):
+        return None
+    left_out = {name for name in _STORED_IF_GIVEN if arguments[name] is None}
+    if "channels" in left_out:
+        left_out.add("channel_seed")
+    table = {"kind": "trace"} | arguments | paths
+    return {name: value for name, value in table.items() if name not in left_out}

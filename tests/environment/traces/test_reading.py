@@ -1,0 +1,124 @@
+"""`read_trace` from end to end."""
+
+import json
+from contextlib import suppress
+
+import pytest
+
+from dualconn_baselines import evaluate
+from dualconn_env import load_settings, read_trace
+from dualconn_env.configuration.scenario_tables import has_digest
+from dualconn_env.settings_files import settings_from
+from dualconn_solvers import admit
+from trace_samples import (
+    DRIVE,
+    EARLY,
+    EXAMPLES,
+    LAYOUTS,
+    RSRP,
+    UNITS,
+    USERS,
+    assert_true_values,
+    read_text,
+    rebuilt,
+    save,
+    table,
+)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
+def test_each_layout_and_format_reads_trains_and_evaluates(cli, tmp_path, layout, suffix):
+    file = save(tmp_path / f"t{suffix}", table(layout))
+    assert_true_values(read_trace(file, n_users=USERS, **UNITS))
+    flags = ["--scenario", file, "--unit", "dB", "--demand-unit", "Mbit/s", "--n-users", USERS]
+    flags += ["--trace-option", "noise_density=1e-15"]
+    printed = cli("evaluate", "optimal", *flags, "--json")
+    assert json.loads(printed.out)["score"] == pytest.approx(1) and "12 kept" in printed.err
+    pytest.importorskip("torch")
+    cli(
+        "train",
+        *flags,
+        "--steps",
+        64,
+        "--tune",
+        "n_envs=2",
+        "--tune",
+        "batch_size=32",
+        "--out",
+        "run",
+    )
+    cli("train", "--resume", "run")
+    assert json.loads(cli("evaluate", "run", *flags, "--json").out)["cost"] > 0
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "message"),
+    [
+        (DRIVE, RSRP | {"unit": None}, "Give the unit"),
+        (DRIVE, RSRP | {"reference_power_dbm": None}, "reference_power_dbm"),
+        (DRIVE, RSRP | {"n_users": None}, "pass n_users"),
+        (DRIVE, RSRP | {"on_repeat": "error"}, "line 3: repeats"),
+        (DRIVE, RSRP | {"on_gap": "error"}, "line 4: a value is missing"),
+        (DRIVE, RSRP | {"unit": "linear", "reference_power_dbm": None}, "not a linear gain"),
+        (DRIVE, RSRP | {"colums": {}}, "Did you mean 'columns'"),
+        (DRIVE, {}, "no column 'gain_ap'.*'NRxRSRP'"),
+        ("gain_ap,gain_bs\n1e-5,1e-8", {}, "Check unit"),
+        ("gain_ap,gain_bs,demand\n-40,-70,3", {}, "demand_unit"),
+        ("gain_ap,gain_bs,demand_mbps\n-40,-70,3", {}, "demand_mbps"),
+        ("gain_ap,gain_bs,gain_ap\n-40,-70,-41", {}, "several columns"),
+        ("gain_ap_1,gain_ap_2,gain_bs_1\n-40,-41,-70", {}, "as many columns"),
+        ("gain_ap_1,gain_ap_2,gain_bs_1,gain_bs_3\n-40,-41,-70,-71", {}, "same users"),
+        ("gain_ap,gain_bs\n-40,5,-70,5", {}, "line 2.*semicolons"),
+        ("gain_ap;gain_bs\n-40,5;-70.5", {}, "decimal mark"),
+        ("gain_ap;gain_bs;demand\n-40;-70;1.500", UNITS, "thousands"),
+        ('gain_ap,gain_bs,demand\n-40.5,-70,"1,500"', UNITS, "thousands"),
+        ("gain_ap1,gain_ap2,gain_bs1,gain_bs2,demand1\n-4,-4,-7,-7,1", UNITS, "no demand for"),
+        ("gain_ap1,gain_ap2,gain_bs1,gain_bs2\n-40,-41,-70,", {}, "gain_bs of the user '2'"),
+        ("gain_ap,gain_bs\n", {}, "no rows"),
+        ("", {}, "is empty"),
+        ("slot,gain_ap,gain_bs\n1,-40,-70\n2,-40,-70\nAll,-80,-140", {}, "line 4.*total"),
+    ],
+)
+def test_doubt_is_refused_with_its_cause(tmp_path, text, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        read_text(tmp_path, text, **arguments)
+
+
+def test_the_example_in_every_command(cli, pytestconfig):
+    file = pytestconfig.rootpath / "examples/trace.toml"
+    needing = (~admit(load_settings(file)["scenario"].problem)).any(axis=1).sum()
+    printed = cli("solve", file, "--json")
+    assert json.loads(printed.out)["feasible"].count(False) == needing > 0
+    assert f"200 slots read, 2 dropped for gaps, 198 kept, of which {needing} need" in printed.err
+    assert json.loads(cli("dataset", "d.npz", "--scenario", file, "--json").out)["episodes"] == 9
+    scores = [
+        json.loads(cli("benchmark", "greedy", "--scenario", name, "--json").out)["results"][0][
+            "score"
+        ]
+        for name in (file, "d.npz")
+    ]
+    assert scores[0] == scores[1]
+
+
+def test_the_example_drive_test_is_a_fair_test():
+    train, test = (load_settings(EXAMPLES / f"drive_{x}.toml") for x in ("train", "test"))
+    assert not train["scenario"].overlaps(test["scenario"])
+    assert "blocks 0.0%" in test["scenario"].report()
+    assert evaluate("zero", **test).score < 0.6
+
+
+@pytest.mark.parametrize("line", (EARLY / "tables.jsonl").read_text().splitlines(), ids=range(7))
+def test_a_run_of_the_first_release_keeps_its_slots(line):
+    """The tables are as that release stored them, with the digests of the slots that it read.
+
+    NumPy's powers differ in the last bit with AVX-512 and without, so it was run on both.
+    """
+    table, opened = json.loads(line), {}
+    for digest in table.pop("digests"):
+        with suppress(ValueError):
+            opened[digest] = settings_from({"scenario": table | {"digest": digest}}, EARLY)
+    ((digest, settings),) = opened.items()
+    trace = rebuilt(settings["scenario"])
+    assert has_digest(trace, digest)
+    assert trace.noise_density == table.get("noise_density", 1e-15)
