@@ -54,22 +54,31 @@ def seconds_to_stop(words, folder):
 
 
 @contextmanager
-def cluster():
-    from distributed import LocalCluster
+def cluster_client():
+    from distributed import Client, LocalCluster
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as running:
-        yield running.scheduler_address
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, **local)
+    with cluster, Client(cluster) as client:
+        yield client
+
+
+def seconds_until_idle(client):
+    """Time an empty task on each worker. It cannot start before the worker's last task ends."""
+    began = time.perf_counter()
+    client.gather([client.submit(int, workers=[x], pure=False) for x in client.nthreads()])
+    return time.perf_counter() - began
 
 
 def interrupts():
-    """Seconds from Ctrl-C to the end of a long command"""
+    """Seconds from Ctrl-C to the end of a long command, and of its tasks on Dask"""
     yield "Command", "Local", "On Dask"
     with tempfile.TemporaryDirectory() as here, tempfile.TemporaryDirectory() as there:
         for command in COMMANDS:
             yield command, figure(seconds_to_stop(command.split(), here)), ""
-        with cluster() as address:
+        with cluster_client() as client:
             for command in PARALLEL_COMMANDS:
-                local = seconds_to_stop([*command.split(), "--workers", "2"], here)
-                shared = seconds_to_stop([*command.split(), "--scheduler", address], there)
-                yield command, figure(local), figure(shared)
+                words = command.split()
+                local = seconds_to_stop([*words, "--workers", "2"], here)
+                on_dask = seconds_to_stop([*words, "--scheduler", client.scheduler.address], there)
+                yield command, figure(local), figure(on_dask + seconds_until_idle(client))
