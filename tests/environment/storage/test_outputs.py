@@ -121,7 +121,8 @@ def test_solve_keeps_a_datasets_episodes_and_a_traces_labels(cli, tmp_path):
     lines = [f"{slot},{user},-40,-70" for slot in (10, 20, 30) for user in ("Ann", "=Bo")]
     lines[2] = "20,Ann,,-70"
     Path("t.csv").write_text("\n".join(["slot,user,gain_ap,gain_bs", *lines]))
-    json.loads(cli("solve", "t.csv", "--unit", "dB", "--out", "o.csv", "--json").out)
+    options = ("--trace-option", "on_gap=drop", "--trace-option", "noise_density=1e-15")
+    json.loads(cli("solve", "t.csv", "--unit", "dB", *options, "--out", "o.csv", "--json").out)
     rows = [line.split(",")[:2] for line in Path("o.csv").read_text().splitlines()[1:]]
     assert sorted(rows) == [[slot, user] for slot in ("10", "30") for user in ("'=Bo", "Ann")]
 
@@ -154,13 +155,10 @@ def test_a_log_that_stays_open_does_not_stop_training(tmp_path, monkeypatch, cap
     assert "progress.csv cannot be replaced" in capsys.readouterr().err
 
 
-def test_archives_under_every_numpy(tmp_path, monkeypatch):
-    header, arrays, savez = {"format": "x", "version": 1}, {"a": np.arange(3)}, np.savez
-    with monkeypatch.context() as patch:  # before NumPy 2.2, every keyword was an array
-        patch.setattr(np, "savez", lambda f, **k: savez(f, **{f"_{x}": k[x] for x in k}))
-        save_archive(tmp_path / "new.npz", header, arrays)
-    with np.load(tmp_path / "new.npz") as stored:
-        assert stored.files == ["_header", "_a"]
+def test_an_archive_holds_only_its_plain_arrays(tmp_path):
+    """Under NumPy 2.0 and 2.1, earlier releases stored `allow_pickle` as one more array."""
+    header = {"format": "x", "version": 1}
+    arrays = {"a": np.arange(3)}
     save_archive(old := tmp_path / "old.npz", header, arrays)
     with zipfile.ZipFile(old, "a") as archive, archive.open("allow_pickle.npy", "w") as member:
         np.save(member, False)
