@@ -43,10 +43,12 @@ def decode(
     """
     data = file.read_bytes() if data is None else data
     if encoding is None:
-        # A table of numbers is unlike prose, so the threshold lets any amount of "mess" pass.
-        match = from_bytes(
-            data, cp_isolation=_ENCODINGS, threshold=10, preemptive_behaviour=False
-        ).best()
+        # The library ranks by likeness to prose, which a table of numbers lacks. So no reading is
+        # too messy for it, and valid UTF-8 goes before the best of the others.
+        matches = from_bytes(
+            data, cp_isolation=_ENCODINGS, threshold=99, preemptive_behaviour=False
+        )
+        match = min(matches, key=lambda x: x.encoding != "utf_8" or 0 in data, default=None)
         if match is None:
             raise ValueError(f"{file} is not text, nor another kind of file that is read.")
         encoding = match.encoding

@@ -36,9 +36,15 @@ def test_bad_json_and_toml(tmp_path, name, content, message):
     [
         "slot;Größe (°C)\n1;-50,5\n2;-\n",
         "slot,user\n" + "1,Zoë\n1,Øy\n1,Çé\n" * 9,
+        "t€,gain\n1,-50\n",
         "# a “remark”\nhorizon = 3\n",
     ],
 )
 def test_text_in_any_usual_encoding(tmp_path, text, encoding):
     file = put(tmp_path, "a.txt", text.replace("\n", "\r\n").encode(encoding))
     assert documents.decode(file) == text
+
+
+def test_utf_8_that_is_unlike_prose(tmp_path):
+    text = "".join(f"\u2212{50 + i}.4\t\u221274.8\n" for i in range(24))
+    assert documents.decode(put(tmp_path, "a.txt", text.encode())) == text
