@@ -75,7 +75,9 @@ class ExtraRows:
             line, cells = row
             if not cells:
                 yield row
-            elif (has_begun and not _has_word(cells)) or self._is_measured(line, cells):
+            elif (has_begun and cells[0] != "-" and not _has_word(cells)) or self._is_measured(
+                line, cells
+            ):
                 has_begun = True
                 yield row
 
@@ -90,7 +92,7 @@ class ExtraRows:
             self._summaries.append(f"{place}, {next(iter(words.values()))!r:.30}")
         elif units := self._units_in(cells):
             self._notes.append(f"{place} is skipped, as it gives units: {units:.80}.")
-        elif has_slots and not is_labelled and all(map(self._gaps.marks, cells)):
+        elif has_slots and all(map(self._gaps.marks, cells)):
             self._notes.append(f"{place} is skipped, as it has no slot and no value.")
         else:
             self._kept_words.update(words.values())

@@ -153,7 +153,7 @@ class Units(NamedTuple):
         _report_outlier(found, role, distinct[order], outlier)
         if self.gain == "dBm" and unconfirmed.any():
             strong = unconfirmed & (values > np.median(values[unconfirmed]) + 50)
-            if strong.any():
+            if 0 < strong.sum() < 0.05 * unconfirmed.sum():  # if they are many, a cell is near
                 found.notes.append(
                     f"{_first(found, role, strong)[0]} is the first of {strong.sum():,} readings "
                     "over 50 dB above the median. They are kept, but may be a logger's artefacts."

@@ -9,11 +9,13 @@ from dualconn_env.traces.columns.found import Columns
 from dualconn_env.traces.spelling import NUMBER_LABEL, label_key
 
 _TIME = re.compile(
-    r"(?:(\d{4})[-./](\d\d?)[-./](\d\d?)[ t_]+)?"
-    r"(\d\d?)[:.](\d\d)[:.](\d\d(?:\.\d+)?) ?(?:z|utc|([+-])(\d\d):?(\d\d))?",
+    r"(?:(?P<date>.+?)[ t_]+)?"
+    r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)[:.](?P<second>\d\d(?:\.\d+)?) ?(?P<half>[ap]m)?"
+    r" ?(?:z|utc|(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d))?",
     re.ASCII,
 )
-"""A time of day, perhaps after a date that begins with its year, and before a time zone."""
+"""A time of day, perhaps after a date and before a time zone."""
+_YEAR_FIRST = re.compile(r"(\d{4})[-./](\d\d?)[-./](\d\d?)", re.ASCII)
 _EPOCH = datetime.datetime(1970, 1, 1)
 _TOLERANCE = Decimal("1e-6")
 """A time up to this share of a slot before its start, such as 0.29999999999999993, is in it."""
@@ -58,12 +60,21 @@ def _start_of_slot(time: str, duration: Decimal) -> str:
         return f"{start(Decimal(time)).normalize():f}"
     if not (parts := _TIME.fullmatch(time)):
         raise ValueError(time)
-    year, month, day, hours, minutes, seconds, sign, zone_hours, zone_minutes = parts.groups()
-    date = datetime.datetime(int(year), int(month), int(day)) if year else _EPOCH
-    minute = date.replace(hour=int(hours), minute=int(minutes))
-    if sign:
-        minute -= datetime.timedelta(hours=int(sign + zone_hours), minutes=int(sign + zone_minutes))
-    first = start(int((minute - _EPOCH).total_seconds()) + Decimal(seconds))
+    hour = int(parts["hour"])
+    if parts["half"]:
+        hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
+    date = _YEAR_FIRST.fullmatch(parts["date"] or "")
+    day = datetime.datetime(int(date[1]), int(date[2]), int(date[3])) if date else _EPOCH
+    minute = day.replace(hour=hour, minute=int(parts["minute"]))
+    if date and parts["sign"]:
+        zone = datetime.timedelta(
+            hours=int(parts["zone_hours"]), minutes=int(parts["zone_minutes"])
+        )
+        minute += zone if parts["sign"] == "-" else -zone
+    first = start(int((minute - _EPOCH).total_seconds()) + Decimal(parts["second"]))
     moment = _EPOCH + datetime.timedelta(seconds=math.floor(first))
     fraction = f"{(first - math.floor(first)).normalize():f}".removeprefix("0")
-    return f"{moment if year else moment.time()}{fraction}"
+    if date:
+        return f"{moment}{fraction}"
+    # Any other date stays as it is written, so nobody has to guess which number is its month.
+    return f"{parts['date'] or ''} {moment.time()}{fraction}".lstrip()

@@ -84,6 +84,7 @@ def test_categories_and_minutes_are_no_summaries(word):
         ["slot,gain_ap,gain_bs", "[s],[dB],[dB]"],
         ["slot,gain_ap,gain_bs", ",(dB),", ""],
         ["slot,gain_ap (dB),Gain BS [dB]"],
+        ["slot,gain_ap,gain_bs", "-,-,-"],
     ],
 )
 def test_units_in_a_row_or_in_brackets(head):

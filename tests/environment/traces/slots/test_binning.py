@@ -41,6 +41,8 @@ def test_staggered_users_give_their_twins_trace():
         (lambda t: f"{t.isoformat()}+01:00", "2025-01-31 22:59:58.5"),
         (lambda t: f"{t:%Y.%m.%d_%H.%M.%S.%f}", "2025-01-31 23:59:58.5"),
         (lambda t: t.time(), "23:59:58.5"),
+        (lambda t: f"{t:%d.%m.%Y %H:%M:%S.%f}", "31.01.2025 23:59:58.5"),
+        (lambda t: f"{t:%m/%d/%Y %I:%M:%S.%f %p}", "01/31/2025 23:59:58.5"),
     ],
 )
 def test_each_kind_of_time_across_midnight(spell, second_label):
@@ -72,5 +74,5 @@ def test_two_files_with_their_own_clocks():
 def test_what_is_no_time_is_refused():
     with pytest.raises(ValueError, match="needs a column of times"):
         read(write(gain_ap=AP, gain_bs=BS), slot_duration=1)
-    with pytest.raises(ValueError, match=r"line 2.*'01/02/2025 10:00:00'"):
-        read(write(slot=["01/02/2025 10:00:00"] * 24, gain_ap=AP, gain_bs=BS), slot_duration=1)
+    with pytest.raises(ValueError, match=r"line 2.*'Spot 1'"):
+        read(write(slot=["Spot 1"] * 24, gain_ap=AP, gain_bs=BS), slot_duration=1)
