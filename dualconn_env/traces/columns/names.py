@@ -136,7 +136,7 @@ def _in_order_of_users(
 def _check_demand(
     source: str, wanted: Wanted, names: list[str], places: dict[str, list[int]]
 ) -> None:
-    """Refuse a table whose demand would silently be ignored, or be given to the wrong users."""
+    """Refuse a table whose demand would silently be ignored because of its name."""
     if "demand" in wanted:
         return
     similar = [name for name in names if "demand" in name.casefold()]

@@ -1,14 +1,24 @@
 """Joins the slots of two files, of which the second gives a link that the first lacks."""
 
+import bisect
+from decimal import Decimal
+from typing import TypeAlias
+
 import numpy as np
 
 from dualconn_env.traces.slots.grid import Grid, picked
 from dualconn_env.traces.spelling import meaning
 from dualconn_solvers.support.jit import Integers
 
+_SlotKey: TypeAlias = tuple[tuple[bool, Decimal | str], ...]
+"""What a slot's episode and label stand for, in a form that can be sorted."""
+
 
 def joined(first: Grid, second: Grid, on_gap: str | None) -> Grid:
-    """Return the first file's slots with the second's values. A slot that it lacks is a gap."""
+    """Return the first file's slots with the second's values. A slot that it lacks is a gap.
+
+    The slots that only the second file has are left out, unless `on_gap` is "no_signal".
+    """
     both = f"{first.source} and {second.source}"
     first.notes.extend(second.notes)
     names = [[meaning(name) for name in grid.users] for grid in (first, second) if grid.users]
@@ -16,7 +26,16 @@ def joined(first: Grid, second: Grid, on_gap: str | None) -> Grid:
         shown = [f"{grid.users or grid.shape[1]!s:.80}" for grid in (first, second)]
         raise ValueError(f"{both} must have the same users, but have {' and '.join(shown)}.")
     if first.has_slot_labels and second.has_slot_labels:
-        rows = _matched_by_label(both, first, second)
+        ours, theirs = _keys(first, second), _keys(second, first)
+        rows = _matched_by_label(both, ours, theirs)
+        if ours != theirs:
+            others = "gaps too" if on_gap == "no_signal" else "left out"
+            first.notes.append(
+                f"{_counts(both, ours, theirs, rows)} The first's other slots are gaps, and the "
+                f"second's are {others}."
+            )
+        if on_gap == "no_signal":
+            first, rows = _with_all_slots(first, second, ours, theirs, rows)
     else:
         rows = _matched_by_row(both, first, second)
     values = {role: picked(x, rows, np.nan) for role, x in second.values.items()}
@@ -54,28 +73,63 @@ def _matched_by_row(both: str, first: Grid, second: Grid) -> Integers:
     return np.arange(first.shape[0])
 
 
-def _matched_by_label(both: str, first: Grid, second: Grid) -> Integers:
+def _keys(grid: Grid, other: Grid) -> list[_SlotKey]:
+    """Return a key for each slot. It includes the episode only if both files have episodes."""
+    roles = [role for role in ("episode", "slot") if role in grid.labels and role in other.labels]
+    meanings = (map(meaning, grid.labels[role][:, 0]) for role in roles)
+    return [tuple((isinstance(x, str), x) for x in slot) for slot in zip(*meanings, strict=True)]
+
+
+def _matched_by_label(both: str, ours: list[_SlotKey], theirs: list[_SlotKey]) -> Integers:
     """Return, for each of the first file's slots, the second's with the same label, or -1."""
-    roles = [role for role in first.labels if role in second.labels]
-    ours, theirs = (
-        list(zip(*(map(meaning, grid.labels[role][:, 0]) for role in roles), strict=True))
-        for grid in (first, second)
-    )
     if ours == theirs:
         return np.arange(len(ours))
-    places = {label: row for row, label in enumerate(theirs)}
+    places = {key: row for row, key in enumerate(theirs)}
     if len(places) < len(theirs) or len(set(ours)) < len(ours):
         raise ValueError(
             f"{both} have different slots, whose labels repeat and so cannot be matched. "
             "Give each slot a label of its own."
         )
-    rows = np.array([places.get(label, -1) for label in ours])
-    shared = int((rows >= 0).sum())
-    counts = f"{both} have {len(ours):,} and {len(theirs):,} slots, and share {shared:,} labels."
-    if 2 * shared < min(len(ours), len(theirs)):
+    rows = np.array([places.get(key, -1) for key in ours])
+    if 2 * (rows >= 0).sum() < min(len(ours), len(theirs)):
         raise ValueError(
-            f"{counts} Use one clock, pass slot_duration to match nearby times, or pass "
-            "columns={'slot': ''} to pair them row by row."
+            f"{_counts(both, ours, theirs, rows)} Use one clock, pass slot_duration to match "
+            "nearby times, or pass columns={'slot': ''} to pair them row by row."
         )
-    first.notes.append(f"{counts} The first's other slots are gaps, and the second's are left out.")
     return rows
+
+
+def _counts(both: str, ours: list[_SlotKey], theirs: list[_SlotKey], rows: Integers) -> str:
+    shared = (rows >= 0).sum()
+    return f"{both} have {len(ours):,} and {len(theirs):,} slots, and share {shared:,} labels."
+
+
+def _with_all_slots(
+    first: Grid, second: Grid, ours: list[_SlotKey], theirs: list[_SlotKey], rows: Integers
+) -> tuple[Grid, Integers]:
+    """Return the first grid with a gap for each slot that only the second has, and the new `rows`.
+
+    Such a slot goes between the shared slots around it, and there in the order of the labels.
+    """
+    extra = np.setdiff1d(np.arange(len(theirs)), rows)
+    shared = np.flatnonzero(rows >= 0)
+    bounds = np.r_[-1, shared, len(ours)]
+    stretches = np.searchsorted(rows[shared], extra)
+    places = [
+        bisect.bisect(ours, theirs[row], bounds[stretch] + 1, bounds[stretch + 1])
+        for row, stretch in zip(extra, stretches, strict=True)
+    ]
+    own_rows = np.insert(np.arange(len(ours)), places, -1)
+    all_rows = np.insert(rows, places, extra)
+    labels = {}
+    for role, own in first.labels.items():
+        # If the second file has no episodes, a new slot joins that of the slot before it.
+        labels[role] = own[np.maximum.accumulate(own_rows.clip(0))]
+        if role in second.labels:
+            labels[role][own_rows < 0] = second.labels[role][all_rows[own_rows < 0]]
+    padded = first._replace(
+        values={role: picked(x, own_rows, np.nan) for role, x in first.values.items()},
+        labels=labels,
+        positions={column: picked(x, own_rows, -1) for column, x in first.positions.items()},
+    )
+    return padded, all_rows

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dualconn_env import load_settings, read_trace
-from trace_samples import AP, BS, FILES, TRAFFIC, UNITS, assert_clean, read, rebuilt, write
+from trace_samples import AP, BS, FILES, TIMES, TRAFFIC, UNITS, assert_clean, read, rebuilt, write
 
 
 def test_a_file_or_a_constant_for_a_link(cli):
@@ -58,3 +58,15 @@ def test_traffic_with_constant_gains_or_a_file_for_each():
     np.testing.assert_allclose(trace.gain_bs[:, 1], 10 ** (BS / 10))
     with pytest.raises(ValueError, match="channels='default'"):
         read_trace(file, **units)
+
+
+@pytest.mark.parametrize("slots", [np.arange(24), np.array(TIMES)], ids=["numbers", "times"])
+def test_no_signal_keeps_the_slots_that_either_file_lacks(slots):
+    has_ap = ~np.isin(np.arange(24), [0, 5, 7, 23])
+    has_bs = ~np.isin(np.arange(24), [1, 6, 8])
+    write("ap.csv", slot=slots[has_ap], gain_ap=AP[has_ap])
+    write("bs.csv", slot=slots[has_bs], gain_bs=BS[has_bs])
+    trace = read("ap.csv", gain_bs="bs.csv", on_gap="no_signal", n_users=1)
+    np.testing.assert_allclose(trace.gain_ap[:, 0], 10 ** (AP / 10) * has_ap)
+    np.testing.assert_allclose(trace.gain_bs[:, 0], 10 ** (BS / 10) * has_bs)
+    assert trace.labels["slot"][:, 0].tolist() == list(map(str, slots))
