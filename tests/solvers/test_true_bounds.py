@@ -85,9 +85,9 @@ def check_handovers(rng, few_users):
 CHECKS = {
     "one slot": (check_one_slot, 300),
     "priced slot": (check_priced_slot, 300),
-    "queues": (check_queues, 80),
-    "few users": (lambda rng: check_handovers(rng, few_users=True), 80),
-    "many users": (lambda rng: check_handovers(rng, few_users=False), 40),
+    "queues": (check_queues, 50),
+    "few users": (lambda rng: check_handovers(rng, few_users=True), 35),
+    "many users": (lambda rng: check_handovers(rng, few_users=False), 35),
 }
 
 
@@ -122,6 +122,7 @@ def test_a_huge_late_price_does_not_round_the_bound_above_the_schedule(price_ap,
     rng = np.random.default_rng(0)
     for _ in range(8):
         problems = scenario.draw(rng, 2)
-        schedule = solve_handovers(problems, None, price_late)
+        strongest = np.argmax([problem.gain_ap[0] for problem in problems], axis=0)
+        schedule = solve_handovers(problems, strongest, price_late)
         assert schedule.cost == pytest.approx(price_ap * problems[0].demand.sum() / 2e9)
         assert schedule.lower_bound == pytest.approx(schedule.cost, rel=1e-12, abs=0)

@@ -20,6 +20,8 @@ LEADING_SHARE = 0.99
 LEADING_RATE = -math.log1p(-LEADING_SHARE)
 LARGEST_SHARE = 1 - 1e-15
 """No search tries a larger share, so that every rate is finite."""
+UNRESOLVED_SHARE = 1e-14
+"""A search may leave this much of the budget unused. The leader takes it, if its power allows."""
 _LAST_PLACE = 2.0**-53
 """The distance between neighbouring doubles from 0.5 to 1."""
 

@@ -8,7 +8,13 @@ A larger ρ0 lowers every AP power, so the sets only grow with it.
 
 import math
 
-from dualconn_solvers.exact.rounding import LARGEST_SHARE, find_leader, leader_rate, left_by_leader
+from dualconn_solvers.exact.rounding import (
+    LARGEST_SHARE,
+    UNRESOLVED_SHARE,
+    find_leader,
+    leader_rate,
+    left_by_leader,
+)
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.interrupts import tick
 from dualconn_solvers.support.jit import Floats, Record, Records, kernel, record, routine
@@ -257,8 +263,7 @@ def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
 @kernel
 def _noise_with_leader(users: Records, leader: int, others: float, noise: float) -> float:
     """Give the noise share that the shares leave, or a higher one if the power limits need it."""
-    # The leader also takes the sliver of the budget that a search cannot resolve.
-    share = users[leader].best + 1e-14
+    share = users[leader].best + UNRESOLVED_SHARE
     settled = left_by_leader(share, users[leader].rate_full) - others
     for user in users:
         if user.best > 0:

@@ -143,7 +143,8 @@ def settle_shares(work: Workspace, noise: float) -> float:
     if leader < 0:
         return max(noise, left_of(1.0, links.best))
     share = links[leader].best
-    settled = rounding.left_by_leader(share, users.wanted(work.tiers[leader, AP])) - others
+    wanted = users.wanted(work.tiers[leader, AP])
+    settled = rounding.left_by_leader(share + rounding.UNRESOLVED_SHARE, wanted) - others
     for link in links:
         link.trial = link.best
         if link.best > 0:
