@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from llvmlite.ir import IRBuilder, Value
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
+from numba.core.event import Event, Listener, register
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
@@ -58,6 +59,19 @@ def thread_pool(count: int) -> Iterator[ThreadPoolExecutor]:
     finally:
         block_ended.set()
         pool.shutdown(cancel_futures=True)
+
+
+class _CheckWhileCompiling(Listener):  # type: ignore[misc]
+    """Calls `check` before each pass of Numba's compiler, which can work for many seconds."""
+
+    def on_start(self, event: Event) -> None:
+        check()
+
+    def on_end(self, event: Event) -> None:
+        """Nothing is needed after a pass."""
+
+
+register("numba:run_pass", _CheckWhileCompiling())
 
 
 @intrinsic  # type: ignore[untyped-decorator]
