@@ -1,20 +1,17 @@
 """What the Gymnasium, vector, PettingZoo and Stable-Baselines3 forms have in common."""
 
-import inspect
 import os
-import warnings
-from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from dualconn_env.configuration.scenario_tables import portable
 from dualconn_env.configuration.settings import RENDER_MODES
-from dualconn_env.registry import make_core
+from dualconn_env.core.base import Core
+from dualconn_env.rendering.scene import Scene
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_env.scenarios.base import Scenario
 from dualconn_solvers.problem import NETWORK_FIELDS
@@ -45,10 +42,19 @@ class Adapter:
     _BATCHED: ClassVar[bool] = False
     """Whether what follows has a leading axis, with a row for each environment."""
 
-    def _open(self, n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs") -> None:
-        core = make_core(n_envs, given, count_name)
+    @classmethod
+    def around(cls, core: Core) -> Self:
+        """This form of a core that exists already, such as the view that a scored policy gets."""
+        adapter = cls.__new__(cls)
+        adapter._attach(core)
+        return adapter
+
+    def _attach(self, core: Core) -> None:
         self.render_mode = core.settings.render_mode
-        self._core, self._viewer = core, Viewer(core.scene, self.render_mode)
+        self._core, self._viewer = core, Viewer(self._scene, self.render_mode)
+
+    def _scene(self, env: int) -> Scene:
+        return self._core.scene(env)
 
     if not TYPE_CHECKING:  # or type checkers would accept any attribute
 
@@ -59,7 +65,7 @@ class Adapter:
 
         def __setattr__(self, name: str, value: Any) -> None:
             if (owner := self._owner(name)) and not np.array_equal(getattr(owner, name), value):
-                warnings.warn(f"Setting it changes nothing. {_FIXED.format(name)}", stacklevel=2)
+                raise AttributeError(_FIXED.format(name))
             super().__setattr__(name, value)
 
     @property
@@ -71,20 +77,6 @@ class Adapter:
         if spec is not None and isinstance(spec.kwargs.get("scenario"), Scenario | os.PathLike):
             spec = _PortableSpec(**{x.name: getattr(spec, x.name) for x in fields(spec) if x.init})
         self.__dict__["_spec"] = spec
-        self._warn_of_time_limit()
-
-    def _warn_of_time_limit(self) -> None:
-        """`gym.make` tells an environment nothing of its limit, so that is read from its frame."""
-        frame, horizon = inspect.currentframe(), self._core.settings.horizon
-        while frame and frame.f_code is not gymnasium.make.__code__:
-            frame = frame.f_back
-        limit = (frame and frame.f_locals.get("max_episode_steps")) or horizon
-        if limit > horizon or (0 < limit < horizon and self._core.settings.CARRIES_OVER):
-            warnings.warn(
-                f"max_episode_steps={limit} does not change the episode, which has {horizon} "
-                f"slots. Pass horizon={limit} in its place.",
-                stacklevel=5,
-            )
 
     @property
     def problem(self) -> Any:

@@ -11,8 +11,10 @@ from pettingzoo import ParallelEnv
 from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.core.actions import Action
-from dualconn_env.core.agents import observe_agents, spaces_of_agent
+from dualconn_env.core.base import Core
 from dualconn_env.core.observation import Observation
+from dualconn_env.core.outcome import of_user
+from dualconn_env.registry import make_core
 from dualconn_solvers.support import checks
 
 Infos = dict[str, dict[str, Any]]
@@ -27,11 +29,14 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
     """
 
     metadata = METADATA | {"name": "dualconn_v0", "is_parallelizable": True}
+    _reward = "team"
 
     def __init__(self, reward: str = "team", **settings: Any) -> None:
         self._reward = checks.choice("reward", reward, ("team", "own"))
-        self._open(1, settings)
-        core = self._core
+        self._attach(make_core(1, settings))
+
+    def _attach(self, core: Core) -> None:
+        super()._attach(core)
         name = re.sub(r"(?<=Conn)(?=[A-Z])|-", "_", core.settings.env).lower()
         self.metadata = self.metadata | {"name": name}
         self.possible_agents = [f"user_{i}" for i in range(core.settings.n_users)]
@@ -39,7 +44,7 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
         self.np_random = np.random.default_rng()
         """For wrappers such as SuperSuit's. It is not the episodes' own, so no slot changes."""
         self.state_space = core.observation_space
-        spaces = {agent: spaces_of_agent(core) for agent in self.possible_agents}
+        spaces = {agent: core.agent_spaces() for agent in self.possible_agents}
         self.observation_spaces = {agent: seen for agent, (seen, _) in spaces.items()}
         self.action_spaces = {agent: chosen for agent, (_, chosen) in spaces.items()}
 
@@ -51,37 +56,33 @@ class DualConnParallelEnv(Adapter, ParallelEnv):  # type: ignore[misc]
 
     def action_for(self, solution: Any) -> dict[str, Action]:
         """The agents' actions that realise a solution of `problem`."""
-        shape = self.action_spaces["user_0"].shape
+        shape = self.action_spaces["user_0"].shape or ()
         return self._each(super().action_for(solution).reshape(-1, *shape))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], Infos]:
-        # PettingZoo's contract is that unknown options are ignored.
-        known = {k: value for k, value in (options or {}).items() if k in self._core.options}
+        # PettingZoo's own checker passes an option that is called "options", and means nothing.
+        known = {key: value for key, value in (options or {}).items() if key != "options"}
         self._core.begin([0], [seed], known)
         if seed is not None:
             self.np_random = stream(Purpose.WRAPPERS, seed, 0)
         self.agents = self.possible_agents.copy()
         self._viewer.show()
-        return self._each(observe_agents(self._core)[0]), {agent: {} for agent in self.agents}
+        return self._each(self._core.observe_agents()[0]), {agent: {} for agent in self.agents}
 
     def step(
         self, actions: dict[str, Action]
     ) -> tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         core, agents = self._core, self.possible_agents
-        core.step(core.checked_actions(self._joint(actions), False), core.single.outcome)
+        _, reward, terminated, truncated, info = core.step_single(self._joint(actions))
         self._viewer.show()
         if core.finished[0]:
             self.agents = []
-        _, reward, terminated, truncated, info = core.single.results()
         team = [reward] * len(agents)
-        own_infos = [
-            {key: value[i].item() if np.ndim(value) else value for key, value in info.items()}
-            for i in range(len(agents))
-        ]
+        own_infos = [of_user(info, i, core.settings.numpy_info) for i in range(len(agents))]
         return (
-            self._each(observe_agents(core)[0]),
+            self._each(core.observe_agents()[0]),
             self._each(team if self._reward == "team" else core.own_rewards()[0].tolist()),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),

@@ -1,8 +1,6 @@
 """Every environment by its id, and the one place where arguments become settings."""
 
-import importlib
 import inspect
-import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
@@ -10,6 +8,10 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 from dualconn_env.configuration.declarations import Setting
 from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
 from dualconn_env.core.base import Core
+from dualconn_env.envs.multi_ap.core import MultiApCore
+from dualconn_env.envs.queue.core import QueueCore
+from dualconn_env.envs.slot.core import SlotCore
+from dualconn_env.envs.stale.core import StaleCore
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.support import checks
 
@@ -17,15 +19,12 @@ _Arguments = ParamSpec("_Arguments")
 _Made = TypeVar("_Made", covariant=True)
 
 
-def declared_in(package: str, name: str) -> dict[str, Any]:
-    """What each folder in a package's `envs` declares under this name, by the folder's `ENV`."""
-    parent = importlib.import_module(f"{package}.envs")
-    found = pkgutil.iter_modules(parent.__path__, f"{package}.envs.")
-    folders = [importlib.import_module(folder.name) for folder in found]
-    return {x.ENV: vars(x)[name] for x in sorted(folders, key=lambda x: x.ENV) if name in vars(x)}
-
-
-ENVIRONMENTS: dict[str, type[Core]] = declared_in("dualconn_env", "CORE")
+ENVIRONMENTS: dict[str, type[Core]] = {
+    "DualConn-v0": SlotCore,
+    "DualConnQueue-v0": QueueCore,
+    "DualConnStale-v0": StaleCore,
+    "DualConnMultiAP-v0": MultiApCore,
+}
 
 
 def declaration(env: object) -> type[Settings]:
@@ -78,7 +77,8 @@ def make_core(n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs
 def show_settings(function: Callable[..., Any], declared: Mapping[str, Setting]) -> None:
     """Make `help` and notebooks show each of a function's `**settings`."""
     signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
-    shown = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    packed = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    shown = [each for each in signature.parameters.values() if each.kind not in packed]
     for name, each in declared.items():
         kind = each.kind | None if each.default is None else each.annotation
         shown.append(inspect.Parameter(name, keyword, default=each.default, annotation=kind))

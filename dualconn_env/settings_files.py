@@ -7,7 +7,7 @@ from dualconn_env.configuration import scenario_tables as tables
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.registry import checked_settings, every_setting
-from dualconn_env.scenarios.named import ANY_SIZE, resolve_scenario
+from dualconn_env.scenarios.named import NAMED, is_resizable, resolve_scenario
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.documents import decode, parse_toml
 from dualconn_env.storage.outputs import PathLike
@@ -47,7 +47,8 @@ def settings_from(data: dict[str, Any], folder: Path) -> dict[str, Any]:
                 str(scenario.get("kind")), scenario_keys
             ):
                 raise ValueError(f"the key {key!r} belongs above [scenario].")
-        if "n_users" in data and scenario.get("kind", "walking") in ("walking", *ANY_SIZE):
+        kind = str(scenario.get("kind", "walking"))
+        if "n_users" in data and (kind == "walking" or is_resizable(NAMED.get(kind))):
             scenario = {"n_users": data["n_users"]} | scenario
         settings["scenario"] = tables.scenario_from(dict(scenario), folder)
     elif isinstance(scenario, str) and Path(scenario).suffix:

@@ -12,7 +12,7 @@ from dualconn_env.adapter import METADATA, Adapter
 from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.core.actions import Action
 from dualconn_env.core.observation import Observation
-from dualconn_env.registry import every_setting, show_settings
+from dualconn_env.registry import every_setting, make_core, show_settings
 from dualconn_solvers.support import checks
 
 
@@ -35,8 +35,8 @@ class DualConnVectorEnv(Adapter, VectorEnv[Observation, Action, Any]):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._open(num_envs, settings)
-        core = self._core
+        core = make_core(num_envs, settings)
+        self._attach(core)
         self.num_envs = core.n_envs
         self.single_observation_space = core.observation_space
         self.single_action_space = core.action_space

@@ -8,15 +8,18 @@ from typing import Any, ClassVar, Self
 
 from dualconn_env.configuration.declarations import BROUGHT, Role, Setting, checked, setting
 from dualconn_env.configuration.scenario_tables import scenario_from
-from dualconn_env.scenarios.base import Network, Recording, Scenario
+from dualconn_env.scenarios.base import Network, Scenario
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Records
 
 DEFAULT_ENV, DEFAULT_HORIZON = "DualConn-v0", 50
 RENDER_MODES = ["rgb_array", "human", "ansi"]
+Arguments = dict[str, Any]
+"""An environment's keyword arguments as a caller gave them. `Settings` checks them."""
 HINDSIGHT = "hindsight"
 """The reference of an environment that is scored against a bound on each whole episode."""
 
@@ -108,6 +111,15 @@ class Settings:
     def stale(self) -> bool:
         """Whether the agent's newest report can differ from the true channels."""
         return bool(self.csi_delay or self.csi_error_db)
+
+    @property
+    def lead_in(self) -> int:
+        """How many slots an evaluation draws before each episode, only to be its first reports.
+
+        Where actions carry over, an episode is scored whole, so even its first report must be
+        `csi_delay` slots old. Elsewhere the first slots are simply left out of the score.
+        """
+        return self.csi_delay if self.CARRIES_OVER else 0
 
     @property
     def scored_against(self) -> str:

@@ -4,6 +4,7 @@ The adapters decide only when episodes begin, and how results are laid out. What
 environments is in one subclass of `Core` for each. Its docstring becomes the environment's.
 """
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,17 +12,21 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box, MultiDiscrete
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.utils import seeding
+from numpy.typing import ArrayLike, NDArray
 
 from dualconn_env.configuration.random_streams import checked_seed
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.core.actions import Action, all_finite
-from dualconn_env.core.csi import Csi, measure
-from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.agents import BROADCAST, broadcast
+from dualconn_env.core.csi import Csi, add_errors
+from dualconn_env.core.episodes import Episodes, Options
 from dualconn_env.core.observation import FEATURES, LIMIT, Observation
-from dualconn_env.core.outcome import Keys, Outcome, SingleOutcome
+from dualconn_env.core.outcome import Info, Keys, Outcome, Results, SingleOutcome
 from dualconn_env.rendering.scene import Detail, Scene
+from dualconn_env.scenarios.footprints import footprint_of
+from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers import Problem
 from dualconn_solvers.problem import from_records
 from dualconn_solvers.support import checks
@@ -30,13 +35,22 @@ from dualconn_solvers.support.jit import Floats, Records, unchecked
 MAX_ENVS = 65_536
 Task: TypeAlias = "partial[Any]"
 """A solver with all of its arguments. It gives one episode's schedule in hindsight."""
+Tally: TypeAlias = dict[str, NDArray[Any]]
+
+
+def _digest(*parts: Records) -> int:
+    """A checksum in single precision, as the last bit of a gain can depend on the processor."""
+    return zlib.crc32(b"".join(part.view(np.float64).astype(np.float32).data for part in parts))
 
 
 class Core(ABC):
     SETTINGS: ClassVar[type[Settings]]
     KEYS: ClassVar[Keys]
     OWN_OPTIONS: ClassVar[tuple[str, ...]] = ()
-    """Of `reset`."""
+    """The keys that this environment adds to `reset`'s options."""
+    KNOWN: ClassVar[tuple[str, ...]] = ()
+    """The members that this environment adds to the view of a policy that is being scored. They
+    must reveal nothing that the agent may not know."""
     carried: tuple[Any, ...] = ()
     """The arrays in which actions leave something to later slots, with a row for each env."""
 
@@ -59,19 +73,25 @@ class Core(ABC):
         self._action_shapes = (self.action_space.shape, (self.n_envs, *self.action_space.shape))
         for space in (self.observation_space, self.action_space):
             # Stacked frames have the shape of more users, so a network cannot go by shapes alone.
-            # Other libraries' saved models keep their spaces, and so bring their settings too.
-            vars(space).update(layout=(users, self.features), needs=settings.needs)
+            vars(space).update(self._provenance(), layout=(users, self.features))
         self.generators: list[np.random.Generator | None] = [None] * self.n_envs
         self.started = False
         self.last: Outcome | None = None
-        measured = np.zeros_like(state.table) if settings.csi_error_db else state.table
-        known = np.zeros_like(state.slots)
-        self._csi = Csi(measured, known, settings.csi_delay, settings.history)
+        measured, known = self._episodes.measured, np.zeros_like(state.slots)
+        self._csi = Csi(measured, known, settings.csi_delay, settings.history, settings.stale)
         self._kernel: Callable[..., None] | None = None
         self._single: SingleOutcome | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_kernel": None, "_single": None}
+
+    def use_lead_in(self) -> None:
+        """Draw `settings.lead_in` slots before each episode, as an evaluation needs."""
+        settings = self.settings
+        drawn = settings.lead_in + settings.horizon
+        checks.size("(csi_delay + horizon) × n_users", drawn * settings.n_users)
+        self._episodes.lead_in = settings.lead_in
+        self._csi = self._csi._replace(delay=settings.csi_delay - settings.lead_in)
 
     def require_started(self) -> None:
         if not self.started:
@@ -90,16 +110,22 @@ class Core(ABC):
 
     @property
     def reported(self) -> Records:
-        """`slots` with the gains that the agent is told. A baseline may see no others."""
+        """The coming slots as the agent knows them: the newest CSI report, and the demands."""
+        self.require_started()
         if not self.settings.stale:
-            return self.slots
-        reported = self._report(np.arange(self.n_envs), self.played)
-        reported["demand"] = self.slots["demand"]
-        return reported
+            return self._state.slots
+        return self._report(np.arange(self.n_envs), self.played)
+
+    @property
+    def report_age(self) -> int:
+        """How many slots old the first environment's newest report is."""
+        return min(self.settings.csi_delay, self._episodes.lead_in + int(self.played[0]))
 
     def _report(self, envs: Any, slots: Any) -> Records:
         now = np.minimum(slots, self._state.lengths[envs] - 1)
-        return self._csi.measured[envs, np.maximum(now - self._csi.delay, 0)].copy()
+        reported = self._csi.measured[envs, np.maximum(now - self._csi.delay, 0)].copy()
+        reported["demand"] = self._state.table["demand"][envs, now]
+        return reported
 
     def episode_slots(self, *index: Any) -> Records:
         """A copy of the episodes' slots as they are played, indexed by environment and slot."""
@@ -131,7 +157,7 @@ class Core(ABC):
         problems = [from_records(slots.copy(), self.networks[env].copy()) for slots in each]
         return problems if self.settings.SEVERAL_APS else problems[0]
 
-    def check_options(self, options: dict[str, Any] | None) -> None:
+    def check_options(self, options: Options | None) -> None:
         if options:
             for name in options:
                 checks.choice("options key", name, self.options)
@@ -142,9 +168,13 @@ class Core(ABC):
         self,
         envs: Sequence[int],
         seeds: Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        options: Options | None = None,
+        stretches: Sequence[range] | None = None,
     ) -> None:
-        """Start new episodes in these environments. Bad arguments change nothing."""
+        """Start new episodes in these environments. Bad arguments change nothing.
+
+        `stretches` names each environment's slots of a recording, with any lead-in.
+        """
         self.check_options(options)
         chosen = [None if seed is None else checked_seed(seed) for seed in seeds or ()]
         generators = []
@@ -154,20 +184,49 @@ class Core(ABC):
                 generator = self.generators[env] = seeding.np_random(seed)[0]
             generators.append(generator)
         rows, error_db = np.asarray(envs, np.intp), self.settings.csi_error_db
-        self._episodes.begin(rows, generators, options or {})
+        self._episodes.begin(rows, generators, options or {}, stretches)
+        self.started = True
         if error_db or self.settings.CARRIES_OVER:
             # A child of the seed takes no numbers from its parent, so no channel changes.
             children = [rng.spawn(1)[0] for rng in generators]
             chances = np.array([rng.random(self.settings.n_users) for rng in children])
             for env, rng in zip(envs if error_db else (), children, strict=False):
-                self._csi.measured[env] = measure(self._state.table[env], error_db, rng)
+                add_errors(self._csi.measured[env], error_db, rng)
             self._start(rows, chances, options or {})
-        self.started = True
 
     def observe(self) -> Observation:
         out = np.empty((self.n_envs, self.settings.n_users * self.features), np.float32)
         self._observe(out)
         return out
+
+    def agent_spaces(self) -> tuple[Box, Box | Discrete[np.int64]]:
+        """The spaces of one user's observations and actions, where each user is an agent."""
+        seen = Box(-LIMIT, LIMIT, (self.features + len(BROADCAST),), np.float32)
+        vars(seen).update(self._provenance())
+        chosen = Discrete(self.choices) if self.choices else Box(-1, 1, (self.width,), np.float32)
+        return seen, chosen
+
+    def observe_agents(self) -> Observation:
+        """Each user's features and then its AP's broadcast, which is 0 in an episode's first slot.
+
+        The result is shaped `(envs, users, features + BROADCAST)`.
+        """
+        self.require_started()
+        out = np.zeros((*self.serving.shape, self.features + len(BROADCAST)), np.float32)
+        out[..., : self.features] = self.observe().reshape(*self.serving.shape, -1)
+        if self.last is not None:
+            heard = broadcast(self.last_slots(), self.networks, self.last.amounts, self.serving)
+            out[self.played > 0, :, self.features :] = heard[self.played > 0]
+        return out
+
+    def _provenance(self) -> dict[str, object]:
+        """Plain data for the spaces to carry, as other libraries' saved models keep their spaces.
+
+        So such a model brings its settings, and the footprint of any recording that it played.
+        """
+        scenario = self.settings.scenario
+        seen = footprint_of(scenario)._asdict() if isinstance(scenario, Recording) else None
+        return {"needs": self.settings.needs, "seen": seen}
 
     def checked_actions(self, action: Any, batched: bool) -> Floats:
         """A float64 copy with a row for each environment."""
@@ -206,12 +265,22 @@ class Core(ABC):
         self.last = outcome
         return outcome
 
-    @property
-    def single(self) -> SingleOutcome:
-        """What a batch of one steps into."""
-        self._single = self._single or SingleOutcome(
-            self.KEYS, self.settings.n_users, self.features
-        )
+    def step_single(self, action: ArrayLike) -> Results:
+        """Check and play one action in a batch of one, and give what Gymnasium's `step` does."""
+        single = self._single or self._new_single()
+        self.step(self.checked_actions(action, False), single.outcome)
+        results = single.results()
+        if self.settings.numpy_info:
+            results[4].update({key: np.asarray(x)[()] for key, x in results[4].items()})
+        return results
+
+    def first_info(self) -> Info:
+        """The `info` of a single environment's `reset`: empty, or zeros if `numpy_info` is set."""
+        info = (self._single or self._new_single()).results()[4] if self.settings.numpy_info else {}
+        return {key: np.zeros_like(value)[()] for key, value in info.items()}
+
+    def _new_single(self) -> SingleOutcome:
+        self._single = SingleOutcome(self.KEYS, self.settings.n_users, self.features)
         return self._single
 
     def try_actions(self, actions: Floats) -> Outcome:
@@ -225,12 +294,22 @@ class Core(ABC):
         self._play(rows, outcome, True)
         return outcome
 
-    def tally(self) -> dict[str, Any]:
-        """For a report on finished episodes: their totals and demand by slot, and their tasks."""
-        logs = np.moveaxis(self._state.log.copy(), 2, 0)
-        demand = self._state.table["demand"][..., : self.settings.n_users].sum(axis=2)
-        tasks = np.fromiter(map(self.task, range(self.n_envs)), object)
-        return dict(zip(self.KEYS.totals, logs, strict=True)) | {"demand": demand, "tasks": tasks}
+    def tally(self) -> Tally:
+        """What a report needs of the finished episodes, with a row for each environment.
+
+        It has each total and the demand by slot, which are 0 where a short episode has no slot.
+        `"played"` marks the other slots, and `"digest"` identifies them.
+        """
+        state = self._state
+        played = np.arange(self.settings.horizon) < state.lengths[:, None]
+        logs = np.moveaxis(state.log, 2, 0) * played
+        demand = state.table["demand"][..., : self.settings.n_users].sum(axis=2) * played
+        return dict(zip(self.KEYS.totals, logs, strict=True)) | {
+            "demand": demand,
+            "played": played,
+            "digest": np.array(list(map(_digest, state.table, state.networks))),
+            "tasks": np.fromiter(map(self.task, range(self.n_envs)), object),
+        }
 
     def scene(self, env: int) -> Scene:
         self.require_started()
@@ -278,10 +357,10 @@ class Core(ABC):
         """There is none where each slot has a reference of its own."""
         return None
 
-    def _check_own_options(self, options: dict[str, Any]) -> None:  # noqa: B027
+    def _check_own_options(self, options: Options) -> None:  # noqa: B027
         """Refuse bad values of OWN_OPTIONS."""
 
-    def _start(self, envs: Any, chances: Floats, options: dict[str, Any]) -> None:  # noqa: B027
+    def _start(self, envs: Any, chances: Floats, options: Options) -> None:  # noqa: B027
         """Set up what new episodes carry, from a uniform random number for each user."""
 
     @abstractmethod

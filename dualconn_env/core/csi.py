@@ -11,21 +11,24 @@ _FIRST_PAIR = len(FEATURES)
 
 
 class Csi(NamedTuple):
+    """What the kernels need in order to show a batch's CSI reports."""
+
     measured: Records
-    """Each slot's gains as they were measured, shaped `(envs, horizon, links)`."""
+    """The gains as they were measured, shaped `(envs, horizon, links)`."""
     known: Records
     """Workspace for the slots that observations are made from, shaped `(envs, links)`."""
     delay: int
+    """The newest report in slot t is `measured[:, t - delay]`. After a lead-in, this is 0."""
     history: int
+    outdated: bool
+    """Whether a report can differ from the true channels."""
 
 
-def measure(slots: Records, error_db: float, rng: np.random.Generator) -> Records:
-    """A copy of an episode's slots, with an error in each gain that is Gaussian in dB."""
-    measured = slots.copy()
+def add_errors(slots: Records, error_db: float, rng: np.random.Generator) -> None:
+    """Give each gain of an episode's slots an error that is Gaussian in dB."""
     errors = np.exp(rng.standard_normal((*slots.shape, 2)) * (error_db * np.log(10) / 10))
     for link, name in enumerate(("gain_ap", "gain_bs")):
-        measured[name] = np.minimum(slots[name] * errors[..., link], 1)
-    return measured
+        slots[name] = np.minimum(slots[name] * errors[..., link], 1)
 
 
 @kernel

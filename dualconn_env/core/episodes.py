@@ -4,56 +4,60 @@ An episode is drawn and admitted whole when it begins, so no action can change w
 """
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dualconn_env.configuration.settings import Settings
-from dualconn_env.core import links
-from dualconn_env.core.lookahead import Lookahead
+from dualconn_env.core.presolved import copy_episodes, presolved
 from dualconn_env.core.state import State
-from dualconn_env.scenarios.base import Layout, Recording
+from dualconn_env.scenarios.base import count_aps, draw_episode, require_one_ap
 from dualconn_env.scenarios.dataset import Dataset
-from dualconn_env.scenarios.walking import WalkingUsers
+from dualconn_env.scenarios.episode import Episode, Layout, each_ap
+from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Floats, Records, entry
+from dualconn_solvers.support.jit import Flags, Floats, Records
 from dualconn_solvers.support.threads import run_rows, thread_count
 
 Index = NDArray[np.intp]
+Options = dict[str, Any]
+"""The `options` of a `reset`, which hold whatever the caller gave until they are checked."""
 
 
 class Episodes:
     def __init__(self, settings: Settings, n_envs: int, totals: int) -> None:
         self._settings, self.scenario, self.horizon = settings, settings.scenario, settings.horizon
         self.solver, self.threads = settings.solver, thread_count(settings.threads)
-        self.aps = links.count_aps(settings)
+        if settings.SEVERAL_APS:
+            self.aps = count_aps(self.scenario, self.horizon)
+        else:
+            require_one_ap(settings.env, getattr(self.scenario, "n_aps", 1))
+            self.aps = 1
         checks.size("APs × slots × users", self.aps * n_envs * self.horizon * settings.n_users)
         self.state = State.empty(n_envs, self.horizon, settings.n_users, self.aps, totals)
+        apart = settings.csi_error_db or settings.lead_in
+        self.measured = np.zeros_like(self.state.table) if apart else self.state.table
+        """The slots whose gains the CSI reports give. A lead-in shifts them against the table."""
+        self.lead_in = 0
         self._given = "problems" if settings.SEVERAL_APS else "problem"
         self.options = (self._given, "episode")
-        self.layouts: dict[int, Layout] = {}
-        self._keep_layouts = settings.render_mode is not None
-        exact = self.solver is not None and self.solver.method == "exact"
-        self._presolved = exact and isinstance(self.scenario, Dataset)
-        self.solved_ahead = self._presolved or settings.solves_ahead
-        spare_core = n_envs == 1 and self.threads > 1 and not self._keep_layouts
+        self.layouts: dict[int, Layout | None] = {}
+        self._presolved = presolved(self.scenario, self.solver)
+        self.solved_ahead = self._presolved is not None or settings.solves_ahead
         self._solved = np.zeros(n_envs, int)
-        """Otherwise, the slots of each episode whose reference is known."""
-        self._ahead = None
-        if self.solver and exact and spare_core and self.solved_ahead:
-            self._ahead = Lookahead.of(self.scenario, self.horizon, self.solver)
+        """If episodes are not solved ahead: how many slots of each have their reference so far."""
 
-    def as_played(self, *index: Any) -> Records:
+    def as_played(self, *index: int | slice | Index | Flags) -> Records:
         """A copy of `table[index]`. Under admission control, blocked users are idle in it."""
         slots = self.state.table[index].copy()
         if self._settings.ADMITS:
             slots["demand"] *= self.state.admitted[index]
         return slots
 
-    def check(self, options: dict[str, Any]) -> None:
+    def check(self, options: Options) -> None:
         """Refuse bad reset options."""
         name, users = f"options[{self._given!r}]", self._settings.n_users
         if "episode" in options:
@@ -62,52 +66,57 @@ class Episodes:
             last = self.scenario.n_episodes(self.horizon) - 1
             checks.integer("options['episode']", options["episode"], 0, last)
         elif self._given in options:
-            slots, networks = links.joined(name, options[self._given], self.aps)
-            self._settings.check_networks(networks)
-            if (found := networks.shape[1]) != users:
+            episode = Episode.of(name, options[self._given])
+            episode.require_aps(name, self.aps)
+            self._settings.check_networks(episode.network)
+            if episode.n_users != users:
                 raise ValueError(
-                    f"{name} has {found} users, but this environment has {users}. "
-                    f"Make it with n_users={found}."
+                    f"{name} has {episode.n_users} users, but this environment has {users}. "
+                    f"Make it with n_users={episode.n_users}."
                 )
-            if slots.ndim > 1 and not self._settings.CARRIES_OVER:
+            if each_ap(options[self._given])[0].batched and not self._settings.CARRIES_OVER:
                 raise ValueError(f"{name} must be one slot; index the batch with p[i].")
-            if slots.ndim > 1 and len(slots) > self.horizon:
+            if episode.n_slots > self.horizon:
                 raise ValueError(
-                    f"{name} has {len(slots):,} slots, but horizon is {self.horizon:,}. "
-                    f"Make the environment with horizon={len(slots)}."
+                    f"{name} has {episode.n_slots:,} slots, but horizon is {self.horizon:,}. "
+                    f"Make the environment with horizon={episode.n_slots}."
                 )
 
     def begin(
-        self, envs: Index, generators: Sequence[np.random.Generator], options: dict[str, Any]
+        self,
+        envs: Index,
+        generators: Sequence[np.random.Generator],
+        options: Options,
+        stretches: Sequence[range] | None,
     ) -> None:
-        state = self.state
+        """`stretches` names each environment's slots of a recording, with any lead-in."""
+        state, drawn = self.state, self.lead_in + self.horizon
         state.finished[envs] = True  # and they stay so if the scenario fails
-        state.lengths[envs], self._solved[envs] = self.horizon, 0
+        self._solved[envs] = 0
+        recording = self.scenario if isinstance(self.scenario, Recording) else None
+        if recording and "episode" in options:
+            start = recording.start_of(options["episode"], drawn)
+            stretches = [range(start, start + drawn)] * len(envs)
         if self._given in options:
-            self._fill(envs, *links.joined(self._given, options[self._given], self.aps))
+            self._play_given(envs, options)
         elif self._presolved:
-            self._copy(envs, generators, options.get("episode"))
-        elif options or not (self._ahead and self._ahead.deliver(generators[0], state)):
+            self._copy_from_dataset(self._presolved, envs, generators, stretches)
+        else:
 
             def draw(start: int, stop: int) -> None:
-                for env, rng in zip(envs[start:stop].tolist(), generators[start:stop], strict=True):
-                    self._draw(env, rng, options.get("episode"))
+                for place in range(start, stop):
+                    if recording and stretches:
+                        episode = recording.slots(stretches[place].start, stretches[place].stop)
+                    else:
+                        episode = draw_episode(self.scenario, generators[place], drawn)
+                    episode.require_aps("scenario.draw(...)", self.aps)
+                    self._fill(int(envs[place]), episode)
 
             inner = self.threads if len(envs) == 1 else 1
             run_rows(self._admit_and_solve, (envs, inner, self.horizon), tuple, self.threads, draw)
         self._settings.check_networks(state.networks.take(envs, axis=0))
         state.slots[envs] = self.as_played(envs, 0)
         state.played[envs], state.finished[envs] = 0, False
-
-    def _fill(self, envs: Index, slots: Records, networks: Records) -> None:
-        """With one slot to repeat, or with an episode, whose last slot fills up the table."""
-        state, distinct = self.state, 1
-        if slots.ndim > 1:
-            state.lengths[envs], distinct = len(slots), self.horizon
-            slots = slots[np.minimum(np.arange(self.horizon), len(slots) - 1)]
-        state.table[envs], state.networks[envs] = slots, networks
-        self._admit_and_solve(envs, self.threads, distinct, 0, len(envs))
-        self.layouts = {env: at for env, at in self.layouts.items() if env not in envs}
 
     def solve_current(self) -> None:
         """The reference for the slots about to be played. Cen and Dis fall back to the optimum."""
@@ -126,19 +135,30 @@ class Episodes:
         state.references[envs, state.played[envs]] = results
         self._solved[envs] = state.played[envs] + 1
 
-    def _draw(self, env: int, rng: np.random.Generator, index: int | None) -> None:
-        scenario, state = self.scenario, self.state
-        if type(scenario) is WalkingUsers:
-            layout = scenario.draw_into(rng, state.table[env])
-            _floats(state.networks)[env] = _floats(scenario.network)
-            if self._keep_layouts:
-                self.layouts[env] = layout
-            return
-        if index is not None and isinstance(scenario, Recording):
-            drawn = links.joined("The episode", scenario.episode(index, self.horizon), self.aps)
-        else:
-            drawn = links.checked_draw(scenario, rng, self.horizon, self.aps)
-        state.table[env], state.networks[env] = drawn
+    def _play_given(self, envs: Index, options: Options) -> None:
+        """A batch is played as it is, and a single slot is repeated."""
+        given = options[self._given]
+        episode, batched = Episode.of(self._given, given), each_ap(given)[0].batched
+        if not batched:
+            episode = episode._replace(links=episode.links.repeat(self.horizon, axis=0))
+        for env in envs.tolist():
+            self._fill(env, episode)
+        self._admit_and_solve(envs, self.threads, self.horizon if batched else 1, 0, len(envs))
+
+    def _fill(self, env: int, episode: Episode) -> None:
+        """Store an episode that begins with its lead-in. A short one repeats its last slot."""
+        state, lead_in = self.state, self.lead_in
+        values = _floats(episode.links).reshape(episode.n_slots, -1)
+        state.lengths[env] = episode.n_slots - lead_in
+        if missing := lead_in + self.horizon - episode.n_slots:
+            values = np.pad(values, ((0, missing), (0, 0)), "edge")
+        _floats(state.table)[env] = values[lead_in:]
+        _floats(state.networks)[env] = _floats(episode.network)
+        if self.measured is not state.table:
+            _floats(self.measured)[env] = values[: self.horizon]
+        if self._settings.render_mode is not None:
+            layout = episode.layout
+            self.layouts[env] = layout and layout._replace(users=layout.users[lead_in:])
 
     def _admit_and_solve(
         self, all_envs: Index, threads: int, distinct: int, start: int, stop: int
@@ -158,29 +178,28 @@ class Episodes:
             admitted = admit_records(slots, networks, threads)
         state.admitted[envs] = admitted.reshape(len(envs), distinct, -1)
 
-    def _copy(self, envs: Index, generators: Sequence[Any], index: int | None) -> None:
-        data, state = self.scenario, self.state
-        assert isinstance(data, Dataset)
-        chosen = np.array([data.pick(rng) if index is None else index for rng in generators])
-        slots, results = (data.gain_ap, data.gain_bs, data.demand), (data.cost, data.lower_bound)
-        _copy_episodes((*slots, data.admitted), (*results, data.certified), chosen, envs, state)
+    def _copy_from_dataset(
+        self,
+        data: Dataset,
+        envs: Index,
+        generators: Sequence[np.random.Generator],
+        stretches: Sequence[range] | None,
+    ) -> None:
+        state, lead_in = self.state, self.lead_in
+        if stretches is None:
+            starts = np.array([data.random_start(rng, self.horizon) for rng in generators])
+            state.lengths[envs] = self.horizon
+        else:
+            starts = np.array([stretch.start for stretch in stretches])
+            state.lengths[envs] = [len(stretch) - lead_in for stretch in stretches]
+        if self.measured is not state.table:
+            copy_episodes(data, starts, envs, state)
+            self.measured[envs] = state.table[envs]
+        copy_episodes(data, starts + lead_in, envs, state)
         state.networks[envs] = data.network
 
 
 def _floats(records: Records) -> Floats:
-    """NumPy copies plain numbers much faster than records."""
-    return cast(Floats, records.view(np.float64))
-
-
-@entry
-def _copy_episodes(by_user: Any, by_slot: Any, chosen: Index, envs: Index, state: State) -> None:
-    (gain_ap, gain_bs, demand, admitted), (cost, lower_bound, certified) = by_user, by_slot
-    for place, env in enumerate(envs):
-        for slot in range(state.table.shape[1]):
-            result, at = state.references[env, slot], (chosen[place], slot)
-            result.cost, result.lower_bound = cost[at], lower_bound[at]
-            result.certified = certified[at]
-            for i in range(state.table.shape[2]):
-                user, of = state.table[env, slot, i], (chosen[place], slot, i)
-                user.gain_ap, user.gain_bs, user.demand = gain_ap[of], gain_bs[of], demand[of]
-                state.admitted[env, slot, i] = admitted[of]
+    """The same memory as plain numbers, which NumPy copies much faster than records."""
+    values: Floats = records.view(np.float64)
+    return values

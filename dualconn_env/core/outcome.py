@@ -1,5 +1,6 @@
 """What one step of a batch gives, and how that is laid out as `info`."""
 
+import copy
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from dualconn_solvers.support.jit import Flags, Floats
 REWARD = 0
 TERMINATED, TRUNCATED = 0, 1
 _copy = np.ndarray.copy
+Info = dict[str, Any]
+Results = tuple[Observation, float, bool, bool, Info]
+"""What Gymnasium's `step` returns."""
 
 
 class Keys(NamedTuple):
@@ -22,6 +26,8 @@ class Keys(NamedTuple):
     """They begin with ALLOCATION."""
     marks: tuple[str, ...]
     mark_type: type = bool
+    observed: tuple[str, ...] = ()
+    """The amounts and marks that the observation shows too, so that `info` reveals no more."""
 
 
 class Outcome(NamedTuple):
@@ -55,15 +61,16 @@ class Outcome(NamedTuple):
         """Two rows: terminated, and truncated."""
         return self.flags[: TRUNCATED + 1]
 
-    def infos(self, keys: Keys) -> list[dict[str, Any]]:
-        """A dict for each environment, with Python scalars."""
+    def infos(self, keys: Keys, in_numpy: bool) -> list[Info]:
+        """A dict for each environment, with scalars of Python or else of NumPy."""
         names, _ = _info_keys(keys)
-        columns = [*self.totals.tolist()[1:], *self.flags.tolist()[2:]]
+        scalars = (self.totals[1:], self.flags[2:])
+        columns = [row for part in scalars for row in (part if in_numpy else part.tolist())]
         columns += [self.amounts[:, row] for row in range(len(keys.amounts))]
         columns += [self.marks[:, row] for row in range(len(keys.marks))]
         return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=False)]
 
-    def vector_info(self, keys: Keys, mask: Flags) -> dict[str, Any]:
+    def vector_info(self, keys: Keys, mask: Flags) -> Info:
         """Gymnasium's dict of arrays, each with its `_key` mask. Zero outside `mask`."""
         if not mask.any():
             return {}
@@ -86,13 +93,22 @@ class SingleOutcome:
         self._seen, self._rows = outcome.observations[0], (*outcome.amounts[0], *outcome.marks[0])
         self._names = _info_keys(keys)[0]
 
-    def results(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def results(self) -> Results:
         """All of them are new."""
         reward, *totals = self._totals.tolist()
         terminated, truncated, *flags = self._flags.tolist()
         values = (*totals, *flags, *map(_copy, self._rows))
         info = dict(zip(self._names, values))  # noqa: B905 (any keyword slows `zip` down)
         return self._seen.copy(), reward, terminated, truncated, info
+
+
+def of_user(info: Info, user: int, in_numpy: bool) -> Info:
+    """A step's `info` for one agent. Of each value that is by user, it has only the agent's own."""
+    own = copy.copy(info)  # which keeps the kind of dict that a scored policy's wrappers get
+    for key, value in info.items():
+        if np.ndim(value):
+            own[key] = value[user] if in_numpy else value[user].item()
+    return own
 
 
 @cache

@@ -1,1 +1,1 @@
-"""A folder for each environment. Its `__init__` gives its id as `ENV`, and its core as `CORE`."""
+"""A folder for each environment. `registry.ENVIRONMENTS` lists them."""

@@ -44,7 +44,7 @@ def _map(axes: Any, scene: Scene) -> None:
         x, y = decibels(problem.gain_ap), decibels(problem.gain_bs)
         axes.set(title="Users, by gain", xlabel="to the AP (dB)", ylabel="to the BS (dB)")
     else:
-        places, aps = scene.layout.users[scene.slot], np.reshape(scene.layout.ap, (-1, 2))
+        places, aps = scene.layout.users[scene.slot], scene.layout.aps
         (x, y), everywhere = places.T, np.vstack([scene.layout.users.reshape(-1, 2), aps])
         parts = np.minimum(scene.allocation[:2] / np.maximum(problem.demand, 1), 1)
         links = zip(parts, (aps[scene.serving], 0 * places), (AP, BS), ("-", "--"), strict=True)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dualconn_env.scenarios.base import Layout
+from dualconn_env.scenarios.episode import Layout
 from dualconn_solvers import Problem
 from dualconn_solvers.support.jit import Flags, Floats
 

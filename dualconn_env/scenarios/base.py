@@ -1,21 +1,23 @@
 """What a scenario is, and what the built-in ones share."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from dualconn_env.scenarios.episode import Episode, Problems
 from dualconn_solvers import Problem
-from dualconn_solvers.problem import LIMIT_FIELDS, NETWORK_FIELDS, SLOT, from_records, to_records
+from dualconn_solvers.problem import LIMIT_FIELDS, NETWORK_FIELDS, to_records
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Floats, Records
+from dualconn_solvers.support.jit import Records
 
 MAX_APS = 64
-Episode: TypeAlias = Any
-"""A batch Problem. With several APs, a list with one for each, which differ only in `gain_ap`."""
+_MAX_WATTS = 10.0
+"""A handset sends at most about 1 W, so a limit above this was meant as dBm."""
 _DEFAULT = Problem([1.0], [1.0], 0.0)
-_MAX_AP, _MAX_BS, _MAX_TOTAL = (getattr(_DEFAULT, name).item() for name in LIMIT_FIELDS)
+_MAX_AP, _MAX_BS, DEFAULT_MAX_POWER = (getattr(_DEFAULT, name).item() for name in LIMIT_FIELDS)
 
 
 @runtime_checkable
@@ -25,85 +27,96 @@ class Scenario(Protocol):
     @property
     def n_users(self) -> int: ...
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
+    def draw(self, rng: np.random.Generator, slots: int) -> Problems:
         """One episode, as a Problem of shape `(slots, n_users)`, or a list with one for each AP.
 
-        Take all chance from `rng`.
+        Take all random numbers from `rng`, so that a seed repeats the episode.
         """
         ...
 
 
-@runtime_checkable
-class Recording(Scenario, Protocol):
-    """A scenario with a finite store of slots, which an evaluation plays once each."""
+class BuiltIn(ABC):
+    """One of dualconn's own scenarios. Its episodes need no checking and no conversion."""
 
-    @property
-    def max_horizon(self) -> int: ...
+    @abstractmethod
+    def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
+        """The episode that `draw` gives, in the form that the environments use."""
 
-    def n_episodes(self, slots: int) -> int: ...
+    def draw(self, rng: np.random.Generator, slots: int) -> Problem | list[Problem]:
+        """One episode, as a Problem of shape `(slots, n_users)`, or a list with one for each AP."""
+        return self.draw_episode(rng, slots).as_drawn()
 
-    def episode(self, index: int, slots: int) -> Episode: ...
+
+def draws_as_built_in(scenario: BuiltIn) -> bool:
+    """False for a user's subclass that has a `draw` of its own, which must then be called."""
+    return type(scenario).draw is BuiltIn.draw
 
 
-class Layout(NamedTuple):
-    """Positions in metres, for drawing. The BS is at the origin."""
+def draw_episode(scenario: Scenario, rng: np.random.Generator, slots: int) -> Episode:
+    """Draw from any scenario. This is the one place where a user's `draw` is called."""
+    if isinstance(scenario, BuiltIn) and draws_as_built_in(scenario):
+        return scenario.draw_episode(rng, slots)
+    episode = Episode.of("scenario.draw(...)", scenario.draw(rng, slots))
+    if (shape := (episode.n_slots, episode.n_users)) != (slots, scenario.n_users):
+        raise ValueError(
+            f"scenario.draw returned gains of shape {shape}; "
+            f"they must have shape (slots, n_users) = {(slots, scenario.n_users)}."
+        )
+    _require_watts(episode.network)
+    return episode
 
-    ap: Any
-    """`(x, y)`, or with several APs one such pair for each."""
-    users: Floats
-    """Shaped `(slots, users, 2)`."""
+
+def count_aps(scenario: Scenario, slots: int) -> int:
+    """The scenario's `n_aps`. One that has no such attribute is drawn once, to count them."""
+    stated = getattr(scenario, "n_aps", None)
+    return stated or draw_episode(scenario, np.random.default_rng(0), slots).n_aps
+
+
+def require_one_ap(needed_by: str, n_aps: int) -> None:
+    if n_aps > 1:
+        raise ValueError(
+            f"{needed_by} is for one AP, and the scenario has {n_aps} APs. Several APs play only "
+            "in DualConnMultiAP-v0, straight from their scenario."
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
     """The limits, bands and prices of a scenario: the same arguments as Problem's."""
 
-    max_power_ap: Any = _MAX_AP
-    max_power_bs: Any = _MAX_BS
-    max_power: Any = _MAX_TOTAL
+    max_power_ap: ArrayLike = _MAX_AP
+    max_power_bs: ArrayLike = _MAX_BS
+    max_power: ArrayLike = DEFAULT_MAX_POWER
     bandwidth_ap: float = _DEFAULT.bandwidth_ap
     bandwidth_bs: float = _DEFAULT.bandwidth_bs
     noise_density: float = _DEFAULT.noise_density
     price_ap: float = _DEFAULT.price_ap
     price_bs: float = _DEFAULT.price_bs
 
-    def _check(self, gain_ap: Any, gain_bs: Any, demand: Any) -> Problem:
-        """Validate the network with these slots, and remember it for `_problem`."""
+    def _check(self, gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) -> Problem:
+        """Check the network together with these slots, and keep its records for `network`."""
         settings = {name: getattr(self, name) for name in NETWORK_FIELDS}
         problem = Problem(gain_ap, gain_bs, demand, **settings)
         self.__dict__["_network"] = to_records(problem)[1][0]
+        _require_watts(self.network)
         return problem
 
     @property
     def network(self) -> Records:
+        """These settings as NETWORK records, shaped `(users,)`."""
         return self.__dict__["_network"]
 
-    def _problem(self, gain_ap: Any, gain_bs: Any, demand: Any, slots: int) -> Problem:
-        """An episode of values that are valid by construction."""
-        table = np.empty((slots, len(self.network)), SLOT)
-        table["gain_ap"], table["gain_bs"], table["demand"] = gain_ap, gain_bs, demand
-        return from_records(table, self.network)
+
+def _require_watts(network: Records) -> None:
+    for name in LIMIT_FIELDS:
+        if (limit := network[name].max()) > _MAX_WATTS:
+            raise ValueError(
+                f"{name} is {limit:g} W, and a user's limit may be at most {_MAX_WATTS:g} W. "
+                "Powers are in W, not dBm: pass 10**((dBm - 30) / 10), such as 0.2 for 23 dBm."
+            )
 
 
-def as_episode(tables: Sequence[Records], network: Records) -> Episode:
-    """From each AP's records."""
-    problems = [from_records(table, network) for table in tables]
-    return problems if len(problems) > 1 else problems[0]
-
-
-def each_ap(episode: Episode) -> list[Problem]:
-    return list(episode) if isinstance(episode, list | tuple) else [episode]
-
-
-def require_one_ap(user: str, n_aps: int) -> None:
-    if n_aps > 1:
-        raise ValueError(
-            f"{user} is for one AP, and the scenario has {n_aps} APs. Several APs play only in "
-            "DualConnMultiAP-v0, straight from their scenario."
-        )
-
-
-def checked_range(name: str, value: Any) -> tuple[float, float]:
+def checked_range(name: str, value: object) -> tuple[float, float]:
     """A number, or a (low, high) pair, as a pair."""
     ends = checks.amounts(name, value)
     if ends.shape not in ((), (2,)) or ends.flat[0] > ends.flat[-1]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.scenarios.base import MAX_APS, Episode, Network
+from dualconn_env.scenarios.base import DEFAULT_MAX_POWER, MAX_APS, BuiltIn, Network
+from dualconn_env.scenarios.episode import Episode
 from dualconn_env.scenarios.walking import Walk, WalkingUsers, draw_walk
-from dualconn_solvers import Problem
-from dualconn_solvers.problem import NETWORK, SLOT, from_records
+from dualconn_solvers.problem import NETWORK, SLOT
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Records
 
@@ -51,7 +51,7 @@ _NOISE = 2e-20
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BroadNetworks:
+class BroadNetworks(BuiltIn):
     """Walking users, with each episode's geometry, SNRs, bands, limits, prices and load drawn."""
 
     n_users: int = 8
@@ -59,7 +59,7 @@ class BroadNetworks:
     def __post_init__(self) -> None:
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+    def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         drawn = _drawn(rng, _RANGES)
         spread, rician, shadowing, idle, alike = rng.random(5).tolist()
         radius, wide, power = drawn["radius"], drawn["bandwidth_ap"], drawn["max_power"]
@@ -85,12 +85,12 @@ class BroadNetworks:
         _scale(table, network, *(drawn[x] for x in ("snr_ap", "snr_bs", "load", "most_load")))
         if alike < 0.15:  # all users have one demand, as in the paper
             table["demand"] = table["demand"][:, :1]
-        return from_records(table, network)
+        return Episode(table[:, None], network)
 
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BroadMultiAP:
+class BroadMultiAP(BuiltIn):
     """Walking users among several APs, with each episode's layout, channels and load drawn."""
 
     n_users: int = 8
@@ -100,7 +100,7 @@ class BroadMultiAP:
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
         checks.integer("n_aps", self.n_aps, 1, MAX_APS)
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
+    def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         drawn = _drawn(rng, _MULTI_AP_RANGES)
         ring, pace, snr, demand = (drawn.pop(x) for x in ("ring", "pace", "snr", "demand"))
         radius, exponent = drawn["radius"], drawn["path_loss_exponent"]
@@ -120,9 +120,9 @@ class BroadMultiAP:
             max_speed=min(pace * radius, 50),
             demand=(demand * (1 - spread), demand * (1 + spread)),
             shadowing_db=_sometimes(shadowing, 0.5, 10),
-            noise_density=Network.max_power / (radius**exponent * Network.bandwidth_ap * snr),
+            noise_density=DEFAULT_MAX_POWER / (radius**exponent * Network.bandwidth_ap * snr),
             **drawn,
-        ).draw(rng, slots)
+        ).draw_episode(rng, slots)
 
 
 def _drawn(rng: np.random.Generator, ranges: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """A scenario for training policies that must hold on channels and traffic of any kind."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dualconn_env.scenarios.base import Network
+from dualconn_env.scenarios.base import BuiltIn, Network
+from dualconn_env.scenarios.episode import Episode
 from dualconn_env.scenarios.walking import WalkingUsers
-from dualconn_solvers import Problem
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats
 
@@ -51,7 +51,7 @@ _STEP_DB = 5
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BroaderNetworks:
+class BroaderNetworks(BuiltIn):
     """The default scenario, with a random few or many of its properties changed in each episode."""
 
     n_users: int = 8
@@ -62,7 +62,7 @@ class BroaderNetworks:
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
         checks.number("max_load", self.max_load, _NETWORK["load"][1], 100)
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
+    def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         boldness = 2 * rng.random() ** 1.5
         network = _NETWORK | {"load": (*_NETWORK["load"][:2], self.max_load)}
         drawn, channels, traffic = (
@@ -70,17 +70,18 @@ class BroaderNetworks:
         )
         centre, spread = drawn.pop("bs_distance", 320), drawn.pop("spread", 0.6)
         mean = drawn.pop("load", 2) * drawn.get("bandwidth_ap", Network.bandwidth_ap) / self.n_users
-        problem: Problem = WalkingUsers(
+        episode = WalkingUsers(
             n_users=self.n_users,
             centre=(centre, 0),
             ap_position=(centre + drawn.pop("ap_distance", 30), 0),
             demand=(mean * (1 - spread), mean * (1 + spread)),
             **drawn,
-        ).draw(rng, slots)
-        levels = _as_logged(rng, 10 * np.log10(np.c_[problem.gain_ap, problem.gain_bs]), channels)
-        gain_ap, gain_bs = np.hsplit(np.minimum(10 ** (levels / 10), 1), 2)
-        demand = _in_bursts(rng, problem.demand, traffic)
-        return replace(problem, gain_ap=gain_ap, gain_bs=gain_bs, demand=demand)
+        ).draw_episode(rng, slots)
+        links = episode.links[:, 0]
+        levels = _as_logged(rng, 10 * np.log10(np.c_[links["gain_ap"], links["gain_bs"]]), channels)
+        links["gain_ap"], links["gain_bs"] = np.hsplit(np.minimum(10 ** (levels / 10), 1), 2)
+        links["demand"] = _in_bursts(rng, links["demand"], traffic)
+        return episode._replace(layout=None)  # the gains no longer follow from the positions
 
 
 def _changes(rng: np.random.Generator, ranges: dict[str, Any], boldness: float) -> dict[str, Any]:

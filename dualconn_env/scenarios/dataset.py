@@ -1,19 +1,22 @@
 """Presolved episodes, and the file that holds them."""
 
 import csv
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from dualconn_env.scenarios.base import require_one_ap
+from dualconn_env.scenarios.episode import Episode
+from dualconn_env.scenarios.recording import Recording
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike, atomic
 from dualconn_solvers import Problem
 from dualconn_solvers.exact.shares import ALLOCATION
-from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS, to_records
-from dualconn_solvers.support.jit import Flags, Floats, Records
+from dualconn_solvers.problem import NETWORK_FIELDS, SLOT, SLOT_FIELDS, to_records
+from dualconn_solvers.support.jit import Flags, Floats, Integers, Records
 
 FORMAT, VERSION = "dualconn dataset", 1
 PER_USER = (*SLOT_FIELDS, "admitted", *ALLOCATION)
@@ -23,7 +26,7 @@ _BLOCK_VALUES = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dataset:
+class Dataset(Recording):
     """Episodes with their optima. As a scenario, it needs no solving at run time.
 
     Arrays are shaped `(episodes, horizon, users)`, or `(episodes, horizon)` from `cost` on.
@@ -97,25 +100,46 @@ class Dataset:
     def max_horizon(self) -> int:
         return int(self.gain_ap.shape[1])
 
+    @cached_property
+    def bounds(self) -> Integers:
+        return np.arange(len(self.gain_ap) + 1) * self.max_horizon
+
     def n_episodes(self, slots: int = 1) -> int:
         return len(self.gain_ap)
+
+    def start_of(self, index: int, slots: int) -> int:
+        return index * self.max_horizon
+
+    def random_start(self, rng: np.random.Generator, slots: int) -> int:
+        return int(rng.random() * len(self.gain_ap)) * self.max_horizon
 
     def episode(self, index: int, slots: int | None = None) -> Problem:
         """An episode's first slots, with the demands as drawn."""
         values = (getattr(self, name)[index, :slots] for name in SLOT_FIELDS)
         return Problem(*values, **self.header["network"])
 
-    def pick(self, rng: np.random.Generator) -> int:
-        return int(rng.random() * len(self.gain_ap))
+    def slots(self, start: int, stop: int) -> Episode:
+        links = np.empty((stop - start, 1, self.n_users), SLOT)
+        for name in SLOT_FIELDS:
+            links[name][:, 0] = self._by_slot(name)[start:stop]
+        return Episode(links, self.network)
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        return self.episode(self.pick(rng), slots)
+    def first_slots(self, count: int) -> Self:
+        """All episodes are equally long, so a last one that is cut short is left out."""
+        episodes = max(count // self.max_horizon, 1)
+        return replace(self, **{name: x[:episodes, :count] for name, x in self._arrays().items()})
+
+    def series(self) -> list[Floats]:
+        """A fixed network's gains never change, so its datasets are known by their demands."""
+        fixed = (self.gain_ap == self.gain_ap[0, 0]).all()
+        return [self._by_slot(name) for name in (("demand",) if fixed else ("gain_ap", "gain_bs"))]
 
     def __repr__(self) -> str:
         return "Dataset({} episodes, {} slots each, {} users)".format(*self.gain_ap.shape)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self  # it is immutable and large, and Gymnasium copies an environment's arguments
+    def _by_slot(self, name: str) -> Floats:
+        """An array as `(slots, users)`, with the slots of all the episodes in turn."""
+        return np.reshape(getattr(self, name), (-1, self.n_users))
 
     def _arrays(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in PER_USER + PER_SLOT}

@@ -4,15 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dualconn_env.scenarios.base import Network, checked_range
+from dualconn_env.scenarios.base import BuiltIn, Network, checked_range
+from dualconn_env.scenarios.episode import Episode
 from dualconn_solvers import Problem
+from dualconn_solvers.problem import SLOT, from_records
 from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Records
 
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class FixedNetwork(Network):
+class FixedNetwork(Network, BuiltIn):
     """Fixed gains. In each slot all users have one demand, as in the paper's tables.
 
     The arguments of Problem from `max_power_ap` on are accepted too.
@@ -35,13 +39,19 @@ class FixedNetwork(Network):
     def n_users(self) -> int:
         return len(self.gain_ap)
 
-    def problem(self, demand: Any) -> Problem:
-        """The slot in which users have this demand."""
-        return replace(self._problem(self.gain_ap, self.gain_bs, 0.0, 1)[0], demand=demand)
+    def problem(self, demand: ArrayLike) -> Problem:
+        """The slot in which users have this demand, in bit/s."""
+        idle = from_records(self._links(1, 0.0)[0, 0], self.network)
+        return replace(idle, demand=np.asarray(demand))
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Problem:
-        demand = rng.uniform(self.demand[0], self.demand[1], (slots, 1))
-        return self._problem(self.gain_ap, self.gain_bs, demand, slots)
+    def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
+        demand = rng.uniform(self.demand[0], self.demand[1], (slots, 1, 1))
+        return Episode(self._links(slots, demand), self.network)
+
+    def _links(self, slots: int, demand: ArrayLike) -> Records:
+        links = np.empty((slots, 1, self.n_users), SLOT)
+        links["gain_ap"], links["gain_bs"], links["demand"] = self.gain_ap, self.gain_bs, demand
+        return links
 
 
 # The gains printed in section VII, with the ranges of demand that its tables and figures cover.

@@ -1,27 +1,37 @@
-"""Scenarios by name or by path."""
+"""The list of the scenarios that are generated, and how a name or a path becomes a scenario."""
 
 import math
 import os
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.dataset import Dataset
-from dualconn_env.scenarios.fixed import PAPER_NETWORKS
+from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.storage.kinds import is_trace
 from dualconn_solvers.support import checks
 
-ANY_SIZE: dict[str, Callable[..., Scenario]] = {
-    "default": WalkingUsers,
+Resizable: TypeAlias = WalkingUsers | BroadNetworks | BroaderNetworks | BroadMultiAP
+"""The scenarios that can have any number of users."""
+
+KINDS: dict[str, type[Resizable | FixedNetwork]] = {
+    "walking": WalkingUsers,
     "broad": BroadNetworks,
     "broader": BroaderNetworks,
-    "multi-ap": partial(
-        WalkingUsers,
+    "multi-ap-broad": BroadMultiAP,
+    "fixed": FixedNetwork,
+}
+"""Each class by the `kind` that a scenario file or a run's record gives it."""
+
+NAMED: dict[str, Resizable | FixedNetwork] = {
+    "default": WalkingUsers(),
+    "broad": BroadNetworks(),
+    "broader": BroaderNetworks(),
+    "multi-ap": WalkingUsers(
         ap_position=[(200, 0), (-100, 100 * math.sqrt(3)), (-100, -100 * math.sqrt(3))],
         centre=(0, 0),
         radius=300.0,
@@ -32,20 +42,25 @@ ANY_SIZE: dict[str, Callable[..., Scenario]] = {
         idle_probability=0.05,
         return_probability=0.1,
     ),
-    "multi-ap-broad": BroadMultiAP,
+    "multi-ap-broad": BroadMultiAP(),
+    **PAPER_NETWORKS,
 }
-"""The scenarios that can have any number of users."""
+"""The scenarios that have a name. As a `kind`, a name gives the defaults of a file's table."""
 
 
-def resolve_scenario(scenario: Any, n_users: int | None = None) -> Scenario:
+def is_resizable(scenario: object) -> TypeGuard[Resizable]:
+    """Whether `dataclasses.replace` can change its `n_users`, which a subclass may not allow."""
+    return isinstance(scenario, Resizable) and type(scenario) in KINDS.values()
+
+
+def resolve_scenario(scenario: object, n_users: int | None = None) -> Scenario:
     """A scenario from an object, a name or the path of a dataset."""
     if n_users is not None:
         checks.integer("n_users", n_users, 1, checks.MAX_USERS)
-    if scenario is None or (isinstance(scenario, str) and scenario in ANY_SIZE):
-        kind = ANY_SIZE[scenario or "default"]
-        return kind() if n_users is None else kind(n_users=n_users)
-    if isinstance(scenario, str | os.PathLike):
-        scenario = _named(os.fspath(scenario))
+    if isinstance(scenario, str | os.PathLike | None):
+        scenario = _named("default" if scenario is None else os.fspath(scenario))
+        if n_users is not None and is_resizable(scenario):
+            return replace(scenario, n_users=n_users)
     if isinstance(scenario, type) or not isinstance(scenario, Scenario):
         raise TypeError(
             "scenario must be a name, a dataset's path, or an object with n_users and "
@@ -61,8 +76,8 @@ def resolve_scenario(scenario: Any, n_users: int | None = None) -> Scenario:
 
 def _named(name: str) -> Scenario:
     suffix = Path(name).suffix.lower()
-    if name in PAPER_NETWORKS or not (suffix or Path(name).is_file()):
-        return PAPER_NETWORKS[checks.choice("scenario", name, (*ANY_SIZE, *PAPER_NETWORKS))]
+    if name in NAMED or not (suffix or Path(name).is_file()):
+        return NAMED[checks.choice("scenario", name, NAMED)]
     if suffix == ".toml":
         raise ValueError(f"{name} holds settings: pass **dualconn_env.load_settings({name!r}).")
     if is_trace(Path(name)):

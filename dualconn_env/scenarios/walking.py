@@ -1,21 +1,14 @@
 """The default scenario: users who walk in a disc, under correlated fading."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_env.scenarios.base import (
-    MAX_APS,
-    Episode,
-    Layout,
-    Network,
-    as_episode,
-    checked_range,
-    default_demand,
-)
+from dualconn_env.scenarios.base import MAX_APS, BuiltIn, Network, checked_range, default_demand
+from dualconn_env.scenarios.episode import Episode, Layout
 from dualconn_solvers.problem import SLOT
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel
@@ -27,7 +20,7 @@ _POSITIVE = ("path_loss_exponent", "carrier_frequency", "slot_duration", "shadow
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class WalkingUsers(Network):
+class WalkingUsers(Network, BuiltIn):
     """Users start uniformly in a disc and walk straight, turning back at its edge.
 
     A link's gain is its fading power over `distance ** path_loss_exponent`, with distances under
@@ -70,7 +63,7 @@ class WalkingUsers(Network):
         places = checks.array("ap_position", self.ap_position)
         aps = tuple(_point("ap_position", place) for place in np.atleast_2d(places))
         checks.integer("The number of APs in ap_position", len(aps), 1, MAX_APS)
-        self.__dict__.update(_aps=aps, ap_position=aps if len(aps) > 1 else aps[0])
+        self.__dict__.update(_aps=np.array(aps), ap_position=aps if len(aps) > 1 else aps[0])
         object.__setattr__(self, "centre", _point("centre", self.centre))
         if self.demand is not None:
             object.__setattr__(self, "demand", checked_range("demand", self.demand))
@@ -83,23 +76,14 @@ class WalkingUsers(Network):
     def n_aps(self) -> int:
         return len(self.__dict__["_aps"])
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
-        tables = np.empty((self.n_aps, slots, self.n_users), SLOT)
-        draw_walk(self.__dict__["_walk"], rng, tables, self.__dict__["_aps"][1:])
-        return as_episode(list(tables), self.network)
-
-    def draw_into(self, rng: np.random.Generator, table: Records) -> Layout:
-        """Draw an episode into records shaped `(slots, aps × users)`, and say where all were."""
-        walk, others = self.__dict__["_walk"], self.__dict__["_aps"][1:]
-        if not others:
-            return Layout(self.ap_position, draw_walk(walk, rng, table[None]))
-        tables = np.empty((self.n_aps, len(table), self.n_users), SLOT)
-        positions = draw_walk(walk, rng, tables, others)
-        table[:] = np.hstack(list(tables))
-        return Layout(self.ap_position, positions)
+    def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
+        aps = self.__dict__["_aps"]
+        tables = np.empty((len(aps), slots, self.n_users), SLOT)
+        positions = draw_walk(self.__dict__["_walk"], rng, tables, aps[1:])
+        return Episode(tables.swapaxes(0, 1), self.network, Layout(aps, positions))
 
 
-def _point(name: str, value: Any) -> tuple[float, float]:
+def _point(name: str, value: object) -> tuple[float, float]:
     if (point := checks.array(name, value)).shape != (2,) or not np.isfinite(point).all():
         raise ValueError(
             f"{name} needs two finite numbers (x, y), in metres, not {point.tolist()}."
@@ -129,7 +113,7 @@ class Walk(NamedTuple):
 
 
 def draw_walk(
-    walk: Walk, rng: np.random.Generator, tables: Records, other_aps: Sequence[Any] = ()
+    walk: Walk, rng: np.random.Generator, tables: Records, other_aps: Iterable[Floats] = ()
 ) -> Floats:
     """Fill records shaped `(aps, slots, users)`, and return the users' positions."""
     from scipy.special import j0
@@ -154,7 +138,7 @@ def draw_walk(
         chances = walk.idle_probability, walk.return_probability
         _silence(values[0, :, :, 2], rng.random((slots, n)), *chances)
     for ap, (x, y) in enumerate(other_aps, 1):  # the same walk, under fading of its own
-        draw_links(walk._replace(ap_x=x, ap_y=y), values[ap])
+        draw_links(walk._replace(ap_x=float(x), ap_y=float(y)), values[ap])
         values[ap, :, :, 1:] = values[0, :, :, 1:]  # there is one BS link, and one demand
     return positions
 

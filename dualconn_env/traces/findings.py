@@ -57,7 +57,7 @@ def admission_findings(problem: Problem, admitted: Flags) -> Iterator[str]:
     blocked = problem.demand[~admitted].sum() / (problem.demand.sum() or 1)
     yield f"Admission blocks {blocked:.1%} of the demand."
     if blocked > _MUCH_BLOCKED:
-        yield "Scores cover only the rest: check the unit, noise_density and the demand."
+        yield "Check the unit, noise_density and the demand."
     for rule, score in _simple_scores(problem, admitted).items():
         if score >= _NEAR_OPTIMUM:
             yield (

@@ -1,38 +1,49 @@
 """A scenario that replays measured channels and traffic."""
 
-import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from dualconn_env.scenarios.base import (
     MAX_APS,
-    Episode,
     Network,
-    as_episode,
     checked_range,
     default_demand,
     require_one_ap,
 )
+from dualconn_env.scenarios.episode import Episode
+from dualconn_env.scenarios.footprints import footprint_of
+from dualconn_env.scenarios.recording import Recording
 from dualconn_env.traces.findings import admission_findings, coverage, link_findings
-from dualconn_env.traces.overlap import share_values
 from dualconn_solvers import Problem, admit
-from dualconn_solvers.problem import SLOT_FIELDS, to_records
+from dualconn_solvers.problem import SLOT_FIELDS
 from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Floats, Integers
+
+Labels = dict[str, NDArray[Any]]
+"""The file's names for slots, users and episodes, as arrays that broadcast to `(slots, users)`."""
 
 
 class Origin(NamedTuple):
     """Where a trace's slots stand in their file."""
 
     shape: tuple[int, ...]
-    labels: dict[str, Any]
-    cells: dict[str, Any]
-    """Under a fingerprint of each measured link, where each value stands among that link's."""
+    labels: Labels
+    cells: dict[str, Integers]
+    """For each measured column of the file, under a fingerprint of its values: the position in
+    that column of each slot and user, or -1 for none."""
+
+    def first_slots(self, count: int) -> "Origin":
+        """The origin of the trace's first `count` slots."""
+        labels = {name: values[:count] for name, values in self.labels.items()}
+        cells = {column: places[:count] for column, places in self.cells.items()}
+        return Origin((count, *self.shape[1:]), labels, cells)
 
 
-def episode_bounds(labels: dict[str, Any], slots: int) -> Any:
+def episode_bounds(labels: Labels, slots: int) -> Integers:
     """The first slot of each recorded episode, and then the number of slots."""
     if (episodes := labels.get("episode")) is None:
         return np.array([0, slots])
@@ -42,7 +53,7 @@ def episode_bounds(labels: dict[str, Any], slots: int) -> Any:
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Trace(Network):
+class Trace(Network, Recording):
     """Recorded slots. An episode is a run of consecutive ones from a random start.
 
     If the file has an `episode` column, no run passes from one of its episodes into the next.
@@ -56,7 +67,7 @@ class Trace(Network):
     `(slots, users, aps)`, and is 0 where an AP is out of range."""
     demand: Any = None
     """bit/s, as for Problem."""
-    demand_range: Any = None
+    demand_range: ArrayLike | None = None
     """Without `demand`, one is drawn for each user and slot, once, uniformly from this range of
     bit/s. By default it is 16/n to 64/n Mbit/s."""
     demand_seed: int = 0
@@ -87,7 +98,8 @@ class Trace(Network):
             raise ValueError("demand_range is for a trace without demand; give only one of them.")
         by_ap = np.moveaxis(np.atleast_3d(gains), 2, 0)
         problem, *others = (self._check(gain, self.gain_bs, demand) for gain in by_ap)
-        self.__dict__.update(_all=(problem, *others), notes=notes, demand_range=None)
+        whole = Episode.of("gain_ap", [problem, *others])
+        self.__dict__.update(_whole=whole, notes=notes, demand_range=None)
         self.__dict__.update({name: getattr(problem, name) for name in SLOT_FIELDS})
         if others:
             self.__dict__["gain_ap"] = gains.copy()
@@ -107,18 +119,18 @@ class Trace(Network):
     @property
     def problems(self) -> list[Problem]:
         """Every slot, as one batch for each AP."""
-        return list(self.__dict__["_all"])
+        return self.slots(0, self.n_slots).problems()
 
     @property
     def n_aps(self) -> int:
-        return len(self.problems)
+        return self.slots(0, 1).n_aps
 
     @property
     def n_users(self) -> int:
-        return self.problems[0].n_users
+        return len(self.network)
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> Labels:
         """What joins results to the file: arrays that broadcast to `(slots, users)`.
 
         `"slot"` is the file's label as text, or else the row's number from 0 before gaps were
@@ -128,35 +140,28 @@ class Trace(Network):
         return dict(self.__dict__["_origin"].labels)
 
     @cached_property
-    def _bounds(self) -> Any:
-        """The first slot of each of the file's episodes, and then the number of slots."""
+    def bounds(self) -> Integers:
         return episode_bounds(self.labels, len(self.gain_ap))
 
-    @property
-    def max_horizon(self) -> int:
-        return int(np.diff(self._bounds).max())
+    def slots(self, start: int, stop: int) -> Episode:
+        return Episode(self.__dict__["_whole"].links[start:stop], self.network)
 
-    def n_episodes(self, slots: int) -> int:
-        return int((np.diff(self._bounds) // slots).sum())
+    def first_slots(self, count: int) -> Self:
+        values = {name: getattr(self, name)[:count] for name in SLOT_FIELDS}
+        return replace(self, **values, _origin=self.__dict__["_origin"].first_slots(count))
 
-    def episode(self, index: int, slots: int) -> Episode:
-        return self._window(np.diff(self._bounds) // slots, index, slots, slots)
+    def series(self) -> list[Floats]:
+        """Demands that were drawn are the same in unrelated traces, so gains come first."""
+        gains = [*np.moveaxis(np.atleast_3d(self.gain_ap), 2, 0), self.gain_bs]
+        return [gain for gain in gains if (gain != gain[0]).any()] or [self.demand]
 
-    def draw(self, rng: np.random.Generator, slots: int) -> Episode:
-        starts = np.maximum(np.diff(self._bounds) - slots + 1, 0)
-        return self._window(starts, int(rng.integers(starts.sum())), 1, slots)
+    def positions(self) -> dict[str, Integers]:
+        return dict(self.__dict__["_origin"].cells)
 
     def overlaps(self, other: "Trace") -> bool:
         """Whether the two share measurements, however they were cut or the file was named."""
-        ours, theirs = (trace.__dict__["_origin"].cells for trace in (self, other))
-        if links := ours.keys() & theirs.keys():  # they were cut from the same measurements
-            return any(np.isin(ours[k][ours[k] >= 0], theirs[k]).any() for k in links)
-        heard = ([p for p in x.problems if p.gain_ap.any()] or x.problems for x in (self, other))
-        return any(share_values(*pair) for pair in itertools.product(*heard))
-
-    def needing_admission(self) -> int:
-        """How many slots are infeasible until some users are blocked."""
-        return int((~admit(self.problem)).any(axis=1).sum())
+        pairs = ((self, other), (other, self))
+        return any(footprint_of(one).marks(another).any() for one, another in pairs)
 
     def report(self, admission: bool = True) -> str:
         """What was read and done, each link's SNR, and whether the slots make a telling test.
@@ -178,25 +183,12 @@ class Trace(Network):
         read = f"{self.read or slots:,} slots read, {self.dropped:,} dropped for gaps"
         counts = [f"{read}, {kept}; {self.n_users} users."]
         if "episode" in self.labels:
-            lengths = np.diff(self._bounds)
+            lengths = np.diff(self.bounds)
             uneven = lengths.min() < lengths.max()
             span = f"{lengths.min():,} to " * int(uneven) + f"{lengths.max():,}"
             counts.append(f"They form {len(lengths):,} episodes of {span} slots.")
-            if uneven:
-                counts.append("An episode that is shorter than the horizon is never played.")
         return " ".join((*counts, *self.notes, *results))
 
     def __repr__(self) -> str:
         aps = f", {self.n_aps} APs" * (self.n_aps > 1)
         return f"Trace({len(self.gain_ap)} slots, {self.n_users} users{aps})"
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self  # it is immutable and large, and Gymnasium copies an environment's arguments
-
-    def _window(self, counts: Any, index: int, stride: int, slots: int) -> Episode:
-        """One of all the windows, of which the file's episodes have these counts."""
-        ends = np.cumsum(counts)
-        episode = np.searchsorted(ends, index, side="right")
-        start = self._bounds[episode] + (index - ends[episode] + counts[episode]) * stride
-        tables = [to_records(problem)[0][start : start + slots] for problem in self.problems]
-        return as_episode(tables, self.network)

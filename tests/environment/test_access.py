@@ -91,19 +91,14 @@ def test_a_specs_json_makes_the_same_environment(name):
 def test_setting_an_attribute_is_never_silently_nothing(name, value):
     env, envs = gym.make("DualConn-v0"), gym.make_vec("DualConn-v0", 2, "sync")
     setattr(env.unwrapped, name, getattr(env.unwrapped, name))
-    with pytest.warns(UserWarning, match=f"{name}' is fixed.*Make a new one"):
+    with pytest.raises(AttributeError, match=f"{name}' is fixed.*Make a new one"):
         setattr(env.unwrapped, name, value)
     if name != "render_mode":  # which Gymnasium's wrappers refuse by themselves
-        with pytest.warns(UserWarning, match=f"{name}' is fixed"):
+        with pytest.raises(AttributeError, match=f"{name}' is fixed"):
             envs.set_attr(name, value)
     assert not hasattr(env.unwrapped, "env") and not hasattr(env.unwrapped, "deadlines")
 
 
 def test_a_time_limit_does_not_pass_for_the_horizon():
-    for name, limit in (("DualConn-v0", 200), (QUEUE, 20)):
-        with pytest.warns(UserWarning, match=f"Pass horizon={limit}"):
-            gym.make(name, max_episode_steps=limit)
-        gym.make(name, max_episode_steps=limit, horizon=limit)
-    gym.make("DualConn-v0", max_episode_steps=20)
     with pytest.raises(TypeError, match="Pass horizon"):
         gym.make_vec(QUEUE, 2, max_episode_steps=20)

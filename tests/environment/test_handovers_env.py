@@ -7,8 +7,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dualconn_baselines import MULTI_AP_SUITES, evaluate, summarise
+from dualconn_baselines import MULTI_AP_SUITES, Wrapped, evaluate, summarise
 from dualconn_baselines.scoring.evaluation import play
+from dualconn_baselines.scoring.held_out import Selection
+from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_env import Trace, WalkingUsers, parallel_env
 from dualconn_solvers import Problem
 from plain import DATA, assert_physical
@@ -178,11 +180,15 @@ def test_only_hindsight_sees_later_slots(name, delay):
         demand = problems[0].demand * np.where(np.arange(14) < 8, 1, 1.5 + factor / 2)[:, None]
         trace = Trace(gain_ap=gains, gain_bs=problems[0].gain_bs, demand=demand)
         settings = {"env": ENV, "scenario": trace, "csi_delay": delay}
-        play(name, 1, 0, "test", settings, lambda core, *_: actions.append(core.serving.copy()))
+        settings, first = (
+            settings_for(Wrapped(name), settings),
+            Selection(1, 0, "test", "test", [range(14)]),
+        )
+        play(Wrapped(name), first, settings, lambda core, _: actions.append(core.serving.copy()))
         return actions
 
     one, other = named(1), named(-1)
-    assert np.array_equal(one[:8], other[:8]) == (name != "hindsight")
+    assert np.array_equal(one[: 8 - delay], other[: 8 - delay]) == (name != "hindsight")
     assert not np.array_equal(one, other)
 
 

@@ -4,14 +4,15 @@ import json
 import shlex
 
 import pytest
+import typer
 
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env.registry import ENVIRONMENTS, declaration
-from dualconn_train.policies.loading import NAMES, load_policy, shipped_for
-from dualconn_train.recipes import RECIPES
+from dualconn_train.cli import build
+from dualconn_train.loading import NAMES, load_policy, shipped_for
+from dualconn_train.registry import RECIPES
 from kit.test_labels import TINY
 from kit.toy import CORES, every_mode
-from release import record
 
 SMALL = ("--n-users", 2, "--horizon", 3)
 
@@ -35,9 +36,11 @@ def test_a_policy_is_trained_resumed_scored_and_shown(cli, tmp_path, env, action
 def test_every_baseline_plays(cli, env, action):
     words = ("--env", env, "--action", action, *SMALL, "--episodes", 1, "--json")
     for name in BENCHMARKS[env].baselines:
+        if action not in BENCHMARKS[env].modes.get(name, [action]):
+            assert f"cannot play action={action!r}" in cli("evaluate", name, *words, code=1).err
+            continue
         row = json.loads(cli("evaluate", name, *words).out)
-        assert 0 <= row["score"] <= 1 + 1e-6
-        assert row["action"] == BENCHMARKS[env].modes.get(name, action)
+        assert 0 <= row["score"] <= 1 + 1e-6 and row["action"] == action
 
 
 @pytest.mark.parametrize("env", CORES)
@@ -93,4 +96,7 @@ def test_every_recipe_trains(cli, env, action, algorithm, network):
 
 def test_the_kit_knows_every_command():
     tested = {"train", "evaluate", "benchmark", "play", "dataset", "export", "solve"}
-    assert set(record.flags()) == tested | {"demo", "reproduce"}  # which have no environment
+    assert set(typer.main.get_command(build()).commands) == tested | {
+        "demo",
+        "reproduce",
+    }  # which have no environment

@@ -13,16 +13,17 @@ from dualconn_baselines.registry import BENCHMARKS
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.registry import declaration
 from dualconn_train import load_policy, make_vec_env, train
-from dualconn_train.recipes import RECIPES
+from dualconn_train.registry import RECIPES
 from kit.toy import CORES, TOY
 from plain import DATA
-from release import record
+from release import earlier
 
 RELEASE = DATA.parent / "release/e2780a4"
 SMALL = {"n_users": 2, "horizon": 5}
 TINY = {"n_envs": 8, "batch_size": 16, "n_steps": 2, "width": 4, "depth": 1}
 OTHER = {"scenario": "broad", "solver_options": {"gap": 0.125}, "threads": 1}
 OTHER |= {"n_users": 7, "horizon": 7, "on_violation": "repair", "numpy_info": True}
+OTHER |= {"render_mode": "ansi"}
 
 
 def other_values(name, declared):
@@ -45,7 +46,7 @@ def notes_under(*reports):
     return Results({"s": {str(i): [x] for i, x in enumerate(reports)}}).table("s").notes
 
 
-@pytest.mark.filterwarnings("ignore:Admission control")
+@pytest.mark.filterwarnings("ignore:The score is withheld")
 @pytest.mark.parametrize(("env", "name", "value"), CHANGES)
 def test_every_setting_is_stated_or_changes_no_score(env, name, value):
     usual = SMALL | {"env": env} | ({"csi_delay": 0} if value == "repair" else {})
@@ -119,9 +120,10 @@ def test_rows_that_disagree_ask_for_the_setting(cli):
     assert all(x["env"] == "DualConnStale-v0" and x["score"] < 0.9 for x in found["results"])
     assert "with --env." in cli("benchmark", "pretrained-stale", "pretrained", code=1).err
     train("run", steps=16, tuning=TINY, env="DualConnStale-v0", csi_delay=3)
-    assert "with --csi-delay." in cli("benchmark", "pretrained-stale-v1", "run", code=1).err
-    printed = cli("benchmark", "pretrained-stale-v1", "run", "--csi-delay", 3, *quick).out
-    assert "pretrained-stale-v1 [1]" in printed and "trained with csi_delay=1" in printed
+    train("usual", steps=16, tuning=TINY, env="DualConnStale-v0")
+    assert "with --csi-delay." in cli("benchmark", "usual", "run", code=1).err
+    printed = cli("benchmark", "usual", "run", "--csi-delay", 3, *quick).out
+    assert "usual [1]" in printed and "trained with csi_delay=1" in printed
 
 
 def test_a_setting_of_another_environment_names_it(cli):
@@ -144,11 +146,11 @@ def test_a_stable_baselines_zip_brings_its_task_or_the_error_names_it(cli):
         assert "DualConnQueue-v0, pass that as env, or as --env" in earlier
 
 
-@pytest.mark.parametrize("name", record.RUNS)
+@pytest.mark.parametrize("name", earlier.RUNS)
 def test_a_run_of_an_earlier_release_brings_its_task(name):
-    own = record.RUNS[name][2]
+    own = earlier.RUNS[name][2]
     unasked, asked = (
-        evaluate(load_policy(RELEASE / name), 1, **x, **record.SMALL) for x in ({}, own)
+        evaluate(load_policy(RELEASE / name), 1, **x, **earlier.SMALL) for x in ({}, own)
     )
     assert (unasked.conditions, unasked.cost) == (asked.conditions, asked.cost)
 

@@ -43,7 +43,7 @@ class Picked(NamedTuple):
 
 
 class ToyCore(Core):
-    SETTINGS = ToySettings
+    SETTINGS, KNOWN = ToySettings, ("gains",)
     KEYS = Keys(
         ("reward", "cost", "optimal_cost", "score", "violation"),
         ("terminated", "truncated"),

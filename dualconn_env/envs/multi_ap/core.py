@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.core.actions import Action
-from dualconn_env.core.base import Core, Task
+from dualconn_env.core.base import Core, Tally, Task
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
 from dualconn_env.envs.multi_ap import dynamics, step
@@ -18,6 +18,7 @@ from dualconn_env.radio import RATE_AP
 from dualconn_solvers import Problem, solve_handovers
 from dualconn_solvers.multi_ap.episode import HandoverSchedule, check_size, checked_start
 from dualconn_solvers.multi_ap.slot import HANDOVER, workspace
+from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Floats, Records
 from dualconn_solvers.support.threads import run_rows
 
@@ -47,7 +48,8 @@ class MultiApCore(Core):
     the network alone. `evaluate` scores an episode against `hindsight().lower_bound`.
 
     ## Starting State
-    Each user is attached to its strongest AP. `options={"problems": [...], "start": [...]}` plays
+    Each user is attached to the AP that its first CSI report shows to be strongest.
+    `options={"problems": [...], "start": [...]}` plays
     given slots, with a batch for each AP.
 
     ## Episode End
@@ -55,6 +57,7 @@ class MultiApCore(Core):
     """
 
     SETTINGS, KEYS, OWN_OPTIONS = MultiApSettings, dynamics.KEYS, ("start",)
+    KNOWN = ("by_user",)
     settings: MultiApSettings
 
     def __init__(self, settings: MultiApSettings, n_envs: int, count_name: str) -> None:
@@ -90,7 +93,7 @@ class MultiApCore(Core):
             checked_start("options['start']", options["start"], self.settings.n_users, self.aps)
 
     def _start(self, envs: Any, chances: Floats, options: dict[str, Any]) -> None:
-        strongest = self.by_user(self._state.slots[envs])[0].argmax(axis=2)
+        strongest = self.by_user(self.reported[envs])[0].argmax(axis=2)
         self.serving[envs] = options.get("start", strongest)
         self._held.named[envs] = self.serving[envs, None]
 
@@ -127,15 +130,17 @@ class MultiApCore(Core):
         amounts = self.last.amounts.swapaxes(0, 1)
         return np.asarray(dynamics.bill(amounts, self.networks, self.settings.price_late)[1])
 
-    def tally(self) -> dict[str, Any]:
+    def tally(self) -> Tally:
         """With the shares of the users that hand over, and that so return to an AP just left."""
         named, tally = self._held.named, super().tally()
-        moves, back = named[:, 1:] != named[:, :-1], np.zeros(tally["cost"].shape)
+        moves = (named[:, 1:] != named[:, :-1]) & tally["played"][..., None]
+        back = np.zeros(tally["cost"].shape)
         left, when = named[:, 0], np.full(self.serving.shape, -np.inf)
         for now, moved in enumerate(moves.swapaxes(0, 1)):
             returns = moved & (named[:, now + 1] == left) & (now - when <= _PING_PONG_SLOTS)
             back[:, now] = returns.mean(axis=1)
             left, when = np.where(moved, named[:, now], left), np.where(moved, now, when)
+        tally["price_late"] = np.full(self.n_envs, self.settings.price_late / GBIT)
         return tally | {"handovers": moves.mean(axis=2), "ping_pongs": back}
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Handovers:

@@ -15,9 +15,8 @@ from dualconn_env.radio import (
     serve_by_bs,
 )
 from dualconn_solvers.exact.shares import ALLOCATION
-from dualconn_solvers.multi_ap.slot import Integers
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Floats, Records, kernel, plain
+from dualconn_solvers.support.jit import Floats, Integers, Records, kernel, plain
 
 KEYS = Keys(
     ("reward", "cost", "total_late"),
@@ -25,6 +24,7 @@ KEYS = Keys(
     (*ALLOCATION, "late"),
     ("ap",),
     np.int64,
+    observed=("ap",),
 )
 COST, TOTAL_LATE = range(1, len(KEYS.totals))
 LATE = len(ALLOCATION)

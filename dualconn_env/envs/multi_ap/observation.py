@@ -11,8 +11,7 @@ from dualconn_env.core.observation import (
     snr_features,
 )
 from dualconn_env.core.state import State, current
-from dualconn_solvers.multi_ap.slot import Integers
-from dualconn_solvers.support.jit import plain, routine
+from dualconn_solvers.support.jit import Integers, plain, routine
 
 APS, TIME_LEFT, PRICE_LATE = range(len(FEATURES), len(FEATURES) + 3)
 """After FEATURES, which are of the attached AP. The older SNRs at the BS follow."""

@@ -10,8 +10,8 @@ from dualconn_env.envs.multi_ap import dynamics
 from dualconn_env.envs.multi_ap.observation import observe_users
 from dualconn_env.radio import RATE_AP, RATE_BS
 from dualconn_solvers.exact.shares import block_of
-from dualconn_solvers.multi_ap.slot import HANDOVER, Integers, Slot, Workspace, allocate
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel
+from dualconn_solvers.multi_ap.slot import HANDOVER, Slot, Workspace, allocate
+from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel
 
 
 class Attachments(NamedTuple):

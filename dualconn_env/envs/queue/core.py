@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.core.actions import Action
-from dualconn_env.core.base import Core, Task
+from dualconn_env.core.base import Core, Tally, Task
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
 from dualconn_env.envs.queue import dynamics, step
@@ -53,6 +53,7 @@ class QueueCore(Core):
     """
 
     SETTINGS, KEYS, OWN_OPTIONS = QueueSettings, dynamics.KEYS, ("deadlines",)
+    KNOWN = ("backlogs", "deadlines", "realise")
     settings: QueueSettings
 
     def __init__(self, settings: QueueSettings, n_envs: int, count_name: str) -> None:
@@ -126,6 +127,11 @@ class QueueCore(Core):
         saving = price_ap * (arrivals - rate_ap) - price_bs * rate_bs - self._held.price_late * late
         saving -= price_bs * (arrivals - rate_ap - rate_bs - late)
         return np.asarray(saving / GBIT * self._held.scales[:, None] * self.settings.n_users)
+
+    def tally(self) -> Tally:
+        """With `"price_late"`, which is what 1 bit/s of late traffic costs, in $/s."""
+        price_late = np.full(self.n_envs, self.settings.price_late / GBIT)
+        return super().tally() | {"price_late": price_late}
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Backlogs:
         played, backlog = self.played[env], self.backlogs[env].copy()

@@ -17,6 +17,7 @@ KEYS = Keys(
     ("terminated", "truncated"),
     (*ALLOCATION, "late", "backlog"),
     (),
+    observed=("backlog",),
 )
 COST, AT_ONCE_COST, TOTAL_LATE, TOTAL_BACKLOG = range(1, len(KEYS.totals))
 LATE, BACKLOG = range(len(ALLOCATION), len(KEYS.amounts))

@@ -3,7 +3,7 @@
 from dualconn_env import radio
 from dualconn_env.core.actions import linear
 from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP, RATE_BS, capacity
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel
 
 MODES = {"joint": 3, "open_loop": 3, "fraction": 1, "power": 1}
 JOINT, OPEN_LOOP, FRACTION, POWER = range(len(MODES))
@@ -15,18 +15,6 @@ AMPLITUDE_SPAN = 100.0
 def logarithmic(entry: float) -> float:
     """About 20 dB for each unit of the entry, bending to exactly 0 at -1."""
     return float(((AMPLITUDE_SPAN ** linear(entry) - 1) / (AMPLITUDE_SPAN - 1)) ** 2)
-
-
-@kernel
-def _open_loop(slot: Records, network: Record, out: Floats) -> None:
-    """Cut the scheduled AP rates to what the AP powers carry."""
-    noise = total = network.bandwidth_ap * network.noise_density
-    for i in range(len(slot)):
-        total += out[POWER_AP, i] * slot[i].gain_ap
-    for i in range(len(slot)):
-        signal = out[POWER_AP, i] * slot[i].gain_ap
-        carried = capacity(network.bandwidth_ap, signal, max(total - signal, noise))
-        out[RATE_AP, i] = min(out[RATE_AP, i], carried)
 
 
 @kernel
@@ -55,7 +43,7 @@ def carry_slot(slot: Records, network: Records, action: Floats, mode: int, out: 
     if mode in (JOINT, FRACTION):
         radio.close_loop(slot, network[0], out)
     else:
-        _open_loop(slot, network[0], out)
+        radio.open_loop(slot, network[0], out)
     if mode != OPEN_LOOP:
         for i in range(len(slot)):
             out[RATE_BS, i] = slot[i].demand - out[RATE_AP, i]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.core.actions import Action
-from dualconn_env.core.base import Core
+from dualconn_env.core.base import Core, Tally
 from dualconn_env.core.observation import Observation, observe
 from dualconn_env.core.outcome import Outcome
 from dualconn_env.envs.slot import actions, inverse_actions, reward, step
@@ -16,7 +16,8 @@ from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.projection import project_rows
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
-from dualconn_solvers.support.jit import Floats
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Records
 from dualconn_solvers.support.threads import run_rows
 
 _QUICK_NODES = 20_000
@@ -52,6 +53,7 @@ class SlotCore(Core):
     """
 
     SETTINGS, KEYS = SlotSettings, reward.KEYS
+    KNOWN = ("mode", "realise", "action_for_report")
     settings: SlotSettings
 
     def __init__(self, settings: SlotSettings, n_envs: int, count_name: str) -> None:
@@ -102,7 +104,14 @@ class SlotCore(Core):
         run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
 
     def action_for(self, solution: Solution, batched: bool) -> Action:
-        shape = self.slots.shape if batched else self.slots.shape[1:]
+        return self._action_on(self.slots, solution, batched)
+
+    def action_for_report(self, solution: Solution, batched: bool) -> Action:
+        """`action_for` as an agent could work it out, with the report in place of the truth."""
+        return self._action_on(self.reported, solution, batched)
+
+    def _action_on(self, slots: Records, solution: Solution, batched: bool) -> Action:
+        shape = slots.shape if batched else slots.shape[1:]
         if not isinstance(solution, Solution):
             raise TypeError(f"solution must be a Solution, not {type(solution).__name__}.")
         if solution.rate_ap.shape != shape:
@@ -114,7 +123,7 @@ class SlotCore(Core):
         allocations = np.empty((self.n_envs, len(ALLOCATION), self.settings.n_users))
         for row, name in enumerate(ALLOCATION):
             allocations[:, row] = getattr(solution, name)
-        action = inverse_actions.action_for(self.slots, self.networks, allocations, self.mode)
+        action = inverse_actions.action_for(slots, self.networks, allocations, self.mode)
         return action if batched else action[0]
 
     def realise(self, allocations: Floats) -> Action:
@@ -126,18 +135,24 @@ class SlotCore(Core):
         demand = self.last_slots()["demand"]
         return reward.own_rewards(demand, self.networks, self.last.amounts, self._rules)
 
-    def tally(self) -> dict[str, Any]:
-        """With blocked demand, the part of it beyond a user's links, and the best known costs."""
+    def tally(self) -> Tally:
+        """With the blocked demand and its part beyond a user's links, and the best known costs.
+
+        `"price_bs"` is what 1 bit/s costs at the BS, in $/s.
+        """
+        tally = super().tally()
         drawn, admitted, networks = self._state.table, self._state.admitted, self.networks[:, None]
-        blocked, most = drawn["demand"] * ~admitted, 0.0
+        blocked, most = drawn["demand"] * (~admitted & tally["played"][..., None]), 0.0
         for link in ("ap", "bs"):
             width, power = networks[f"bandwidth_{link}"], networks[f"max_power_{link}"]
             snr = power * drawn[f"gain_{link}"] / (width * networks["noise_density"])
             most += width * np.log2(1 + snr)
-        tally = super().tally() | {"blocked": blocked.sum(axis=2)}
+        tally["blocked"] = blocked.sum(axis=2)
+        tally["price_bs"] = self.networks["price_bs"][:, :1] / GBIT
         tally["beyond_reach"] = blocked.sum(axis=2, where=blocked > most)
         best = tally["best_cost"] = tally["optimal_cost"].copy()
-        if not self._rules.on_grid and (loose := ~self._state.references["certified"]).any():
+        loose = ~self._state.references["certified"] & tally["played"]
+        if not self._rules.on_grid and loose.any():
             solver = Solver("exact", self._episodes.threads, max_nodes=_QUICK_NODES)
             slots = self.episode_slots(loose), self.networks[np.nonzero(loose)[0]]
             best[loose] = solver.run(*slots)[0]["cost"]

@@ -48,12 +48,17 @@ def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
 
 @entry
 def observe_reports(state: State, csi: Csi, out: Observation) -> None:
-    """Demands are current, whatever the age of the gains."""
+    """Demands are those of the present slot, whatever the age of the gains.
+
+    Admission control uses the true channels. So with outdated CSI the agent is not shown whom it
+    blocked, and sees the demands as they were drawn.
+    """
     for env in range(len(out)):
         now, known = current(state, env), csi.known[env]
         recall(csi, env, now)
+        shown = state.table[env, now] if csi.outdated else state.slots[env]
         for i in range(len(known)):
-            known[i].demand = state.slots[env, i].demand
+            known[i].demand = shown[i].demand
         observe_slot(known, state.networks[env], out[env], out.shape[1] // len(known))
         observe_history(csi, env, now, state.networks[env], out[env])
 

@@ -5,8 +5,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dualconn_env.scenarios.base import Recording, Scenario, each_ap
+from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.episode import each_ap
 from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env.scenarios.recording import Recording
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.traces.slots.grid import Grid
 from dualconn_solvers.problem import network_of

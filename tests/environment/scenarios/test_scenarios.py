@@ -6,14 +6,13 @@ from dualconn_env import DualConnEnv, FixedNetwork, WalkingUsers, load_settings
 from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe, settings_from
 from dualconn_solvers import Problem
-from dualconn_solvers.problem import SLOT
 
 
 def sample(slots=50, **arguments):
     """Each link's gain with the path loss taken out, the demands, and the positions."""
     scenario = WalkingUsers(n_users=4000, **arguments)
-    table = np.empty((slots, 4000), SLOT)
-    at = scenario.draw_into(np.random.default_rng(0), table).users
+    table, _, layout = scenario.draw_episode(np.random.default_rng(0), slots)
+    table, at = table[:, 0], layout.users
     to_ap, to_bs = np.linalg.norm(at - [350, 0], axis=2), np.linalg.norm(at, axis=2)
     return table["gain_ap"] * to_ap**3, table["gain_bs"] * to_bs**3, table["demand"], at
 

@@ -13,7 +13,6 @@ from dualconn_env.configuration.scenario_tables import portable, scenario_from
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_solvers import Problem
-from dualconn_solvers.problem import SLOT
 from dualconn_train import make_dataset
 from plain import DATA
 
@@ -55,11 +54,12 @@ def test_more_aps_change_nothing_else():
 
 def test_each_link_has_its_path_loss_and_its_own_fading_and_shadowing():
     scenario = WalkingUsers(n_users=4000, ap_position=APS, shadowing_db=6)
-    layout = scenario.draw_into(np.random.default_rng(1), table := np.empty((2, 12_000), SLOT))
+    links, _, layout = scenario.draw_episode(np.random.default_rng(1), 2)
+    table = links.reshape(2, -1)
     problems = draw(scenario, 2)
     np.testing.assert_array_equal(table["gain_ap"], np.hstack([p.gain_ap for p in problems]))
     gains = [*(p.gain_ap[1] for p in problems), problems[0].gain_bs[1]]
-    distances = [np.hypot(*(layout.users[1] - place).T) for place in (*layout.ap, (0, 0))]
+    distances = [np.hypot(*(layout.users[1] - place).T) for place in (*layout.aps, (0, 0))]
     levels = 10 * np.log10(np.multiply(gains, np.power(distances, 3)))
     # In dB, Rayleigh fading has a mean of -2.51 and a standard deviation of 5.57.
     np.testing.assert_allclose(levels.mean(axis=1), -2.51, atol=0.4)
@@ -151,7 +151,7 @@ def test_a_trace_plays_splits_and_reports():
     shares = ", ".join(f"{(TO_AP[..., ap] > 0).mean():.0%}" for ap in range(3))
     assert f"in range for {shares}" in trace.report() and "dmission" not in trace.report()
     with pytest.raises(ValueError, match="is for one AP, and the scenario has 3"):
-        trace.needing_admission()
+        trace.problem  # noqa: B018
 
 
 def test_a_change_to_any_aps_column_is_noticed():

@@ -1,0 +1,172 @@
+"""Recognises a recording's slots in any other recording, so that none is both learned and scored.
+
+A *footprint* is a small record of some slots. It holds no measurement, so a policy's file can
+carry it. Two recordings that were read from the same measurements are compared by their positions
+in the file, which is exact. Any others are compared by *landmarks*: hashes of short runs of a
+link's changes in dB. Those do not depend on the unit, the reference power or how the file was cut.
+"""
+
+import base64
+import hashlib
+import math
+from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dualconn_env.scenarios.recording import Recording
+from dualconn_solvers.support.jit import Flags, Floats, Integers
+
+_MAX_LANDMARKS = 2048
+_BITS = 60
+"""The information in a typical landmark. So much does not occur by chance in another recording."""
+_LEAST_BITS = 45
+"""A run with less information, such as one where a rounded reading stands still, is no landmark."""
+_MAX_RUN, _SAMPLE = 200, 20_000
+_STEP_DB, _OFFSET = 1e-3, 0.381966
+"""Changes are rounded to this step. The offset keeps round numbers away from the steps' edges."""
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Footprint(NamedTuple):
+    """Some slots of a recording. Every field is plain data that JSON can hold."""
+
+    ranges: dict[str, list[list[int]]]
+    """For each source's fingerprint, the positions in it, as pairs of a start and a stop."""
+    run: int
+    """How many consecutive changes make a landmark."""
+    landmarks: str
+    """Base64 of three 64-bit integers for each landmark: its hash, and how many of the
+    footprint's slots lie before its start and from its start on."""
+    ends: list[int]
+    """Hashes of the first slot and the last, which show an overlap that is shorter than a run.
+    It is empty for rounded readings, where a single slot can recur by chance."""
+
+    @classmethod
+    def of(cls, recording: Recording, count: int | None = None) -> Self:
+        """The footprint of a recording's first `count` slots, or of all."""
+        ranges = {name: _ranges(places[:count]) for name, places in _sources(recording).items()}
+        series = [values[:count] for values in recording.series()]
+        run, landmarks = _landmarks(series)
+        text = base64.b64encode(landmarks.astype("<i8").tobytes()).decode()
+        rounded = any(len(np.unique(x[:_MAX_RUN])) < x[:_MAX_RUN].size for x in series)
+        ends = [] if rounded else _slot_hashes([values[[0, -1]] for values in series]).tolist()
+        return cls(ranges, run, text, ends)
+
+    def marks(self, recording: Recording) -> Flags:
+        """For each slot of a recording, whether any of its users' values is in this footprint."""
+        sources = _sources(recording)
+        if shared := sources.keys() & self.ranges.keys():
+            inside = [_within(sources[name], self.ranges[name]).any(axis=1) for name in shared]
+            return np.asarray(np.any(inside, axis=0))
+        landmarks = np.frombuffer(base64.b64decode(self.landmarks), "<i8").reshape(-1, 3)
+        changes = np.zeros(recording.n_slots + 1, int)
+        for values in recording.series() if len(landmarks) else ():
+            for column in values.T:
+                starts, stops = self._stretches(column, landmarks)
+                np.add.at(changes, starts, 1)
+                np.add.at(changes, stops, -1)
+        marked = np.cumsum(changes[:-1]) > 0
+        if self.ends:
+            hashes, (first, last) = _slot_hashes(recording.series()), self.ends
+            for slot in np.flatnonzero(hashes[: self.run + 1] == last):
+                marked[: slot + 1] = True
+            for slot in np.flatnonzero(hashes[::-1][: self.run + 1] == first):
+                marked[-slot - 1 :] = True
+        return marked
+
+    def _stretches(self, column: Floats, landmarks: Integers) -> tuple[Integers, Integers]:
+        """Around each landmark in one user's values, the slots that the footprint had around it."""
+        changes = _changes(column)
+        hashes = _hashes([changes[i:] for i in range(self.run)])
+        nearest = np.searchsorted(landmarks[:, 0], hashes).clip(max=len(landmarks) - 1)
+        slots = np.flatnonzero(landmarks[nearest, 0] == hashes)
+        _, before, after = landmarks[nearest[slots]].T
+        return np.maximum(slots - before, 0), np.minimum(slots + after, len(column))
+
+
+_WHOLE: WeakKeyDictionary[Recording, Footprint] = WeakKeyDictionary()
+
+
+def footprint_of(recording: Recording) -> Footprint:
+    """The footprint of a whole recording. It is worked out once, as recordings never change."""
+    if recording not in _WHOLE:
+        _WHOLE[recording] = Footprint.of(recording)
+    return _WHOLE[recording]
+
+
+def _sources(recording: Recording) -> dict[str, Integers]:
+    """A recording that has no file is its own source, and its slots are the positions."""
+    if positions := recording.positions():
+        return positions
+    digest = hashlib.sha256()
+    for values in recording.series():
+        digest.update(values.astype(np.float32).tobytes())
+    return {digest.hexdigest(): np.arange(recording.n_slots)[:, None]}
+
+
+def _ranges(positions: Integers) -> list[list[int]]:
+    """Ranges that hold these positions, shaped `(slots, users)`: one for each user's stretch.
+
+    A range also covers the rows that were dropped within it. Where the rows are not in order of
+    time, a range would cover other slots too, so each run of consecutive positions gets one.
+    """
+    columns = [column[column >= 0] for column in positions.T]
+    if all((np.diff(column) > 0).all() for column in columns):
+        return [[int(x[0]), int(x[-1]) + 1] for x in columns if len(x)]
+    held = np.unique(positions[positions >= 0])
+    breaks = np.flatnonzero(np.diff(held) > 1)
+    return list(np.c_[held[np.r_[0, breaks + 1]], held[np.r_[breaks, -1]] + 1].tolist())
+
+
+def _within(positions: Integers, ranges: list[list[int]]) -> Flags:
+    starts, stops = np.sort(np.array(ranges, int).reshape(-1, 2), axis=0).T
+    begun, ended = (np.searchsorted(ends, positions, side="right") for ends in (starts, stops))
+    return np.asarray(begun > ended)
+
+
+def _changes(values: Floats) -> Integers:
+    """From each slot to the next, along the first axis, in whole steps."""
+    levels = 10 * np.log10(np.maximum(values, 1e-300))
+    return np.floor(np.diff(levels, axis=0) / _STEP_DB + _OFFSET).astype(np.int64)
+
+
+def _hashes(runs: list[Integers]) -> Integers:
+    """A hash of each run, from the runs' first changes, their second changes, and so on."""
+    count = min(map(len, runs))
+    hashes: NDArray[np.uint64] = np.zeros(count, np.uint64)
+    for changes in runs:
+        hashes = (hashes ^ hashes >> np.uint64(29)) * _MIXER + changes[:count].astype(np.uint64)
+    return hashes.astype(np.int64)
+
+
+def _slot_hashes(series: list[Floats]) -> Integers:
+    """A hash of all the values in each slot."""
+    return _hashes([column.copy().view(np.int64) for values in series for column in values.T])
+
+
+def _landmarks(series: list[Floats]) -> tuple[int, Integers]:
+    """The length of a run, and evenly spread landmarks in order of their hashes."""
+    slots, users = series[0].shape
+    sample = [_changes(values[: _SAMPLE // users + 2]).ravel() for values in series]
+    known, counts = np.unique(np.concatenate(sample), return_counts=True)
+    bits = np.log2(counts.sum() / counts)
+    entropy = float(bits @ counts / max(counts.sum(), 1))
+    run = min(math.ceil(_BITS / max(entropy, 1e-9)), _MAX_RUN, max(slots - 1, 1))
+    found = [np.empty((0, 3), np.int64)]
+    for values in series if slots > run else ():
+        starts, columns = _spread(slots - run, users, _MAX_LANDMARKS // len(series))
+        changes = _changes(values[starts + np.arange(run + 1)[:, None], columns])
+        places = np.searchsorted(known, changes).clip(max=len(known) - 1)
+        information = np.where(known[places] == changes, bits[places], bits.max()).sum(axis=0)
+        landmarks = np.c_[_hashes(list(changes)), starts, slots - starts]
+        found.append(landmarks[information >= _LEAST_BITS])
+    every = np.concatenate(found)
+    return run, every[np.unique(every[:, 0], return_index=True)[1]]
+
+
+def _spread(starts: int, users: int, most: int) -> tuple[Integers, Integers]:
+    """At most so many pairs of a first slot and a user, spread evenly over the starts."""
+    count = min(starts * users, most)
+    return np.linspace(0, starts - 1, count).round().astype(np.int64), np.arange(count) % users
