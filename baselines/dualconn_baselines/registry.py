@@ -1,9 +1,15 @@
 """Every environment's baselines, suites and report."""
 
 from dualconn_baselines.common.benchmark import Benchmark, Maker, Suites
-from dualconn_env.registry import declared_in, share_actions
+from dualconn_baselines.envs import multi_ap, queue, slot, stale
+from dualconn_env.registry import share_actions
 
-BENCHMARKS: dict[str, Benchmark] = declared_in("dualconn_baselines", "BENCHMARK")
+BENCHMARKS: dict[str, Benchmark] = {
+    "DualConn-v0": slot.BENCHMARK,
+    "DualConnQueue-v0": queue.BENCHMARK,
+    "DualConnStale-v0": stale.BENCHMARK,
+    "DualConnMultiAP-v0": multi_ap.BENCHMARK,
+}
 
 
 def baselines_of(*envs: str) -> dict[str, Maker]:

@@ -10,11 +10,13 @@ from dualconn_baselines import Wrapped, evaluate, summarise
 from dualconn_baselines.common import schedules
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import play
+from dualconn_baselines.scoring.held_out import Selection
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_env import Trace, WalkingUsers
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.registry import make_core
 from dualconn_train import load_policy
+from plain import DATA
 
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"
 SHORT = {"env": QUEUE, "horizon": 12}
@@ -73,10 +75,6 @@ def test_planning_pays():
     scores = [report.score for report in reports]
     assert scores[0] > 0.96 > max(scores[1:4]) and min(scores[1:4]) > scores[4] + 0.1 > scores[5]
     assert reports[4].saving == pytest.approx(0, abs=0.01) and reports[4].mean_delay < 0.01
-    assert (
-        evaluate("index", 4, split="validation", env=QUEUE, horizon=30, action="prices").score
-        == (scores[2])
-    )
 
 
 @pytest.mark.parametrize("name", ["mpc", "index", "drift_plus_penalty"])
@@ -100,9 +98,9 @@ def test_a_report_is_the_environments_own_accounts():
     total = {key: np.sum([info[key] for info in infos]) for key in infos[0]}
     summary = summarise(evaluate(policy, 3, **SHORT))
     assert summary.score == pytest.approx(np.mean(scores))
-    assert summary.saving == pytest.approx(1 - total["cost"] / total["at_once_cost"])
-    assert 0 < summary.late_share == pytest.approx(total["late"] / arrived)
-    assert 0 < summary.mean_delay == pytest.approx(total["backlog"] / arrived)
+    assert summary.figures["saving"] == pytest.approx(1 - total["cost"] / total["at_once_cost"])
+    assert 0 < summary.figures["late_share"] == pytest.approx(total["late"] / arrived)
+    assert 0 < summary.figures["mean_delay"] == pytest.approx(total["backlog"] / arrived)
 
 
 def test_traffic_that_always_waits_two_slots_has_that_delay():
@@ -113,27 +111,10 @@ def test_traffic_that_always_waits_two_slots_has_that_delay():
 
     settings = {"env": QUEUE, "scenario": trace, "max_deadline": 2}
     seed = next(s for s in range(99) if stream(Purpose.TEST, s, 0).spawn(1)[0].random() > 2 / 3)
-    report = play(lambda _: -np.ones(3), 1, seed, "test", settings, after_slot)
+    report = play(
+        Wrapped(lambda _: -np.ones(3)), Selection(1, seed, "test", "test"), settings, after_slot
+    )
     assert (report.mean_delay, report.score) == pytest.approx((2, 0.2), rel=1e-5)
-
-
-def test_each_episode_is_solved_once_and_a_changed_one_again(monkeypatch, tmp_path):
-    monkeypatch.setenv("DUALCONN_CACHE", str(tmp_path))
-    monkeypatch.setattr(schedules, "_MEMORY", {})
-    keep, calls = schedules.keep, []
-    monkeypatch.setattr(schedules, "keep", lambda *a: calls.append(a) or keep(*a))
-    first = evaluate("hindsight", 2, **SHORT)
-    schedules._MEMORY.clear()
-    assert evaluate("at_once", 2, **SHORT).optimal_cost == first.optimal_cost and len(calls) == 2
-    evaluate("at_once", 2, price_late=31, **SHORT)
-    assert len(calls) == 4
-    schedules._MEMORY.clear()
-    for file in tmp_path.iterdir():
-        file.write_bytes(file.read_bytes()[:-99])
-    assert evaluate("hindsight", 2, **SHORT).score == first.score and len(calls) == 6
-    monkeypatch.setattr(schedules, "source_digest", lambda file: "another solver")
-    evaluate("at_once", 2, **SHORT)
-    assert len(calls) == 8
 
 
 def test_a_benchmark_is_the_same_on_a_cluster(cli, cluster, tmp_path):
@@ -169,7 +150,10 @@ def test_a_policy_brings_its_history():
         (("benchmark", "greedy", "--env", QUEUE), "baseline of DualConn-v0"),
         (("benchmark", "zero", "pretrained-queue"), "DualConnQueue-v0 has hindsight"),
         (("evaluate", "pretrained", "--env", QUEUE), "plays DualConn-v0"),
-        (("evaluate", "pretrained-queue-v1", "--max-deadline", 2), "max_deadline=4"),
+        (
+            ("evaluate", DATA.parent / "release/e2780a4/queue", "--max-deadline", 2),
+            "max_deadline=8",
+        ),
         (("evaluate", "pretrained", "--env", STALE, "--history", 3), "history=1"),
         (("evaluate", "random+repair", "--env", STALE), "true channels"),
         (("evaluate", "index", "--env", QUEUE, "--reference", "dis"), "'reference'"),

@@ -14,7 +14,7 @@ from dualconn_baselines.common.conditions import VERSION
 from dualconn_baselines.presenting.plots import plot
 from dualconn_baselines.presenting.results import Results
 from dualconn_env import DualConnEnv, FixedNetwork, Trace, WalkingUsers
-from dualconn_train import load_policy, make_dataset, train
+from dualconn_train import load_policy, train
 
 FAR = "[scenario]\npath_loss_exponent = 4\nap_position = [900, 0]"
 QUICK = ("--steps", 64, "--tune", "n_envs=2", "--tune", "batch_size=32")
@@ -51,7 +51,7 @@ def test_the_blocked_share_is_of_the_drawn_demand():
 
 @pytest.mark.painted
 def test_heavy_blocking_is_warned_of_with_its_cause(cli, tmp_path):
-    with pytest.warns(UserWarning, match="AP is overloaded"):
+    with pytest.warns(UserWarning, match="overloaded AP"):
         evaluate("zero", 2, scenario=WalkingUsers(demand=20e6))
     (tmp_path / "far.toml").write_text(FAR)
     with pytest.warns(UserWarning, match="blocked 100%.*noise_density"):
@@ -59,7 +59,7 @@ def test_heavy_blocking_is_warned_of_with_its_cause(cli, tmp_path):
     assert found["score"] is None and found["blocked_share"] == 1
     printed = cli("benchmark", "zero", "--scenario", "far.toml", "--episodes", 2, "--out", "o")
     assert "n/a" in printed.out and "100.0% of demand blocked" in printed.out
-    assert "Warning: Admission control blocked 100%" in printed.err
+    assert "Warning: The score is withheld, as admission control blocked 100%" in printed.err
 
 
 def test_one_episode_gives_no_interval(cli):
@@ -140,34 +140,6 @@ def test_the_suggested_benchmark_plays_the_runs_own_scenario(cli):
     assert rows["my run"]["score"] == expected.score and rows["my run"]["notes"] == ""
     away = cli("evaluate", "my run", "--n-users", 4, "--episodes", 1)
     assert "trained on suite paper-4" in away.out and "--scenario RUN" in away.err
-
-
-def test_training_data_is_never_called_a_test(cli, tmp_path):
-    problem = WalkingUsers(n_users=2, demand=3e6).draw(np.random.default_rng(0), 500)
-    np.savez("t.npz", gain_ap=problem.gain_ap, gain_bs=problem.gain_bs)
-    trace = ("--scenario", "t.npz", "--unit", "linear")
-    printed = cli("train", *QUICK, *trace, "--trace-option", "part=[0, 0.8]", "--out", "run").out
-    assert "own training data" in " ".join(printed.split())
-
-    def row(*flags):
-        return json.loads(cli("evaluate", "run", *flags, "--json").out)
-
-    held_out = row(*shlex.split(printed.split("greedy")[1]))
-    assert (held_out["split"], held_out["episodes"]) == ("recorded", 2)
-    assert "part=[0.8, 1]" in held_out["changes"] and "own training" not in held_out["notes"]
-    cli("dataset", "d.npz", *trace)
-    for flags in (trace, ("--scenario", "run"), ("--scenario", "d.npz")):
-        assert row(*flags)["notes"] == "scored on its own training data"
-
-
-def test_datasets_from_one_seed_share_their_episodes(tmp_path):
-    small, large, other = (
-        make_dataset(tmp_path / f"{i}.npz", *job) for i, job in enumerate([(2, 0), (4, 0), (2, 1)])
-    )
-    tuning = {"n_envs": 2, "batch_size": 32}
-    policy = train(tmp_path / "run", steps=64, tuning=tuning, scenario=small)
-    assert "own training data" in evaluate(policy, scenario=large).conditions.notes
-    assert evaluate(policy, scenario=other).conditions.notes == "trained on dataset 0.npz"
 
 
 def test_an_unfinished_run_is_marked_in_the_files(cli, tmp_path):

@@ -6,12 +6,13 @@ import pytest
 from scipy.stats import trim_mean
 from threadpoolctl import threadpool_limits
 
-from dualconn_baselines import BASELINES, SUITES, Report, evaluate, summarise
+from dualconn_baselines import BASELINES, SUITES, evaluate, summarise
 from dualconn_baselines.presenting import tables
 from dualconn_env import DualConnEnv
 from dualconn_env.configuration.random_streams import Purpose, stream, training_seed
 from dualconn_train import load_policy
 from dualconn_train.jobs import benchmark
+from reports import as_report
 
 
 @pytest.mark.parametrize("mode", ["joint", "open_loop", "fraction", "power"])
@@ -88,10 +89,6 @@ def test_streams_are_apart():
         DualConnEnv().reset(seed=2**128)
 
 
-def as_report(scores):
-    return Report(scores, scores > 0, scores, scores, scores)
-
-
 def test_intervals_cover_the_truth_and_widen_with_disagreeing_seeds():
     rng = np.random.default_rng(0)
     found = [summarise(as_report(rng.normal(0.5, 0.1, (60, 1)).repeat(5, 1))) for _ in range(200)]
@@ -165,9 +162,12 @@ def test_csv_cells_are_never_formulas():
 
 def test_an_interrupted_benchmark_resumes(tmp_path):
     def run(progress):
-        playing = {"episodes": 2, "seed": 0, "split": "test"}
+        rows, playing = (
+            benchmark.rows_of(["zero", "full", "fixed"], False),
+            benchmark.Playing(2, 0, "test"),
+        )
         return benchmark.benchmark(
-            ["zero", "full", "fixed"], {"s": {}}, tmp_path, playing, 1, None, progress
+            rows, {"s": {"env": "DualConn-v0"}}, tmp_path, playing, 1, None, progress
         )
 
     def interrupt(done, total):

@@ -26,9 +26,11 @@ def test_slots_with_newer_reports_are_not_scored(delay):
     assert report.scores[:, 0] == pytest.approx(1, abs=1e-4)
     assert report.score == pytest.approx(report.scores[:, delay:].mean())
     assert report.feasible_rate == report.feasible[:, delay:].mean()
-    assert f"first {delay} of the slots, not scored" in str(report.conditions)
-    for env in (STALE, QUEUE):
-        assert math.isnan(evaluate("random", 2, env=env, csi_delay=delay, horizon=delay).score)
+    assert ("first slot not scored" if delay == 1 else f"first {delay} slots not scored") in str(
+        report.conditions
+    )
+    assert evaluate("random", 2, env=QUEUE, csi_delay=delay, horizon=delay).counted.all()
+    assert math.isnan(evaluate("random", 2, env=STALE, csi_delay=delay, horizon=delay).score)
 
 
 @pytest.fixture

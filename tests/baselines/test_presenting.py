@@ -7,14 +7,15 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from dualconn_baselines import Report, compare, evaluate, summarise
+from dualconn_baselines import compare, evaluate, summarise
 from dualconn_baselines.presenting.plots import plot
 from dualconn_baselines.presenting.results import Results
+from reports import as_report
 
 
 def report_of(scores):
     slots = np.repeat(scores[:, None], 3, axis=1)
-    return Report(slots, slots > 0, slots, slots, slots)
+    return as_report(slots)
 
 
 def test_a_paired_interval_is_that_of_the_differences():

@@ -15,6 +15,9 @@ from stable_baselines3.common.vec_env import (
 )
 
 from dualconn_baselines import Wrapped, evaluate
+from dualconn_baselines.scoring.evaluation import play
+from dualconn_baselines.scoring.held_out import Selection
+from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env import DiscreteOffloading, DualConnEnv
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_train import SharedPPOPolicy, SharedSACPolicy, load_policy, make_vec_env
@@ -46,6 +49,18 @@ def trained(env, policy="MlpPolicy"):
     return model
 
 
+def costs_as_scored(policy):
+    """Each step's own cost, which unlike the report's tells apart two actions with an outage."""
+    costs = []
+    play(
+        as_trained(policy),
+        Selection(2, 0, "test", "test"),
+        SMALL,
+        lambda core, _: costs.append(core.last.totals[1, 0]),
+    )
+    return costs
+
+
 def costs_in_its_own_env(model):
     """Two test episodes, played plainly in the very environment that it was trained in."""
     env, costs = model.get_env(), []
@@ -63,7 +78,7 @@ def costs_in_its_own_env(model):
 @pytest.mark.parametrize("name", WRAPS)
 def test_a_live_model_brings_its_wrappers_and_a_saved_one_asks_for_them(name, tmp_path):
     model = trained(WRAPS[name](gym.make("DualConn-v0", **SMALL)))
-    found = evaluate(model, 2, **SMALL).costs.ravel()
+    found = costs_as_scored(model)
     assert model.get_vec_normalize_env() is None or model.get_env().training
     np.testing.assert_allclose(found, costs_in_its_own_env(model), rtol=1e-6)
     model.save(tmp_path / "model")
@@ -76,7 +91,7 @@ def test_a_live_model_brings_its_wrappers_and_a_saved_one_asks_for_them(name, tm
         model.get_env().save(tmp_path / "stats")
         wrap = lambda env: VecNormalize.load(tmp_path / "stats", vector(env))  # noqa: E731
     if name != "normalised":  # whose statistics Gymnasium cannot save
-        again = evaluate(Wrapped(saved, wrap), 2, **SMALL).costs.ravel()
+        again = costs_as_scored(Wrapped(saved, wrap))
         np.testing.assert_allclose(again, found, rtol=1e-6)
 
 
@@ -185,7 +200,8 @@ def test_a_vector_wrappers_statistics_are_frozen():
 
     def wrap(env):
         made.append(wrappers.vector.NormalizeObservation(gym.vector.SyncVectorEnv([lambda: env])))
+        made[0].obs_rms.count = 1000
         return made[0]
 
     evaluate(Wrapped(lambda _: np.ones((1, 12)), wrap), 2, **SMALL)
-    assert made[0].obs_rms.count < 1 and not made[0].obs_rms.mean.any()
+    assert made[0].obs_rms.count == 1000 and not made[0].obs_rms.mean.any()

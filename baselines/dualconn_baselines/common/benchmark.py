@@ -14,6 +14,8 @@ Decide = Callable[[], Any]
 """Gives the action for the slot that a one-environment Core is about to play."""
 Maker = Callable[[Any, np.random.Generator], Decide]
 Suites = Mapping[str, dict[str, Any]]
+ORACLES = ("optimal", "hindsight")
+"""The baselines that may see more than an agent does. All others get only a policy's view."""
 
 
 class Benchmark(NamedTuple):
@@ -23,8 +25,8 @@ class Benchmark(NamedTuple):
     suites: Suites
     """The default one comes first."""
     report: type[Report] = Report
-    modes: Mapping[str, str] = {}
-    """The action mode of each baseline that cannot play in all."""
+    modes: Mapping[str, tuple[str, ...]] = {}
+    """For each baseline that has action modes of its own: those modes, with its default first."""
 
 
 def as_suites(scenarios: Mapping[str, Scenario], **settings: Any) -> Suites:

@@ -1,16 +1,19 @@
 """One policy's results on episodes that are scored whole, against a bound in hindsight."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from dualconn_baselines.common.conditions import Conditions
-from dualconn_baselines.common.report import Report, bound_gap, ratio
-from dualconn_baselines.common.schedules import folder, schedules
+from dualconn_baselines.common.report import MOST_UNSERVED, WEAK_LINKS, Report, bound_gap, ratio
+from dualconn_baselines.common.schedules import schedules
+from dualconn_env.core.base import Tally
 from dualconn_solvers.support.jit import Floats
 
 _ROUNDING = 1e-6
+_ACTION_ROUNDING = 2e-7
+"""A float32 action can miss a planned rate by about this part of the traffic."""
 
 
 def tallied(key: str) -> Any:
@@ -23,8 +26,7 @@ class BoundReport(Report):
     """An episode's score is its lower bound in hindsight over its cost.
 
     Each of its slots carries that score, and has the bound as its optimal cost. A slot is feasible
-    if nothing was late in it. An episode with no cost to save is left out, and so is one that
-    ends before any report is as old as `csi_delay`.
+    if nothing was late in it. An episode with no demand is left out.
     """
 
     UNIT = "episodes"
@@ -33,27 +35,39 @@ class BoundReport(Report):
     late: Floats = tallied("total_late")
 
     @classmethod
-    def of(cls, tally: Any, seconds: Floats, conditions: Conditions) -> Self:
-        found = (each.schedule for each in schedules(tally["tasks"]))
-        bounds, best = np.transpose([(each.lower_bound, each.cost) for each in found])
-        costs, demands = tally["cost"].mean(axis=1), tally["demand"].mean(axis=1, keepdims=True)
+    def of(cls, tally: Tally, seconds: Floats, conditions: Conditions) -> Report:
+        best = [each.schedule for each in schedules(list(tally["tasks"]))]
+        bounds = np.array([schedule.lower_bound for schedule in best])
+        played = tally["played"]
+        costs = tally["cost"].mean(axis=1, where=played)
+        demands = tally["demand"].mean(axis=1, where=played, keepdims=True)
         if (bounds > costs * (1 + _ROUNDING)).any():
             raise RuntimeError(
                 f"Episode {np.argmax(bounds - costs)} cost less than its lower bound, so no score "
-                f"can be given. Delete {folder()}, and if this persists, report it as a bug."
+                "can be given. Please report this as a bug."
             )
-        scores = np.minimum(np.divide(bounds, costs, np.ones_like(costs), where=costs > 0), 1)
-        each, gap = np.ones_like(tally["cost"]), bound_gap(bounds, best)
-        return cls(
-            scores[:, None] * each,
+        # With a free AP an episode can cost nothing, and rounding must not make its score 0.
+        negligible = _ACTION_ROUNDING * tally["price_late"] * demands[:, 0]
+        least, paid = np.maximum(bounds, negligible), np.maximum(costs, negligible)
+        scores = np.minimum(np.divide(least, paid, np.ones_like(paid), where=paid > 0), 1)
+        gap = bound_gap(least, np.maximum([schedule.cost for schedule in best], negligible))
+        report = cls(
+            scores[:, None] * played,
             tally["total_late"] <= _ROUNDING * demands,
             tally["cost"],
-            bounds[:, None] * each,
+            bounds[:, None] * played,
             seconds,
-            (demands * each > 0) & (conditions.early_slots < conditions.horizon),
+            played & (demands > 0),
             replace(conditions, empty_share=float(np.mean(demands == 0)), bound_gap=gap),
+            included=played,
+            blocked_costs=np.zeros(played.shape),
             **{x.name: tally[x.metadata["key"]] for x in fields(cls) if x.metadata},
         )
+        late = ratio(np.array([schedule.late.sum() for schedule in best]), tally["demand"])
+        if late > MOST_UNSERVED:
+            cause = f"even the best schedule leaves {late:.0%} of the demand unserved"
+            return report.without_score(f"{cause}. {WEAK_LINKS}")
+        return report
 
     @property
     def cost_gap(self) -> float | None:

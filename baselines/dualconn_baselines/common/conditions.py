@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
 
 from dualconn_env.configuration.settings import HINDSIGHT
 from dualconn_env.registry import declaration
@@ -23,7 +22,8 @@ class Conditions:
     changes: str
     """What differs from that suite, or how the recording was read; and what changes the task."""
     split: str
-    """`"test"` or `"validation"`; or `"recorded"`, as nothing in a recording is held out."""
+    """`"test"` or `"validation"`. The test episodes of a recording are `"recorded"` if no policy
+    has seen any of it, and otherwise `"held-out"`."""
     horizon: int
     action: str
     history: int
@@ -41,44 +41,55 @@ class Conditions:
     policy_settings: str = ""
     """Any others that belong to a policy, as `action`, `history` and `repair` do."""
     early_slots: int = 0
-    """Those at an episode's start, whose CSI report is younger than `csi_delay`."""
+    """How many slots at each episode's start are not scored, as their CSI report is too new."""
     bound_gap: float = 0.0
     """How far below 1 the best known solutions score. The true optimum lies within that."""
+    selection: str = ""
+    """Which of a recording's slots were played, unless all were."""
+    withheld: str = ""
+    """Why no score is given, if none is."""
+    digest: str = ""
+    """A fingerprint of the gains, demands and networks that were played."""
 
     @property
-    def task(self) -> dict[str, Any]:
+    def task(self) -> dict[str, object]:
         """What two scores must share in order to be pooled or paired."""
         names = ("env", "scenario", "changes", "split", "horizon", "reference")
         return {name: getattr(self, name) for name in names}
 
-    @property
-    def slots(self) -> tuple[Any, ...]:
-        """What decides the episodes that were played, and the task."""
-        return (*self.task.values(), self.episodes, self.seed)
-
     def phrases(self, every: bool = False) -> tuple[str, ...]:
-        """Everything but the notes, in words. What goes without saying is empty, unless `every`."""
-        kind = declaration(self.env)
-        episodes = f"{self.episodes:,} {self.split} episode{'s' * (self.episodes != 1)}"
-        remembers = every or max(self.history, kind.declared()["history"].default) > 1
-        bounded, skips = self.reference == HINDSIGHT, every or self.empty_share > 0
+        """Everything but the notes, in words, with each topic always at the same place.
+
+        A phrase that goes without saying is empty, unless `every` is true.
+        """
+        kind, in_hindsight = declaration(self.env), self.reference == HINDSIGHT
+        episodes = "episode" if self.episodes == 1 else "episodes"
+        remembers = max(self.history, kind.declared()["history"].default) > 1
         gap = math.ceil(self.bound_gap * 1e4) / 1e4
-        early = f"newer CSI in the first {self.early_slots:,} of the slots"
-        return (
-            self.env,
-            f"{self.scenario} with {self.changes}" if self.changes else self.scenario,
-            f"{episodes} of {self.horizon:,} slots, seed {self.seed}",
-            f"{self.action} actions",
-            f"history of {self.history}" * remembers,
-            self.policy_settings,
-            ("with repair" if self.repair else "no repair") * kind.ADMITS,
-            "against the bound in hindsight" if bounded else f"{self.reference} reference",
-            f"bound within {gap:.2%} of the optimum" * (bounded or self.bound_gap > 1e-5),
-            f"{self.blocked_share:.1%} of demand blocked" * kind.ADMITS,
-            f"{self.empty_share:.1%} of slots left out as empty" * skips,
-            (early if bounded else f"{early}, not scored") * bool(self.early_slots),
-            f"dualconn {self.dualconn}",
+        early = "slot" if self.early_slots == 1 else f"{self.early_slots:,} slots"
+        shown_if = (
+            (True, self.env),
+            (True, f"{self.scenario} with {self.changes}" if self.changes else self.scenario),
+            (
+                True,
+                f"{self.episodes:,} {self.split} {episodes} of {self.horizon:,} slots, "
+                f"seed {self.seed}",
+            ),
+            (True, self.selection),
+            (True, f"{self.action} actions"),
+            (every or remembers, f"history of {self.history}"),
+            (True, self.policy_settings),
+            (kind.ADMITS, "with repair" if self.repair else "no repair"),
+            (in_hindsight, "against the bound in hindsight"),
+            (not in_hindsight, f"{self.reference} reference"),
+            (in_hindsight or self.bound_gap > 1e-5, f"bound within {gap:.2%} of the optimum"),
+            (kind.ADMITS, f"{self.blocked_share:.1%} of demand blocked"),
+            (every or self.empty_share > 0, f"{self.empty_share:.1%} of slots left out as empty"),
+            (self.early_slots > 0, f"first {early} not scored"),
+            (bool(self.withheld), f"score withheld, as {self.withheld}"),
+            (True, f"dualconn {self.dualconn}"),
         )
+        return tuple(phrase if shown else "" for shown, phrase in shown_if)
 
     def __str__(self) -> str:
         return "; ".join(filter(None, (*self.phrases(), self.notes)))

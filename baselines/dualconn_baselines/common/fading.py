@@ -30,14 +30,15 @@ class Fading:
 
         reported, now = self._core.reported[0], int(self._core.played[0])
         gains = np.maximum([reported["gain_ap"], reported["gain_bs"]], TINY_GAIN)
-        self._age = min(self._core.settings.csi_delay, now)
+        is_new = now > 0 and self._core.report_age == self._age
+        self._age: int = self._core.report_age
         if now == 0:
             self._means = gains[..., None, None] * np.exp(_LOG_MEANS)
             # By link, user, correlation and mean.
             self._likelihood = (-np.exp(-_LOG_MEANS) - _LOG_MEANS) * np.ones(
                 (*gains.shape, len(_FRESH), 1)
             )
-        elif now > self._age:  # the first reports are all of the first slot
+        elif is_new:  # while its age grows, a report only repeats the first
             scale = self._means * _FRESH
             kept = np.sqrt((1 - _FRESH) * self._gains[..., None, None] / scale)
             seen = np.sqrt(gains[..., None, None] / scale)

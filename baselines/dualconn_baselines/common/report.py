@@ -1,29 +1,35 @@
 """One policy's results on one set of episodes."""
 
 import math
-import warnings
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
 from dualconn_baselines.common.conditions import Conditions
+from dualconn_env.core.base import Tally
 from dualconn_solvers.support.jit import Flags, Floats
 
-_MUCH_BLOCKED, _WIDE_GAP = 0.25, 0.05
+MOST_UNSERVED = 0.25
+"""If no policy can serve more of the demand than this, scores say little and are withheld."""
+WEAK_LINKS = (
+    "Check noise_density, the gains' unit and the distances, or lower the demand. For RSRP, "
+    "reference_power_dbm is the power of one resource element, such as 15 for a 46 dBm cell"
+)
+_OVERLOAD = "Lower the demand or the number of users, or raise bandwidth_ap"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
     """A policy's results. The arrays are shaped `(episodes, horizon)`.
 
-    Every action scores 1 in a slot with no demand to serve, so the figures leave such slots out.
-    They also leave out an episode's first `csi_delay` slots, whose reports are newer than the task
-    says. They are NaN if no slot is left.
+    Every action scores 1 in a slot with no demand to serve, so the score leaves such slots out.
+    It is NaN if no slot is left. It is also NaN if over a quarter of the demand cannot be served
+    by any policy, and `conditions.withheld` then gives the cause.
     """
 
     UNIT: ClassVar[str] = "slots"
-    """What a score is of."""
+    """What gets a score of its own in this kind of report."""
     COLUMNS: ClassVar[dict[str, tuple[str, str]]] = {
         "Feasible": ("feasible_rate", ".2%"),
         "Cost gap": ("cost_gap", "z.2%"),
@@ -33,32 +39,58 @@ class Report:
     scores: Floats
     feasible: Flags
     costs: Floats
+    """$/s, for the admitted demand. A slot with an outage is billed as if nothing was offloaded,
+    which is the most that it can cost. So an outage never makes a cost lower."""
     optimal_costs: Floats
+    """$/s: what the reference costs."""
     seconds: Floats
     """The time from each observation to its rates and powers."""
-    counted: Flags = None  # type: ignore[assignment]
-    """The slots that the figures count; by default all."""
-    conditions: Conditions | None = None
-
-    def __post_init__(self) -> None:
-        if self.counted is None:
-            object.__setattr__(self, "counted", np.ones(np.shape(self.scores), bool))
+    counted: Flags
+    """The slots that the score counts: those that are `included`, and have demand to serve."""
+    conditions: Conditions
+    included: Flags = field(kw_only=True)
+    """The slots that any figure counts. It is false after the end of a recording's short episode,
+    and in the first slots of an episode if their CSI report is newer than `csi_delay`."""
+    blocked_costs: Floats = field(kw_only=True)
+    """$/s: the demand that admission control blocked, at the BS's price."""
 
     @classmethod
-    def of(cls, tally: Any, seconds: Floats, conditions: Conditions) -> "Report":
+    def of(cls, tally: Tally, seconds: Floats, conditions: Conditions) -> "Report":
         """From `Core.tally`, the time of each decision, and the conditions known beforehand."""
-        blocked = tally.get("blocked", np.zeros(()))
-        counted = tally["demand"] > blocked
-        share = ratio(blocked, tally["demand"]) if blocked.any() else 0.0
-        if share > _MUCH_BLOCKED:
-            _warn_of_blocking(share, tally["beyond_reach"].sum() > blocked.sum() / 2)
-        gap = bound_gap(tally["optimal_cost"], tally.get("best_cost", tally["optimal_cost"]))
+        demand, played = tally["demand"], tally["played"]
+        blocked, price_bs = tally.get("blocked", 0 * demand), tally.get("price_bs", np.zeros(()))
+        included = played & (np.arange(conditions.horizon) >= conditions.early_slots)
+        feasible = tally["violation"] == 0
         conditions = replace(
-            conditions, blocked_share=share, empty_share=_mean(~counted), bound_gap=gap
+            conditions,
+            blocked_share=ratio(blocked, demand) if blocked.any() else 0.0,
+            empty_share=_mean(demand[played] <= blocked[played]),
+            bound_gap=bound_gap(
+                tally["optimal_cost"], tally.get("best_cost", tally["optimal_cost"])
+            ),
         )
-        counted[:, : conditions.early_slots] = False
-        figures = (tally["score"], tally["violation"] == 0, tally["cost"], tally["optimal_cost"])
-        return cls(*figures, seconds, counted, conditions)
+        report = cls(
+            tally["score"],
+            feasible,
+            np.where(feasible, tally["cost"], price_bs * (demand - blocked)),
+            tally["optimal_cost"],
+            seconds,
+            included & (demand > blocked),
+            conditions,
+            included=included,
+            blocked_costs=price_bs * blocked,
+        )
+        if conditions.blocked_share <= MOST_UNSERVED:
+            return report
+        cause = f"admission control blocked {conditions.blocked_share:.0%} of the demand"
+        if tally["beyond_reach"].sum() > blocked.sum() / 2:
+            return report.without_score(f"{cause}, mostly on links too weak for it. {WEAK_LINKS}")
+        return report.without_score(f"{cause} at an overloaded AP. {_OVERLOAD}")
+
+    def without_score(self, cause: str) -> "Report":
+        """This report with its score withheld. The other figures stay."""
+        conditions = replace(self.conditions, withheld=cause)
+        return replace(self, scores=np.full_like(self.scores, math.nan), conditions=conditions)
 
     @property
     def score(self) -> float:
@@ -77,16 +109,17 @@ class Report:
     @property
     def blocked_share(self) -> float:
         """The share of the demand that admission control blocked, which no policy affects."""
-        return self.conditions.blocked_share if self.conditions else 0.0
+        return self.conditions.blocked_share
 
     @property
     def cost(self) -> float:
-        """The mean over all slots in $/s, with unserved traffic billed at the BS's price."""
-        return _mean(self.costs)
+        """The mean cost of a slot in $/s, with the blocked demand billed at the BS's price."""
+        return _mean((self.costs + self.blocked_costs)[self.included])
 
     @property
     def optimal_cost(self) -> float:
-        return _mean(self.optimal_costs)
+        """The same for the reference."""
+        return _mean((self.optimal_costs + self.blocked_costs)[self.included])
 
     @property
     def cost_gap(self) -> float | None:
@@ -105,11 +138,11 @@ class Report:
     @property
     def decision_time(self) -> float:
         """Mean seconds from an observation to its rates and powers, for one slot on its own."""
-        return _mean(self.seconds)
+        return _mean(self.seconds[self.included])
 
     def __repr__(self) -> str:
         figures = f"Report(score={self.score:.4f}, feasible_rate={self.feasible_rate:.4f})"
-        return f"{figures} on {self.conditions}" if self.conditions else figures
+        return f"{figures} on {self.conditions}"
 
 
 def ratio(parts: Floats, wholes: Floats) -> float:
@@ -118,31 +151,9 @@ def ratio(parts: Floats, wholes: Floats) -> float:
 
 def bound_gap(bounds: Floats, best_costs: Floats) -> float:
     """The mean share of a known solution's cost that its bound leaves open."""
-    gap = (
-        1 - _mean(bounds[best_costs > 0] / best_costs[best_costs > 0]) if best_costs.any() else 0.0
-    )
-    if gap > _WIDE_GAP:
-        warnings.warn(
-            f"The bound is loose here: the best known solutions score only {1 - gap:.3f}. Every "
-            f"score may be up to {gap:.0%} lower than it would be against the true optimum.",
-            stacklevel=6,
-        )
-    return max(gap, 0.0)
+    solved = best_costs > 0
+    return max(1 - _mean(bounds[solved] / best_costs[solved]), 0.0) if solved.any() else 0.0
 
 
 def _mean(values: Floats | Flags) -> float:
     return float(values.mean()) if values.size else math.nan
-
-
-def _warn_of_blocking(share: float, weak_links: bool) -> None:
-    cause = (
-        "Most of it is more than a user's two links could carry with no interference. Check "
-        "noise_density, the gains' unit and reference power or the distances, or lower the demand."
-        if weak_links
-        else "The AP is overloaded. Lower the demand or the number of users, or raise bandwidth_ap."
-    )
-    warnings.warn(
-        f"Admission control blocked {share:.0%} of the demand, and the score covers only the "
-        f"rest. {cause}",
-        stacklevel=6,
-    )

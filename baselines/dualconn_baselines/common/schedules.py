@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from dualconn_env.core.base import Core, Task
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_solvers.support.interrupts import thread_pool
-from dualconn_solvers.support.jit import source_digest
+from dualconn_solvers.support.jit import Floats, source_digest
 from dualconn_solvers.support.threads import thread_count
 
 _FORMAT = "dualconn schedule"
@@ -38,6 +38,10 @@ class BoundedSchedule(Protocol):
     @property
     def cost(self) -> float:
         """The schedule's cost in $/s, as a mean over the slots."""
+
+    @property
+    def late(self) -> Floats:
+        """The traffic that is not served in time, in bit/s, shaped `(slots, users)`."""
 
     @property
     def lower_bound(self) -> float:

@@ -1,1 +1,1 @@
-"""A folder for each environment. Its `__init__` gives its id as `ENV`, and its `BENCHMARK`."""
+"""A folder for each environment, with its `BENCHMARK`. `registry.BENCHMARKS` lists them."""

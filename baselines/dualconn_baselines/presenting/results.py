@@ -51,7 +51,7 @@ class Results:
         return found
 
     def conditions(self, suite: str, policy: str) -> Conditions:
-        each = [report.conditions for report in self.reports[suite][policy] if report.conditions]
+        each = [report.conditions for report in self.reports[suite][policy]]
         notes = (note for seed in each for note in seed.notes.split("; ") if note)
         return replace(each[0], notes="; ".join(dict.fromkeys(notes)))
 

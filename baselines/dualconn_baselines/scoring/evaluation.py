@@ -1,91 +1,114 @@
-"""Plays a policy on slots that no training stream can draw."""
+"""Plays a policy on slots that its training has not seen, and reports the result."""
 
+import hashlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dualconn_baselines.common.report import Report
 from dualconn_baselines.common.schedules import schedules
 from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.scoring.held_out import Selection, select
 from dualconn_baselines.scoring.labels import conditions_of
 from dualconn_baselines.scoring.players import player
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
-from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
-from dualconn_env.configuration.settings import HINDSIGHT
-from dualconn_env.core import agents
-from dualconn_env.core.base import Core, Task
-from dualconn_env.registry import make_core
-from dualconn_env.scenarios.base import Recording
-from dualconn_solvers.support import checks
+from dualconn_env.configuration.settings import HINDSIGHT, Arguments
+from dualconn_env.core.base import Core, Tally, Task
+from dualconn_env.core.outcome import Results
+from dualconn_env.registry import checked_settings, make_core
+from dualconn_solvers.support import interrupts
 from dualconn_solvers.support.jit import Floats
 
 Progress = Callable[[int, int], None]
-"""It is called with the work done, and its total."""
-SPLITS = {"test": Purpose.TEST, "validation": Purpose.VALIDATION}
+"""A function that is called with the work that is done, and with the total work."""
+_WIDE_GAP = 0.05
 
 
 def evaluate(
-    policy: Any,
-    episodes: int = 100,
+    policy: object,
+    episodes: int | None = None,
     seed: int = 0,
     *,
     split: str = "test",
+    unseen_by: object = (),
     progress: Progress | None = None,
     **env_kwargs: Any,
 ) -> Report:
     """Score a policy. The same arguments give every policy the same slots.
 
+    The one exception is a recording that the policy was trained on. It is then scored only on the
+    slots that its training never saw. Pass it as `unseen_by` to give another policy those slots.
+
     Args:
         policy: A baseline's name, anything with Stable-Baselines3's `predict`, a function
             from one observation to one action, or any of those `Wrapped`.
-        episodes: A dataset or a trace is played once through, up to this many episodes.
+        episodes: How many episodes to play: by default 100. A dataset or a trace is by default
+            played whole, and this is then the most that are played.
         seed: Chooses among held-out streams. No `reset(seed=...)` draws any of them.
         split: `"test"`, or `"validation"` for tuning.
+        unseen_by: A trained policy, or a list of them. No slot that they have seen is played.
         progress: Called with the episodes done and their total.
         **env_kwargs: `env`, the environment's id, and its arguments. By default they are those
             that the policy was trained with. Every slot is played, so `on_violation="terminate"`
             scores as `"penalty"` does.
     """
+    trained = as_trained(policy)
+    given = settings_for(trained, env_kwargs)
+    if given.get("render_mode") == "human" and trained.wrap is None:
+        raise ValueError("evaluate opens no window, so leave render_mode out. dualconn play draws.")
+    settings = checked_settings(given)
+    others = unseen_by if isinstance(unseen_by, list | tuple) else [unseen_by]
+    selection = select(settings, episodes, seed, split, [trained, *map(_trained, others)])
 
-    def after_slot(core: Core, episode: int, total: int) -> None:
+    def after_slot(core: Core, episode: int) -> None:
         if progress and core.finished[0]:
-            progress(episode + 1, total)
+            progress(episode + 1, selection.count)
 
-    return play(policy, episodes, seed, split, env_kwargs, after_slot)
+    return play(trained, selection, given | {"scenario": settings.scenario}, after_slot)
+
+
+def _trained(policy: object) -> Wrapped:
+    wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
+    if not (hasattr(wrapped.policy, "predict") or callable(wrapped.policy)):
+        raise TypeError(f"unseen_by needs policies such as load_policy gives, not {policy!r:.60}.")
+    return wrapped
 
 
 def play(
-    policy: Any,
-    episodes: int,
-    seed: int,
-    split: str,
-    given: dict[str, Any],
-    after_slot: Callable[[Core, int, int], None],
+    policy: Wrapped,
+    selection: Selection,
+    given: Arguments,
+    after_slot: Callable[[Core, int], None] = lambda core, episode: None,
 ) -> Report:
-    """`evaluate`, with a call after each slot that gets the episode's number and their total."""
-    policy = as_trained(policy)
-    core = _unending(1, given := settings_for(policy, given))
-    horizon, episodes = core.settings.horizon, _count(core, episodes, split)
-    solved = schedules(hindsight_tasks(given, episodes, seed, split), core.settings.threads)
-    rng, seconds = np.random.default_rng(checked_seed(seed)), np.zeros((episodes, horizon))
+    """Score a policy on chosen episodes. `after_slot` gets the core and the episode's number."""
+    core = _core_for_scoring(1, given)
+    solved = schedules(hindsight_tasks(given, selection), core.settings.threads)
+    seconds = np.zeros((selection.count, core.settings.horizon))
 
-    def off_the_clock() -> None:
+    def play_slot(action: ArrayLike) -> Results:
+        """An action becomes rates and powers in the step, so only what follows is off the clock."""
+        results = core.step_single(action)
         began = time.perf_counter()
-        after_slot(core, episode, episodes)
+        interrupts.check()
+        after_slot(core, episode)
         core.solve_reference()
         seconds[episode, slot] -= time.perf_counter() - began
+        return results
 
-    look, decide, act = player(policy, core, rng, off_the_clock)
+    look, decide, act = player(policy, core, np.random.default_rng(selection.seed), play_slot)
     tallies = []
-    for episode in _held_out(core, episodes, seed, split):
+    for episode in range(selection.count):
+        selection.begin(core, [episode])
         core.solve_reference()
         seen = look()
         while not core.finished[0]:
             slot = int(core.played[0])
-            try:  # an action becomes rates and powers in the step, so that is timed too
+            try:
                 began = time.perf_counter()
                 seen = act(decide(seen))
                 seconds[episode, slot] += time.perf_counter() - began
@@ -94,62 +117,66 @@ def play(
                 error.add_note(f"The policy failed in episode {episode}, slot {slot}, {shape}.")
                 raise
         tallies.append(core.tally())
-    seconds[0, 0] = np.median(seconds)  # the first call loads or compiles code
+    seconds[0, 0] = np.median(seconds[seconds != 0])  # the first call loads or compiles code
     if policy.policy == HINDSIGHT:
-        seconds += np.array([[each.seconds / horizon] for each in solved])
-    return _report(policy, core, tallies, seconds, split, int(seed))
+        seconds += [[each.seconds / len(each.schedule.late)] for each in solved]
+    report = _report(policy, core, tallies, seconds, selection)
+    _warn_of(report)
+    return report
 
 
-def validate(policy: Any, episodes: int, given: dict[str, Any]) -> Report:
-    """A trained policy on the first validation episodes, all played at once and not timed."""
-    core = _unending(episodes, given)
-    core.generators = [stream(Purpose.VALIDATION, 0, i) for i in range(episodes)]
-    core.begin(range(episodes))
+def validate(policy: Any, selection: Selection, given: Arguments) -> Report:
+    """Score one of our trained policies on all the chosen episodes at once, without timing it."""
+    core = _core_for_scoring(selection.count, given)
+    selection.begin(core, range(selection.count))
     state = None
     while not core.finished.all():
-        seen = agents.observe_agents(core) if policy.per_agent else core.observe()
+        seen = core.observe_agents() if policy.per_agent else core.observe()
         actions, state = policy.predict(seen, state)
-        core.step(core.checked_actions(actions.reshape(episodes, -1), batched=True))
-    seconds = np.zeros((episodes, core.settings.horizon))
-    return _report(Wrapped(policy), core, [core.tally()], seconds, "validation", 0)
+        core.step(core.checked_actions(actions.reshape(selection.count, -1), batched=True))
+    seconds = np.zeros((selection.count, core.settings.horizon))
+    return _report(Wrapped(policy), core, [core.tally()], seconds, selection)
 
 
-def hindsight_tasks(given: dict[str, Any], episodes: int, seed: int, split: str) -> list[Task]:
+def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
     """The episodes that an evaluation needs solved in hindsight."""
-    core = _unending(1, given)
-    count = _count(core, episodes, split) if core.settings.scored_against == HINDSIGHT else 0
-    return [task for _ in _held_out(core, count, seed, split) if (task := core.task(0))]
+    core, tasks = _core_for_scoring(1, given), []
+    for episode in range(selection.count if core.settings.scored_against == HINDSIGHT else 0):
+        selection.begin(core, [episode])
+        tasks.append(core.task(0))
+    return [task for task in tasks if task]
 
 
-def _count(core: Core, episodes: int, split: str) -> int:
-    scenario, horizon = core.settings.scenario, core.settings.horizon
-    checks.choice("split", split, SPLITS)
-    episodes = checks.integer("episodes", episodes)
-    if isinstance(scenario, Recording):
-        episodes = min(episodes, scenario.n_episodes(horizon))
-    checks.size("episodes × horizon", episodes * horizon)
-    return episodes
-
-
-def _held_out(core: Core, episodes: int, seed: int, split: str) -> Iterator[int]:
-    """Begin each episode in turn."""
-    recorded = isinstance(core.settings.scenario, Recording)
-    for episode in range(episodes):
-        core.generators[0] = stream(SPLITS[split], seed, episode)
-        core.begin([0], options={"episode": episode} if recorded else None)
-        yield episode
-
-
-def _unending(n_envs: int, given: dict[str, Any]) -> Core:
-    """A core in which every slot is played."""
+def _core_for_scoring(n_envs: int, given: Arguments) -> Core:
+    """A core in which every slot is played, and no scored slot has too new a report."""
     playing_on = {"on_violation": "penalty"} if given.get("on_violation") == "terminate" else {}
-    return make_core(n_envs, given | playing_on)
+    core = make_core(n_envs, given | playing_on)
+    core.use_lead_in()
+    return core
 
 
 def _report(
-    policy: Wrapped, core: Core, tallies: Sequence[Any], seconds: Floats, split: str, seed: int
+    policy: Wrapped, core: Core, tallies: Sequence[Tally], seconds: Floats, selection: Selection
 ) -> Report:
-    notes = "; ".join(policy.notes(core.settings))
-    conditions = conditions_of(core.settings, split, episodes=len(seconds), seed=seed, notes=notes)
     whole = {key: np.concatenate([tally[key] for tally in tallies]) for key in tallies[0]}
+    conditions = conditions_of(
+        core.settings,
+        selection.label,
+        episodes=selection.count,
+        seed=selection.seed,
+        notes="; ".join(policy.notes(core.settings)),
+        selection=selection.description,
+        digest=hashlib.sha256(whole["digest"].tobytes()).hexdigest()[:12],
+    )
     return BENCHMARKS[core.settings.env].report.of(whole, seconds, conditions)
+
+
+def _warn_of(report: Report) -> None:
+    if cause := report.conditions.withheld:
+        warnings.warn(f"The score is withheld, as {cause}.", stacklevel=4)
+    elif (gap := report.conditions.bound_gap) > _WIDE_GAP:
+        warnings.warn(
+            f"The bound is loose here: the best known solutions score only {1 - gap:.3f}. Every "
+            f"score may be up to {gap:.0%} lower than it would be against the true optimum.",
+            stacklevel=4,
+        )

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -11,7 +12,7 @@ from dualconn_env import read_trace
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.scenario_tables import outline
 from dualconn_env.configuration.settings import DEFAULT_HORIZON, Settings
-from dualconn_env.scenarios.base import Recording
+from dualconn_env.scenarios.recording import Recording
 
 _PHRASED = ("env", "scenario", "n_users", "reference", "action", "history", "on_violation")
 """Conditions have fields for these. Every other setting is listed, as its role says."""
@@ -31,14 +32,14 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
         env=settings.env,
         scenario=scenario,
         changes=listed(changes),
-        split="recorded" if recorded else split,
+        split=split,
         horizon=settings.horizon,
         action=settings.action,
         history=settings.history,
         repair=own.get("on_violation") == "repair",
         reference=settings.scored_against,
         policy_settings=listed({k: x for k, x in own.items() if k not in (*_PHRASED, *others)}),
-        early_slots=min(settings.csi_delay, settings.horizon),
+        early_slots=min(settings.csi_delay - settings.lead_in, settings.horizon),
         **measured,
     )
 
@@ -72,7 +73,7 @@ def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     return f"suite {name}", differences[name]
 
 
-def listed(changes: dict[str, Any]) -> str:
+def listed(changes: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={_shown(value)}" for name, value in changes.items())
 
 

@@ -4,117 +4,104 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
+from dualconn_baselines.common.benchmark import ORACLES
 from dualconn_baselines.registry import baselines_of
-from dualconn_baselines.scoring.wrapped import HOW, Wrapped, frozen
-from dualconn_env import parallel_env
-from dualconn_env.configuration.declarations import Role
+from dualconn_baselines.scoring.normalisers import freeze, was_normalised
+from dualconn_baselines.scoring.wrapped import HOW, Wrapped
+from dualconn_env import DualConnEnv
 from dualconn_env.core.base import Core
+from dualconn_env.core.policy_view import Play, view_of
 from dualconn_env.registry import ENVIRONMENTS, make_core
 from dualconn_solvers.support import checks
 
 
 class Player(NamedTuple):
     look: Callable[[], Any]
-    """The first observation of the episode that the core has just begun."""
+    """Gives the first observation of the episode that the core has just begun."""
     decide: Callable[[Any], Any]
-    """The policy's own work."""
+    """Gives the policy's action for an observation."""
     act: Callable[[Any], Any]
     """Plays an action, and gives the next observation."""
 
 
-def player(
-    wrapped: Wrapped, core: Core, rng: np.random.Generator, after_slot: Callable[[], None]
-) -> Player:
-    """`after_slot` is called after each slot, however many of them the wrappers play in a step."""
-    policy, spaces = wrapped.policy, (core.observation_space, core.action_space)
-
-    def look() -> Any:
-        return core.observe()[0]
-
-    def step(action: Any) -> Any:
-        outcome = core.step(core.checked_actions(action, False), core.single.outcome)
-        after_slot()
-        return outcome.observations[0].copy()
-
+def player(wrapped: Wrapped, core: Core, rng: np.random.Generator, play: Play) -> Player:
+    """Set a policy up on a view of the core. Every slot is played by a call of `play`."""
+    policy, view = wrapped.policy, view_of(core, play)
+    direct = Player(lambda: core.observe()[0], policy, lambda action: play(action)[0])
     if isinstance(policy, str):
         if policy.startswith(("pretrained", "untrained")):
             raise ValueError(f"policy: pass dualconn_train.load_policy({policy!r}), not the name.")
         makers = baselines_of(core.settings.env)
-        decide = makers[checks.choice("policy", policy, makers)](core, rng)
-        return Player(look, lambda _: decide(), step)
+        make = makers[checks.choice("policy", policy, makers)]
+        decide = make(core if policy in ORACLES else view, rng)
+        return direct._replace(decide=lambda _: decide())
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise TypeError(
             "policy must be a baseline's name, an object with predict, or a function from "
             f"observation to action, not {policy!r:.60}."
         )
-    act: Callable[[Any], Any] = step
-    if wrapped.wrap or wrapped.per_agent:
-        look, act, spaces = _through(wrapped, core, after_slot)
+    through = _Wrappers(wrapped, view) if wrapped.wrap or wrapped.per_agent else None
+    spaces = through.spaces if through else (core.observation_space, core.action_space)
     _check_spaces(policy, spaces, core)
-    return Player(look, _predictor(policy, core) if hasattr(policy, "predict") else policy, act)
+    decide_on = _predictor(policy, core, through) if hasattr(policy, "predict") else policy
+    if through:
+        return Player(through.look, decide_on, through.act)
+    return direct._replace(decide=decide_on)
 
 
-class Steered:
-    """The evaluation's core as wrappers get it. Only the evaluation begins its episodes."""
+class _Wrappers:
+    """A policy's wrappers, around an environment that holds only the policy's view."""
 
-    def __init__(self, core: Core, after_slot: Callable[[], None]) -> None:
-        self._core, self._after_slot = core, after_slot
+    def __init__(self, wrapped: Wrapped, view: Core) -> None:
+        from dualconn_env.parallel import DualConnParallelEnv  # PettingZoo is slow to import
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._core, name)
+        inner = (DualConnParallelEnv if wrapped.per_agent else DualConnEnv).around(view)
+        env = wrapped.wrap(inner) if wrapped.wrap else inner
+        freeze(env)
+        self._env: Any = env
+        self._view, self._is_vector = view, hasattr(env, "num_envs")
+        self._needs_normaliser = was_normalised(wrapped.policy)
+        self._agents = None if self._is_vector else getattr(env, "possible_agents", None)
+        self.spaces = (self._space("observation_space"), self._space("action_space"))
 
-    def __reduce__(self) -> Any:
-        raise ValueError(
-            "wrap must wrap the environment that it is given, and not copy it. Leave out "
-            "whatever makes several environments, such as concat_vec_envs_v1."
-        )
+    def look(self) -> Any:
+        first = self._env.reset()
+        seen = self._batch(first[0] if isinstance(first, tuple) else first)
+        if self._needs_normaliser and np.array_equal(np.ravel(seen), self._view.observe()[0]):
+            raise ValueError(
+                "The model was trained on normalised observations, but wrap leaves them as they "
+                "are. Pass lambda env: VecNormalize.load(PATH, DummyVecEnv([lambda: env]))."
+            )
+        return seen
 
-    def begin(self, *_: Any, **__: Any) -> None:
-        """A reset only lets the wrappers start afresh."""
-
-    def step(self, *arguments: Any) -> Any:
-        outcome = self._core.step(*arguments)
-        self._after_slot()
-        return outcome
-
-
-def _through(
-    wrapped: Wrapped, core: Core, after_slot: Callable[[], None]
-) -> tuple[Callable[[], Any], Callable[[Any], Any], Any]:
-    """How to look and to act through the wrappers, and the spaces that they give the policy."""
-    name, given = core.settings.env, core.settings.having(~Role.NOTHING)
-    given["render_mode"] = core.settings.render_mode
-    base: Any = parallel_env(**given) if wrapped.per_agent else gym.make(name, **given).unwrapped
-    base._core = Steered(core, after_slot)
-    env = frozen(wrapped.wrap(base)) if wrapped.wrap else base
-    agents = None if hasattr(env, "num_envs") else getattr(env, "possible_agents", None)
-    spaces: Any = tuple(
-        getattr(env, name)(agents[0]) if agents else getattr(env, f"single_{name}", None)
-        for name in ("observation_space", "action_space")
-    )
-
-    def batch(seen: Any) -> Any:
-        return np.array([seen[agent] for agent in agents]) if agents else seen
-
-    def look() -> Any:
-        first = env.reset()
-        return batch(first[0] if isinstance(first, tuple) else first)
-
-    def act(action: Any) -> Any:
-        before = core.played[0]
-        if agents:
-            rows = np.reshape(action, (len(agents), *spaces[1].shape))
-            action = dict(zip(agents, rows, strict=True))
-        seen = env.step(action)[0]
-        if core.played[0] == before:
+    def act(self, action: Any) -> Any:
+        before = self._view.played[0]
+        if self._agents:
+            rows = np.reshape(action, (len(self._agents), *self.spaces[1].shape))
+            action = dict(zip(self._agents, rows, strict=True))
+        seen = self._env.step(action)[0]
+        if self._view.played[0] == before:
             raise ValueError("wrap must return a wrapper of the environment that it is given.")
-        return batch(seen)
+        return self._batch(seen)
 
-    return look, act, (env.observation_space, env.action_space) if spaces[0] is None else spaces
+    def masks(self) -> Callable[[], Any] | None:
+        """A function that gives the present action masks, as sb3-contrib reads them, if any do."""
+        env, name = self._env, "action_masks"
+        if hasattr(env, "env_method"):
+            return (lambda: np.stack(env.env_method(name))) if env.has_attr(name) else None
+        has_masks = hasattr(env, "has_wrapper_attr") and env.has_wrapper_attr(name)
+        return env.get_wrapper_attr(name) if has_masks else None
+
+    def _space(self, name: str) -> Any:
+        if self._agents:
+            return getattr(self._env, name)(self._agents[0])
+        return getattr(self._env, f"single_{name}", getattr(self._env, name))
+
+    def _batch(self, seen: Any) -> Any:
+        return np.array([seen[agent] for agent in self._agents]) if self._agents else seen
 
 
 def _check_spaces(policy: Any, spaces: tuple[Any, Any], core: Core) -> None:
@@ -144,19 +131,26 @@ def _homes(policy: Any, core: Core) -> str:
     return " or ".join(x for x in sizes if own.shape == (sizes[x],) and x != core.settings.env)
 
 
-def _predictor(policy: Any, core: Core) -> Callable[[Any], Any]:
+def _predictor(policy: Any, core: Core, wrappers: _Wrappers | None) -> Callable[[Any], Any]:
     """Call `predict` deterministically, and carry a recurrent policy's state through an episode."""
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
     fixed = {"deterministic": True} if takes_any or "deterministic" in parameters else {}
     recurrent, state = {"state", "episode_start"} <= set(parameters), None
+    masks = wrappers.masks() if wrappers and "action_masks" in parameters else None
+    if "action_masks" in parameters and masks is None:
+        raise ValueError(
+            "The policy's predict takes action_masks, but no wrapper has a method of that name. "
+            f"{HOW} Here, wrap is such as: lambda env: ActionMasker(env, mask_fn)."
+        )
 
     def act(observation: Any) -> Any:
         nonlocal state
         first = core.played == 0
         state = None if first[0] else state
         memory = {"state": state, "episode_start": first} if recurrent else {}
-        result = policy.predict(observation, **fixed, **memory)
+        allowed = {"action_masks": masks()} if masks else {}
+        result = policy.predict(observation, **fixed, **memory, **allowed)
         if isinstance(result, tuple) and len(result) == 2:
             result, state = result
         return result

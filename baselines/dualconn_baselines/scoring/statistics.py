@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,17 +34,15 @@ class Summary:
     decision_time: float
     training_seeds: int
     episodes: int
-    saving: float | None = None
-    late_share: float | None = None
-    mean_delay: float | None = None
-    figures: dict[str, float | None] = field(default_factory=dict)
-    """The environment's own columns by name, such as the last three above where it has them."""
+    figures: dict[str, float | None]
+    """The environment's own columns by name, such as `"saving"` or `"late_share"`."""
 
 
 def pooled(reports: Sequence[Report]) -> Report:
+    """One report with the episodes of all of these."""
     names = (each.name for each in fields(reports[0]) if each.name != "conditions")
     arrays: Any = {name: np.concatenate([getattr(r, name) for r in reports]) for name in names}
-    return type(reports[0])(**arrays)
+    return replace(reports[0], **arrays)
 
 
 def summarise(reports: Report | Sequence[Report]) -> Summary:
@@ -72,8 +70,7 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
         together.decision_time,
         len(reports),
         len(reports[0].scores),
-        figures=figures,
-        **{name: x for name, x in figures.items() if hasattr(Summary, name)},
+        figures,
     )
 
 
@@ -92,14 +89,7 @@ def compare(first: Report | Sequence[Report], second: Report | Sequence[Report])
     often far narrower than either score's own.
     """
     sides = _listed(first), _listed(second)
-    one, other = (side[0] for side in sides)
-    _require_one_task([one, other], "paired")
-    slots = [x.conditions and x.conditions.slots for x in (one, other)]
-    if slots[0] != slots[1] or not np.array_equal(one.counted, other.counted):
-        raise ValueError(
-            "A paired comparison needs the same slots. Evaluate both policies with the same "
-            "env, scenario, episodes, seed and split."
-        )
+    _require_same_slots([side[0] for side in sides], "paired")
     (ours, counts), (theirs, _) = map(_sums, sides)
     mean = pooled(sides[0]).score - pooled(sides[1]).score
     if len(counts) < 2:
@@ -113,20 +103,28 @@ def compare(first: Report | Sequence[Report], second: Report | Sequence[Report])
 
 def _listed(reports: Report | Sequence[Report]) -> list[Report]:
     reports = [reports] if isinstance(reports, Report) else list(reports)
-    if not reports or len({report.scores.shape for report in reports}) > 1:
-        raise ValueError("reports must be one or more, all with the same episodes and horizon.")
-    _require_one_task(reports, "pooled", "repair")
+    if not reports:
+        raise ValueError("reports must hold at least one report.")
+    _require_same_slots(reports, "pooled", "repair")
     return reports
 
 
-def _require_one_task(reports: list[Report], use: str, *also: str) -> None:
-    known = [report.conditions for report in reports if report.conditions]
-    for name in (*known[0].task, *also) if known else ():
+def _require_same_slots(reports: list[Report], use: str, *also: str) -> None:
+    """Refuse reports that differ in their task, in their slots, or in the conditions `also`."""
+    known = [report.conditions for report in reports]
+    mend = "Evaluate them on the same slots, with the same settings."
+    if any(each.split == "held-out" for each in known):
+        mend += " For the slots that a run has not seen, pass unseen_by=policy to evaluate."
+    for name in (*known[0].task, "episodes", "seed", *also):
         if len(values := dict.fromkeys(repr(getattr(each, name)) for each in known)) > 1:
             raise ValueError(
-                f"Reports that differ in {name} ({' and '.join(values)}) cannot be {use}. "
-                "Evaluate them on the same slots, with the same settings."
+                f"Reports that differ in {name} ({' and '.join(values)}) cannot be {use}. {mend}"
             )
+    if len({each.digest for each in known}) > 1:
+        raise ValueError(
+            f"These reports played different gains, demands or networks, and cannot be {use}. "
+            f"Their scenarios differ, or do not take all their random numbers from rng. {mend}"
+        )
 
 
 def _sums(reports: list[Report]) -> tuple[Floats, Floats]:

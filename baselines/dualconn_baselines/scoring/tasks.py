@@ -25,7 +25,7 @@ def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
                 f"{name!r} is a baseline of {' and '.join(homes)}: pass that as env, or as --env. "
                 f"{env} has {', '.join(known)}."
             )
-        return given | ({"action": mode} if (mode := BENCHMARKS[env].modes.get(name)) else {})
+        return given | _baseline_mode(name, env, given.get("action"), policy.action_mode)
     if not share_actions(own := needs.get("env", env), env):
         raise ValueError(f"The policy plays {own}, and not {env}. Pass that as env, or as --env.")
     for name, value in _brought(needs, env, Role.SPACES).items():
@@ -34,6 +34,20 @@ def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"The policy {need}, but {name}={found!r}. Change that setting.")
     # A caller who names another environment asks for that one's task.
     return _brought(needs, env, BROUGHT if env == own else Role.SPACES) | given | {"env": env}
+
+
+def _baseline_mode(name: str, env: str, *asked: str | None) -> dict[str, str]:
+    """The setting of a baseline's action mode: the one that was asked for, or else its own."""
+    modes = BENCHMARKS[env].modes.get(name, ())
+    chosen = [mode for mode in asked if mode is not None]
+    if len(set(chosen)) > 1:
+        raise ValueError(f"action={chosen[0]!r} and action_mode={chosen[1]!r} differ. Give one.")
+    if chosen and modes and chosen[0] not in modes:
+        raise ValueError(
+            f"The baseline {name!r} acts in the {' or '.join(map(repr, modes))} mode, and cannot "
+            f"play action={chosen[0]!r}. Leave action out."
+        )
+    return {"action": [*chosen, *modes][0]} if chosen or modes else {}
 
 
 def shared_task(needs: Mapping[str, Mapping[str, Any]], given: dict[str, Any]) -> dict[str, Any]:

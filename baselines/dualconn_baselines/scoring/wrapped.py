@@ -1,7 +1,7 @@
 """A policy with the wrappers that it was trained under."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -10,9 +10,13 @@ import gymnasium
 import numpy as np
 
 from dualconn_baselines.scoring.labels import listed
+from dualconn_baselines.scoring.layers import layers_of, training_layers
+from dualconn_baselines.scoring.normalisers import has_normaliser, was_normalised
 from dualconn_env import DualConnEnv
 from dualconn_env.configuration.settings import Settings
-from dualconn_env.core.observation import FEATURES
+from dualconn_env.scenarios.footprints import Footprint
+from dualconn_env.scenarios.recording import Recording
+from dualconn_solvers.support.jit import Flags
 
 HOW = (
     "To score it with its wrappers, pass dualconn_baselines.Wrapped(policy, wrap), where wrap(env) "
@@ -25,8 +29,6 @@ _BYSTANDERS = {
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
 """Wrappers that change neither observations nor actions."""
-_LEAST = {"must_offload": -1, "max_power_ap": 0, "max_power_bs": 0, "price_ratio": 0.01}
-"""Of the features that are at most 1. A constant one is normalised to nearly 0."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class Wrapped:
             environment, or as a vector environment of one. Running statistics are frozen.
         per_agent: The policy acts for one user. `wrap` then takes the PettingZoo environment,
             and the policy gets a batch with a row for each agent.
+
+    The wrappers get an environment that holds only what the agent may know. Asking it for anything
+    else, such as the true channels under outdated CSI, is an error.
     """
 
     policy: Any
@@ -51,13 +56,26 @@ class Wrapped:
     def needs(self) -> dict[str, Any]:
         """The environment and the settings that it was trained with, as far as they are known."""
         policy = self.policy
-        live = [x._core.settings for x in _training_layers(policy) if "_core" in vars(x)]
+        live = [vars(x)["_core"].settings for x in training_layers(policy) if "_core" in vars(x)]
         spaces: Any = [
             getattr(policy, name, None) for name in ("observation_space", "action_space")
         ]
         found: Any = next((x.needs for x in (*live, policy, *spaces) if hasattr(x, "needs")), {})
         mode = self.action_mode or getattr(policy, "action_mode", None)
         return dict(found) | ({"action": mode} if mode else {})
+
+    def seen_in(self, recording: Recording, split: str) -> Flags:
+        """The slots of a recording that this policy must not be scored on in this split."""
+        if hasattr(self.policy, "seen_in"):
+            return np.asarray(self.policy.seen_in(recording, split))
+        seen = np.zeros(recording.n_slots, bool)
+        if getattr(self.policy, "num_timesteps", 0) > 0:  # a Stable-Baselines3 model has learned
+            played = getattr(self.policy, "_last_obs", None) is not None
+            for holder in (self.policy, *(training_layers(self.policy) if played else ())):
+                for name in ("observation_space", "action_space"):
+                    if footprint := getattr(getattr(holder, name, None), "seen", None):
+                        seen |= Footprint(**footprint).marks(recording)
+        return seen
 
     def notes(self, settings: Settings) -> list[str]:
         """What a table must say beside this policy's score under these settings."""
@@ -69,55 +87,39 @@ class Wrapped:
         return found + [f"trained with {listed(changed)}"] * bool(changed)
 
 
-def as_trained(policy: Any) -> Wrapped:
+def as_trained(policy: object) -> Wrapped:
     """The policy with all that it reveals of its training. What cannot be applied is refused."""
-    if isinstance(policy, Wrapped):
-        return replace(policy, per_agent=policy.per_agent or _is_per_agent(policy.policy))
-    layers = _training_layers(policy)
-    if not layers and _was_normalised(policy):
+    given = policy if isinstance(policy, Wrapped) else Wrapped(policy)
+    model = given.policy
+    if isinstance(model, str) and (given.wrap or given.per_agent):
         raise ValueError(
-            "The model was trained under VecNormalize, whose statistics its file does not hold. "
+            f"The baseline {model!r} reads no observation, so it cannot play through wrappers or "
+            "for one agent. Pass its name alone."
+        )
+    per_agent = given.per_agent or bool(getattr(model, "per_agent", False))
+    return replace(given, wrap=given.wrap or _training_wrappers(model), per_agent=per_agent)
+
+
+def _training_wrappers(model: object) -> Callable[[Any], Any] | None:
+    """A function that wraps an environment as the model's own is wrapped, if that matters."""
+    if was_normalised(model) and not has_normaliser(model):
+        raise ValueError(
+            "The model was trained under VecNormalize, whose statistics it does not hold. "
             f"{HOW} Here, wrap is: lambda env: VecNormalize.load(PATH, DummyVecEnv([lambda: env]))."
         )
-    steps = [step for layer in reversed(layers) if (step := _again(layer))]
-    wrap = (lambda env: reduce(lambda inner, step: step(inner), steps, env)) if steps else None
-    return Wrapped(policy, wrap, per_agent=_is_per_agent(policy))
+    steps = [step for layer in reversed(training_layers(model)) if (step := _repeated(layer))]
+    return (lambda env: reduce(lambda inner, step: step(inner), steps, env)) if steps else None
 
 
-def _is_per_agent(policy: Any) -> bool:
-    return bool(getattr(policy, "per_agent", False))
-
-
-def _training_layers(policy: Any) -> list[Any]:
-    return list(_layers(policy.get_env())) if hasattr(policy, "get_env") else []
-
-
-def frozen(env: Any) -> Any:
-    """Stop the running statistics of normalising wrappers, which test slots must not move."""
-    for layer in _layers(env):
-        if type(layer).__name__ == "VecNormalize":
-            layer.training = False
-        for switch in ("update_running_mean", "update_obs_rms"):  # Gymnasium's, and Tianshou's
-            if hasattr(type(layer), switch) or switch in vars(layer):
-                setattr(layer, switch, False)
-    return env
-
-
-def _layers(env: Any) -> Iterator[Any]:
-    """An environment, and all that it wraps. Of a vector environment's, it follows the first."""
-    while env is not None:
-        yield env
-        own = vars(env)
-        env = own["envs"][0] if "envs" in own else own.get("venv", own.get("env"))
-
-
-def _again(layer: Any) -> Callable[[Any], Any] | None:
+def _repeated(layer: Any) -> Callable[[Any], Any] | None:
     """How to put this layer of the training environment around another, if it matters."""
     name = type(layer).__name__
     if name in _BYSTANDERS or isinstance(layer, gymnasium.RewardWrapper):
         return None
-    if isinstance(layer, gymnasium.Wrapper | DualConnEnv):
-        return None if isinstance(layer, DualConnEnv) else lambda env: _copied(layer, env)
+    if isinstance(layer, gymnasium.Wrapper):
+        return lambda env: _copied(layer, env)
+    if isinstance(layer, DualConnEnv) and type(layer).step is not DualConnEnv.step:
+        raise ValueError(f"The model was trained in {name}, whose changes cannot be copied. {HOW}")
     if name == "VecNormalize":
         return (lambda env: _normalised(layer, _vector(env))) if layer.norm_obs else None
     if name == "VecFrameStack":
@@ -134,7 +136,9 @@ def _again(layer: Any) -> Callable[[Any], Any] | None:
 
 def _copied(wrapper: Any, env: Any) -> Any:
     try:
-        return copy.deepcopy(wrapper, {id(wrapper.env): env})
+        # Whatever inner layers the wrapper holds on to must become those of the new environment.
+        inner = dict.fromkeys(map(id, layers_of(wrapper.env)), env)
+        return copy.deepcopy(wrapper, inner | {id(wrapper.unwrapped): env.unwrapped})
     except Exception as error:  # a wrapper may hold anything
         name = type(wrapper).__name__
         raise ValueError(f"The model's {name} cannot be copied ({error}). {HOW}") from None
@@ -150,22 +154,3 @@ def _vector(env: Any) -> Any:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     return env if hasattr(env, "num_envs") else DummyVecEnv([lambda: env])
-
-
-def _was_normalised(model: Any) -> bool:
-    """A saved model keeps its last observations, both as they came and as it saw them.
-
-    Those are from different slots, and perhaps from different networks. So they show a wrapper only
-    if their price ratios differ, and what the model saw is outside the features' own ranges.
-    """
-    seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
-    if not (isinstance(seen, np.ndarray) and isinstance(raw, np.ndarray) and seen.ndim == 2):
-        return False
-    users, width = getattr(model.observation_space, "layout", (1, len(FEATURES)))
-    if width < len(FEATURES) or seen.shape != raw.shape:
-        return False
-    seen, raw = (x[:, : users * width].reshape(-1, width) for x in (seen, raw))
-    ranges = [(seen[:, FEATURES.index(name)], least) for name, least in _LEAST.items()]
-    possible = all(((least <= values) & (values <= 1)).all() for values, least in ranges)
-    price = FEATURES.index("price_ratio")
-    return not possible and not np.allclose(seen[:, price], raw[:, price])

@@ -6,12 +6,11 @@ from dualconn_baselines.envs.multi_ap.baselines import MAKERS
 from dualconn_baselines.envs.multi_ap.report import HandoverReport
 from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
 
-ENV = "DualConnMultiAP-v0"
 BENCHMARK = Benchmark(
     {"hindsight": in_hindsight, **MAKERS, "random": at_random},
     ("hindsight", "mpc", "hysteresis"),
     MULTI_AP_SUITES,
     HandoverReport,
-    # Only in the "joint" mode does a schedule's allocation not depend on the reports.
-    dict.fromkeys(MAKERS, "association") | {"hindsight": "joint"},
+    # In the "joint" mode a schedule's allocation does not depend on the reports, so it is first.
+    dict.fromkeys(MAKERS, ("association",)) | {"hindsight": ("joint", "association")},
 )

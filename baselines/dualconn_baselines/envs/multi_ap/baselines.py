@@ -13,7 +13,6 @@ from dualconn_solvers.multi_ap.planner import plan_handovers
 from dualconn_solvers.support.jit import Floats
 
 Tuned = tuple[float, ...]
-HYSTERESIS = (3.0, 1.0, 0.4)
 LOAD_AWARE = (6.0, 0.4, 0.47, 5.0)
 MPC = (0.36, 0.45, 0.6, 0.0)
 _FUTURES, _WINDOW, _REMEMBERED = 16, 12, 20
@@ -21,10 +20,15 @@ _LEAST_SNR_DB = -30.0
 
 
 class _Filter:
-    """Each user's SNRs in dB, to the APs and last to the BS, through 3GPP's layer-3 filter."""
+    """Each user's SNRs in dB, to the APs and last to the BS, through an exponential filter.
 
-    def __init__(self, core: MultiApCore, weight: float) -> None:
+    `weight` is that of the newest report. The filter starts at the first report, as 3GPP's does.
+    With `quick_start` it is the plain mean of the first reports, which settles sooner.
+    """
+
+    def __init__(self, core: MultiApCore, weight: float, quick_start: bool = True) -> None:
         self._core, self._weight = core, min(max(weight, 0.01), 1)
+        self._quick_start = quick_start
 
     def update(self) -> Floats:
         """Call it once in every slot. It reads only the reports."""
@@ -35,7 +39,9 @@ class _Filter:
         self.unit = bands * (limits["noise_density"] / (limits["max_power"] + 1e-30))[:, None]
         """The gain at which the SNR is 0 dB."""
         self.newest = 10 * np.log10(self.gains / self.unit + 10 ** (_LEAST_SNR_DB / 10))
-        weight = max(self._weight, 1 / (core.played[0] + 1))
+        weight = self._weight
+        if self._quick_start or core.played[0] == 0:
+            weight = max(weight, 1 / (core.played[0] + 1))
         self.level = weight * self.newest + (1 - weight) * getattr(self, "level", 0)
         return np.asarray(self.level)
 
@@ -59,17 +65,34 @@ def _strongest(core: MultiApCore, rng: np.random.Generator) -> Decide:
     return decide
 
 
-def hysteresis(core: MultiApCore, rng: np.random.Generator, tuned: Tuned = HYSTERESIS) -> Decide:
-    """Event A3: hand over once a neighbour has led by a margin in dB for the time to trigger."""
-    margin, slots_to_trigger, weight = tuned
-    signal, led = _Filter(core, weight), np.zeros((core.settings.n_users, core.aps))
+def hysteresis(
+    core: MultiApCore,
+    rng: np.random.Generator,
+    margin_db: float = 3.0,
+    time_to_trigger: int = 0,
+    filter_coefficient: int = 5,
+) -> Decide:
+    """Event A3 of 3GPP TS 38.331: hand over to a neighbour that has stayed ahead for long enough.
+
+    Args:
+        margin_db: How far a neighbour must be ahead: A3's offset plus its hysteresis.
+        time_to_trigger: The slots that must pass after the first report in which it is so far
+            ahead, with no report in which it is not. At 0 that first report triggers.
+        filter_coefficient: The k of the layer-3 filter, whose newest report has weight 2^(-k/4).
+    """
+    signal = _Filter(core, 2 ** (-filter_coefficient / 4), quick_start=False)
+    reports_ahead = np.zeros((core.settings.n_users, core.aps), int)
 
     def decide() -> Any:
         levels, attached = signal.update()[:, :-1], core.serving[0]
-        ahead = levels > np.take_along_axis(levels, attached[:, None], 1) + abs(margin)
-        led[:] = (led * bool(core.played[0]) + 1) * ahead
-        due = led >= max(round(slots_to_trigger), 1)
-        return np.where(due.any(axis=1), np.where(due, levels, -np.inf).argmax(axis=1), attached)
+        ahead = levels > np.take_along_axis(levels, attached[:, None], 1) + margin_db
+        if core.played[0] == 0:
+            reports_ahead[:] = 0
+        reports_ahead[:] = (reports_ahead + 1) * ahead
+        due = reports_ahead > time_to_trigger
+        moves = due.any(axis=1)
+        reports_ahead[moves] = 0  # the timers start again at the new AP
+        return np.where(moves, np.where(due, levels, -np.inf).argmax(axis=1), attached)
 
     return decide
 

@@ -23,7 +23,7 @@ class HandoverReport(BoundReport):
     @property
     def handover_rate(self) -> float:
         """Handovers for each user and slot."""
-        return float(self.handovers.mean())
+        return float(self.handovers[self.included].mean())
 
     @property
     def ping_pong_rate(self) -> float:

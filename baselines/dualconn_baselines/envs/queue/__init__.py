@@ -5,11 +5,10 @@ from dualconn_baselines.envs.queue.baselines import MAKERS
 from dualconn_baselines.envs.queue.report import QueueReport
 from dualconn_baselines.envs.slot.suites import SUITES
 
-ENV = "DualConnQueue-v0"
 BENCHMARK = Benchmark(
     MAKERS | {"random": at_random},
     ("hindsight", "index", "at_once"),
     SUITES,
     QueueReport,
-    dict.fromkeys(MAKERS, "joint") | {"constant": "prices"},
+    dict.fromkeys(MAKERS, ("joint",)) | {"constant": ("prices",)},
 )

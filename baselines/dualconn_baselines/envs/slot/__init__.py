@@ -4,4 +4,4 @@ from dualconn_baselines.common.benchmark import Benchmark
 from dualconn_baselines.envs.slot.baselines import MAKERS
 from dualconn_baselines.envs.slot.suites import SUITES
 
-ENV, BENCHMARK = "DualConn-v0", Benchmark(MAKERS, ("optimal", "greedy"), SUITES)
+BENCHMARK = Benchmark(MAKERS, ("optimal", "greedy"), SUITES)

@@ -4,5 +4,4 @@ from dualconn_baselines.common.benchmark import Benchmark
 from dualconn_baselines.envs import slot
 from dualconn_baselines.envs.stale.baselines import MAKERS
 
-ENV = "DualConnStale-v0"
 BENCHMARK = Benchmark(slot.baselines.MAKERS | MAKERS, ("margin", "greedy"), slot.suites.SUITES)
