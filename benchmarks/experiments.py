@@ -43,14 +43,13 @@ _HANDOVERS = "pretrained-multi-ap untrained-multi-ap mpc load_aware hysteresis s
 
 TABLES = {
     "slot": (
-        f"{_ANYWHERE} pretrained-v1 optimal slsqp cen dis constant full fixed zero random "
+        f"{_ANYWHERE} optimal slsqp cen dis constant full fixed zero random "
         "random+repair sac td3 ppo-mlp ippo agents",
         {"default": 200},
     ),
     "slot-suites": (_ANYWHERE, dict.fromkeys(_OTHERS, 100)),
     "queue": (
-        f"{QUEUE} hindsight {_PLANNERS} pretrained-queue-v1 untrained-queue random ppo-prices "
-        "queue-agents",
+        f"{QUEUE} hindsight {_PLANNERS} untrained-queue random ppo-prices queue-agents",
         {"default": 100},
     ),
     "queue-suites": (
@@ -58,8 +57,7 @@ TABLES = {
         dict.fromkeys(_AWAY, 8) | {"users-16": 4, "users-32": 2, "users-128": 1},
     ),
     "stale": (
-        f"{STALE} optimal {_FORECASTERS} pretrained-stale-v1 untrained-stale stale-ppo "
-        "stale-agents",
+        f"{STALE} optimal {_FORECASTERS} untrained-stale stale-ppo stale-agents",
         {"default": 200},
     ),
     "stale-suites": (

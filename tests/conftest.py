@@ -33,7 +33,7 @@ def unpainted(request, monkeypatch):
 @pytest.fixture(autouse=True)
 def brief_validation(monkeypatch):
     """Validation only fills a run's log, so what is learned stays the same."""
-    monkeypatch.setattr("dualconn_train.learners.training._VALIDATION_EPISODES", 2)
+    monkeypatch.setattr("dualconn_train.runs.training._VALIDATION_EPISODES", 2)
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ from dualconn_env import DiscreteOffloading, DualConnEnv, WalkingUsers, parallel
 from dualconn_env.registry import checked_settings
 from dualconn_train import load_policy, make_vec_env, train
 from dualconn_train.learners.reinforcement import Reinforcement
-from dualconn_train.policies.loading import files_of
+from dualconn_train.loading import files_of
 from dualconn_train.recipes import RECIPES, recipe
 from dualconn_train.runs import folder as runs
 from dualconn_train.vec_env import AgentsVecEnv

@@ -13,11 +13,11 @@ from dualconn_baselines import SUITES, compare, evaluate
 from dualconn_env import BroadNetworks
 from dualconn_train import load_policy, make_vec_env, train
 from dualconn_train.learners.reinforcement import Reinforcement
-from dualconn_train.learners.training import plan
 from dualconn_train.networks import Mix, SharedTrunk, export
 from dualconn_train.policies import memory
 from dualconn_train.policies.policy import Policy
 from dualconn_train.runs import folder as runs
+from dualconn_train.runs.training import plan
 from plain import DATA
 from train.test_learning import LEARNERS, quick
 
@@ -107,7 +107,7 @@ def test_memory_is_the_reports_mean():
     np.testing.assert_allclose(recalled[..., :2], snrs[-1] - np.log10(mean), 1e-4)
 
 
-@pytest.mark.parametrize("name", ["pretrained-stale", "pretrained-stale-v1", "pretrained-queue"])
+@pytest.mark.parametrize("name", ["pretrained-stale", "pretrained-queue"])
 def test_a_memory_lasts_one_episode(name):
     policy = load_policy(name)
     env = gym.make(policy.needs["env"], action=policy.action_mode)

@@ -9,8 +9,8 @@ from dualconn_env.envs.slot.settings import SlotSettings
 from dualconn_env.registry import takes_settings
 from dualconn_train.errors import require
 from dualconn_train.jobs.datasets import make_dataset
-from dualconn_train.learners.training import train
-from dualconn_train.policies.loading import load_policy
+from dualconn_train.loading import load_policy
+from dualconn_train.runs.training import train
 
 if TYPE_CHECKING:
     from dualconn_train.shared_policies import SharedPPOPolicy, SharedSACPolicy, SharedTD3Policy

@@ -8,9 +8,9 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dualconn_env.adapter import METADATA, Adapter
-from dualconn_env.core import agents
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
+from dualconn_env.registry import make_core
 
 
 class DualConnVecEnv(Adapter, VecEnv):
@@ -19,7 +19,7 @@ class DualConnVecEnv(Adapter, VecEnv):
     _BATCHED = True
 
     def __init__(self, n_envs: int, **settings: Any) -> None:
-        self._open(n_envs, settings, "n_envs")
+        self._attach(make_core(n_envs, settings, "n_envs"))
         super().__init__(*self._sizes())
         self.metadata = dict(METADATA)
 
@@ -100,7 +100,7 @@ class DualConnVecEnv(Adapter, VecEnv):
         return outcome.observations if outcome else self._core.observe()
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
-        return outcome.infos(self._core.KEYS)
+        return outcome.infos(self._core.KEYS, self._core.settings.numpy_info)
 
 
 class AgentsVecEnv(DualConnVecEnv):
@@ -111,10 +111,10 @@ class AgentsVecEnv(DualConnVecEnv):
 
     def _sizes(self) -> tuple[int, Box, Any]:
         rows = self._core.n_envs * self._core.settings.n_users
-        return rows, *agents.spaces_of_agent(self._core)
+        return rows, *self._core.agent_spaces()
 
     def _observe(self, outcome: Outcome | None = None) -> Observation:
-        return agents.observe_agents(self._core).reshape(self.num_envs, -1)
+        return self._core.observe_agents().reshape(self.num_envs, -1)
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]

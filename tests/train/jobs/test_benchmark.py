@@ -22,9 +22,17 @@ def test_only_policies_without_code_are_reused_and_that_is_said(cli, tmp_path):
 
     (tmp_path / "mine.py").write_text(FROM_FILE)
     (tmp_path / "weights.txt").write_text("-1")
-    policies, playing = ["mine.py:act", "fixed"], {"episodes": 2, "seed": 0, "split": "test"}
+    policies, playing = ["mine.py:act", "fixed"], benchmark.Playing(2, 0, "test")
     with pytest.raises(KeyboardInterrupt):
-        benchmark.benchmark(policies, {"default": {}}, None, playing, 1, None, interrupt)
+        benchmark.benchmark(
+            benchmark.rows_of(policies, False),
+            {"default": {"env": "DualConn-v0"}},
+            None,
+            playing,
+            1,
+            None,
+            interrupt,
+        )
     (tmp_path / "weights.txt").write_text("1")
     costs(cli, "zero")
     assert (tmp_path / "results/benchmark-2/results.json").exists()  # the parts were left alone

@@ -9,11 +9,12 @@ import pytest
 
 from dualconn_baselines import evaluate
 from dualconn_env import read_trace
-from dualconn_env.configuration.scenario_tables import fingerprinted, scenario_from
+from dualconn_env.configuration.scenario_tables import fingerprinted
 from dualconn_train import load_policy, train
 from dualconn_train.learners.reinforcement import Reinforcement
-from dualconn_train.learners.training import plan
+from dualconn_train.migrations import scenario_of_run
 from dualconn_train.runs import folder as runs
+from dualconn_train.runs.training import plan
 from plain import DATA
 
 SMALL = {"n_users": 2, "horizon": 8}
@@ -25,7 +26,8 @@ TINY = {"n_envs": 32, "width": 4, "depth": 1}
 def test_a_run_that_took_a_summary_row_for_a_slot_keeps_its_trace():
     as_then = read_trace(DATA / "ordinary/summary_row.csv", unit="dB", n_users=1, not_gaps="all")
     stored = fingerprinted(as_then) | {"not_gaps": []}
-    np.testing.assert_array_equal(scenario_from(stored, DATA).gain_ap, as_then.gain_ap)
+    config = {"version": 1, "env": {"scenario": stored}}
+    np.testing.assert_array_equal(scenario_of_run(config, DATA).gain_ap, as_then.gain_ap)
 
 
 @pytest.mark.parametrize("fault", ["is missing", "is damaged", "is older"])

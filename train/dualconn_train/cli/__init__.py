@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from dualconn_baselines.common.conditions import VERSION
-from dualconn_train.cli import ctrl_c, exporting, learning, scoring, solving
-from dualconn_train.cli.options import with_world
+from dualconn_train.cli import exporting, learning, scoring, solving
+from dualconn_train.cli.options import Command, with_task_options
 from dualconn_train.errors import expected, explain, remark
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
@@ -52,11 +52,8 @@ def build() -> typer.Typer:
         callback=_options,
     )
     for command in _COMMANDS:
-        built.command()(with_world(command))
+        built.command(cls=Command)(with_task_options(command))
     return built
-
-
-app = build()
 
 
 def _spelled_out(error: Any) -> tuple[str, int]:
@@ -73,8 +70,7 @@ def main() -> None:
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="dualconn")
     try:
-        with ctrl_c.heeded():
-            build()()
+        build()()
     except Exception as error:
         explained = expected(error) or hasattr(error, "__notes__")
         if os.environ.get("DUALCONN_TRACEBACK") or not explained:

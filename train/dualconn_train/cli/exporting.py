@@ -8,15 +8,15 @@ from typer import Argument, Option
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env import Dataset
 from dualconn_env.storage.outputs import claim_file
-from dualconn_train.cli.options import Episodes, Seed, World
+from dualconn_train.cli.options import TaskOptions, Trust
 from dualconn_train.cli.output import progress_bar
 from dualconn_train.errors import remark
-from dualconn_train.jobs import entries as specs
+from dualconn_train.jobs import entries
 from dualconn_train.jobs.offline import export_episodes
 
 
 def export(
-    world: World,
+    task: TaskOptions,
     dataset: Annotated[
         str, Argument(help="A file from `dualconn dataset`; or with --minari, any policy.")
     ],
@@ -24,20 +24,22 @@ def export(
     minari: Annotated[
         str | None, Option(metavar="ID", help="The new Minari dataset, as in dualconn/optimal-v0.")
     ] = None,
-    episodes: Episodes = 100,
-    seed: Seed = 0,
+    episodes: Annotated[int | None, Option(help="For Minari. [default: 100]")] = None,
+    seed: Annotated[int | None, Option(help="For Minari: chooses the slots. [default: 0]")] = None,
+    trust: Trust = False,
 ) -> None:
     """Export a dataset to CSV, or a policy's episodes to Minari for offline RL."""
-    if csv is not None and minari is None and not world:
+    if csv is not None and minari is None and not (task or trust) and episodes is seed is None:
         with claim_file(csv):
             Dataset.load(dataset).to_csv(csv)
         remark(f"Wrote {csv}.")
     elif csv is None and minari is not None:
-        entry = specs.entry(dataset)
+        entry = entries.entry(dataset, trust)
         with progress_bar("Playing") as progress, entry.opened() as policy:
-            settings = world.settings({dataset: as_trained(policy).needs}) | entry.settings
+            settings = task.settings({dataset: as_trained(policy).needs}) | entry.settings
+            count = 100 if episodes is None else episodes
             folder = export_episodes(
-                minari, policy, entry.label, episodes, seed, settings, progress
+                minari, policy, entry.label, count, seed or 0, settings, progress
             )
         print(f"Wrote {folder}. Open it with minari.load_dataset({minari!r}).")
     else:

@@ -16,26 +16,34 @@ from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_env.registry import unresolved_settings
 from dualconn_env.storage.outputs import first_free
-from dualconn_train.cli.options import Episodes, Json, Scheduler, Workers, World, numbers, pairs
+from dualconn_train.cli.options import (
+    Json,
+    Scheduler,
+    TaskOptions,
+    Workers,
+    numbers,
+    pairs,
+)
 from dualconn_train.cli.output import progress_bar, show_json, show_table
 from dualconn_train.errors import command_line, remark
 from dualconn_train.jobs import execution
-from dualconn_train.learners import training
-from dualconn_train.policies.loading import load_policy
+from dualconn_train.loading import load_policy
 from dualconn_train.recipes import ALGORITHMS, NETWORKS
 from dualconn_train.runs import folder as runs
+from dualconn_train.runs import training
+from dualconn_train.runs.training import Plan
 
 _DEMO_STEPS = 600_000
 _DEMO_SUITES = {
     "default": "Unseen slots of the default scenario",
     "paper-8": "The paper's 8-user network, with its printed gains",
 }
-Plans = dict[Path, tuple[dict[str, Any], dict[str, Any]]]
-"""For each run's folder, its configuration and its environment's settings."""
+Plans = dict[Path, Plan]
+"""The plan for each run's folder."""
 
 
 def train(
-    world: World,
+    task: TaskOptions,
     algo: Annotated[str | None, Option(help=f"{', '.join(ALGORITHMS)}. [default: ppo]")] = None,
     network: Annotated[
         str | None, Option(help=f"{', '.join(NETWORKS)}. [default: the recipe's]")
@@ -54,27 +62,30 @@ def train(
     as_json: Json = False,
 ) -> None:
     """Train a policy with a tuned recipe. Several seeds train in parallel."""
+    execution.check_workers(workers, scheduler)
     if resume is not None:
-        if set(world) - {"threads"} or any((algo, network, seed, tune, out)):
+        if set(task) - {"threads"} or any((algo, network, seed, tune, out)):
             raise ValueError("--resume takes only --steps. Leave the other options out.")
         for run in runs.members(resume) if steps is not None else ():
             runs.extend(run, steps or 0)
-        out, threads = resume, {"threads": world.get("threads", 1)}
+        out, threads = resume, {"threads": task.get("threads", 1)}
         plans = {
-            run: (runs.read_config(run), runs.settings_of(run) | threads)
+            run: Plan(runs.read_config(run), runs.settings_of(run) | threads)
             for run in runs.members(resume)
         }
     else:
-        seeds = list(dict.fromkeys(numbers("--seed", seed or "0", int)))
-        settings, tuning = world.settings(), pairs("--tune", tune)
+        seeds = numbers("--seed", "0" if seed is None else seed, int)
+        if len(set(seeds)) < len(seeds):
+            raise ValueError(f"--seeds repeats a seed in {seed}, which would only repeat a run.")
+        settings, tuning = task.settings(), pairs("--tune", tune)
         planned = [training.plan(algo or "ppo", network, s, steps, tuning, settings) for s in seeds]
-        name = "{algorithm}-{network}".format(**planned[0][0]["recipe"])
+        name = "{algorithm}-{network}".format(**planned[0].config["recipe"])
         out, plans = _created(out, name, planned)
     _train_all(out, plans, workers, scheduler)
 
     finals = [{"run": str(folder), **runs.last_progress(folder)} for folder in plans]
-    first, (config, settings) = next(iter(plans.items()))
-    conditions = training.validated_on(load_policy(first), settings)
+    first, plan = next(iter(plans.items()))
+    conditions = training.validated_on(load_policy(first), plan)
     if as_json:
         show_json({"out": str(out), "runs": finals, "conditions": conditions})
         return
@@ -82,38 +93,31 @@ def train(
     rows = [[cell.format(**final) for cell in layout] for final in finals]
     header = ("Run", "Slots", "Seconds", "Score", "Feasible")
     show_table(Table("At the end of training", [header, *rows], [conditions]))
-    print(_next_step(out, config["env"]))
+    print(_next_step(out, plan))
 
 
-def _created(
-    out: Path | None, name: str, planned: list[tuple[dict[str, Any], dict[str, Any]]]
-) -> tuple[Path, Plans]:
+def _created(out: Path | None, name: str, planned: list[Plan]) -> tuple[Path, Plans]:
     """Several seeds get a folder each."""
     with runs.claim_new(out) if out else first_free(Path("runs", name), runs.claim_new) as folder:
         plans = {
-            folder / f"seed-{config['seed']}" if len(planned) > 1 else folder: (config, settings)
-            for config, settings in planned
+            folder / f"seed-{plan.config['seed']}" if len(planned) > 1 else folder: plan
+            for plan in planned
         }
         for run, (config, _) in plans.items():
             runs.create(run, config)
     return folder, plans
 
 
-def _next_step(out: Path, env: dict[str, Any]) -> str:
-    """The benchmark on the run's own scenario. Of a trace, that is the part that it left unseen."""
-    scenario, best = env["scenario"], BENCHMARKS[unresolved_settings(env).nearest_env].rivals
-    words = ["benchmark", out, *best, "--scenario", out]
-    start, stop = scenario.get("part", (0, 1))
-    if start > 0 or stop < 1:
-        words += ["--trace-option", f"part={[stop, 1] if 1 - stop >= start else [0, start]}"]
-    elif "path" in scenario:
-        remark("The run has seen all of this recording. For a test, score it on another.")
-    return f"To compare it with the baselines, run: {command_line(*words)}"
+def _next_step(out: Path, plan: Plan) -> str:
+    """The command that scores a run beside its rivals, on its own scenario."""
+    rivals = BENCHMARKS[unresolved_settings(plan.config["env"]).nearest_env].rivals
+    command = command_line("benchmark", out, *rivals, "--scenario", out)
+    return f"To compare it with the baselines, run: {command}"
 
 
 def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | None) -> None:
     tasks = {
-        folder: partial(training.carry_on, folder.resolve(), *plans[folder]) for folder in plans
+        folder: partial(training.carry_on, folder.resolve(), plans[folder]) for folder in plans
     }
     try:
         with ExitStack() as stack, progress_bar("Training") as progress:
@@ -143,7 +147,7 @@ def _watch(plans: Plans, progress: Progress, over: threading.Event) -> None:
 
 def demo(
     steps: Annotated[int, Option(help="Slots to train on.")] = _DEMO_STEPS,
-    episodes: Episodes = 40,
+    episodes: Annotated[int, Option(help="Episodes to play.")] = 40,
     seed: Annotated[int, Option(help="The training seed.")] = 0,
     out: Annotated[Path | None, Option(help="[default: a new folder in runs/]")] = None,
     as_json: Json = False,

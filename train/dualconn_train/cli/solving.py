@@ -13,18 +13,19 @@ import dualconn_solvers
 from dualconn_baselines.presenting.tables import Table, csv_text
 from dualconn_env import Dataset, Trace
 from dualconn_env.configuration.random_streams import checked_seed
-from dualconn_env.core.links import checked_draw
 from dualconn_env.registry import checked_settings
+from dualconn_env.scenarios.base import draw_episode, require_one_ap
+from dualconn_env.scenarios.recording import Recording
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import claim_file, write_text
 from dualconn_solvers import Problem, Solution
 from dualconn_solvers.exact.shares import ALLOCATION
-from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS, from_records
+from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
 from dualconn_solvers.support import checks
-from dualconn_train.cli.options import Json, Scheduler, Seed, Workers, World, numbers, pairs
+from dualconn_train.cli.options import Json, Scheduler, Seed, SlotOptions, Workers, numbers, pairs
 from dualconn_train.cli.output import progress_bar, show_json, show_table
-from dualconn_train.jobs.datasets import make_dataset
+from dualconn_train.jobs.datasets import DATASET_SETTINGS, make_dataset
 
 _BLOCK = 2000
 _VERDICTS = {
@@ -34,7 +35,7 @@ _VERDICTS = {
 
 
 def solve(
-    world: World,
+    task: SlotOptions,
     file: Annotated[
         str | None, Argument(help="Problem's arguments as JSON, or anything that --scenario takes.")
     ] = None,
@@ -48,7 +49,7 @@ def solve(
     admit: Annotated[
         bool, Option("--admit", help="Block users where a slot is infeasible.")
     ] = False,
-    seed: Seed = 0,
+    seed: Annotated[int | None, Option(help="Chooses the drawn slots. [default: 0]")] = None,
     out: Annotated[Path | None, Option(help="Write every allocation to this new CSV file.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -61,11 +62,11 @@ def solve(
     if len(values.get("demand", ())) == 1:
         values["demand"] = values["demand"][0]
     with claim_file(out) if out else nullcontext():
-        problem, labels = _problem(world, file, values, seed)
-        admitted = dualconn_solvers.admit(problem, threads=world.get("threads"))
+        problem, labels = _problem(task, file, values, seed)
+        admitted = dualconn_solvers.admit(problem, threads=task.get("threads"))
         if admit:
             problem = replace(problem, demand=problem.demand * admitted)
-        solution = _solved(problem, method, world.get("threads"), pairs("--option", option))
+        solution = _solved(problem, method, task.get("threads"), pairs("--option", option))
         if out is not None:
             write_text(out, csv_text(_records(problem, solution, labels)))
     if as_json:
@@ -81,12 +82,14 @@ def solve(
 
 
 def _problem(
-    world: World, file: str | None, values: dict[str, Any], seed: int
+    task: SlotOptions, file: str | None, values: dict[str, Any], seed: int | None
 ) -> tuple[Problem, dict[str, Any]]:
     """The slots, and what their source calls each slot and user."""
-    if file is not None and world.get("scenario") is not None:
+    if file is not None and task.get("scenario") is not None:
         raise ValueError("Give either a file or --scenario, not both.")
     if file is not None and Path(file).suffix.lower() == ".json":
+        if seed is not None or task.keys() - {"threads"}:
+            raise ValueError(f"{file} holds a whole problem, so leave out the scenario's options.")
         given = read_json(existing(file))
         try:
             if not isinstance(given, dict):
@@ -98,8 +101,8 @@ def _problem(
     if "gain_ap" in values or "gain_bs" in values:
         if len(values) < len(SLOT_FIELDS):
             raise ValueError("--gain-ap, --gain-bs and --demand go together. Give all three.")
-        world = World(world, n_users=len(values["gain_ap"]))
-    settings = checked_settings((World(world, scenario=file) if file else world).settings())
+        task = SlotOptions(task, n_users=len(values["gain_ap"]))
+    settings = checked_settings((SlotOptions(task, scenario=file) if file else task).settings())
     scenario, labels = settings.scenario, {}
     if settings.CARRIES_OVER or settings.stale:
         raise ValueError(
@@ -108,6 +111,8 @@ def _problem(
             + f" --env {settings.env}"
             * settings.CARRIES_OVER
         )
+    if isinstance(scenario, Recording) and (seed is not None or "horizon" in task):
+        raise ValueError("Every slot of a recording is solved, so leave out --seed and --horizon.")
     if isinstance(scenario, Trace):
         problem, labels = scenario.problem, scenario.labels
     elif isinstance(scenario, Dataset):
@@ -116,10 +121,11 @@ def _problem(
         episode, slot = np.indices(scenario.cost.shape).reshape(2, -1, 1)
         labels = {"episode": episode, "slot": slot}
     else:
-        rng = np.random.default_rng(checked_seed(seed))
-        table, networks = checked_draw(scenario, rng, settings.horizon)
-        problem = from_records(table, networks[0])
-        problem = problem if world.get("horizon") else problem[0]
+        rng = np.random.default_rng(checked_seed(seed or 0))
+        drawn = draw_episode(scenario, rng, settings.horizon)
+        require_one_ap("solve", drawn.n_aps)
+        problem = drawn.problems()[0]
+        problem = problem if task.get("horizon") else problem[0]
     return replace(problem, **values), labels
 
 
@@ -163,7 +169,7 @@ def _show_slot(problem: Problem, solution: Solution, blocked: list[int]) -> None
 
 
 def dataset(
-    world: World,
+    task: SlotOptions,
     out: Annotated[Path, Argument(help="The new .npz file.")],
     episodes: Annotated[int | None, Option(help="[default: 1,000, or all of a trace]")] = None,
     seed: Seed = 0,
@@ -175,7 +181,10 @@ def dataset(
     """Draw and solve episodes into a file. Repeat an interrupted command to resume it."""
     if out.suffix.lower() != ".npz":
         raise ValueError(f"{out}: a dataset's name ends in .npz. For CSV, add --csv FILE.")
-    settings = world.settings()
+    if "threads" in task:
+        raise ValueError("A dataset is solved by --workers, so leave --threads out.")
+    # A scenario file also serves the commands that play. Its other settings are for those.
+    settings = {name: x for name, x in task.settings().items() if name in DATASET_SETTINGS}
     with claim_file(csv) if csv else nullcontext(), progress_bar("Solving") as progress:
         data = make_dataset(
             out, episodes, seed, workers=workers, scheduler=scheduler, progress=progress, **settings

@@ -9,8 +9,10 @@ import numpy as np
 from dualconn_baselines import Report
 from dualconn_baselines.scoring import evaluation
 from dualconn_baselines.scoring.evaluation import Progress
+from dualconn_baselines.scoring.held_out import select
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.base import Core
 from dualconn_env.registry import checked_settings
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
@@ -21,12 +23,15 @@ _MAX_FRAMES = 1000
 
 
 def animate(
-    file: Path, policy: Any, label: str, seed: int, settings: dict[str, Any], progress: Progress
+    file: Path, policy: object, label: str, seed: int, settings: Arguments, progress: Progress
 ) -> Report:
     """Every frame has the policy's name above it, and the conditions beneath."""
     from PIL import Image
 
-    horizon = checked_settings(settings_for(as_trained(policy), settings)).horizon
+    trained = as_trained(policy)
+    given = settings_for(trained, settings) | {"render_mode": "rgb_array"}
+    checked = checked_settings(given)
+    horizon, selection = checked.horizon, select(checked, 1, seed, "test", [trained])
     checks.integer("For a GIF, --horizon", horizon, 1, _MAX_FRAMES)
     frames: list[Image.Image] = []
     viewers: dict[Core, Viewer] = {}
@@ -36,7 +41,7 @@ def animate(
         frames.append(Image.fromarray(viewer.render(0)))
         progress(len(frames), horizon)
 
-    report = evaluation.play(policy, 1, seed, "test", settings | {"render_mode": "rgb_array"}, draw)
+    report = evaluation.play(trained, selection, given, draw)
     name, footer = (
         _strip(*text, frames[0].width) for text in ((label, 20), (f"{report.conditions}.", 12))
     )

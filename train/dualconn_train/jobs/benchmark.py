@@ -8,51 +8,59 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from dualconn_baselines import Report, evaluate
+from dualconn_baselines import Report
 from dualconn_baselines.common import schedules
 from dualconn_baselines.common.conditions import VERSION, Conditions
 from dualconn_baselines.presenting.results import JSON, Results, file_names
 from dualconn_baselines.registry import BENCHMARKS
-from dualconn_baselines.scoring.evaluation import Progress, hindsight_tasks
+from dualconn_baselines.scoring.evaluation import Progress, hindsight_tasks, play
+from dualconn_baselines.scoring.held_out import Selection, select
 from dualconn_baselines.scoring.tasks import settings_for
-from dualconn_baselines.scoring.wrapped import as_trained
-from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
+from dualconn_env.configuration.scenario_tables import Table
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.base import Task
 from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import claim_folder, first_free
-from dualconn_solvers.support import checks
 from dualconn_train.errors import explain, remark
 from dualconn_train.jobs import execution
 from dualconn_train.jobs.entries import Entry, entries
 
-_PART = {"format": "dualconn benchmark part", "version": 1}
+_PART = {"format": "dualconn benchmark part", "version": 2}
 Key = tuple[str, Entry]
 Solved = list[tuple[Task, schedules.Solved]]
 
 
+class Playing(NamedTuple):
+    """The arguments of `evaluate` that choose the episodes."""
+
+    episodes: int | None
+    seed: int
+    split: str
+
+
 def benchmark(
-    policies: list[str],
-    suites: dict[str, dict[str, Any]],
+    listed: list[Entry],
+    suites: dict[str, Arguments],
     out: Path | None,
-    playing: dict[str, Any],
+    playing: Playing,
     workers: int | None,
     scheduler: str | None,
     progress: Progress,
 ) -> Results:
-    """Write the results into `out`, or a new folder. `playing` holds episodes, seed and split."""
-    checks.integer("episodes", playing["episodes"])
-    checked_seed(playing["seed"])
-    checks.choice("split", playing["split"], ("test", "validation"))
-    listed = _checked_entries(policies, next(iter(suites.values())))
-    described = {name: describe(checked_settings(given)) for name, given in suites.items()}
-    setup = playing | {"dualconn": VERSION, "suites": described}
+    """Score each policy on each suite, and write the results into `out` or a new folder."""
+    _check_entries(listed, next(iter(suites.values())))
+    checked = {name: checked_settings(given) for name, given in suites.items()}
+    selections = {name: select(each, *playing, listed) for name, each in checked.items()}
+    described = {name: describe(each) for name, each in checked.items()}
+    setup = playing._asdict() | {"dualconn": VERSION, "suites": described}
     names = {
-        (suite, entry): _part_name(digest, [playing, described[suite], VERSION])
+        (suite, entry): _part_name(digest, [repr(selections[suite]), described[suite], VERSION])
         for entry, digest in ((entry, entry.digest()) for entry in listed)
         for suite in suites
     }
@@ -61,10 +69,11 @@ def benchmark(
         parts = execution.Parts(folder / "parts", _PART)
         found = _finished(parts, names)
         solved = {
-            suite: _solved(given, playing, workers, scheduler) for suite, given in suites.items()
+            suite: _solved(given, selections[suite], workers, scheduler)
+            for suite, given in suites.items()
         }
         rest = {
-            (suite, entry): partial(_score, entry, playing | suites[suite], solved[suite])
+            (suite, entry): partial(_score, entry, suites[suite], selections[suite], solved[suite])
             for suite, entry in names
             if (suite, entry) not in found
         }
@@ -85,33 +94,48 @@ def benchmark(
     return results
 
 
-def needs_of_each(policies: list[str]) -> dict[str, dict[str, Any]]:
-    """What each policy, and each of its training seeds, brings."""
+def rows_of(policies: list[str], trusted: bool) -> list[Entry]:
+    """An entry for each policy, and for each of its training seeds."""
+    groups = [entries(text, trusted) for text in dict.fromkeys(policies)]
+    if len({group[0].label for group in groups}) < len(groups):
+        raise ValueError("Two policies have the same label. Give each its own, as in label=policy.")
+    return [entry for group in groups for entry in group]
+
+
+def needs_of_each(listed: list[Entry]) -> dict[str, Arguments]:
+    """The settings that each policy brings."""
     found = {}
-    for entry in (entry for text in policies for entry in entries(text)):
+    for entry in listed:
         with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
             found[entry.spec] = as_trained(policy).needs
     return found
 
 
-def _checked_entries(policies: list[str], given: dict[str, Any]) -> list[Entry]:
+def _check_entries(listed: list[Entry], given: Arguments) -> None:
     """Each policy is loaded once now, so that a mistake stops the job before it begins."""
-    groups = [entries(text) for text in dict.fromkeys(policies)]
-    if len({group[0].label for group in groups}) < len(groups):
-        raise ValueError("Two policies have the same label. Give each its own, as in label=policy.")
-    listed = [entry for group in groups for entry in group]
+    modes = set()
     for entry in listed:
         with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
-            checked_settings(settings_for(as_trained(policy), given | entry.settings))
-    return listed
+            modes.add(checked_settings(_settings_of_row(entry, as_trained(policy), given)).action)
+    if "action" in given and given["action"] not in modes:
+        raise ValueError(f"None of the policies can play action={given['action']!r}. Leave it out.")
+
+
+def _settings_of_row(entry: Entry, policy: Wrapped, given: Arguments) -> Arguments:
+    """A baseline that cannot play the table's action mode plays its own, and gets a footnote."""
+    own_modes = BENCHMARKS[given["env"]].modes.get(entry.spec, ())
+    if own_modes and given.get("action") not in own_modes:
+        given = given | {"action": own_modes[0]}
+    return settings_for(policy, given | entry.settings)
 
 
 @contextmanager
 def _claim(
-    setup: dict[str, Any], names: dict[Key, str | None], chosen: bool, folder: Path
+    setup: Table, names: dict[Key, str | None], chosen: bool, folder: Path
 ) -> Iterator[Path]:
     """Only a folder that the user has `chosen` may hold another job's parts, or a failed try."""
-    with claim_folder(folder, file_names(setup["suites"])):
+
+    def refuse_others_work() -> None:
         rows = {(suite, entry.label) for suite, entry in names}
         if (folder / JSON).exists() and not (chosen and _is_retry(folder / JSON, setup, rows)):
             raise FileExistsError(
@@ -120,10 +144,18 @@ def _claim(
         held = {file.name for file in folder.glob("parts/[!.]*")}
         if not chosen and held - {"job.json", *names.values()}:
             raise FileExistsError(f"{folder} holds the parts of another benchmark.")
+
+    def is_repeat() -> bool:
+        """It is a retry, or it was stopped while it wrote its results."""
+        refuse_others_work()
+        return (folder / JSON).exists() or (folder / "parts/job.json").exists()
+
+    with claim_folder(folder, file_names(setup["suites"]), is_repeat=is_repeat):
+        refuse_others_work()
         yield folder
 
 
-def _is_retry(file: Path, setup: dict[str, Any], rows: set[tuple[str, str]]) -> bool:
+def _is_retry(file: Path, setup: Table, rows: set[tuple[str, str]]) -> bool:
     """Whether some policy failed there, and this job scores everything there again."""
     earlier = read_json(file)
     scored = {(row["suite"], row["policy"]) for row in earlier["results"]}
@@ -131,10 +163,10 @@ def _is_retry(file: Path, setup: dict[str, Any], rows: set[tuple[str, str]]) -> 
 
 
 def _solved(
-    given: dict[str, Any], playing: dict[str, Any], workers: int | None, scheduler: str | None
+    given: Arguments, selection: Selection, workers: int | None, scheduler: str | None
 ) -> Solved:
     """A suite's episodes in hindsight, solved here once for all the policies."""
-    tasks = hindsight_tasks(given, **playing)
+    tasks = hindsight_tasks(given, selection)
     unknown = {
         i: partial(schedules.timed, x) for i, x in enumerate(tasks) if not schedules.known(x)
     }
@@ -146,7 +178,7 @@ def _solved(
 
 
 def _score(
-    entry: Entry, arguments: dict[str, Any], solved: Solved
+    entry: Entry, given: Arguments, selection: Selection, solved: Solved
 ) -> tuple[Report | str, set[str]]:
     """The report and its warnings, or what went wrong: one fault must not cost other results."""
     for task, schedule in solved:  # a worker may have another disk
@@ -154,13 +186,14 @@ def _score(
     try:
         heard = warnings.catch_warnings(record=True, action="always", category=UserWarning)
         with heard as caught, entry.opened() as policy:
-            report = evaluate(policy, **arguments | entry.settings)
+            trained = as_trained(policy)
+            report = play(trained, selection, _settings_of_row(entry, trained, given))
     except (Exception, SystemExit) as error:
         return explain(error), set()
     return report, {str(warning.message) for warning in caught}
 
 
-def _gathered(found: dict[Key, Report | str], setup: dict[str, Any]) -> Results:
+def _gathered(found: dict[Key, Report | str], setup: Table) -> Results:
     errors = {(suite, e.label): text for (suite, e), text in found.items() if isinstance(text, str)}
     reports: dict[str, dict[str, list[Report]]] = {}
     for (suite, entry), report in found.items():
@@ -173,7 +206,7 @@ def _gathered(found: dict[Key, Report | str], setup: dict[str, Any]) -> Results:
     return Results(reports, setup, failures)
 
 
-def _part_name(digest: str | None, slots: Any) -> str | None:
+def _part_name(digest: str | None, slots: object) -> str | None:
     """A part is kept only for a policy with a digest, and is reused only for the same slots."""
     return digest and hashlib.sha256(json.dumps([digest, slots]).encode()).hexdigest()[:20] + ".npz"
 
@@ -187,7 +220,7 @@ def _finished(parts: execution.Parts, names: dict[Key, str | None]) -> dict[Key,
     found: dict[Key, Report | str] = {}
     for key, name in names.items():
         with suppress(OSError, ValueError, TypeError, KeyError):  # it is simply scored again
-            header, arrays = load_archive(parts.folder / str(name), str(_PART["format"]), 1)
+            header, arrays = load_archive(parts.folder / str(name), str(_PART["format"]), 2)
             conditions = Conditions(**header["conditions"])
             found[key] = BENCHMARKS[conditions.env].report(**arrays, conditions=conditions)
     if found:

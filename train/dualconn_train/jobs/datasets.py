@@ -13,19 +13,20 @@ from dualconn_env import Dataset
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
 from dualconn_env.configuration.scenario_tables import fingerprinted
 from dualconn_env.configuration.settings import Settings
-from dualconn_env.core.links import checked_draw, joined
-from dualconn_env.registry import checked_settings
-from dualconn_env.scenarios.base import Recording, require_one_ap
+from dualconn_env.registry import checked_settings, every_setting
+from dualconn_env.scenarios.base import draw_episode, require_one_ap
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
+from dualconn_env.scenarios.episode import Episode
+from dualconn_env.scenarios.recording import Recording
 from dualconn_env.storage.outputs import PathLike, claim_file
 from dualconn_solvers.exact.admission import admit_records
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.problem import SLOT_FIELDS, from_records, network_of
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.threads import thread_count
 from dualconn_train.jobs import execution
 
+DATASET_SETTINGS = ("env", "scenario", "n_users", "horizon", "solver_options")
 _PART_VALUES = 100_000
 
 
@@ -46,19 +47,23 @@ def make_dataset(
         seed: Episode i depends only on this and i, however the work is shared out.
         workers, scheduler: Local cores to use, or a Dask scheduler's address.
         progress: Called with the episodes done and their total.
-        **env_kwargs: As for `gym.make`; `scenario`, `n_users` and `horizon` matter here.
+        **env_kwargs: `env`, `scenario`, `n_users`, `horizon` and `solver_options`, as for
+            `gym.make`. No other setting changes a dataset, so the others are refused.
     """
+    if unused := sorted(env_kwargs.keys() & every_setting().keys() - set(DATASET_SETTINGS)):
+        raise ValueError(f"{unused[0]} does not change a dataset. Give it when you play the file.")
     path, settings = Path(out), checked_settings(env_kwargs)
     require_one_ap("A dataset", getattr(settings.scenario, "n_aps", 1))
-    workers = thread_count(workers, "workers")
+    execution.check_workers(workers, scheduler)
     values = settings.horizon * settings.n_users
     most = checks.MAX_VALUES // values
     if isinstance(settings.scenario, Recording):
+        if seed != 0:
+            raise ValueError("A recording is cut into episodes in order, so leave seed out.")
         most = min(most, settings.scenario.n_episodes(settings.horizon))
         episodes = most if episodes is None else episodes
     episodes = checks.integer("episodes", 1000 if episodes is None else episodes, 1, most)
-    exact = settings.scored_against == "exact"
-    solver = Solver("exact", 1, **env_kwargs.get("solver_options", {}) if exact else {})
+    solver = Solver("exact", 1, **env_kwargs.get("solver_options", {}))
     header = {
         "seed": checked_seed(seed),
         "scenario": fingerprinted(settings.scenario),
@@ -76,7 +81,7 @@ def make_dataset(
         tasks = {
             file: partial(_solve_part, settings, solver, header, span)
             for file, span in spans.items()
-            if not file.exists()
+            if not _is_whole(file, span)
         }
         done = episodes - sum(len(spans[file]) for file in tasks)
         for file, part in execution.run(tasks, workers, scheduler, in_threads=True):
@@ -90,15 +95,19 @@ def make_dataset(
     return replace(dataset, source={"kind": "dataset", "path": str(path.resolve())})
 
 
+def _is_whole(file: Path, span: range) -> bool:
+    """Whether a part is there and opens. One that is damaged is made again."""
+    try:
+        return Dataset.load(file).n_episodes() == len(span)
+    except (OSError, ValueError):
+        return False
+
+
 def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span: range) -> Dataset:
-    scenario, horizon = settings.scenario, settings.horizon
-    episodes = [
-        joined("A dataset's episode", scenario.episode(index, horizon), 1)
-        if isinstance(scenario, Recording)
-        else checked_draw(scenario, stream(Purpose.DATASET, header["seed"], index), horizon)
-        for index in span
-    ]
-    slots, networks = (np.concatenate(part) for part in zip(*episodes, strict=True))
+    horizon = settings.horizon
+    episodes = [_episode(settings, header["seed"], index) for index in span]
+    slots = np.concatenate([episode.links[:, 0] for episode in episodes])
+    networks = np.stack([episode.network for episode in episodes])
     _require_one_network(bool((networks == networks[0]).all()))
     arrays = {name: slots[name].copy() for name in SLOT_FIELDS}
     arrays["admitted"] = admit_records(slots, networks[:1], 1)
@@ -110,6 +119,16 @@ def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span
         name: x.reshape(len(span), horizon, *x.shape[1:]) for name, x in arrays.items()
     }
     return Dataset(header | {"network": network_of(from_records(slots[0], networks[0]))}, **shaped)
+
+
+def _episode(settings: Settings, seed: int, index: int) -> Episode:
+    scenario, horizon = settings.scenario, settings.horizon
+    if isinstance(scenario, Recording):
+        start = scenario.start_of(index, horizon)
+        return scenario.slots(start, start + horizon)
+    episode = draw_episode(scenario, stream(Purpose.DATASET, seed, index), horizon)
+    require_one_ap("A dataset", episode.n_aps)
+    return episode
 
 
 def _merged(spans: dict[Path, range], episodes: int) -> Dataset:

@@ -2,17 +2,21 @@
 
 import hashlib
 import importlib
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
-from typing import Any
 
 from dualconn_baselines.registry import BENCHMARKS, baselines_of
+from dualconn_baselines.scoring.wrapped import Wrapped
+from dualconn_env.configuration.settings import Arguments
+from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Flags
 from dualconn_train.jobs import user_code
-from dualconn_train.policies.loading import NAMES, files_of, load_policy
+from dualconn_train.loading import NAMES, files_of, load_policy
 from dualconn_train.runs import folder as runs
 
 _REPAIR = "+repair"
@@ -27,25 +31,42 @@ class Entry:
     repair: bool
     base: Path
     """The folder that the command was run in, which a worker's need not be."""
+    trusted: bool = False
+    """Whether a Stable-Baselines3 zip may run its own code."""
 
     @property
     def is_baseline(self) -> bool:
         return self.spec in baselines_of(*BENCHMARKS)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Arguments:
         return {"on_violation": "repair"} if self.repair else {}
 
     @contextmanager
-    def opened(self) -> Iterator[Any]:
+    def opened(self) -> Iterator[object]:
         """The policy as its files are now. Play it within the block, where its imports work."""
+        if self.is_baseline:
+            yield self.spec
+        elif self.spec in NAMES or _is_saved(self.base / self.spec):
+            # Unless a zip is trusted, no module that lies beside it can be imported.
+            with user_code.isolated(self.base) if self.trusted else nullcontext():
+                stored = self.spec if self.spec in NAMES else self.base / self.spec
+                yield load_policy(stored, trusted=self.trusted)
+        else:
+            with self._imported() as policy:
+                yield policy
+
+    def seen_in(self, recording: Recording, split: str) -> Flags:
+        """The slots of a recording that this policy must not be scored on in this split."""
+        with warnings.catch_warnings(action="ignore"), self.opened() as policy:
+            wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
+            return wrapped.seen_in(recording, split)
+
+    @contextmanager
+    def _imported(self) -> Iterator[object]:
         module, _, attribute = self.spec.rpartition(":")
-        stored = self.spec in known_names() or _is_saved(self.base / self.spec)
-        file = None if stored else _source(self.base, module)
+        file = _source(self.base, module)
         with user_code.isolated(self.base, *([file.parent] if file else [])):
-            if stored:
-                yield self.spec if self.is_baseline else load_policy(self.spec)
-                return
             try:
                 found = user_code.import_file(file) if file else importlib.import_module(module)
                 policy = reduce(getattr, attribute.split("."), found)
@@ -67,7 +88,7 @@ def known_names() -> list[str]:
     return [*baselines_of(*BENCHMARKS), *NAMES]
 
 
-def entry(text: str) -> Entry:
+def entry(text: str, trusted: bool = False) -> Entry:
     """Labels and paths may both hold `=`, so the policy is the longest ending that names one."""
     base = Path.cwd()
     starts = [0, *(place + 1 for place, mark in enumerate(text) if mark == "=")]
@@ -75,7 +96,7 @@ def entry(text: str) -> Entry:
         for spec in (text[start:], text[start:].removesuffix(_REPAIR)):
             if _names_a_policy(base, spec):
                 label = text[: start - 1] if start > 1 else text[start:]
-                return Entry(label, spec, spec != text[start:], base)
+                return Entry(label, spec, spec != text[start:], base, trusted)
     spec = text[starts[-1] :].removesuffix(_REPAIR)
     if _source(base, spec.removesuffix(":")):
         raise ValueError(f"{spec} is code. Name the policy in it, as in {spec.rstrip(':')}:policy.")
@@ -84,9 +105,9 @@ def entry(text: str) -> Entry:
     )
 
 
-def entries(text: str) -> list[Entry]:
+def entries(text: str, trusted: bool = False) -> list[Entry]:
     """An entry for each training seed."""
-    whole = entry(text)
+    whole = entry(text, trusted)
     if whole.spec in known_names() or not Path(whole.spec).is_dir():
         return [whole]
     return [replace(whole, spec=str(member)) for member in runs.members(Path(whole.spec))]

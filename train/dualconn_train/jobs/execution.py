@@ -22,6 +22,13 @@ Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
 
 
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    """Refuse bad arguments of `run` before a job writes anything."""
+    thread_count(workers, "workers")
+    if workers is not None and scheduler is not None:
+        raise ValueError("workers counts local cores, and a scheduler has its own. Give only one.")
+
+
 def run(
     tasks: Mapping[Key, Callable[[], Result]],
     workers: int | None,

@@ -9,12 +9,13 @@ import torch
 from torch import Tensor, nn
 
 from dualconn_env.configuration.random_streams import training_seed
+from dualconn_train.learners.learner import Checkpoint, Recipe, State, require_finite
 from dualconn_train.learners.optimisers import optimiser_class
 from dualconn_train.networks import SharedTrunk
 
 
 class Descent(ABC):
-    def __init__(self, recipe: dict[str, Any], seed: int, saved: Any, *sizes: int) -> None:
+    def __init__(self, recipe: Recipe, seed: int, saved: Checkpoint | None, *sizes: int) -> None:
         self._recipe, self._seed = recipe, seed
         torch.manual_seed(training_seed(seed, 0))
         self._network = self._build(*sizes)
@@ -34,6 +35,7 @@ class Descent(ABC):
             if self.steps >= total:
                 return
             before_update()
+            require_finite(loss.item())
             self._optimiser.zero_grad()
             torch.autograd.backward(loss)
             nn.utils.clip_grad_norm_(self._network.parameters(), 1.0, foreach=True)
@@ -42,7 +44,7 @@ class Descent(ABC):
             self._optimiser.step()
             self.steps, self.logs = self.steps + slots, {"train/loss": loss.item()}
 
-    def state(self) -> Any:
+    def state(self) -> State:
         return {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
 
     def _build(self, *sizes: int) -> Any:

@@ -16,15 +16,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dualconn_env.core import agents
+from dualconn_env.configuration.settings import Arguments
+from dualconn_env.core.agents import BROADCAST
 from dualconn_env.core.base import Core
 from dualconn_env.core.observation import Observation
 from dualconn_env.registry import checked_settings, make_core
 from dualconn_solvers.support.jit import Floats
 from dualconn_train.learners.descent import Descent
+from dualconn_train.learners.learner import Checkpoint, Recipe
+from dualconn_train.learners.sizes import by_size
 from dualconn_train.networks import MeanOverUsers, SharedTrunk, export
 from dualconn_train.policies.policy import Policy
-from dualconn_train.recipes import by_size, own_part
 
 _PULL = 0.01
 """Beyond the box, actions are clipped and the gradient vanishes. This weight pulls them back."""
@@ -37,13 +39,18 @@ _FORGETFUL = 8
 
 class Group(Descent):
     def __init__(
-        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
+        self,
+        recipe: Recipe,
+        settings: Arguments,
+        seed: int,
+        saved: Checkpoint | None,
+        kind: type[Policy],
     ) -> None:
         checked = checked_settings(settings)
         self._sizes = by_size(recipe, {**settings, **checked.QUICKEST})
-        core, kind = make_core(1, self._sizes[0][1]), recipe["network"]
+        core = make_core(1, self._sizes[0][1])
         details = (checked.needs, recipe["memory"], core.choices)
-        self._steps: Policy = (own_part(kind) or Policy)(kind, checked.action, [], None, *details)
+        self._steps: Policy = kind(recipe["network"], checked.action, [], None, *details)
         """The policy without its network: all that comes before and after that."""
         core.begin([0], [0])
         features = _by_user(core.observe(), core)
@@ -57,7 +64,7 @@ class Group(Descent):
     def _build(self, *sizes: int) -> nn.ModuleList:
         (inputs, outputs), width = sizes, self._recipe["width"]
         if self._steps.per_agent:  # nothing passes between the users
-            widths = [inputs + len(agents.BROADCAST), *[width] * self._recipe["depth"]]
+            widths = [inputs + len(BROADCAST), *[width] * self._recipe["depth"]]
             layers = (x for pair in pairwise(widths) for x in (nn.Linear(*pair), nn.ReLU()))
             trunk = nn.Sequential(nn.Unflatten(1, (-1, widths[0])), *layers)
             actor: Any = nn.Sequential(trunk, nn.Linear(width, outputs))
@@ -78,7 +85,7 @@ class Group(Descent):
         sizes = [self._episodes(core) for core in cores]
         return (next(size) for _ in range(cores[0].settings.horizon) for size in sizes)
 
-    def _begun(self, users: int, given: dict[str, Any]) -> Core:
+    def _begun(self, users: int, given: Arguments) -> Core:
         varied = self._recipe["varied"].items()
         given = given | {name: values[self._rng.integers(len(values))] for name, values in varied}
         if "short_weight" in given:  # one user in outage spoils a slot, however many there are
@@ -94,7 +101,7 @@ class Group(Descent):
         policy, seen, state, left_behind = self._steps, core.observe(), None, None
         rows = np.arange(core.n_envs)
         while not core.finished.any():
-            features = agents.observe_agents(core) if policy.per_agent else _by_user(seen, core)
+            features = core.observe_agents() if policy.per_agent else _by_user(seen, core)
             if state is not None:
                 state[: core.n_envs // (2 * _FORGETFUL) * 2] = 0
             state, recalled = policy.remember(state, features)

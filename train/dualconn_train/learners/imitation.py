@@ -2,37 +2,37 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dualconn_env import WalkingUsers
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.observation import FEATURES, observe
 from dualconn_env.registry import checked_settings, make_core
 from dualconn_solvers.exact.shares import LN2, USER, feasible_shares, load, noise_needed, share_of
 from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_train.learners.descent import Descent
+from dualconn_train.learners.learner import Checkpoint, Recipe
+from dualconn_train.learners.sizes import by_size
 from dualconn_train.networks import export
 from dualconn_train.policies.policy import Policy
 from dualconn_train.policies.proposals import OUTPUTS, TYPICAL_NOISE
-from dualconn_train.recipes import by_size
 
 _QUANTILES = (0.3, 0.7, 0.95)
 """The proposals aim at these quantiles of the optimal noise share. Too low costs more."""
-_MIXED_USERS = (3, 6, 8, 8, 12, 24)
 _ROUND = 16
 """Batches that are drawn and labelled together."""
 
 
 class Imitation(Descent):
     def __init__(
-        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
+        self, recipe: Recipe, settings: Arguments, seed: int, saved: Checkpoint | None
     ) -> None:
         super().__init__(recipe, seed, saved, len(FEATURES), OUTPUTS)
+        self._needs = checked_settings(settings).needs
         self._settings = {**settings, **checked_settings(settings).QUICKEST}
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
@@ -40,15 +40,12 @@ class Imitation(Descent):
             yield _loss(self._network(seen), *labels), len(seen)
 
     def policy(self) -> Policy:
-        return Policy(
-            "settled" if self._recipe["settled"] else "proposals", "joint", export(self._network)
-        )
+        kind = "settled" if self._recipe["settled"] else "proposals"
+        return Policy(kind, "joint", export(self._network), needs=self._needs)
 
     def _batches(self) -> Iterator[list[Tensor]]:
         """A round of fresh slots. A batch has one number of users, and sizes take turns."""
         scenarios: list[Any] = [x["scenario"] for _, x in by_size(self._recipe, self._settings)]
-        if self._recipe["mixed"]:
-            scenarios = [_Varied(replace(scenarios[0], n_users=users)) for users in _MIXED_USERS]
         rounds = [self._labelled(scenario) for scenario in scenarios]
         for turn in range(_ROUND):
             yield from ([part[turn::_ROUND] for part in parts] for parts in rounds)
@@ -73,23 +70,6 @@ class Imitation(Descent):
         _label(slots, networks, allocations, np.empty(users, USER), raised, weights, noise)
         order = self._rng.permutation(count)
         return [torch.tensor(x[order], dtype=torch.float32) for x in (seen, raised, weights, noise)]
-
-
-class _Varied:
-    """A scenario whose load and AP bandwidth change between episodes."""
-
-    def __init__(self, base: WalkingUsers) -> None:
-        self._base, self.n_users = base, base.n_users
-
-    def draw(self, rng: np.random.Generator, slots: int) -> Any:
-        problem = self._base.draw(rng, slots)
-        if rng.random() < 0.6:
-            return problem
-        band = 2 ** rng.uniform(-3, 1) if rng.random() < 0.5 else 1.0
-        demand = problem.demand * rng.uniform(0.5, 1.5) * band**0.7
-        if rng.random() < 0.3:
-            demand = demand[:, :1].repeat(self.n_users, axis=1)
-        return replace(problem, demand=demand, bandwidth_ap=problem.bandwidth_ap * band)
 
 
 def _loss(outputs: Tensor, raised: Tensor, weights: Tensor, noise: Tensor) -> Tensor:

@@ -14,12 +14,14 @@ from stable_baselines3.common.noise import NormalActionNoise
 from torch import nn
 
 from dualconn_env.configuration.random_streams import training_seed
+from dualconn_env.configuration.settings import Arguments
 from dualconn_train import shared_policies
 from dualconn_train.learners.branching import BranchingVecEnv, ComparingBuffer
+from dualconn_train.learners.learner import Checkpoint, Recipe, State
 from dualconn_train.learners.optimisers import optimiser_class
+from dualconn_train.learners.sizes import by_size
 from dualconn_train.networks import export
 from dualconn_train.policies.policy import Policy
-from dualconn_train.recipes import by_size
 from dualconn_train.vec_env import AgentsVecEnv, DualConnVecEnv
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "ippo": PPO, "sac": SAC, "td3": TD3}
@@ -39,7 +41,7 @@ class Reinforcement:
     """A model has one number of users. With several, they take turns and pass the weights on."""
 
     def __init__(
-        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
+        self, recipe: Recipe, settings: Arguments, seed: int, saved: Checkpoint | None
     ) -> None:
         self._recipe, self._algorithm, self._seed = recipe, recipe["algorithm"], seed
         self._steps_before = before = saved["steps"] if saved else 0
@@ -86,8 +88,8 @@ class Reinforcement:
         """It falls linearly to zero."""
         return float(self._recipe["learning_rate"] * max(1 - self.steps / self._recipe["steps"], 0))
 
-    def state(self) -> Any:
-        return self.model.get_parameters()
+    def state(self) -> State:
+        return dict(self.model.get_parameters())
 
     def policy(self) -> Policy:
         net, core = self.model.policy, self.model.env._core
@@ -102,16 +104,14 @@ class Reinforcement:
         return Policy(kind, settings.action, layers, needs=settings.needs, choices=core.choices)
 
 
-def _environments(recipe: dict[str, Any], settings: dict[str, Any]) -> DualConnVecEnv:
+def _environments(recipe: Recipe, settings: Arguments) -> DualConnVecEnv:
     if recipe.get("rollouts", 1) > 1 and "gamma" in recipe:
         return BranchingVecEnv(recipe["n_envs"], recipe["rollouts"], **settings)
     adapter = AgentsVecEnv if recipe["algorithm"] == "ippo" else DualConnVecEnv
     return adapter(recipe["n_envs"], **settings)
 
 
-def _build(
-    recipe: dict[str, Any], env: DualConnVecEnv, rate: Callable[[float], float], seed: int
-) -> Any:
+def _build(recipe: Recipe, env: DualConnVecEnv, rate: Callable[[float], float], seed: int) -> Any:
     algorithm, width, depth = recipe["algorithm"], recipe["width"], recipe["depth"]
     policy: Any = "MlpPolicy"
     shape: dict[str, Any] = {"net_arch": [width] * depth, "activation_fn": nn.ReLU}

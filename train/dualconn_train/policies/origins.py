@@ -1,28 +1,36 @@
-"""How a policy was trained, as far as a reader of its score must know."""
+"""How a policy was trained, as far as its evaluation and a reader of its score must know."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from typing import Self
 
+import numpy as np
+
+from dualconn_baselines.scoring.held_out import Exposure
 from dualconn_baselines.scoring.labels import identify, listed
-from dualconn_env import Dataset, Scenario, Trace
+from dualconn_env import Scenario
 from dualconn_env.configuration.declarations import checked
-from dualconn_env.configuration.scenario_tables import has_digest, outline, scenario_from
+from dualconn_env.configuration.scenario_tables import Table, outline
+from dualconn_env.configuration.settings import Arguments
+from dualconn_env.scenarios.footprints import Footprint
+from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers.support import checks
-
-SEEN = "scored on its own training data"
+from dualconn_solvers.support.jit import Flags
+from dualconn_train import migrations
 
 
 @dataclass(frozen=True)
 class Origin:
-    scenario: dict[str, Any]
+    scenario: Table
     """What it was trained on, as a `[scenario]` table."""
     steps: int | None
-    """None if nothing on record says how many."""
+    """The slots that it has learned from, or None if nothing on record says how many."""
     planned: int
-    varied: dict[str, list[Any]] = field(default_factory=dict)
+    varied: dict[str, list[float]] = field(default_factory=dict)
     """The settings that took turns, with their values."""
+    exposure: Exposure | None = None
+    """What training had of its scenario, if that was a recording."""
+    saw_whole_scenario: bool = False
+    """True for a policy that stored no exposure. Only its table shows what it has seen."""
 
     def __post_init__(self) -> None:
         identify(self.scenario)
@@ -30,39 +38,39 @@ class Origin:
         checks.integer("planned", self.planned)
         checked("varied", self.varied, dict)
 
-    def fixed(self, needs: dict[str, Any]) -> dict[str, Any]:
-        """A policy brings only those settings that did not vary."""
+    @classmethod
+    def from_json(cls, stored: Table) -> Self:
+        """The origin that a policy's header holds. JSON has made its tuples lists."""
+        footprints = [Footprint(*each) for each in stored.get("exposure") or ()]
+        others = {key: value for key, value in stored.items() if key != "exposure"}
+        return cls(**others, exposure=Exposure(*footprints) if footprints else None)
+
+    def fixed(self, needs: Arguments) -> Arguments:
+        """Those of the settings that did not vary in training. A policy brings only these."""
         return {name: value for name, value in needs.items() if name not in self.varied}
 
     @property
     def unfinished(self) -> bool:
         return self.steps is not None and self.steps < self.planned
 
+    def seen_in(self, recording: Recording, split: str) -> Flags:
+        """The slots of a recording that the policy must not be scored on in this split."""
+        if self.saw_whole_scenario:
+            return migrations.seen_by_early_policy(self.scenario, recording)
+        if self.exposure is None:
+            return np.zeros(recording.n_slots, bool)
+        return self.exposure.marks(recording, split)
+
     def caveats(self, scenario: Scenario) -> list[str]:
+        """What a table must say of the training, beside a score on this scenario."""
         found = []
         if self.unfinished:
             found.append(f"unfinished, at {self.steps:,} of {self.planned:,} steps")
         elif self.steps is None:
             found.append("perhaps unfinished, as its log is damaged")
-        name, changes = home = identify(self.scenario)
-        if isinstance(scenario, Trace | Dataset) and self._has_seen(scenario):
-            found.append(SEEN)
-        elif home != identify(outline(scenario)):
+        name, changes = identify(self.scenario)
+        if (name, changes) != identify(outline(scenario)):
             found.append(f"trained on {name}" + (f" with {listed(changes)}" if changes else ""))
-        return found + [f"trained with {listed(self.varied)}"] * bool(self.varied)
-
-    def _has_seen(self, recording: Trace | Dataset) -> bool:
-        if has_digest(recording, self.scenario.get("digest")):
-            return True
-        with suppress(OSError, ValueError):  # the training data may be gone
-            if "path" in self.scenario:
-                trained_on: Any = scenario_from(dict(self.scenario), Path())
-                return _as_trace(trained_on).overlaps(_as_trace(recording))
-        return False
-
-
-def _as_trace(recording: Trace | Dataset) -> Trace:
-    if isinstance(recording, Trace):
-        return recording
-    to_ap, to_bs = (x.reshape(-1, x.shape[2]) for x in (recording.gain_ap, recording.gain_bs))
-    return Trace(gain_ap=to_ap, gain_bs=to_bs, demand=0)
+        if self.varied:
+            found.append(f"trained with {listed(self.varied)}")
+        return found

@@ -1,29 +1,29 @@
 """Trained policies as plain arrays: they load without pickle and run without torch."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
+from dualconn_env.configuration.settings import Arguments, Settings
 from dualconn_env.core.base import Core
 from dualconn_env.registry import declaration, unresolved_settings
+from dualconn_env.scenarios.recording import Recording
 from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers.support import checks
+from dualconn_solvers.support.jit import Flags
+from dualconn_train import migrations
 from dualconn_train.policies import memory, proposals
 from dualconn_train.policies.origins import Origin
-from dualconn_train.recipes import own_part
 
-FORMAT, VERSION = "dualconn policy", 3
-"""Versions only add. 2 has `needs`, `remembers`, `by_size` and the kind `"settled"`. 3 has
-`choices`, the environments' own kinds, and the task's settings among the `needs`."""
+FORMAT, VERSION = "dualconn policy", 4
 Weights = NDArray[np.float32]
-KINDS = ("mlp", "shared", "agent", "proposals", "settled")
-_FIRST_NEEDS = {"env": DEFAULT_ENV, "history": 1, "csi_delay": 0, "csi_error_db": 0.0}
-"""The first release had no other task."""
+PLAIN_KINDS = ("mlp", "shared", "agent", "proposals", "settled")
+"""The kinds that `Policy` plays itself. Each other kind is a subclass."""
 
 
 def size_features(users: int) -> Weights:
@@ -77,7 +77,7 @@ class Policy:
     action_mode: str
     layers: list[Layer]
     origin: Origin | None = None
-    needs: dict[str, Any] = field(default_factory=_FIRST_NEEDS.copy)
+    needs: Arguments = field(default_factory=lambda: unresolved_settings({}).needs)
     """The settings that it brings."""
     remembers: bool = False
     """It has a memory, which lasts if `predict` gets back the state that it gave before."""
@@ -91,6 +91,12 @@ class Policy:
     def caveats(self, settings: Settings) -> list[str]:
         """What a table must say beside this policy's score under these settings."""
         return self.origin.caveats(settings.scenario) if self.origin else []
+
+    def seen_in(self, recording: Recording, split: str) -> Flags:
+        """The slots of a recording that this policy must not be scored on in this split."""
+        if self.origin is None:
+            return np.zeros(recording.n_slots, bool)
+        return self.origin.seen_in(recording, split)
 
     def predict(
         self,
@@ -150,10 +156,14 @@ class Policy:
         }
         save_archive(path, header | details | origin, arrays)
 
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
+    @staticmethod
+    def load(path: PathLike, kinds: Mapping[str, type["Policy"]]) -> "Policy":
+        """Read a policy of any version. `kinds` has the class for each kind."""
         header, arrays = load_archive(path, FORMAT, VERSION)
         try:
+            header = migrations.policy_header(header)
+            if not all(np.isfinite(values).all() for values in arrays.values()):
+                raise ValueError("some of its weights are not finite")
             layers = [
                 Layer(
                     arrays[f"weight_{i}"],
@@ -164,14 +174,12 @@ class Policy:
                 )
                 for i, activation in enumerate(header["activations"])
             ]
-            made = own_part(kind := header["kind"]) or cls
-            checks.choice("kind", kind, KINDS if made is cls else [kind])
-            origin = Origin(**header["origin"]) if "origin" in header else None
-            needs, remembers = header.get("needs", _FIRST_NEEDS.copy()), header.get("remembers")
+            kind, needs = checks.choice("kind", header["kind"], kinds), header["needs"]
             unresolved_settings(needs | {"action": header["action"], "env": needs["env"]})
-            choices = checks.integer("choices", header.get("choices", 0), 0)
-            policy: Self = made(
-                kind, header["action"], layers, origin, needs, remembers is True, choices
+            origin = Origin.from_json(header["origin"]) if "origin" in header else None
+            choices = checks.integer("choices", header["choices"], 0)
+            policy = kinds[kind](
+                kind, header["action"], layers, origin, needs, header["remembers"] is True, choices
             )
             policy.predict(np.zeros(policy._size))
         except (KeyError, IndexError, TypeError, ValueError) as error:

@@ -13,7 +13,7 @@ from dualconn_env.scenarios.fixed import PAPER_NETWORKS
 from dualconn_solvers import Problem, admit, foschini_miljanic, links, solve
 from dualconn_solvers.paper import polyblock
 from dualconn_solvers.paper.cen import feasible_ratio
-from dualconn_solvers.problem import SLOT, to_records
+from dualconn_solvers.problem import to_records
 from dualconn_solvers.support.jit import Floats
 from dualconn_train.reproduce.tables import cost_and_seconds
 
@@ -44,10 +44,11 @@ def topologies() -> Figure:
     figure, axes = _grid(1, 2, (10, 4.8), "Figure 4. Random topologies (the BS is at the origin)")
     for plot, users in zip(axes, (8, 12), strict=True):
         scenario = WalkingUsers(n_users=users)
-        layout = scenario.draw_into(np.random.default_rng(users), np.empty((1, users), SLOT))
+        layout = scenario.draw_episode(np.random.default_rng(users), 1).layout
+        assert layout is not None
         plot.add_patch(Circle(scenario.centre, scenario.radius, fill=False, ls=":"))
         plot.plot(*layout.users[0].T, "o", color="black", label="users")
-        plot.plot(*layout.ap, "^", color=AP, ms=12, label="AP")
+        plot.plot(*layout.aps[0], "^", color=AP, ms=12, label="AP")
         plot.set(title=f"{users} users", xlabel="x (m)", ylabel="y (m)", aspect="equal")
         plot.legend(loc="upper right")
     return figure
@@ -154,9 +155,9 @@ def locations() -> Figure:
         means = []
         for centre in centres:
             scenario = WalkingUsers(n_users=4, centre=(centre, 0), demand=demand * 1e6)
-            drawn = [scenario.draw(np.random.default_rng(i), 1) for i in range(_PLACEMENTS)]
-            to_ap, to_bs = [p.gain_ap[0] for p in drawn], [p.gain_bs[0] for p in drawn]
-            problems = Problem(to_ap, to_bs, demand * 1e6)
+            drawn = [scenario.draw_episode(np.random.default_rng(i), 1) for i in range(_PLACEMENTS)]
+            slots = np.array([episode.links[0, 0] for episode in drawn])
+            problems = Problem(slots["gain_ap"], slots["gain_bs"], demand * 1e6)
             admitted = admit(problems)
             best = solve(replace(problems, demand=problems.demand * admitted))
             rates = (rate.sum(1).mean() / 1e6 for rate in (best.rate_ap, best.rate_bs))

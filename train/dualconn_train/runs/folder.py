@@ -1,31 +1,31 @@
 """A run's folder: its configuration, logs, checkpoint, policy and learning curve."""
 
 import csv
-import io
 import json
 import textwrap
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from dualconn_baselines.presenting.tables import csv_text
-from dualconn_env.configuration.declarations import Role
+from dualconn_env.configuration.declarations import Role, checked
 from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.configuration.scenario_tables import Table
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.registry import unresolved_settings
 from dualconn_env.settings_files import settings_from
 from dualconn_env.storage.archives import checked_header
 from dualconn_env.storage.documents import read_json
-from dualconn_env.storage.outputs import LOCK, atomic, claim_folder, unless_in_use, write_text
+from dualconn_env.storage.outputs import LOCK, claim_folder, unless_in_use, write_text
 from dualconn_solvers.support import checks
+from dualconn_train import migrations
 from dualconn_train.errors import command_line
-from dualconn_train.policies.policy import Policy
-from dualconn_train.recipes import IMPLIED, recipe
+from dualconn_train.recipes import recipe
+from dualconn_train.runs.checkpoints import CHECKPOINT, POLICY, load_checkpoint
 
-FORMAT, VERSION = "dualconn run", 1
-CONFIG, CHECKPOINT, POLICY = "config.json", "checkpoint.pt", "policy.npz"
-PROGRESS, CURVE = "progress.csv", "learning_curve.png"
+FORMAT, VERSION = "dualconn run", 2
+CONFIG, PROGRESS, CURVE = "config.json", "progress.csv", "learning_curve.png"
 _PACKAGES = ("dualconn", "numpy", "numba", "gymnasium", "stable-baselines3", "torch")
 
 
@@ -50,25 +50,27 @@ def resume_command(folder: Path) -> str:
     return command_line("train", "--resume", folder)
 
 
-def create(folder: Path, config: dict[str, Any]) -> None:
+def create(folder: Path, config: Table) -> None:
     """Begin a run in an empty folder that the caller has claimed."""
     versions = {name: version(name) for name in _PACKAGES}
     header = {"format": FORMAT, "version": VERSION, **config, "versions": versions}
     write_text(folder / CONFIG, json.dumps(header, indent=2) + "\n")
 
 
-def read_config(folder: Path) -> dict[str, Any]:
+def read_config(folder: Path) -> Table:
     file = folder / CONFIG
     if not file.is_file():
         raise FileNotFoundError(f"{folder} is not a run: it has no {CONFIG}.")
     config = checked_header(file, read_json(file), FORMAT, VERSION)
     try:
+        config = migrations.run_config(config)
         checked_seed(config["seed"])
+        checked("held_out", config["held_out"], bool)
         stored, settings = {**config["recipe"]}, unresolved_settings(config["env"])
-        config["env"] = settings.having(~Role.NOTHING)  # earlier releases left some defaults out
+        config["env"] = settings.having(~Role.NOTHING)  # with the defaults of any later ones
         whole = recipe(stored.pop("algorithm"), stored.pop("network"), stored, settings)
         needed = (key for key in whole if key != "short_weight")  # which is among the settings
-        config["recipe"] = {key: (IMPLIED | config["recipe"])[key] for key in needed}
+        config["recipe"] = {key: config["recipe"][key] for key in needed}
         if not isinstance(config["env"]["scenario"]["kind"], str):
             raise TypeError("the scenario's kind must be text")
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -88,11 +90,12 @@ def extend(folder: Path, steps: int) -> None:
         write_text(folder / CONFIG, json.dumps(config, indent=2) + "\n")
 
 
-def settings_of(folder: Path) -> dict[str, Any]:
+def settings_of(folder: Path) -> Arguments:
     """The environment's settings that a run was trained with."""
     config = read_config(folder)
     try:
-        return settings_from(config["env"], folder)
+        scenario = migrations.scenario_of_run(config, folder)
+        return settings_from(config["env"] | {"scenario": scenario}, folder)
     except (OSError, TypeError, ValueError) as error:
         raise ValueError(f"The scenario of {folder} cannot be rebuilt: {error}") from None
 
@@ -105,37 +108,6 @@ def members(folder: Path) -> list[Path]:
     if not found:
         raise FileNotFoundError(f"{folder} holds no run: no {CONFIG}, and no seed-*/{CONFIG}.")
     return found
-
-
-def save_checkpoint(folder: Path, steps: int, state: Any, history: list[dict[str, float]]) -> None:
-    """The log is saved with the weights, so the two always agree."""
-    import torch
-
-    whole = io.BytesIO()  # torch would hide a full disk behind an error of its own
-    torch.save({"steps": steps, "state": state, "history": history}, whole)
-    with atomic(folder / CHECKPOINT) as draft:
-        draft.write_bytes(whole.getbuffer())
-
-
-def load_checkpoint(folder: Path) -> dict[str, Any] | None:
-    """None for a run that has learned nothing yet. Going on must never undo a saved policy."""
-    import torch
-
-    file, saved, mend = folder / CHECKPOINT, None, "Restore it, or train into a new folder."
-    try:
-        if file.exists():
-            whole = torch.load(file, weights_only=True)
-            saved = {key: whole[key] for key in ("steps", "state", "history")}
-    except Exception as error:  # torch has many errors for a damaged file
-        raise ValueError(f"{file} is damaged ({error!r:.80}). {mend}") from None
-    learned = 0
-    with suppress(OSError, ValueError):  # a policy that does not open is no loss
-        origin = Policy.load(folder / POLICY).origin
-        learned = origin.steps or 0 if origin else 1  # the first release's policies do not say
-    if learned > (max(saved["steps"], 1) if saved else 0):
-        fault = "is older than the policy" if saved else "is missing"
-        raise ValueError(f"{file} {fault}, so going on would overwrite {POLICY}. {mend}")
-    return saved
 
 
 def last_progress(folder: Path) -> dict[str, float]:

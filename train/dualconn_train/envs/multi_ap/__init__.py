@@ -15,7 +15,6 @@ _FITTED_Q |= {"learning_rate": 4e-3}
 _AGENT = AGENT | {"steps": 400_000, "n_envs": 64, "actions": 8, "first_action": [1.0, 0.0]}
 _AGENT |= {"gamma": 0.9, "critic_width": 48, "last_noise": 0.1}
 
-ENV = "DualConnMultiAP-v0"
 RECIPES = {
     "joint": {"ppo": {"shared": _JOINT, "mlp": _JOINT | _MLP}, "group": {"agent": _AGENT}},
     "association": {
@@ -23,4 +22,3 @@ RECIPES = {
         "fitted_q": {"shared": _FITTED_Q},
     },
 }
-PARTS = {"fitted_q": f"{__name__}.fitted_q:FittedQ", "links": f"{__name__}.policy:LinkPolicy"}

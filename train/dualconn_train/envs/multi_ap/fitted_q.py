@@ -7,26 +7,27 @@ over first. A slot shows what every link would have saved, so every output has a
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.base import Core
 from dualconn_env.envs.multi_ap.dynamics import joint_action
 from dualconn_env.registry import checked_settings, make_core
 from dualconn_train.envs.multi_ap.policy import INPUTS, LinkPolicy, links_of
 from dualconn_train.learners.descent import Descent
+from dualconn_train.learners.learner import Checkpoint, Recipe
+from dualconn_train.learners.sizes import by_size
 from dualconn_train.networks import Mix, export
-from dualconn_train.recipes import by_size
 
 _TYPICAL_LINKS = 24
 
 
 class FittedQ(Descent):
     def __init__(
-        self, recipe: dict[str, Any], settings: dict[str, Any], seed: int, saved: Any
+        self, recipe: Recipe, settings: Arguments, seed: int, saved: Checkpoint | None
     ) -> None:
         self._needs, self._cores = checked_settings(settings).needs, []
         for users, given in by_size(recipe, settings):

@@ -7,8 +7,7 @@ import numpy as np
 from dualconn_env.core.observation import FEATURES, decode
 from dualconn_env.envs.multi_ap.observation import APS, PRICE_LATE, TIME_LEFT, widths
 from dualconn_solvers.multi_ap.estimates import LINK, estimate, load
-from dualconn_solvers.multi_ap.slot import Integers
-from dualconn_solvers.support.jit import Floats, Records, entry
+from dualconn_solvers.support.jit import Floats, Integers, Records, entry
 from dualconn_train.policies.policy import Policy, Weights
 
 INPUTS = 20

@@ -19,7 +19,6 @@ def _learners(ppo: dict[str, Any], group: dict[str, Any]) -> dict[str, Any]:
     return {"ppo": networks, "group": {"shared": own} | others}
 
 
-ENV = "DualConnQueue-v0"
 RECIPES = {
     "joint": _learners(
         {"steps": 5_000_000, "first_action": [1.5, 0.0, -1.5]},
@@ -30,4 +29,3 @@ RECIPES = {
         {"steps": 1_200_000, "actions": 8, "last_noise": 0.1, "first_action": [0.2]},
     ),
 }
-PARTS = {"backlogs": f"{__name__}.policy:BacklogPolicy"}

@@ -85,9 +85,7 @@ LEARNERS: dict[str, dict[str, dict[str, Any]]] = {
     },
 }
 _IMITATION = {"steps": 4_000_000, "learning_rate": 3e-3, "batch_size": 256, "width": 64, "depth": 3}
-_IMITATION |= {"mixed": False, "settled": True, "muon": True, "sized": True}
+_IMITATION |= {"settled": True, "muon": True, "sized": True}
 
-ENV = "DualConn-v0"
 RECIPES = dict.fromkeys(MODES, LEARNERS)
 RECIPES["joint"] = LEARNERS | {"imitation": {"shared": _IMITATION}}
-PARTS = {"thresholds": f"{__name__}.policy:ThresholdPolicy"}

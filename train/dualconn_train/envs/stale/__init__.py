@@ -15,6 +15,5 @@ _LEARNERS = {
 }
 _FORECASTS = _GROUP | {"steps": 5_000_000, "n_envs": 128, "last_noise": 0.08}
 
-ENV, RECIPES = "DualConnStale-v0", dict.fromkeys(MODES, _LEARNERS)
+RECIPES = dict.fromkeys(MODES, _LEARNERS)
 RECIPES["joint"] = _LEARNERS | {"group": _LEARNERS["group"] | {"forecasts": _FORECASTS}}
-PARTS = {"forecasts": f"{__name__}.policy:ForecastPolicy"}

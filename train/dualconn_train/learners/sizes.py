@@ -1,0 +1,43 @@
+"""Training at several numbers of users, which take turns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dualconn_env import Scenario
+from dualconn_env.configuration.settings import Arguments
+from dualconn_env.scenarios.base import BuiltIn, draw_episode
+from dualconn_env.scenarios.episode import Episode
+from dualconn_env.scenarios.named import is_resizable
+from dualconn_solvers.support import checks
+from dualconn_train.learners.learner import Recipe
+
+
+def by_size(recipe: Recipe, settings: Arguments) -> list[tuple[int, Arguments]]:
+    """Each number of users that a recipe trains on, with the settings for it."""
+    scenario = settings["scenario"]
+    aps = [{"n_aps": count} for count in recipe.get("aps", ())]
+    if aps and (len(aps) != len(recipe["users"]) or "n_aps" not in vars(scenario)):
+        raise ValueError("aps needs the scenario multi-ap-broad, and as long a list of users.")
+    if not recipe["users"]:
+        return [(scenario.n_users, settings)]
+    if not is_resizable(scenario):
+        raise ValueError("users needs a scenario of any size: the walking users, or a broad one.")
+    if recipe["network"] == "mlp" and recipe["algorithm"] != "ippo":  # it has one size
+        checks.integer("With an MLP, each of users", max(recipe["users"]), 1, scenario.n_users)
+        return [(scenario.n_users, settings | {"scenario": _Thinned(scenario, recipe["users"])})]
+    sizes = zip(recipe["users"], aps or [{}] * len(recipe["users"]), strict=True)
+    sized = (replace(scenario, n_users=users, **others) for users, others in sizes)
+    return [(x.n_users, settings | {"scenario": x, "n_users": None}) for x in sized]
+
+
+class _Thinned(BuiltIn):
+    """A scenario in which only some of the users have traffic, as many as one of the counts."""
+
+    def __init__(self, scenario: Scenario, counts: list[int]) -> None:
+        self._scenario, self._counts, self.n_users = scenario, counts, scenario.n_users
+
+    def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
+        episode = draw_episode(self._scenario, rng, slots)
+        episode.links["demand"] *= rng.permutation(self.n_users) < rng.choice(self._counts)
+        return episode

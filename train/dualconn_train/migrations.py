@@ -1,0 +1,128 @@
+"""Brings what earlier releases stored up to today's formats. No other module knows the old ones.
+
+Each step is chosen by the stored format's version, and changes only what is in memory.
+
+| Format | Version | What it added |
+| --- | --- | --- |
+| Policy | 2 | `needs`, `remembers`, the weights `by_size`, and the kind `"settled"` |
+| Policy | 3 | `choices`, the environments' own kinds, and the task among the `needs` |
+| Policy | 4 | The origin's `exposure`: the footprints of any recording that training had |
+| Run | 2 | `held_out`. Every key of the recipe is stored, and `mixed` is gone. |
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from dualconn_env import Scenario
+from dualconn_env.configuration.scenario_tables import (
+    ChangedFileError,
+    Table,
+    has_digest,
+    scenario_from,
+)
+from dualconn_env.scenarios.footprints import footprint_of
+from dualconn_env.scenarios.recording import Recording
+from dualconn_solvers.support.jit import Flags
+
+_FIRST_NEEDS = {"env": "DualConn-v0", "history": 1, "csi_delay": 0, "csi_error_db": 0.0}
+"""Policies of version 1 had no other task."""
+_FIRST_RECIPE: Table = {"users": [], "muon": False, "sized": False}
+_FIRST_RECIPE_OF: dict[str, Table] = {"imitation": {"settled": False}, "group": {"varied": {}}}
+"""What a run of version 1 means by lacking a key of its recipe."""
+_MIXED_USERS = [3, 6, 8, 8, 12, 24]
+_PAPER_NOISE = 1e-15
+
+
+def policy_header(header: Table) -> Table:
+    """A policy's header of any version, with all the keys of today's."""
+    version, header = header["version"], dict(header)
+    if version < 2:
+        header.setdefault("needs", dict(_FIRST_NEEDS))
+        header.setdefault("remembers", False)
+    if version < 3:
+        header["choices"] = 0
+    if version < 4 and "origin" in header:
+        header["origin"] = header["origin"] | {"saw_whole_scenario": True}
+    return header
+
+
+def run_config(config: Table) -> Table:
+    """A run's configuration of any version, with all the keys of today's."""
+    if config["version"] >= 2:
+        return config
+    stored = dict(config["recipe"])
+    recipe = _FIRST_RECIPE | _FIRST_RECIPE_OF.get(stored["algorithm"], {}) | stored
+    if recipe.pop("mixed", False):  # it goes on at the same sizes, but no longer varies the load
+        recipe["users"] = _MIXED_USERS
+    return config | {"recipe": recipe, "held_out": False}
+
+
+def origin_of_run(config: Table, logged_steps: float | None) -> Table:
+    """The origin of a policy of version 1, which only its run's configuration and log have."""
+    return {
+        "scenario": config["env"]["scenario"],
+        "steps": None if logged_steps is None else int(logged_steps),
+        "planned": config["recipe"]["steps"],
+        "saw_whole_scenario": True,
+    }
+
+
+def scenario_of_run(config: Table, folder: Path) -> Scenario:
+    """The scenario that a run was trained on, with the very slots that it had."""
+    table = config["env"]["scenario"]
+    return (
+        scenario_from(table, folder) if config["version"] >= 2 else _early_scenario(table, folder)
+    )
+
+
+def seen_by_early_policy(table: Table, recording: Recording) -> Flags:
+    """The slots of a recording that are in the scenario of a policy which stored no footprint."""
+    if "digest" in table and has_digest(recording, table["digest"]):
+        return np.ones(recording.n_slots, bool)
+    if "path" in table:
+        with suppress(OSError, ValueError):  # the training data may be gone
+            if isinstance(trained_on := _early_scenario(table, Path()), Recording):
+                return footprint_of(trained_on).marks(recording)
+    return np.zeros(recording.n_slots, bool)
+
+
+def _early_scenario(table: Table, folder: Path) -> Scenario:
+    """Three releases wrote version 1, and each read traces in its own way. The digest decides."""
+    if table["kind"] != "trace":
+        return scenario_from(table, folder)
+    first, *others = _early_readings({"on_gap": "drop"} | table)
+    try:
+        return scenario_from(first, folder)
+    except ChangedFileError:
+        for reading in others:
+            with suppress(ValueError):
+                return scenario_from(reading, folder)
+        raise
+
+
+def _early_readings(table: Table) -> Iterator[Table]:
+    """Tables under which today's reader gives what an earlier one may have."""
+    if table.keys() >= {"noise_density", "not_gaps"}:
+        yield table
+        yield table | {"not_gaps": "all"}  # a summary's row may have passed for a slot
+        return
+    # The first release had the paper's noise in every unit, no markers of gaps but the listed
+    # ones, and no episodes. It always sorted the slots.
+    usual = {"noise_density": _PAPER_NOISE, "not_gaps": "all", "sort_slots": True}
+    early = usual | {"gaps": ["", "-", "nan", 0]} | table
+    early["columns"] = {"episode": ""} | (table.get("columns") or {})
+    yield early
+    if isinstance(gaps := early["gaps"], list):
+        yield early | {"gaps": [gap for gap in gaps if not _lost_in_float32(gap)]}
+
+
+def _lost_in_float32(marker: str | float) -> bool:
+    """Whether single precision cannot hold a marker. The first release missed those in arrays."""
+    try:
+        number = float(marker)
+    except ValueError:
+        return False
+    return bool(np.isfinite(number)) and (abs(number) > 1e38 or float(np.float32(number)) != number)
