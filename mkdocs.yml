@@ -34,7 +34,6 @@ plugins:
 nav:
   - index.md
   - guide.md
-  - upgrading.md
   - Environments: [model.md, environment.md, queues.md, stale.md, multi_ap.md, forms.md]
   - Data: [scenarios.md, traces.md, datasets.md]
   - Learning: [training.md, libraries.md, evaluation.md, results.md]

@@ -44,6 +44,8 @@ def _page_of(name):
 
 def _shown(name):
     path = ROOT / name
+    if path.suffix == ".md":
+        return path.read_text("utf-8")
     if path.is_dir():
         text = "\n".join(sorted(x.name for x in path.glob("[!_]*")))
     else:
