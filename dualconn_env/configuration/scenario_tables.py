@@ -33,8 +33,6 @@ KEYS = {
 _REQUIRED = {"fixed": ("gain_ap", "gain_bs", "demand"), "trace": ("path",), "dataset": ("path",)}
 
 
-class ChangedFileError(ValueError):
-    """A recording's file no longer gives the slots that its table's digest stands for."""
 
 
 def scenario_from(table: Table, folder: Path) -> Scenario:
@@ -61,7 +59,7 @@ def scenario_from(table: Table, folder: Path) -> Scenario:
     table = relative_to(folder, table)
     recording = Dataset.load(table["path"]) if kind == "dataset" else read_trace(**table)
     if digest is not None and not has_digest(recording, digest):
-        raise ChangedFileError(
+        raise ValueError(
             f"{table['path']} has changed since these settings were saved, or dualconn 0.1 saved "
             "them on another kind of processor. To play it as it is, pass the file itself as the "
             "scenario."

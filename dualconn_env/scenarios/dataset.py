@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from dualconn_env.scenarios.base import require_one_ap
+from dualconn_env.scenarios.dataset_csv import write_csv
 from dualconn_env.scenarios.episode import Episode
 from dualconn_env.scenarios.recording import Recording
 from dualconn_env.storage.archives import load_archive, save_archive
@@ -22,7 +23,6 @@ FORMAT, VERSION = "dualconn dataset", 1
 PER_USER = (*SLOT_FIELDS, "admitted", *ALLOCATION)
 PER_SLOT = ("cost", "lower_bound", "certified")
 BOOLEAN = ("admitted", "certified")
-_BLOCK_VALUES = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,15 +82,8 @@ class Dataset(Recording):
         save_archive(path, self.header | {"format": FORMAT, "version": VERSION}, self._arrays())
 
     def to_csv(self, path: PathLike) -> None:
-        """One row for each user and slot. Numbers keep every digit."""
-        with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(("episode", "slot", "user", *PER_USER, *PER_SLOT))
-            for start in range(0, self.gain_ap.size, _BLOCK_VALUES):
-                flat = np.arange(start, min(start + _BLOCK_VALUES, self.gain_ap.size))
-                index = np.unravel_index(flat, self.gain_ap.shape)
-                columns = [values[index[: values.ndim]] for values in self._arrays().values()]
-                writer.writerows(zip(*((x * 1).tolist() for x in (*index, *columns)), strict=True))
+        """Write a row for each user and slot, which `read_trace` reads back with its network."""
+        write_csv(self, path)
 
     @property
     def n_users(self) -> int:

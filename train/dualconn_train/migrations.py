@@ -18,7 +18,6 @@ import numpy as np
 
 from dualconn_env import Scenario
 from dualconn_env.configuration.scenario_tables import (
-    ChangedFileError,
     Table,
     has_digest,
     scenario_from,
@@ -34,6 +33,7 @@ _FIRST_RECIPE_OF: dict[str, Table] = {"imitation": {"settled": False}, "group": 
 """What a run of version 1 means by lacking a key of its recipe."""
 _MIXED_USERS = [3, 6, 8, 8, 12, 24]
 _PAPER_NOISE = 1e-15
+_FIRST_GAPS = ["", "-", "nan", 0]
 
 
 def policy_header(header: Table) -> Table:
@@ -93,26 +93,37 @@ def _early_scenario(table: Table, folder: Path) -> Scenario:
     """Three releases wrote version 1, and each read traces in its own way. The digest decides."""
     if table["kind"] != "trace":
         return scenario_from(table, folder)
-    first, *others = _early_readings({"on_gap": "drop"} | table)
+    first, *others = _early_readings(_with_earlier_choices(table))
     try:
         return scenario_from(first, folder)
-    except ChangedFileError:
+    except ValueError:
         for reading in others:
             with suppress(ValueError):
                 return scenario_from(reading, folder)
         raise
 
 
+def _with_earlier_choices(table: Table) -> Table:
+    """A trace's table, with today's words for what the earlier readers did unasked."""
+    on_repeat = table.get("on_repeat", "first")
+    whole_rows = {"first": "first_row", "last": "last_row"}
+    table = {"on_gap": "drop"} | table | {"on_repeat": whole_rows.get(on_repeat, on_repeat)}
+    return table | {"cell_columns": []} if "ap_columns" in table else table
+
+
 def _early_readings(table: Table) -> Iterator[Table]:
     """Tables under which today's reader gives what an earlier one may have."""
     if table.keys() >= {"noise_density", "not_gaps"}:
         yield table
-        yield table | {"not_gaps": "all"}  # a summary's row may have passed for a slot
+        yield table | {"users_first": False}  # it was ignored for text, and for a lone matrix
+        # A summary or a closing line may have passed for a slot.
+        yield table | {"not_gaps": "all"}
+        yield table | {"not_gaps": "all", "gaps": [*np.ravel(table["gaps"]).tolist(), *_FIRST_GAPS]}
         return
     # The first release had the paper's noise in every unit, no markers of gaps but the listed
     # ones, and no episodes. It always sorted the slots.
     usual = {"noise_density": _PAPER_NOISE, "not_gaps": "all", "sort_slots": True}
-    early = usual | {"gaps": ["", "-", "nan", 0]} | table
+    early = usual | {"gaps": _FIRST_GAPS} | table
     early["columns"] = {"episode": ""} | (table.get("columns") or {})
     yield early
     if isinstance(gaps := early["gaps"], list):

@@ -57,7 +57,7 @@ def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
             for name, value in table.items()
             if name not in ("kind", "path", "digest") and _shown(value) != usual.get(name)
         }
-        return f"{kind} {PurePath(table['path']).name}", changes
+        return f"{kind} {_file_names(table['path'])}", changes
     suites = {name: outline(suite["scenario"]) for name, suite in every_suite().items()}
     differences = {
         name: {key: value for key, value in table.items() if value != suite.get(key)}
@@ -71,6 +71,10 @@ def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     near = [name for name in differences if name in defaults or not differences[name]]
     name = min(near or [next(iter(differences))], key=lambda name: len(differences[name]))
     return f"suite {name}", differences[name]
+
+
+def _file_names(paths: str | list[str]) -> str:
+    return PurePath(paths).name if isinstance(paths, str) else _shown(paths)
 
 
 def listed(changes: Mapping[str, object]) -> str:

@@ -35,7 +35,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this D
 _SCENARIO_OPTIONS = {
     "scenario": (str, None, "A suite, broad, a TOML file, a dataset, a trace, or a run's folder."),
     "n_users": (int, None, "Users; also what a drive test is cut into."),
-    "unit": (str, None, "Trace: linear, dB, dBm, path_loss_dB or amplitude."),
+    "unit": (str, None, "Trace: linear, dB, path_loss_dB, amplitude, dBm, W, mW or SNR_dB."),
     "reference_power_dbm": (
         str,
         None,
@@ -70,9 +70,10 @@ class TaskOptions(dict[str, Any]):
         """With the task that these policies bring, where no option or file says otherwise."""
         name, reading = self.get("scenario", "default"), self._reading()
         users = {"n_users": self["n_users"]} if "n_users" in self else {}
+        is_json = Path(name).suffix.lower() == ".json"  # read_trace says what to do with one
         settings: dict[str, Any]
-        if name not in every_suite().keys() | NAMED.keys() and is_trace(Path(name)):
-            settings = {"scenario": read_trace(name, **users | reading)}
+        if name not in every_suite().keys() | NAMED.keys() and (is_trace(Path(name)) or is_json):
+            settings = {"scenario": read_trace(**{"path": name} | users | reading)}
         elif isinstance(trace := (settings := self._named(name)).get("scenario"), Trace):
             if reading or users:
                 stored = {k: v for k, v in (trace.source or {}).items() if k != "kind"}
