@@ -1,8 +1,10 @@
-"""The one way to write: claim a file or a folder, and then replace files whole or not at all."""
+"""Writes outputs so that nothing is lost.
 
-import hashlib
+A command first claims its output, which locks it against other commands and checks that it would
+overwrite nothing. It then writes each file under a temporary name, and renames it when it is whole.
+"""
+
 import itertools
-import json
 import os
 import re
 import sys
@@ -15,26 +17,25 @@ from typing import TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-LOCK, LEDGER = ".dualconn.lock", ".dualconn.json"
-"""In a claimed folder: the lock, and the digest of each file that we wrote there."""
+LOCK = ".dualconn.lock"
+"""The name of the lock file in a claimed folder."""
 DRAFT_PREFIX = r"\.[0-9a-f]{8}\."
-_DRAFT = re.compile(f"{DRAFT_PREFIX}(.+)")
-_Check: TypeAlias = Callable[[Path], None]
-_CLAIMS: dict[Path, _Check | None] = {}
-"""For each claimed file, the check that refuses to replace what stands in its place."""
+"""The pattern of what stands before a file's name while the file is being written."""
+_MUST_BE_NEW: set[Path] = set()
+"""The files that this process has claimed, and that may not replace an existing file."""
 
 
-class _InUse(PermissionError):
+class _FileInUse(PermissionError):
     """A file could not be replaced, and keeps its old content."""
 
 
 @contextmanager
 def naming(path: PathLike) -> Iterator[None]:
-    """Say which path a failed write was for, as the system's error for a full disk does not."""
+    """Add `path` to the message of a failed write. The system's error for a full disk lacks it."""
     try:
         yield
     except OSError as error:
-        if error.errno is None:  # ours, or the lock's
+        if error.errno is None:  # the error is not the system's, so its message is complete
             raise
         mend = "Check the path, its permissions and the free space on its disk."
         raise type(error)(f"{path} cannot be written: {error.strerror}. {mend}") from None
@@ -42,7 +43,7 @@ def naming(path: PathLike) -> Iterator[None]:
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """A path to write to, which replaces `path` only if the block succeeds."""
+    """Give a temporary path to write to, and rename it to `path` if the block succeeds."""
     target = Path(path)
     draft = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
     with naming(target):
@@ -51,94 +52,92 @@ def atomic(path: PathLike) -> Iterator[Path]:
             yield draft
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
-            if check := _CLAIMS.get(_real(target)):
-                check(target)
-            if check is _refuse_foreign:
-                vouch_for(target.parent, {target.name: draft})
+            if _canonical(target) in _MUST_BE_NEW:  # the user may have saved a file meanwhile
+                _refuse_existing(target)
             _replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
 
 
 def _replace(draft: Path, target: Path) -> None:
-    """Windows refuses while a reader or a virus scanner has the file open, so wait 5 s for it."""
+    """Rename a draft, and keep trying for 5 s. Windows refuses while a reader has the file open."""
     for attempt in range(10):
         with suppress(PermissionError):
             draft.replace(target)
             return
         time.sleep(0.005 * 2**attempt)
-    raise _InUse(
+    raise _FileInUse(
         f"{target} cannot be replaced. Close any program that has it open, or unprotect it."
     )
 
 
 @contextmanager
 def unless_in_use() -> Iterator[None]:
-    """For a log or a plot, which is not worth stopping for while someone has it open."""
+    """Print a message and go on if a file cannot be replaced because someone has it open.
+
+    This suits a log or a plot, which is not worth stopping a long job for.
+    """
     try:
         yield
-    except _InUse as error:
+    except _FileInUse as error:
         print(error, file=sys.stderr)
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write a UTF-8 file whole or not at all."""
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
-def claim_file(path: Path) -> AbstractContextManager[Path]:
-    """Hold the name of a new file. As it must be new, it is never one of the command's inputs."""
+@contextmanager
+def claim_file(path: Path) -> Iterator[Path]:
+    """Reserve the name of a new file for the block. It raises FileExistsError if that is taken."""
     _refuse_existing(path)
-    if _real(path) in _CLAIMS:
+    if _canonical(path) in _MUST_BE_NEW:
         raise FileExistsError(f"{path} is named for two outputs. Give each its own name.")
-    return _claim(path, path.with_name(f".{path.name}.lock"), [path.name], _refuse_existing)
+    with _locked(path, path.with_name(f".{path.name}.lock")), _kept_new([path]):
+        _delete_drafts(path.parent, [path.name])
+        yield path
 
 
+@contextmanager
 def claim_folder(
     folder: Path,
     names: Collection[str],
     shared: bool = True,
     is_repeat: Callable[[], bool] = lambda: False,
-) -> AbstractContextManager[Path]:
-    """Hold a folder, to write the files with these names. A `shared` one may hold the user's."""
+) -> Iterator[Path]:
+    """Reserve a folder for the block. It raises FileExistsError if the folder cannot be used.
+
+    Args:
+        folder: The folder, which need not exist yet.
+        names: The names of the files that will be written in it.
+        shared: Whether the folder may hold the user's own files, so that no file in it is ever
+            replaced. A run's folder is not shared, and its files are replaced as training goes on.
+        is_repeat: It is asked if some of the named files exist already, and says whether an
+            earlier try of the same command wrote them. If so, they are moved into a subfolder
+            called `earlier`. They are not deleted, because the user may have edited them.
+    """
     if folder.is_file():
         raise FileExistsError(f"{folder} is a file, and a folder is needed. Choose another name.")
-    return _claim(folder, folder / LOCK, names, _refuse_foreign if shared else None, is_repeat)
-
-
-def _refuse_existing(file: Path) -> None:
-    if os.path.lexists(file):
-        raise FileExistsError(f"{file} exists, and is not overwritten. Choose another name.")
-
-
-def _refuse_foreign(file: Path) -> None:
-    """A file is replaced only if it is, byte for byte, what we last wrote under that name."""
-    if os.path.lexists(file) and _digest(file) not in _ledger(file.parent).get(file.name, ()):
-        raise FileExistsError(
-            f"{file} was not written by dualconn, or was changed since, and is not "
-            "overwritten. Move it, or choose another folder."
-        )
-
-
-def vouch_for(folder: Path, contents: dict[str, Path]) -> None:
-    """Record that these contents are ours under these names.
-
-    The present contents stay on record, in case a kill comes before they are replaced.
-    """
-    ledger = _ledger(folder)
-    for name, file in contents.items():
-        ledger[name] = [_digest(file), _digest(folder / name)]
-    write_text(folder / LEDGER, json.dumps(ledger, indent=1))
+    files = [folder / name for name in names]
+    with _locked(folder, folder / LOCK):
+        _delete_drafts(folder, names)
+        existing = [file for file in files if os.path.lexists(file)]
+        if existing and is_repeat():
+            _set_aside(existing, folder / "earlier")
+        with _kept_new(files if shared else []):
+            yield folder
 
 
 @contextmanager
 def first_free(path: Path, claim: Callable[[Path], AbstractContextManager[Path]]) -> Iterator[Path]:
-    """Hold the first of `path`, `path-2`, `path-3`, ... that `claim` accepts."""
+    """Reserve the first of `path`, `path-2`, `path-3` and so on that `claim` accepts."""
     with naming(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
-    others = (path.with_stem(f"{path.stem}-{count}") for count in itertools.count(2))
+    numbered = (path.with_stem(f"{path.stem}-{count}") for count in itertools.count(2))
     with ExitStack() as stack:
-        for candidate in itertools.chain([path], others):
+        for candidate in itertools.chain([path], numbered):
             with suppress(FileExistsError):
                 stack.enter_context(claim(candidate))
                 break
@@ -146,47 +145,60 @@ def first_free(path: Path, claim: Callable[[Path], AbstractContextManager[Path]]
 
 
 @contextmanager
-def _claim(
-    path: Path,
-    lock: Path,
-    names: Collection[str],
-    check: _Check | None,
-    is_repeat: Callable[[], bool] = lambda: False,
-) -> Iterator[Path]:
-    """Hold the named files beside `lock`. The system drops the lock when the process ends."""
+def _locked(output: Path, lock_file: Path) -> Iterator[None]:
+    """Lock an output against other commands. The system drops the lock if the process is killed.
+
+    Folders that were made only to hold the lock file are removed again if they stay empty.
+    """
     import filelock
 
-    made = [folder for folder in lock.absolute().parents if not folder.exists()]
-    held = filelock.FileLock(lock, timeout=0, thread_local=False)
+    new_folders = [folder for folder in lock_file.absolute().parents if not folder.exists()]
+    lock = filelock.FileLock(lock_file, timeout=0, thread_local=False)
     try:
-        with naming(path):
-            held.acquire()
+        with naming(output):
+            lock.acquire()
     except filelock.Timeout:
         raise FileExistsError(
-            f"{path} is in use by another dualconn command. Wait for it, or choose another output."
+            f"{output} is in use by another dualconn command. Wait for it, or choose another "
+            "output."
         ) from None
-    _CLAIMS.update(claims := {_real(lock.parent / name): check for name in names})
     try:
-        ours = {*names, LEDGER} if lock.name == LOCK else names
-        for file in lock.parent.glob(".*"):  # the drafts of a writer that was killed
-            if (draft := _DRAFT.fullmatch(file.name)) and draft[1] in ours:
-                file.unlink()
-        present = [lock.parent / name for name in names if os.path.lexists(lock.parent / name)]
-        if present and is_repeat():
-            _set_aside(present, path / "earlier")
-        if check:
-            for name in names:
-                check(lock.parent / name)
-        yield path
+        yield
     finally:
-        for file in claims:
-            del _CLAIMS[file]
         with suppress(OSError):  # filelock notices when a lock that it waits for is unlinked
-            lock.unlink()
-        held.release()
+            lock_file.unlink()
+        lock.release()
         with suppress(OSError):
-            for folder in made:
+            for folder in new_folders:
                 folder.rmdir()
+
+
+@contextmanager
+def _kept_new(files: Collection[Path]) -> Iterator[None]:
+    """Check that none of these files exists, and make `atomic` check again when it writes one."""
+    for file in files:
+        _refuse_existing(file)
+    claimed = set(map(_canonical, files))
+    _MUST_BE_NEW.update(claimed)
+    try:
+        yield
+    finally:
+        _MUST_BE_NEW.difference_update(claimed)
+
+
+def _refuse_existing(file: Path) -> None:
+    if os.path.lexists(file):
+        raise FileExistsError(
+            f"{file} exists, and is not overwritten. Move it, or choose another output."
+        )
+
+
+def _delete_drafts(folder: Path, names: Collection[str]) -> None:
+    """Delete the unfinished versions of these files, which a killed writer has left behind."""
+    for file in folder.glob(".*"):
+        draft = re.fullmatch(f"{DRAFT_PREFIX}(.+)", file.name)
+        if draft and draft[1] in names:
+            file.unlink()
 
 
 def _set_aside(files: Collection[Path], folder: Path) -> None:
@@ -198,18 +210,6 @@ def _set_aside(files: Collection[Path], folder: Path) -> None:
     print(f"Moved the files of the earlier try to {free}.", file=sys.stderr)
 
 
-def _real(path: Path) -> Path:
+def _canonical(path: Path) -> Path:
+    """Give the one spelling of a path, whatever links lead to its folder."""
     return path.parent.resolve() / path.name
-
-
-def _digest(file: Path) -> str:
-    return hashlib.sha256(file.read_bytes()).hexdigest()[:16] if file.is_file() else "no file"
-
-
-def _ledger(folder: Path) -> dict[str, list[str]]:
-    """A ledger that is missing or damaged vouches for nothing."""
-    try:
-        found = json.loads((folder / LEDGER).read_bytes())
-        return {name: [d for d in digests if d != "no file"] for name, digests in found.items()}
-    except (OSError, ValueError, TypeError, AttributeError, RecursionError):
-        return {}

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 from dualconn_env.storage.archives import load_archive, save_archive
-from dualconn_env.storage.outputs import LEDGER, claim_file, claim_folder, first_free, write_text
+from dualconn_env.storage.outputs import claim_file, claim_folder, first_free, write_text
 from dualconn_train import make_dataset
+from dualconn_train.reproduce import reproduce_paper
 from dualconn_train.runs import folder as runs
 from plain import DATA
 
@@ -28,6 +29,7 @@ BENCHMARK = ("benchmark", "zero", "--episodes", 1)
         (BENCHMARK, "default.png"),
         (BENCHMARK, "parts/notes.txt"),
         (("reproduce",), "figure_4.png"),
+        (("reproduce",), "table_1.md"),
         (("train",), "notes.txt"),
     ],
 )
@@ -39,21 +41,37 @@ def test_a_users_own_file_is_never_replaced(cli, tmp_path, words, name):
     assert (tmp_path / "paper" / name).read_text() == "mine"
 
 
-def test_our_own_files_are_replaced_until_someone_edits_them(tmp_path):
+def test_a_repeat_moves_the_earlier_files_aside_with_their_edits(tmp_path):
     write_text(tmp_path / "theirs.txt", "theirs")
-    for text in ("first", "second"):
-        with claim_folder(tmp_path, ["a.txt"]):
+    for text in ("first", "second", "third"):
+        with claim_folder(tmp_path, ["a.txt"], is_repeat=lambda: True):
             write_text(tmp_path / "a.txt", text)
-    assert {file.name for file in tmp_path.iterdir()} == {"theirs.txt", "a.txt", LEDGER}
-    with claim_folder(tmp_path, ["a.txt"]):
-        (tmp_path / "a.txt").write_text("edited meanwhile")
-        with pytest.raises(FileExistsError, match=r"a\.txt.*changed"):
-            write_text(tmp_path / "a.txt", "third")
-    assert (tmp_path / "a.txt").read_text() == "edited meanwhile"
+        (tmp_path / "a.txt").write_text(f"{text}, edited")
+    files = (file for file in tmp_path.rglob("*") if file.is_file())
+    assert {file.relative_to(tmp_path).as_posix(): file.read_text() for file in files} == {
+        "theirs.txt": "theirs",
+        "earlier/a.txt": "first, edited",
+        "earlier-2/a.txt": "second, edited",
+        "a.txt": "third, edited",
+    }
+    with pytest.raises(FileExistsError, match=r"a\.txt exists"), claim_folder(tmp_path, ["a.txt"]):
+        pass
 
 
-def test_a_file_that_appears_during_the_work_is_kept(tmp_path):
-    with claim_file(tmp_path / "a") as file:
+def test_a_stopped_reproduction_can_be_repeated(tmp_path):
+    def stop(done, total):
+        raise KeyboardInterrupt
+
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            reproduce_paper(tmp_path, stop)
+    assert (tmp_path / "earlier/table_1.md").read_text() == (tmp_path / "table_1.md").read_text()
+
+
+@pytest.mark.parametrize("in_folder", [False, True])
+def test_a_file_that_appears_during_the_work_is_kept(tmp_path, in_folder):
+    file = tmp_path / "a"
+    with claim_folder(tmp_path, ["a"]) if in_folder else claim_file(file):
         file.write_text("theirs")
         with pytest.raises(FileExistsError):
             write_text(file, "ours")
