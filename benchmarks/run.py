@@ -10,6 +10,7 @@ from pathlib import Path
 import handovers
 import interrupts
 import limits
+import reading
 import solving
 import stepping
 from dualconn_baselines.presenting.tables import markdown
@@ -29,6 +30,7 @@ SECTIONS = (
     solving.scale,
     solving.tightness,
     solving.decisions,
+    reading.reading,
     limits.limits,
     interrupts.interrupts,
 )

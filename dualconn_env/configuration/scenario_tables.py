@@ -33,8 +33,6 @@ KEYS = {
 _REQUIRED = {"fixed": ("gain_ap", "gain_bs", "demand"), "trace": ("path",), "dataset": ("path",)}
 
 
-
-
 def scenario_from(table: Table, folder: Path) -> Scenario:
     """The scenario that a table describes. Its paths are relative to `folder`."""
     table = dict(table)

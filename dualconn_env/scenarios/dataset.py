@@ -1,6 +1,5 @@
 """Presolved episodes, and the file that holds them."""
 
-import csv
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +12,7 @@ from dualconn_env.scenarios.dataset_csv import write_csv
 from dualconn_env.scenarios.episode import Episode
 from dualconn_env.scenarios.recording import Recording
 from dualconn_env.storage.archives import load_archive, save_archive
-from dualconn_env.storage.outputs import PathLike, atomic
+from dualconn_env.storage.outputs import PathLike
 from dualconn_solvers import Problem
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT, SLOT_FIELDS, to_records

@@ -1,3 +1,1 @@
 """The third step: from a table to the columns of gains, demands and labels that were asked for."""
-
-from dualconn_env.traces.request import GAINS as GAINS

@@ -15,8 +15,7 @@ from dualconn_solvers.priced import packing, users
 from dualconn_solvers.priced.slot import search, settle_shares
 from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.problem import GBIT, SLOT
-from dualconn_solvers.support.jit import Floats, Record, Records, entry, kernel, routine
-from dualconn_solvers.support.jit import Integers as Integers
+from dualconn_solvers.support.jit import Floats, Integers, Record, Records, entry, kernel, routine
 
 HANDOVER = -1
 """This stands for the serving AP of a user in a handover, whom only the BS carries."""
