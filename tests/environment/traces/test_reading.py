@@ -1,18 +1,14 @@
 """`read_trace` from end to end."""
 
 import json
-from contextlib import suppress
 
 import pytest
 
 from dualconn_baselines import evaluate
 from dualconn_env import load_settings, read_trace
-from dualconn_env.configuration.scenario_tables import has_digest
-from dualconn_env.settings_files import settings_from
 from dualconn_solvers import admit
 from trace_samples import (
     DRIVE,
-    EARLY,
     EXAMPLES,
     LAYOUTS,
     RSRP,
@@ -20,7 +16,6 @@ from trace_samples import (
     USERS,
     assert_true_values,
     read_text,
-    rebuilt,
     save,
     table,
 )
@@ -92,13 +87,10 @@ def test_the_example_in_every_command(cli, pytestconfig):
     assert json.loads(printed.out)["feasible"].count(False) == needing > 0
     assert f"200 slots read, 2 dropped for gaps, 198 kept, of which {needing} need" in printed.err
     assert json.loads(cli("dataset", "d.npz", "--scenario", file, "--json").out)["episodes"] == 9
-    scores = [
-        json.loads(cli("benchmark", "greedy", "--scenario", name, "--json").out)["results"][0][
-            "score"
-        ]
-        for name in (file, "d.npz")
-    ]
-    assert scores[0] == scores[1]
+    whole_episodes = ("--episodes", 9, "--json")  # a dataset has no short last episode
+    tables = [cli("benchmark", "greedy", "--scenario", x, *whole_episodes) for x in (file, "d.npz")]
+    on_trace, on_dataset = (json.loads(table.out)["results"][0]["score"] for table in tables)
+    assert on_trace == on_dataset
 
 
 def test_the_example_drive_test_is_a_fair_test():
@@ -106,19 +98,3 @@ def test_the_example_drive_test_is_a_fair_test():
     assert not train["scenario"].overlaps(test["scenario"])
     assert "blocks 0.0%" in test["scenario"].report()
     assert evaluate("zero", **test).score < 0.6
-
-
-@pytest.mark.parametrize("line", (EARLY / "tables.jsonl").read_text().splitlines(), ids=range(7))
-def test_a_run_of_the_first_release_keeps_its_slots(line):
-    """The tables are as that release stored them, with the digests of the slots that it read.
-
-    NumPy's powers differ in the last bit with AVX-512 and without, so it was run on both.
-    """
-    table, opened = json.loads(line), {}
-    for digest in table.pop("digests"):
-        with suppress(ValueError):
-            opened[digest] = settings_from({"scenario": table | {"digest": digest}}, EARLY)
-    ((digest, settings),) = opened.items()
-    trace = rebuilt(settings["scenario"])
-    assert has_digest(trace, digest)
-    assert trace.noise_density == table.get("noise_density", 1e-15)

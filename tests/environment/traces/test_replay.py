@@ -19,8 +19,8 @@ def test_episodes_are_consecutive_slots_and_are_evaluated_once_each():
         env.step(np.ones(3 * USERS))
         assert env.problem == trace.problem[start + 1]
     assert starts == set(range(8))
-    costs = evaluate("zero", scenario=trace, horizon=5).costs
-    np.testing.assert_allclose(costs.ravel(), DEMAND[:10].sum(axis=1) / 100)
+    report = evaluate("zero", scenario=trace, horizon=5)
+    np.testing.assert_allclose(report.costs[report.included], DEMAND.sum(axis=1) / 100)
 
 
 def test_overlaps():
