@@ -1,0 +1,1 @@
+"""Solves one slot in which several APs share a channel, so that every user interferes at each."""
