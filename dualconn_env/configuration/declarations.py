@@ -1,6 +1,6 @@
 """How a setting is declared. Checks, signatures, flags, captions and records follow from that."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import field
 from enum import Flag, auto
@@ -19,68 +19,90 @@ class Role(Flag):
     REWARD = auto()
     """It changes the reward, and no score."""
     SPACES = auto()
-    """A saved policy needs it, and brings it."""
+    """It changes the observations or actions. A saved policy stores it and cannot do without it."""
     TASK = auto()
-    """A saved policy brings it, unless the caller says otherwise. Scores that differ in it are
-    neither pooled nor paired."""
+    """It changes the task. A saved policy stores it, and is scored with that value unless the
+    caller gives another. Scores that differ in it are neither pooled nor compared in pairs."""
     ASSISTANCE = auto()
-    """It is brought as TASK is, but it helps one policy, so scores that differ in it are paired."""
+    """It gives a policy help, such as repair. A saved policy stores it, as with TASK. But the task
+    stays the same, so scores that differ in it can be compared in pairs."""
     TEST = auto()
-    """It chooses the episodes or their reference. It is kept apart as TASK is, but not brought."""
+    """It chooses the episodes or their reference. Scores that differ in it are neither pooled nor
+    compared in pairs. A saved policy does not store it."""
 
 
 BROUGHT = Role.SPACES | Role.TASK | Role.ASSISTANCE
+"""The roles of the settings that a saved policy stores, and brings to its evaluation."""
 
 
 class Setting(NamedTuple):
+    """All that is declared about one setting."""
+
     default: Any
     role: Role
     help: str
     limits: tuple[float, ...]
-    """The least value, and perhaps the greatest."""
+    """The least value that is allowed, and then the greatest. Either may be left out."""
     choices: Collection[str]
     flag: bool
     """Whether the command has a flag for it."""
-    annotation: Any = None
+    annotation: type | UnionType = object
 
     @property
     def kind(self) -> type:
-        """The annotation's first type."""
-        whole = self.annotation
-        first: type = whole.__args__[0] if isinstance(whole, UnionType) else whole
+        """The plain type of a value: `int` for `int | None`, and `dict` for `dict[str, float]`."""
+        annotation = self.annotation
+        first: type = annotation.__args__[0] if isinstance(annotation, UnionType) else annotation
         return get_origin(first) or first
 
     @property
     def about(self) -> str:
+        """The line of help, followed by any choices."""
         return self.help + (f" One of {', '.join(self.choices)}." if self.choices else "")
 
 
 def setting(
-    default: Any,
+    default: object,
     role: Role,
     help: str,
     limits: tuple[float, ...] = (),
     choices: Collection[str] = (),
     flag: bool = True,
 ) -> Any:
-    """A field of a `Settings` class."""
+    """Declare a setting, as a field of a `Settings` dataclass.
+
+    Args:
+        default: The value that the setting has if it is not given.
+        role: What the setting changes.
+        help: A line of help, for docstrings and for the command.
+        limits: The least value that is allowed, and then the greatest.
+        choices: The strings that are allowed, if the value must be one of a few.
+        flag: Whether the command has a flag for the setting.
+    """
     declared = Setting(default, role, help, limits, choices, flag)
     return field(default_factory=lambda: copy(default), metadata={"setting": declared})
 
 
-def checked(name: str, value: Any, kind: type, limits: tuple[Any, ...] = ()) -> Any:
-    """The value as plain Python, if it is of this kind. Other kinds have checks of their own."""
+def checked(name: str, value: object, kind: type, limits: tuple[float, ...] = ()) -> Any:
+    """Check that a value has the type `kind` and is within `limits`. Return it as plain Python.
+
+    Only numbers, booleans, lists and dicts are checked here. Other values are returned unchanged.
+    `name` is for error messages.
+    """
     if kind in (int, float):
-        return (checks.integer if kind is int else checks.number)(name, value, *limits)
-    value = plain(value) if kind in (bool, list, dict) else value
-    if kind in (bool, list, dict) and not isinstance(value, kind):
+        check: Callable[..., float] = checks.integer if kind is int else checks.number
+        return check(name, value, *limits)
+    if kind not in (bool, list, dict):
+        return value
+    value = plain(value)
+    if not isinstance(value, kind):
         wanted = "true or false" if kind is bool else f"a {kind.__name__}"
         raise TypeError(f"{name} must be {wanted}, not {value!r}.")
     return value
 
 
-def plain(value: Any) -> Any:
-    """Without NumPy's types, so that JSON can hold it."""
+def plain(value: object) -> Any:
+    """Convert NumPy's arrays and scalars to lists and numbers, so that JSON can hold the value."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -11,7 +11,8 @@ MAX_LATE_RATIO = 1_000
 """`price_late` may be at most this many times the BS's price.
 
 An action is a float32, so it can miss a planned rate by 3e-8 of the traffic. Where the BS link is
-full, that sliver is late. At this ratio its bill is still too small to show in a score.
+full, the traffic that it misses is late. At this ratio, that bill is still too small to show in a
+score.
 """
 
 
@@ -19,12 +20,14 @@ full, that sliver is late. At this ratio its bill is still too small to show in 
 class LatePriced(Settings):
     """The settings that environments with a late price have in common."""
 
-    CARRIES_OVER, ADMITS = True, False
+    CARRIES_OVER = True
+    ADMITS = False
 
     price_late: float = setting(
         30.0,
         Role.TASK,
-        f"$/Gbit of late traffic: above the BS's price, and at most {MAX_LATE_RATIO:,} times it.",
+        "The price of late traffic, in $/Gbit. It must be above the BS's price, and at most "
+        f"{MAX_LATE_RATIO:,} times that price.",
     )
 
     def check_networks(self, networks: Records) -> None:

@@ -12,6 +12,8 @@ from dualconn_solvers.support import checks
 
 
 class Purpose(IntEnum):
+    """What a stream is used for. These numbers seed the streams, so they must not change."""
+
     TEST = 1
     VALIDATION = 2
     DATASET = 3
@@ -25,14 +27,15 @@ def checked_seed(seed: object) -> int:
 
 
 def stream(purpose: Purpose, seed: int, episode: int) -> np.random.Generator:
+    """The generator for one episode of one purpose. The same arguments give the same numbers."""
     sequence = np.random.SeedSequence(checked_seed(seed), spawn_key=(int(purpose), episode))
     return np.random.default_rng(sequence)
 
 
 def training_seed(seed: int, steps: int) -> int:
-    """A seed for a run, or for its resumption after some steps.
+    """The first environment's seed for a training run that starts, or resumes after `steps`.
 
-    Environment i is seeded `seed + i`, so runs seeded 0 and 1 would share nearly all their slots.
-    These seeds lie far apart.
+    Environment i of a batch is seeded `seed + i`, so runs that used the seeds 0 and 1 directly
+    would share nearly all their slots. The seeds that this function gives lie far apart.
     """
     return int(stream(Purpose.TRAINING, seed, steps).integers(2**62))

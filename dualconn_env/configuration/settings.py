@@ -1,5 +1,6 @@
 """The settings that every environment has, and what shared code may ask of an environment."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cache
@@ -16,7 +17,8 @@ from dualconn_solvers.methods import Solver
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Records
 
-DEFAULT_ENV, DEFAULT_HORIZON = "DualConn-v0", 50
+DEFAULT_ENV = "DualConn-v0"
+DEFAULT_HORIZON = 50
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 Arguments = dict[str, Any]
 """An environment's keyword arguments as a caller gave them. `Settings` checks them."""
@@ -26,37 +28,61 @@ HINDSIGHT = "hindsight"
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each environment has a subclass, which adds settings or gives these other defaults."""
+    """The arguments of an environment, which are checked when this object is made.
+
+    Each environment has a subclass, which adds settings or gives these ones other defaults.
+    """
 
     MODES: ClassVar[Mapping[str, int]]
-    """The action modes, with the entries that each has for a user, or 0 if that varies."""
+    """For each action mode, the number of entries in one user's action, or 0 if that varies."""
     CARRIES_OVER: ClassVar[bool]
     """Whether an action changes later slots."""
     ADMITS: ClassVar[bool]
     """Whether admission control makes each slot feasible before the agent sees it."""
     SEVERAL_APS: ClassVar[bool] = False
+    """Whether the scenario may have more than one AP."""
     DEFAULT_SCENARIO: ClassVar[str] = "default"
-    QUICKEST: ClassVar[Mapping[str, Any]] = {}
-    """Settings that save time, and leave the ranking of a slot's actions as it is."""
+    QUICKEST: ClassVar[Mapping[str, object]] = {}
+    """Values of settings that make training quicker, and do not change which action is better."""
 
     env: str = setting(DEFAULT_ENV, Role.TEST, "The environment's id.")
-    # Any lets a caller give these three in any form, or None. `resolved` gives them their types.
-    scenario: Scenario | Any = setting(None, Role.TEST, "A name, a dataset's path or a Scenario.")
-    n_users: int | Any = setting(None, Role.TEST, "Users: by default the scenario's.")
-    horizon: int | Any = setting(None, Role.TEST, "Slots in an episode: 50, or a dataset's own.")
-    action: str = setting("joint", Role.SPACES, "The action mode.")
-    csi_delay: int = setting(0, Role.TASK, "The newest CSI report's age, in slots.", (0, 10**8))
-    csi_error_db: float = setting(0.0, Role.TASK, "Its error's standard deviation.", (0, 100))
-    history: int = setting(1, Role.SPACES, "CSI reports in an observation.", (1, 1000))
-    threads: int | None = setting(None, Role.NOTHING, "Threads for solving a batch.", (1, 1024))
-    numpy_info: bool = setting(
-        False, Role.NOTHING, "A single env's info is all NumPy, and zeros at reset.", flag=False
+    # A caller may give these three in other forms, or as None. `resolved` gives them their types.
+    scenario: Scenario | Any = setting(
+        None, Role.TEST, "What draws the episodes: a name, a dataset's path or a Scenario."
     )
-    render_mode: str | None = setting(None, Role.NOTHING, "How to draw.", (), RENDER_MODES, False)
+    n_users: int | Any = setting(
+        None, Role.TEST, "The number of users. By default it is the scenario's."
+    )
+    horizon: int | Any = setting(
+        None, Role.TEST, "The number of slots in an episode. By default 50, or a dataset's own."
+    )
+    action: str = setting("joint", Role.SPACES, "The action mode.")
+    csi_delay: int = setting(
+        0, Role.TASK, "The age of the newest CSI report, in slots.", limits=(0, 10**8)
+    )
+    csi_error_db: float = setting(
+        0.0, Role.TASK, "The standard deviation of a reported gain's error, in dB.", limits=(0, 100)
+    )
+    history: int = setting(
+        1, Role.SPACES, "The number of CSI reports in an observation.", limits=(1, 1000)
+    )
+    threads: int | None = setting(
+        None, Role.NOTHING, "The number of threads that solve a batch.", limits=(1, 1024)
+    )
+    numpy_info: bool = setting(
+        False,
+        Role.NOTHING,
+        "Make every value in a single environment's info a NumPy value, and give zeros at reset.",
+        flag=False,
+    )
+    render_mode: str | None = setting(
+        None, Role.NOTHING, "How to draw the environment.", choices=RENDER_MODES, flag=False
+    )
 
     def __post_init__(self) -> None:
         for name, declared in self.declared().items():
-            if (value := getattr(self, name)) is None is declared.default:
+            value = getattr(self, name)
+            if value is None and declared.default is None:
                 continue
             if declared.choices:
                 checks.choice(name, value, declared.choices)
@@ -65,36 +91,44 @@ class Settings:
     @classmethod
     @cache
     def declared(cls) -> dict[str, Setting]:
-        """A subclass may give a setting a new default without declaring it again."""
+        """The declaration of each setting, by name.
+
+        A subclass may give a setting a new default without declaring the rest of it again.
+        """
         found: dict[str, Setting] = {}
         for base in reversed(cls.__mro__[:-1]):
+            annotations = inspect.get_annotations(base)
             for each in fields(base):
-                own = each.metadata.get("setting")
-                own = own or found[each.name]._replace(default=each.default)
-                found[each.name] = own._replace(annotation=each.type)
+                if each.name in annotations:
+                    own = each.metadata.get("setting")
+                    own = own or found[each.name]._replace(default=each.default)
+                    found[each.name] = own._replace(annotation=annotations[each.name])
         return found | {"action": found["action"]._replace(choices=cls.MODES)}
 
-    def having(self, roles: Role) -> dict[str, Any]:
+    def having(self, roles: Role) -> Arguments:
         """The values of the settings that have any of these roles."""
         return {name: getattr(self, name) for name, x in self.declared().items() if x.role & roles}
 
-    def changed(self, roles: Role) -> dict[str, Any]:
-        """Those of them that are not at their defaults."""
-        return {k: x for k, x in self.having(roles).items() if x != self.declared()[k].default}
+    def changed(self, roles: Role) -> Arguments:
+        """The values of the settings that have any of these roles and are not at their defaults."""
+        declared = self.declared()
+        values = self.having(roles)
+        return {name: value for name, value in values.items() if value != declared[name].default}
 
     @property
-    def needs(self) -> dict[str, Any]:
-        """What a policy that is trained under these settings brings with it."""
+    def needs(self) -> Arguments:
+        """The settings that a policy stores when it is trained under these ones."""
         return {"env": self.env} | self.having(BROUGHT)
 
     def resolved(self) -> Self:
-        """With the scenario as an object, and with the sizes that follow from it."""
-        scenario: Any = self.scenario
+        """A copy in which `scenario` is a Scenario, and `n_users` and `horizon` are numbers."""
+        scenario: object = self.scenario
         if isinstance(scenario, dict):
             scenario = scenario_from(dict(scenario), Path())
         elif isinstance(scenario, str | None) and scenario in (None, "default"):
             scenario = self.DEFAULT_SCENARIO
-        scenario, horizon = resolve_scenario(scenario, self.n_users), self.horizon
+        scenario = resolve_scenario(scenario, self.n_users)
+        horizon = self.horizon
         longest = scenario.max_horizon if isinstance(scenario, Recording) else checks.MAX_VALUES
         if horizon is None:
             horizon = longest if isinstance(scenario, Dataset) else min(DEFAULT_HORIZON, longest)
@@ -105,7 +139,7 @@ class Settings:
         return replace(self, scenario=scenario, n_users=scenario.n_users, horizon=horizon)
 
     def check_networks(self, networks: Records) -> None:
-        """Refuse limits, bands or prices that these settings do not fit."""
+        """Raise an error if these settings cannot be used with these NETWORK records."""
 
     @property
     def stale(self) -> bool:
@@ -123,7 +157,7 @@ class Settings:
 
     @property
     def scored_against(self) -> str:
-        """HINDSIGHT, or the name of the reference for each slot."""
+        """What scores are measured against: HINDSIGHT, or the name of each slot's reference."""
         raise NotImplementedError(f"{self.env} must say what its scores are measured against.")
 
     @property
@@ -133,10 +167,10 @@ class Settings:
 
     @property
     def solver(self) -> Solver | None:
-        """What solves each slot by itself, if the reward needs that."""
+        """The solver for single slots, or None if the reward needs no solver."""
         return None
 
     @property
     def solves_ahead(self) -> bool:
-        """Whether it solves an episode's slots as the episode begins."""
+        """Whether all slots are solved when an episode begins, and not one at each step."""
         return True
