@@ -1,1 +1,1 @@
-"""What every environment is built on: settings, episodes, observations and outcomes."""
+"""What every environment is built on: a batch of episodes, its observations and outcomes."""

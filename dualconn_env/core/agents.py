@@ -10,15 +10,26 @@ BROADCAST = ("noise_rise", "throughput", "heard")
 
 
 def broadcast(slots: Records, networks: Records, amounts: Floats, serving: Integers) -> Floats:
-    """What each user hears from its AP about the slots just played, as `(envs, users, BROADCAST)`.
+    """What each user's AP tells it about the slot that was just played.
 
-    The AP measures all three itself: log10 of its received power over its noise, halved; the
-    bit/s per Hz that it carried; and the share of the users that it heard.
+    The result is shaped `(envs, users, 3)`. An AP can measure all three values itself:
+
+    - The noise rise, which is half the log10 of its total received power over its noise.
+    - The throughput that it carried, in bit/s per Hz.
+    - The share of all the users from which it received any traffic.
+
+    Args:
+        slots: Each user's link to its serving AP, shaped `(envs, users)`.
+        networks: NETWORK records, shaped `(envs, users)`.
+        amounts: The step's `Outcome.amounts`, which hold the rates and powers.
+        serving: The index of each user's AP, shaped `(envs, users)`.
     """
-    band, rates = networks["bandwidth_ap"], amounts[:, RATE_AP]
+    band = networks["bandwidth_ap"]
+    rates = amounts[:, RATE_AP]
     received = amounts[:, POWER_AP] * slots["gain_ap"] / (band * networks["noise_density"])
     by_user = np.stack([received, rates / band, (rates > 0) / serving.shape[1]], axis=-1)
     members = np.eye(serving.max() + 1)[serving]
-    heard = members @ (members.swapaxes(1, 2) @ by_user)
+    by_ap = members.swapaxes(1, 2) @ by_user
+    heard = members @ by_ap
     heard[..., 0] = np.log10(1 + heard[..., 0]) / 2
     return np.asarray(np.minimum(heard, LIMIT))

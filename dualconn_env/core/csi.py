@@ -8,6 +8,7 @@ from dualconn_env.core.observation import FEATURES, Observation, snr_features
 from dualconn_solvers.support.jit import Records, kernel
 
 _FIRST_PAIR = len(FEATURES)
+"""The place in a user's features at which the SNRs of the older reports begin."""
 
 
 class Csi(NamedTuple):
@@ -20,12 +21,16 @@ class Csi(NamedTuple):
     delay: int
     """The newest report in slot t is `measured[:, t - delay]`. After a lead-in, this is 0."""
     history: int
+    """The number of reports that an observation shows."""
     outdated: bool
     """Whether a report can differ from the true channels."""
 
 
 def add_errors(slots: Records, error_db: float, rng: np.random.Generator) -> None:
-    """Give each gain of an episode's slots an error that is Gaussian in dB."""
+    """Multiply each gain of `slots`, in place, by an error that is Gaussian in dB.
+
+    `error_db` is the error's standard deviation. No gain is raised above 1.
+    """
     errors = np.exp(rng.standard_normal((*slots.shape, 2)) * (error_db * np.log(10) / 10))
     for link, name in enumerate(("gain_ap", "gain_bs")):
         slots[name] = np.minimum(slots[name] * errors[..., link], 1)
@@ -33,14 +38,21 @@ def add_errors(slots: Records, error_db: float, rng: np.random.Generator) -> Non
 
 @kernel
 def recall(csi: Csi, env: int, now: int) -> None:
-    """Put the newest report into `known`. Slots before the first repeat the first."""
+    """Copy the newest report that the agent has in slot `now` into `csi.known[env]`.
+
+    If that report would be older than the episode, the first slot's report takes its place.
+    """
     for i in range(csi.known.shape[1]):
         csi.known[env, i] = csi.measured[env, max(now - csi.delay, 0), i]
 
 
 @kernel
 def observe_history(csi: Csi, env: int, now: int, network: Records, out: Observation) -> None:
-    """Write the older pairs of SNRs after each user's FEATURES, the newest first."""
+    """Write the SNRs of the older reports into one environment's flat observation, `out`.
+
+    Each report gives a pair of SNRs, at the AP and at the BS. The pairs follow each user's
+    FEATURES, with the newest pair first.
+    """
     width = len(out) // len(network)
     for age in range(1, csi.history):
         slot = csi.measured[env, max(now - csi.delay - age, 0)]

@@ -28,41 +28,56 @@ Options = dict[str, Any]
 
 
 class Episodes:
-    def __init__(self, settings: Settings, n_envs: int, totals: int) -> None:
-        self._settings, self.scenario, self.horizon = settings, settings.scenario, settings.horizon
-        self.solver, self.threads = settings.solver, thread_count(settings.threads)
+    """Draws the episodes of a batch into a `State`, and runs admission control and the solver.
+
+    The reference is the solver's result for a slot, against which an action's cost is scored.
+    `n_totals` is how many numbers are logged for each slot that is played.
+    """
+
+    def __init__(self, settings: Settings, n_envs: int, n_totals: int) -> None:
+        self._settings = settings
+        self.scenario = settings.scenario
+        self.horizon = settings.horizon
+        self.solver = settings.solver
+        self.threads = thread_count(settings.threads)
         if settings.SEVERAL_APS:
             self.aps = count_aps(self.scenario, self.horizon)
         else:
             require_one_ap(settings.env, getattr(self.scenario, "n_aps", 1))
             self.aps = 1
         checks.size("APs × slots × users", self.aps * n_envs * self.horizon * settings.n_users)
-        self.state = State.empty(n_envs, self.horizon, settings.n_users, self.aps, totals)
-        apart = settings.csi_error_db or settings.lead_in
-        self.measured = np.zeros_like(self.state.table) if apart else self.state.table
-        """The slots whose gains the CSI reports give. A lead-in shifts them against the table."""
+        self.state = State.empty(n_envs, self.horizon, settings.n_users, self.aps, n_totals)
+        needs_copy = settings.csi_error_db or settings.lead_in
+        self.measured = np.zeros_like(self.state.table) if needs_copy else self.state.table
+        """The slots from which CSI reports take their gains. They differ from `state.table` by any
+        errors, and they begin `lead_in` slots earlier."""
         self.lead_in = 0
         self._given = "problems" if settings.SEVERAL_APS else "problem"
+        """The key under which `reset`'s options can give the slots to play."""
         self.options = (self._given, "episode")
         self.layouts: dict[int, Layout | None] = {}
         self._presolved = presolved(self.scenario, self.solver)
         self.solved_ahead = self._presolved is not None or settings.solves_ahead
         self._solved = np.zeros(n_envs, int)
-        """If episodes are not solved ahead: how many slots of each have their reference so far."""
+        """How many slots of each episode are solved, if slots are solved only as they come."""
 
     def as_played(self, *index: int | slice | Index | Flags) -> Records:
-        """A copy of `table[index]`. Under admission control, blocked users are idle in it."""
+        """A copy of `state.table[index]` in which users that admission blocked have no demand."""
         slots = self.state.table[index].copy()
         if self._settings.ADMITS:
             slots["demand"] *= self.state.admitted[index]
         return slots
 
     def check(self, options: Options) -> None:
-        """Refuse bad reset options."""
-        name, users = f"options[{self._given!r}]", self._settings.n_users
+        """Raise an error if the episode or the problem in `reset`'s options cannot be played."""
+        name = f"options[{self._given!r}]"
+        users = self._settings.n_users
         if "episode" in options:
             if not isinstance(self.scenario, Recording) or self._given in options:
-                raise ValueError("options['episode'] needs a dataset or a trace, and no problem.")
+                raise ValueError(
+                    "options['episode'] needs a dataset or a trace as the scenario, and cannot be "
+                    f"combined with {name}."
+                )
             last = self.scenario.n_episodes(self.horizon) - 1
             checks.integer("options['episode']", options["episode"], 0, last)
         elif self._given in options:
@@ -89,9 +104,14 @@ class Episodes:
         options: Options,
         stretches: Sequence[range] | None,
     ) -> None:
-        """`stretches` names each environment's slots of a recording, with any lead-in."""
-        state, drawn = self.state, self.lead_in + self.horizon
-        state.finished[envs] = True  # and they stay so if the scenario fails
+        """Fill in new episodes for the environments `envs`, each drawn with its own generator.
+
+        If `stretches` is given, it says which slots of the recording each environment plays,
+        including any lead-in.
+        """
+        state = self.state
+        drawn = self.lead_in + self.horizon
+        state.finished[envs] = True  # If the scenario raises an error, they stay finished.
         self._solved[envs] = 0
         recording = self.scenario if isinstance(self.scenario, Recording) else None
         if recording and "episode" in options:
@@ -112,33 +132,47 @@ class Episodes:
                     episode.require_aps("scenario.draw(...)", self.aps)
                     self._fill(int(envs[place]), episode)
 
-            inner = self.threads if len(envs) == 1 else 1
-            run_rows(self._admit_and_solve, (envs, inner, self.horizon), tuple, self.threads, draw)
+            # The threads share out the episodes, or the slots if there is only one episode.
+            slot_threads = self.threads if len(envs) == 1 else 1
+            arguments = (envs, slot_threads, self.horizon)
+            run_rows(self._admit_and_solve, arguments, tuple, self.threads, draw)
         self._settings.check_networks(state.networks.take(envs, axis=0))
         state.slots[envs] = self.as_played(envs, 0)
-        state.played[envs], state.finished[envs] = 0, False
+        state.played[envs] = 0
+        state.finished[envs] = False
 
     def solve_current(self) -> None:
-        """The reference for the slots about to be played. Cen and Dis fall back to the optimum."""
+        """Solve the slots that are about to be played, unless they are solved already.
+
+        Where the paper's algorithms, Cen and Dis, find no feasible point on their grid, the exact
+        optimum takes the place of their result.
+        """
         state = self.state
         if self.solved_ahead or self.solver is None:
             return
-        if not len(envs := np.flatnonzero(~state.finished & (self._solved <= state.played))):
+        envs = np.flatnonzero(~state.finished & (self._solved <= state.played))
+        if not len(envs):
             return
         slots, networks = state.slots[envs], state.networks[envs]
         results = self.solver.run(slots, networks)[0]
         if self.solver.method in ("cen", "dis"):
             missed = ~results["feasible"]
             exact = Solver("exact", self.threads).run(slots[missed], networks[missed])[0]
-            exact["feasible"] &= exact["certified"]  # or it would pass for a point of the grid
+            # The reward takes a feasible but uncertified result for a point of the grid.
+            exact["feasible"] &= exact["certified"]
             results[missed] = exact
         state.references[envs, state.played[envs]] = results
         self._solved[envs] = state.played[envs] + 1
 
     def _play_given(self, envs: Index, options: Options) -> None:
-        """A batch is played as it is, and a single slot is repeated."""
+        """Fill in the Problem that was given in `reset`'s options.
+
+        A Problem with many slots is played as it is. A single slot is repeated for the whole
+        horizon.
+        """
         given = options[self._given]
-        episode, batched = Episode.of(self._given, given), each_ap(given)[0].batched
+        episode = Episode.of(self._given, given)
+        batched = each_ap(given)[0].batched
         if not batched:
             episode = episode._replace(links=episode.links.repeat(self.horizon, axis=0))
         for env in envs.tolist():
@@ -146,7 +180,10 @@ class Episodes:
         self._admit_and_solve(envs, self.threads, self.horizon if batched else 1, 0, len(envs))
 
     def _fill(self, env: int, episode: Episode) -> None:
-        """Store an episode that begins with its lead-in. A short one repeats its last slot."""
+        """Store one environment's episode, whose first `lead_in` slots serve only as CSI reports.
+
+        An episode that is shorter than the horizon is padded with copies of its last slot.
+        """
         state, lead_in = self.state, self.lead_in
         values = _floats(episode.links).reshape(episode.n_slots, -1)
         state.lengths[env] = episode.n_slots - lead_in
@@ -163,8 +200,13 @@ class Episodes:
     def _admit_and_solve(
         self, all_envs: Index, threads: int, distinct: int, start: int, stop: int
     ) -> None:
-        """`distinct` is the horizon, or 1 if every slot is the first."""
-        state, envs = self.state, all_envs[start:stop]
+        """Run admission control on the episodes of `all_envs[start:stop]`, and perhaps solve them.
+
+        They are solved now if `solved_ahead` is set. `distinct` is the number of different slots in
+        an episode: the horizon, or 1 if every slot repeats the first.
+        """
+        state = self.state
+        envs = all_envs[start:stop]
         if self.solver is None:
             return
         slots = _floats(state.table)[envs, :distinct].view(state.table.dtype)
@@ -185,6 +227,7 @@ class Episodes:
         generators: Sequence[np.random.Generator],
         stretches: Sequence[range] | None,
     ) -> None:
+        """Fill in episodes from a dataset, together with the optima that it has stored."""
         state, lead_in = self.state, self.lead_in
         if stretches is None:
             starts = np.array([data.random_start(rng, self.horizon) for rng in generators])
@@ -200,6 +243,6 @@ class Episodes:
 
 
 def _floats(records: Records) -> Floats:
-    """The same memory as plain numbers, which NumPy copies much faster than records."""
+    """A view of records as plain numbers, which NumPy copies much faster than records."""
     values: Floats = records.view(np.float64)
     return values

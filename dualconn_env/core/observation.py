@@ -1,4 +1,4 @@
-"""What the agent sees: the problem, as ratios near unit size."""
+"""The features that the agent observes of each user, scaled to be of about unit size."""
 
 import math
 
@@ -22,6 +22,7 @@ FEATURES = (
     "price_ratio",
 )
 LIMIT = 10.0
+"""Every feature lies between -LIMIT and LIMIT."""
 _WIDTH = len(FEATURES)
 _TYPICAL_SNR_AP = 2.5
 _TYPICAL_DEMAND = 1.5
@@ -30,9 +31,10 @@ _LOG10_E, _LOG2_E = math.log10(math.e), math.log2(math.e)
 
 @kernel
 def _log(value: float) -> float:
-    """The natural log to 1e-9, which is ample for float32, and far quicker than the C one.
+    """The natural logarithm, to within 1e-9. That is ample for float32, and far quicker than C's.
 
-    With value = m·2^e and m near 1, it is e·ln 2 + 2·artanh((m - 1)/(m + 1)). 0 gives -709.
+    It writes the value as m·2^e with m near 1, and sums a series for e·ln 2 + 2·artanh((m - 1)/(m +
+    1)). The logarithm of 0 comes out as -709.
     """
     bits = np.float64(value).view(np.int64) & 0x7FFFFFFFFFFFFFFF
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # the bits of 1/√2
@@ -56,12 +58,16 @@ def log10(value: float) -> float:
 
 @kernel
 def clip(value: float) -> float:
+    """Clip a feature to the bounds of the observation space."""
     return min(max(value, -LIMIT), LIMIT)
 
 
 @kernel
 def snr_features(user: Record, limits: Record) -> tuple[float, float]:
-    """Of the AP link and the BS link, at the total power limit."""
+    """One user's two SNR features, at the AP and at the BS, if it sent at its total power limit.
+
+    Each is the log10 of the SNR, and a typical value is subtracted from the AP's.
+    """
     per_noise_ap = 1 / (limits.bandwidth_ap * limits.noise_density)
     per_noise_bs = 1 / (limits.bandwidth_bs * limits.noise_density)
     return (
@@ -72,26 +78,33 @@ def snr_features(user: Record, limits: Record) -> tuple[float, float]:
 
 @kernel
 def observe_slot(slot: Records, network: Records, out: Observation, width: int = _WIDTH) -> None:
-    """Write FEATURES at the start of each user's `width` values."""
-    n, shared = len(slot), network[0]
-    wide, narrow = shared.bandwidth_ap, shared.bandwidth_bs
-    per_noise_bs = 1 / (narrow * shared.noise_density)
-    bands, prices = clip(log10(wide / narrow)), shared.price_ap / shared.price_bs
-    for i in range(n):
+    """Write the FEATURES of one slot into the flat observation `out`.
+
+    `slot` and `network` have a record for each user. `out` has `width` values for each user, and
+    FEATURES fill the first of them.
+    """
+    users = len(slot)
+    shared = network[0]
+    band_ap, band_bs = shared.bandwidth_ap, shared.bandwidth_bs
+    per_noise_bs = 1 / (band_bs * shared.noise_density)
+    bandwidth_ratio = clip(log10(band_ap / band_bs))
+    price_ratio = shared.price_ap / shared.price_bs
+    for i in range(users):
         user, limits = slot[i], network[i]
         total = limits.max_power
-        to_ap, to_bs = min(limits.max_power_ap, total), min(limits.max_power_bs, total)
-        by_bs = narrow * log2(1 + to_bs * user.gain_bs * per_noise_bs)
+        to_ap = min(limits.max_power_ap, total)
+        to_bs = min(limits.max_power_bs, total)
+        capacity_bs = band_bs * log2(1 + to_bs * user.gain_bs * per_noise_bs)
         snr_ap, snr_bs = snr_features(user, limits)
         features = (
             snr_ap,
             snr_bs,
-            clip(log2(1 + user.demand * (n / wide)) - _TYPICAL_DEMAND),
-            max(1 - by_bs / user.demand, -1.0) if user.demand > 0 else -1.0,
+            clip(log2(1 + user.demand * (users / band_ap)) - _TYPICAL_DEMAND),
+            max(1 - capacity_bs / user.demand, -1.0) if user.demand > 0 else -1.0,
             to_ap / total if total > 0 else 0.0,
             to_bs / total if total > 0 else 0.0,
-            bands,
-            prices,
+            bandwidth_ratio,
+            price_ratio,
         )
         for k in range(_WIDTH):
             out[i * width + k] = features[k]
@@ -99,6 +112,7 @@ def observe_slot(slot: Records, network: Records, out: Observation, width: int =
 
 @entry
 def observe(slots: Records, networks: Records, out: Observation) -> None:
+    """Write the FEATURES of slots shaped `(rows, users)` into `out`, a flat row for each slot."""
     for row in range(len(slots)):
         observe_slot(slots[row], networks[row], out[row])
 
@@ -109,19 +123,25 @@ def _decode(features: Observation, slots: Records, networks: Records) -> None:
     for row in range(len(slots)):
         for i in range(n):
             seen, user, limits = features[row, i], slots[row, i], networks[row, i]
-            limits.max_power_ap, limits.max_power_bs, limits.max_power = seen[4], seen[5], 1.0
-            limits.bandwidth_ap, limits.bandwidth_bs = 1.0, 10.0 ** -float(seen[6])
-            limits.noise_density, limits.price_ap, limits.price_bs = 1.0, seen[7], 1.0
+            limits.max_power = limits.bandwidth_ap = limits.noise_density = limits.price_bs = 1.0
+            limits.max_power_ap = seen[4]
+            limits.max_power_bs = seen[5]
+            limits.bandwidth_bs = 10.0 ** -float(seen[6])
+            limits.price_ap = seen[7]
             user.gain_ap = 10.0 ** (seen[0] + _TYPICAL_SNR_AP)
             user.gain_bs = 10.0 ** (seen[1] + 0.0) * limits.bandwidth_bs
             user.demand = (2.0 ** (seen[2] + _TYPICAL_DEMAND) - 1) / n
 
 
 def decode(features: Observation) -> tuple[Records, Records]:
-    """Slots and networks with the same offloading fractions as `(batch, users, FEATURES)` shows.
+    """Rebuild slots and networks, each shaped `(batch, users)`, from their observations.
 
-    They are in units of the AP's bandwidth, each user's total power and the BS's price.
+    `features` is shaped `(batch, users, features)`. An observation holds only ratios, so the
+    results are in units of the AP's bandwidth, each user's total power limit and the BS's price.
+    The same offloading fractions are feasible and optimal in them as in the slots that were
+    observed.
     """
-    slots, networks = np.empty(features.shape[:2], SLOT), np.empty(features.shape[:2], NETWORK)
+    slots = np.empty(features.shape[:2], SLOT)
+    networks = np.empty(features.shape[:2], NETWORK)
     _decode(features, slots, networks)
     return slots, networks

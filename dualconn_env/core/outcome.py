@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dualconn_env.core.observation import Observation
 from dualconn_solvers.support.jit import Flags, Floats
@@ -18,29 +19,37 @@ Results = tuple[Observation, float, bool, bool, Info]
 
 
 class Keys(NamedTuple):
-    """The names of an Outcome's rows. They are the keys of `info`, but for the reward and ends."""
+    """The names of the values in an Outcome.
+
+    All are keys of `info`, except for the reward, `terminated` and `truncated`.
+    """
 
     totals: tuple[str, ...]
+    """The numbers that describe a whole slot. The first is the reward."""
     flags: tuple[str, ...]
+    """The booleans that describe a whole slot. The first two are `terminated` and `truncated`."""
     amounts: tuple[str, ...]
-    """They begin with ALLOCATION."""
+    """The numbers that each user has. The first are the rates and powers of ALLOCATION."""
     marks: tuple[str, ...]
+    """The booleans or integers that each user has. Their type is `mark_type`."""
     mark_type: type = bool
     observed: tuple[str, ...] = ()
-    """The amounts and marks that the observation shows too, so that `info` reveals no more."""
+    """The amounts and marks that the observation shows too, and which so reveal nothing new."""
 
 
 class Outcome(NamedTuple):
     """One step of every environment in a batch."""
 
     totals: Floats
+    """Shaped `(keys, envs)`. `Keys` names the values of this array and of the next three."""
     flags: Flags
     """Shaped `(keys, envs)`."""
     amounts: Floats
-    marks: Any
+    """Shaped `(envs, keys, users)`."""
+    marks: NDArray[np.bool_ | np.int64]
     """Shaped `(envs, keys, users)`."""
     observations: Observation
-    """Of the next slots."""
+    """The observations of the next slots, shaped `(envs, users * features)`."""
 
     @classmethod
     def empty(cls, keys: Keys, envs: int, users: int, features: int) -> "Outcome":
@@ -54,15 +63,15 @@ class Outcome(NamedTuple):
 
     @property
     def rewards(self) -> Floats:
-        return self.totals[REWARD]  # type: ignore[no-any-return]
+        return self.totals[REWARD, :]
 
     @property
     def ends(self) -> Flags:
-        """Two rows: terminated, and truncated."""
+        """The flags `terminated` and `truncated`, as the two rows of an array `(2, envs)`."""
         return self.flags[: TRUNCATED + 1]
 
     def infos(self, keys: Keys, in_numpy: bool) -> list[Info]:
-        """A dict for each environment, with scalars of Python or else of NumPy."""
+        """An `info` dict for each environment. Its scalars are NumPy's if `in_numpy` is set."""
         names, _ = _info_keys(keys)
         scalars = (self.totals[1:], self.flags[2:])
         columns = [row for part in scalars for row in (part if in_numpy else part.tolist())]
@@ -71,7 +80,10 @@ class Outcome(NamedTuple):
         return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=False)]
 
     def vector_info(self, keys: Keys, mask: Flags) -> Info:
-        """Gymnasium's dict of arrays, each with its `_key` mask. Zero outside `mask`."""
+        """The `info` of a Gymnasium vector env: an array for each `key`, and a mask `_key`.
+
+        `mask` says which environments have an `info`. The values of the others are 0.
+        """
         if not mask.any():
             return {}
         names, masks = _info_keys(keys)
@@ -85,26 +97,28 @@ class Outcome(NamedTuple):
 
 
 class SingleOutcome:
-    """For a batch of one: an Outcome to fill at every step, and Gymnasium's results from it."""
+    """An Outcome for a batch of one environment, which is reused at every step for speed."""
 
     def __init__(self, keys: Keys, users: int, features: int) -> None:
         self.outcome = outcome = Outcome.empty(keys, 1, users, features)
-        self._totals, self._flags = outcome.totals[:, 0], outcome.flags[:, 0]
-        self._seen, self._rows = outcome.observations[0], (*outcome.amounts[0], *outcome.marks[0])
+        self._totals = outcome.totals[:, 0]
+        self._flags = outcome.flags[:, 0]
+        self._observation = outcome.observations[0]
+        self._rows = (*outcome.amounts[0], *outcome.marks[0])
         self._names = _info_keys(keys)[0]
 
     def results(self) -> Results:
-        """All of them are new."""
+        """What Gymnasium's `step` returns. All are copies, so later steps leave them unchanged."""
         reward, *totals = self._totals.tolist()
         terminated, truncated, *flags = self._flags.tolist()
         values = (*totals, *flags, *map(_copy, self._rows))
         info = dict(zip(self._names, values))  # noqa: B905 (any keyword slows `zip` down)
-        return self._seen.copy(), reward, terminated, truncated, info
+        return self._observation.copy(), reward, terminated, truncated, info
 
 
 def of_user(info: Info, user: int, in_numpy: bool) -> Info:
-    """A step's `info` for one agent. Of each value that is by user, it has only the agent's own."""
-    own = copy.copy(info)  # which keeps the kind of dict that a scored policy's wrappers get
+    """One agent's `info`. Each array that has a value for each user is cut to that user's value."""
+    own = copy.copy(info)  # This keeps the class of a scored policy's guarded `info`.
     for key, value in info.items():
         if np.ndim(value):
             own[key] = value[user] if in_numpy else value[user].item()
@@ -113,5 +127,6 @@ def of_user(info: Info, user: int, in_numpy: bool) -> Info:
 
 @cache
 def _info_keys(keys: Keys) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The keys of `info`, and the keys of their masks in a vector env's `info`."""
     names = (*keys.totals[1:], *keys.flags[2:], *keys.amounts, *keys.marks)
     return names, tuple("_" + name for name in names)

@@ -44,7 +44,10 @@ class HiddenError(ValueError):
 
 
 def view_of(core: _Core, play: Play) -> _Core:
-    """A stand-in for a core of one environment, which steps by `play`."""
+    """A stand-in for a core of one environment, which has only what the agent may know.
+
+    A step of the stand-in calls `play`. Asking it for a hidden member raises HiddenError.
+    """
     fresh = not core.settings.stale
     known = {*_KNOWN, *core.KNOWN, *(_KNOWN_WITH_FRESH_CSI if fresh else ())}
     revealing = _revealing_keys(core)
@@ -75,14 +78,18 @@ def view_of(core: _Core, play: Play) -> _Core:
 
 
 def _scenario_view(scenario: object) -> object:
-    """An agent may know the network and the model of the channels, but none of their draws."""
+    """A stand-in for a scenario, which has its network and its channel model but no draws."""
     model = [field.name for field in fields(scenario)] if is_resizable(scenario) else []
     known = {"n_users", "n_aps", *NETWORK_FIELDS, *model}
     return _view(scenario, known, {}, "the scenario's `{}` may reveal later slots.")
 
 
 def _view(source: object, known: Collection[str], own: dict[str, object], reason: str) -> Any:
-    """An object with the members `own`, which reads the `known` ones from `source`."""
+    """An object that has the members in `own`, and reads those named in `known` from `source`.
+
+    Asking for any other member of `source` raises HiddenError. Its message is `reason`, with the
+    member's name filled in.
+    """
 
     class View:
         def __getattr__(self, name: str) -> object:
@@ -114,7 +121,7 @@ def _revealing_keys(core: Core) -> frozenset[str]:
 
 
 class _GuardedInfo(Info):
-    """An `info` without the keys that are hidden, which says why if it is asked for one."""
+    """An `info` without its hidden keys. Asking for one raises an error that explains why."""
 
     hidden: frozenset[str] = frozenset()
 
@@ -134,7 +141,7 @@ class _GuardedInfo(Info):
         self._refuse_hidden(key)
         return super().__contains__(key)
 
-    def get(self, key: str, default: object = None) -> Any:
+    def get(self, key: str, default: object = None) -> object:
         return self[key] if key in self else default  # noqa: SIM401 (this is `get`)
 
     def _refuse_hidden(self, key: object) -> None:

@@ -10,7 +10,11 @@ from dualconn_solvers.support.jit import Flags, Floats, Integers, entry
 
 
 def presolved(scenario: object, solver: Solver | None) -> Dataset | None:
-    """The scenario, if it is a dataset that was solved at least as closely as `solver` asks."""
+    """The scenario, if it is a dataset whose stored optima can be used in place of `solver`.
+
+    That needs the exact method, and a stored gap that is no wider than the solver's. Otherwise the
+    result is None.
+    """
     if not (isinstance(scenario, Dataset) and draws_as_built_in(scenario)):
         return None
     if solver is None or solver.method != "exact":
@@ -20,7 +24,10 @@ def presolved(scenario: object, solver: Solver | None) -> Dataset | None:
 
 
 def copy_episodes(dataset: Dataset, starts: Integers, envs: Integers, state: State) -> None:
-    """Give these environments the dataset's slots and optima, from these slot numbers on."""
+    """Copy a dataset's slots and optima into the state of the environments `envs`.
+
+    `starts` has the number of each environment's first slot, counted through the whole dataset.
+    """
     _copy(_Arrays(*(getattr(dataset, name) for name in _Arrays._fields)), starts, envs, state)
 
 
@@ -42,10 +49,13 @@ def _copy(data: _Arrays, starts: Integers, envs: Integers, state: State) -> None
         episode, first = divmod(starts[place], data.cost.shape[1])
         for slot in range(state.table.shape[1]):
             source = first + min(slot, state.lengths[env] - 1)
-            result, at = state.references[env, slot], (episode, source)
-            result.cost, result.lower_bound = data.cost[at], data.lower_bound[at]
-            result.certified = data.certified[at]
+            result = state.references[env, slot]
+            result.cost = data.cost[episode, source]
+            result.lower_bound = data.lower_bound[episode, source]
+            result.certified = data.certified[episode, source]
             for i in range(state.table.shape[2]):
-                user, of = state.table[env, slot, i], (episode, source, i)
-                user.gain_ap, user.gain_bs = data.gain_ap[of], data.gain_bs[of]
-                user.demand, state.admitted[env, slot, i] = data.demand[of], data.admitted[of]
+                user = state.table[env, slot, i]
+                user.gain_ap = data.gain_ap[episode, source, i]
+                user.gain_bs = data.gain_bs[episode, source, i]
+                user.demand = data.demand[episode, source, i]
+                state.admitted[env, slot, i] = data.admitted[episode, source, i]

@@ -12,25 +12,28 @@ from dualconn_solvers.support.jit import Flags, Floats, Records, kernel
 
 
 class State(NamedTuple):
-    """Every array's first axis is the environment.
+    """The episodes of a batch and their progress. Every array's first axis is the environment.
 
     A slot has a record for each link: those of all users to the first AP, then to the second, and
     so on. A user's BS gain and demand are read from its first link.
     """
 
     table: Records
-    """The episode's slots, as drawn: `(envs, horizon, links)`."""
+    """The episodes' slots before admission control, shaped `(envs, horizon, links)`."""
     admitted: Flags
+    """Whether admission control lets each user of `table` send. It has the same shape."""
     references: Records
-    """The reference's result for each slot."""
+    """The solver's RESULT record for each slot, shaped `(envs, horizon)`."""
     log: Floats
-    """The totals of each slot that has been played."""
+    """`Outcome.totals` of each slot that has been played, shaped `(envs, horizon, totals)`."""
     networks: Records
+    """The power limits, bandwidths, noise and prices, shaped `(envs, users)`."""
     slots: Records
-    """The slot that the next action will be played on."""
+    """The slot that the next action will be played on, shaped `(envs, links)`."""
     lengths: NDArray[np.int64]
-    """Only an episode that is given to `reset` can be shorter than the horizon."""
+    """The number of slots in each episode. It is the horizon, unless fewer slots were given."""
     played: NDArray[np.int64]
+    """The number of slots that each environment has played of its episode."""
     finished: Flags
 
     @classmethod
@@ -50,13 +53,13 @@ class State(NamedTuple):
 
 @kernel
 def current(state: State, env: int) -> int:
-    """The index of the slot about to be played. The last slot is followed by itself."""
+    """The index of the slot about to be played. After the episode's end, that of its last slot."""
     return int(min(state.played[env], state.lengths[env] - 1))
 
 
 @kernel
 def advance(state: State, outcome: Outcome, env: int) -> bool:
-    """Log the slot that was played, and move to the next. Gives whether the episode is over."""
+    """Log the slot that was played, move to the next, and return whether the episode is over."""
     for row in range(len(outcome.totals)):
         state.log[env, state.played[env], row] = outcome.totals[row, env]
     state.played[env] += 1

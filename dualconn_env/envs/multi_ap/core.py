@@ -1,6 +1,5 @@
 """A batch of DualConnMultiAP-v0."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -115,9 +114,8 @@ class MultiApCore(Core):
                 actions = dynamics.joint_action(actions, self.aps, rates, demand).astype(float)
         self._call(step.play, self._state, self._held, self._csi, actions, outcome, trial)
 
-    def action_for(self, solution: Any, batched: bool) -> Action:
-        each = solution if batched and isinstance(solution, Sequence) else [solution]
-        named, rates = self._scheduled(each, HandoverSchedule, ("ap", "rate_ap")).swapaxes(0, 1)
+    def action_for(self, solution: object, batched: bool) -> Action:
+        named, rates = self._scheduled(solution, HandoverSchedule, ("ap", "rate_ap")).swapaxes(0, 1)
         action: Action = named.astype(np.int64)
         if not self.choices:
             action = dynamics.joint_action(

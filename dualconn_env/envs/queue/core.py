@@ -1,6 +1,5 @@
 """A batch of DualConnQueue-v0."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -107,11 +106,10 @@ class QueueCore(Core):
         batch = self._state, self._held, self._csi
         self._call(step.play, *batch, backlogs, joint, actions, outcome, trial)
 
-    def action_for(self, solution: Any, batched: bool) -> Action:
+    def action_for(self, solution: object, batched: bool) -> Action:
         if self.settings.action != "joint":
             raise ValueError('Only action="joint" can follow a schedule. Make it with that mode.')
-        each = solution if batched and isinstance(solution, Sequence) else [solution]
-        action = self.realise(self._scheduled(each, Schedule, ALLOCATION))
+        action = self.realise(self._scheduled(solution, Schedule, ALLOCATION))
         return action if batched else action[0]
 
     def realise(self, allocations: Floats) -> Action:

@@ -103,14 +103,14 @@ class SlotCore(Core):
         arguments, threads = (slots, networks, short, allocations), self._episodes.threads
         run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
 
-    def action_for(self, solution: Solution, batched: bool) -> Action:
+    def action_for(self, solution: object, batched: bool) -> Action:
         return self._action_on(self.slots, solution, batched)
 
-    def action_for_report(self, solution: Solution, batched: bool) -> Action:
+    def action_for_report(self, solution: object, batched: bool) -> Action:
         """`action_for` as an agent could work it out, with the report in place of the truth."""
         return self._action_on(self.reported, solution, batched)
 
-    def _action_on(self, slots: Records, solution: Solution, batched: bool) -> Action:
+    def _action_on(self, slots: Records, solution: object, batched: bool) -> Action:
         shape = slots.shape if batched else slots.shape[1:]
         if not isinstance(solution, Solution):
             raise TypeError(f"solution must be a Solution, not {type(solution).__name__}.")
