@@ -1,24 +1,18 @@
 """One policy's results on episodes that are scored whole, against a bound in hindsight."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
 
 import numpy as np
 
 from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.common.report import MOST_UNSERVED, WEAK_LINKS, Report, bound_gap, ratio
 from dualconn_baselines.common.schedules import schedules
+from dualconn_baselines.common.user_figures import ROUNDING
 from dualconn_env.core.base import Tally
 from dualconn_solvers.support.jit import Floats
 
-_ROUNDING = 1e-6
 _ACTION_ROUNDING = 2e-7
 """A float32 action can miss a planned rate by about this part of the traffic."""
-
-
-def tallied(key: str) -> Any:
-    """A field that is taken from `Core.tally`. Amounts are in bit/s, summed over users."""
-    return field(kw_only=True, metadata={"key": key})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,12 +21,16 @@ class BoundReport(Report):
 
     Each of its slots carries that score, and has the bound as its optimal cost. A slot is feasible
     if nothing was late in it. An episode with no demand is left out.
+
+    A field whose metadata has a `"key"` is copied from that array of `Core.tally`.
     """
 
     UNIT = "episodes"
 
-    arrivals: Floats = tallied("demand")
-    late: Floats = tallied("total_late")
+    arrivals: Floats = field(kw_only=True, metadata={"key": "demand"})
+    """The traffic that arrived in each slot, in bit/s, summed over the users."""
+    late: Floats = field(kw_only=True, metadata={"key": "total_late"})
+    """The traffic that was dropped in each slot, in bit/s, summed over the users."""
 
     @classmethod
     def of(cls, tally: Tally, seconds: Floats, conditions: Conditions) -> Report:
@@ -41,7 +39,7 @@ class BoundReport(Report):
         played = tally["played"]
         costs = tally["cost"].mean(axis=1, where=played)
         demands = tally["demand"].mean(axis=1, where=played, keepdims=True)
-        if (bounds > costs * (1 + _ROUNDING)).any():
+        if (bounds > costs * (1 + ROUNDING)).any():
             raise RuntimeError(
                 f"Episode {np.argmax(bounds - costs)} cost less than its lower bound, so no score "
                 "can be given. Please report this as a bug."
@@ -53,14 +51,16 @@ class BoundReport(Report):
         gap = bound_gap(least, np.maximum([schedule.cost for schedule in best], negligible))
         report = cls(
             scores[:, None] * played,
-            tally["total_late"] <= _ROUNDING * demands,
+            tally["total_late"] <= ROUNDING * demands,
             tally["cost"],
             bounds[:, None] * played,
             seconds,
             played & (demands > 0),
             replace(conditions, empty_share=float(np.mean(demands == 0)), bound_gap=gap),
             included=played,
+            blocked=np.zeros(played.shape),
             blocked_costs=np.zeros(played.shape),
+            user_means=tally["user_means"],
             **{x.name: tally[x.metadata["key"]] for x in fields(cls) if x.metadata},
         )
         late = ratio(np.array([schedule.late.sum() for schedule in best]), tally["demand"])
@@ -71,7 +71,7 @@ class BoundReport(Report):
 
     @property
     def cost_gap(self) -> float | None:
-        """The whole cost over the whole bound, less 1."""
+        """How far the mean cost is above the mean bound, as a share of that bound."""
         return self.cost / self.optimal_cost - 1 if self.optimal_cost > 0 else None
 
     @property

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dualconn_baselines.common.report import Report
 from dualconn_baselines.common.schedules import schedules
+from dualconn_baselines.common.user_figures import UserLog
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.held_out import Selection, select
 from dualconn_baselines.scoring.labels import conditions_of
@@ -89,12 +90,14 @@ def play(
     core = _core_for_scoring(1, given)
     solved = schedules(hindsight_tasks(given, selection), core.settings.threads)
     seconds = np.zeros((selection.count, core.settings.horizon))
+    log = UserLog(core)
 
     def play_slot(action: ArrayLike) -> Results:
         """An action becomes rates and powers in the step, so only what follows is off the clock."""
         results = core.step_single(action)
         began = time.perf_counter()
         interrupts.check()
+        log.record(int(core.played[0]) - 1)
         after_slot(core, episode)
         core.solve_reference()
         seconds[episode, slot] -= time.perf_counter() - began
@@ -116,7 +119,7 @@ def play(
                 shape = f"on an observation of shape {np.shape(seen)}"
                 error.add_note(f"The policy failed in episode {episode}, slot {slot}, {shape}.")
                 raise
-        tallies.append(core.tally())
+        tallies.append(_tally(core, log))
     seconds[0, 0] = np.median(seconds[seconds != 0])  # the first call loads or compiles code
     if policy.policy == HINDSIGHT:
         seconds += [[each.seconds / len(each.schedule.late)] for each in solved]
@@ -129,13 +132,14 @@ def validate(policy: Any, selection: Selection, given: Arguments) -> Report:
     """Score one of our trained policies on all the chosen episodes at once, without timing it."""
     core = _core_for_scoring(selection.count, given)
     selection.begin(core, range(selection.count))
-    state = None
+    state, log = None, UserLog(core)
     while not core.finished.all():
         seen = core.observe_agents() if policy.per_agent else core.observe()
         actions, state = policy.predict(seen, state)
         core.step(core.checked_actions(actions.reshape(selection.count, -1), batched=True))
+        log.record(int(core.played.max()) - 1)
     seconds = np.zeros((selection.count, core.settings.horizon))
-    return _report(Wrapped(policy), core, [core.tally()], seconds, selection)
+    return _report(Wrapped(policy), core, [_tally(core, log)], seconds, selection)
 
 
 def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
@@ -153,6 +157,15 @@ def _core_for_scoring(n_envs: int, given: Arguments) -> Core:
     core = make_core(n_envs, given | playing_on)
     core.use_lead_in()
     return core
+
+
+def _tally(core: Core, log: UserLog) -> Tally:
+    """Give `Core.tally`, with the slots that figures include and each user's means over them."""
+    tally, settings = core.tally(), core.settings
+    late_enough = np.arange(settings.horizon) >= settings.csi_delay - settings.lead_in
+    included = tally["played"] & late_enough
+    void = tally.get("violation", np.zeros(included.shape)) > 0
+    return tally | {"included": included, "user_means": log.means(included, void)}
 
 
 def _report(

@@ -48,7 +48,7 @@ def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """A name for a `[scenario]` table, and the settings that the name does not imply."""
     kind = table["kind"]
     if kind == "custom":
-        return f"custom scenario {table['type']}", {}
+        return f"custom scenario {table['type']}", table.get("arguments", {})
     if "path" in table:
         parameters = inspect.signature(read_trace).parameters
         usual = {name: _shown(parameter.default) for name, parameter in parameters.items()}

@@ -29,13 +29,16 @@ class Summary:
     iqm_high: float
     feasible_rate: float
     cost: float
+    cost_low: float
+    cost_high: float
     cost_gap: float | None
     worst_hundredth: float
     decision_time: float
     training_seeds: int
     episodes: int
     figures: dict[str, float | None]
-    """The environment's own columns by name, such as `"saving"` or `"late_share"`."""
+    """The report's columns by name, such as `"outage_probability"` or `"saving"`. Those that every
+    kind of report has also have the ends of their intervals here, as in `"mean_power_low"`."""
 
 
 def pooled(reports: Sequence[Report]) -> Report:
@@ -56,6 +59,8 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
     low, high, iqm_low, iqm_high = _intervals(sums, counts) if len(counts) > 1 else [math.nan] * 4
     together = pooled(reports)
     figures = {name: getattr(together, name) for name, _ in together.COLUMNS.values()}
+    ends = _quotient_intervals(reports)
+    cost_low, cost_high = ends.pop("cost_low"), ends.pop("cost_high")
     return Summary(
         together.score,
         low,
@@ -65,12 +70,14 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
         iqm_high,
         together.feasible_rate,
         together.cost,
+        cost_low,
+        cost_high,
         together.cost_gap,
         together.worst_hundredth,
         together.decision_time,
         len(reports),
         len(reports[0].scores),
-        figures,
+        figures | ends,
     )
 
 
@@ -150,6 +157,23 @@ def _intervals(sums: Floats, counts: Floats) -> list[float]:
         score = sample.mean(axis=(1, 2)) / weights.mean(axis=(1, 2))
         resampled.append([score, _iqm((sample / weights).reshape(100, -1))])
     return list(np.percentile(np.hstack(resampled), [2.5, 97.5], axis=1).T.ravel().tolist())
+
+
+def _quotient_intervals(reports: list[Report]) -> dict[str, float]:
+    """Give the two ends of the interval of each figure in `Report.quotients`, by their names."""
+    each = [report.quotients() for report in reports]
+    ends: dict[str, float] = {}
+    for name, (_, wholes) in each[0].items():
+        parts = np.array([quotients[name][0] for quotients in each])[:, wholes > 0]
+        low = high = math.nan
+        if parts.shape[1] > 1:
+            resampled = [
+                sample.mean(axis=(1, 2)) / weights.mean(axis=(1, 2))
+                for weights, sample in _resamples(wholes[wholes > 0], parts)
+            ]
+            low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
+        ends |= {f"{name}_low": low, f"{name}_high": high}
+    return ends
 
 
 def _iqm(values: Floats) -> Floats:

@@ -1,30 +1,35 @@
 """One policy's results on episodes with queues."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
-from dualconn_baselines.common.bound_report import BoundReport, tallied
-from dualconn_baselines.common.report import ratio
+from dualconn_baselines.common.bound_report import BoundReport
+from dualconn_baselines.common.report import USER_COLUMNS, Columns, ratio
 from dualconn_solvers.support.jit import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class QueueReport(BoundReport):
-    COLUMNS: ClassVar[dict[str, tuple[str, str]]] = {
+    """A policy's results with queues, which add its saving and its delay."""
+
+    COLUMNS: ClassVar[Columns] = {
         "Saving": ("saving", "z.1%"),
         "Late": ("late_share", ".2%"),
         "Delay": ("mean_delay", ".2f"),
+        **USER_COLUMNS,
     }
 
-    at_once_costs: Floats = tallied("at_once_cost")
-    backlogs: Floats = tallied("total_backlog")
+    at_once_costs: Floats = field(kw_only=True, metadata={"key": "at_once_cost"})
+    """What each slot would cost in $/s if its arrivals were served at once."""
+    backlogs: Floats = field(kw_only=True, metadata={"key": "total_backlog"})
+    """The traffic that still waits after each slot, in bit/s, summed over the users."""
 
     @property
     def saving(self) -> float:
-        """The share of the cost of serving every slot at once that the policy saves."""
+        """How much less the policy costs than serving all traffic at once, as a share of that."""
         return 1 - ratio(self.costs, self.at_once_costs)
 
     @property
     def mean_delay(self) -> float:
-        """The slots that a bit waits, until it is sent or dropped: Little's law."""
+        """The mean number of slots that a bit waits until it is sent or dropped (Little's law)."""
         return ratio(self.backlogs, self.arrivals)
