@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -78,7 +79,29 @@ def outline(scenario: Scenario) -> Table:
             return {"kind": kind} | {key: plain(getattr(scenario, key)) for key in KEYS[kind]}
     if isinstance(scenario, Trace | Dataset) and scenario.source:
         return {key: plain(value) for key, value in scenario.source.items()}
-    return {"kind": "custom", "type": type(scenario).__qualname__}
+    custom = {"kind": "custom", "type": type(scenario).__qualname__}
+    arguments = {} if isinstance(scenario, Trace | Dataset) else _own_arguments(scenario)
+    return custom | {"arguments": arguments} if arguments else custom
+
+
+def _own_arguments(scenario: Scenario) -> Table:
+    """The arguments of a user's class that its object keeps as attributes, apart from defaults.
+
+    Only numbers, text and short lists of them are given, because a label must show them.
+    """
+    found = {}
+    with suppress(ValueError):  # a compiled class may have no signature
+        for name, parameter in inspect.signature(type(scenario)).parameters.items():
+            value = getattr(scenario, name, None)
+            if _is_small(value) and plain(value) != plain(parameter.default):
+                found[name] = plain(value)
+    return found
+
+
+def _is_small(value: object) -> bool:
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+        return len(value) <= 64 and all(map(_is_small, value))
+    return isinstance(value, int | float | str | np.integer | np.floating | np.bool_)
 
 
 def fingerprinted(scenario: Scenario) -> Table:
