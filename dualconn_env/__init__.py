@@ -9,6 +9,8 @@ from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import FixedNetwork
+from dualconn_env.scenarios.hotspot import Hotspot3GPP
+from dualconn_env.scenarios.tr38901 import path_loss_db
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.settings_files import load_settings
 from dualconn_env.traces.reading import read_trace
@@ -26,11 +28,13 @@ __all__ = [
     "DualConnEnv",
     "DualConnVectorEnv",
     "FixedNetwork",
+    "Hotspot3GPP",
     "Scenario",
     "Trace",
     "WalkingUsers",
     "load_settings",
     "parallel_env",
+    "path_loss_db",
     "read_trace",
 ]
 

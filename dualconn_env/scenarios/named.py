@@ -11,15 +11,17 @@ from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
+from dualconn_env.scenarios.hotspot import Hotspot3GPP
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.storage.kinds import is_trace
 from dualconn_solvers.support import checks
 
-Resizable: TypeAlias = WalkingUsers | BroadNetworks | BroaderNetworks | BroadMultiAP
+Resizable: TypeAlias = WalkingUsers | Hotspot3GPP | BroadNetworks | BroaderNetworks | BroadMultiAP
 """The scenarios that can have any number of users."""
 
 KINDS: dict[str, type[Resizable | FixedNetwork]] = {
     "walking": WalkingUsers,
+    "3gpp": Hotspot3GPP,
     "broad": BroadNetworks,
     "broader": BroaderNetworks,
     "multi-ap-broad": BroadMultiAP,
@@ -27,22 +29,27 @@ KINDS: dict[str, type[Resizable | FixedNetwork]] = {
 }
 """Each class by the `kind` that a scenario file or a run's record gives it."""
 
+MULTI_AP = WalkingUsers(
+    ap_position=[(200, 0), (-100, 100 * math.sqrt(3)), (-100, -100 * math.sqrt(3))],
+    centre=(0, 0),
+    radius=300.0,
+    max_speed=20.0,
+    slot_duration=1.0,
+    rician_k=6.0,
+    demand=(4e6, 16e6),
+    idle_probability=0.05,
+    return_probability=0.1,
+)
+CELLS_3GPP = Hotspot3GPP(n_aps=3, slot_duration=1.0)
+
 NAMED: dict[str, Resizable | FixedNetwork] = {
     "default": WalkingUsers(),
     "broad": BroadNetworks(),
     "broader": BroaderNetworks(),
-    "multi-ap": WalkingUsers(
-        ap_position=[(200, 0), (-100, 100 * math.sqrt(3)), (-100, -100 * math.sqrt(3))],
-        centre=(0, 0),
-        radius=300.0,
-        max_speed=20.0,
-        slot_duration=1.0,
-        rician_k=6.0,
-        demand=(4e6, 16e6),
-        idle_probability=0.05,
-        return_probability=0.1,
-    ),
+    "multi-ap": MULTI_AP,
     "multi-ap-broad": BroadMultiAP(),
+    "3gpp": Hotspot3GPP(),
+    "3gpp-cells": CELLS_3GPP,
     **PAPER_NETWORKS,
 }
 """The scenarios that have a name. As a `kind`, a name gives the defaults of a file's table."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from dualconn_env.scenarios.base import MAX_APS, BuiltIn, Network, checked_range, default_demand
 from dualconn_env.scenarios.episode import Episode, Layout
+from dualconn_env.scenarios.users import Disc, silence_idle, walk_in_disc
 from dualconn_solvers.problem import SLOT
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel
@@ -136,26 +137,11 @@ def draw_walk(
     draw_links(walk, values[0])
     if walk.idle_probability:
         chances = walk.idle_probability, walk.return_probability
-        _silence(values[0, :, :, 2], rng.random((slots, n)), *chances)
+        silence_idle(values[0, :, :, 2], rng.random((slots, n)), *chances)
     for ap, (x, y) in enumerate(other_aps, 1):  # the same walk, under fading of its own
         draw_links(walk._replace(ap_x=float(x), ap_y=float(y)), values[ap])
         values[ap, :, :, 1:] = values[0, :, :, 1:]  # there is one BS link, and one demand
     return positions
-
-
-@kernel
-def _walk(start: Floats, stride: Floats, shape: Walk, out: Floats) -> None:
-    for i in range(len(stride)):
-        distance, bearing = shape.radius * math.sqrt(start[0, i]), 2 * math.pi * start[1, i]
-        x, y = distance * math.cos(bearing), distance * math.sin(bearing)
-        heading = 2 * math.pi * start[2, i]
-        dx, dy = stride[i] * math.cos(heading), stride[i] * math.sin(heading)
-        for slot in range(len(out)):
-            out[slot, i, 0], out[slot, i, 1] = shape.centre_x + x, shape.centre_y + y
-            if (x + dx) ** 2 + (y + dy) ** 2 <= shape.radius**2:
-                x, y = x + dx, y + dy
-            else:  # turning straight back keeps the positions uniform in the disc
-                dx, dy = -dx, -dy
 
 
 @kernel
@@ -179,7 +165,7 @@ def _draw(
     out: Floats,
 ) -> None:
     """Fill `out` with each slot's and user's gain to the AP, gain to the BS and demand."""
-    _walk(chance, stride, shape, positions)
+    walk_in_disc(chance, stride, Disc(shape.centre_x, shape.centre_y, shape.radius), positions)
     _correlate(scatter, correlation)
     direct = math.sqrt(shape.rician_k / (shape.rician_k + 1))
     diffuse, exponent = math.sqrt(0.5 / (shape.rician_k + 1)), shape.path_loss_exponent
@@ -203,15 +189,3 @@ def _shadow(noise: Floats, correlation: Floats, decibels: float, out: Floats) ->
     for slot, link, i in np.ndindex(noise.shape):
         shadowed = float(out[slot, i, link] * 10 ** (decibels * noise[slot, link, i] / 10))
         out[slot, i, link] = min(shadowed, 1.0)
-
-
-@entry
-def _silence(demand: Floats, chance: Floats, go_idle: float, come_back: float) -> None:
-    """Zero the demand of idle users: a two-state Markov chain, started in its steady state."""
-    for i in range(demand.shape[1]):
-        idle_next = go_idle / (go_idle + come_back)
-        for slot in range(len(demand)):
-            idle = chance[slot, i] < idle_next
-            idle_next = 1 - come_back if idle else go_idle
-            if idle:
-                demand[slot, i] = 0.0

@@ -1,25 +1,25 @@
 """Named suites with several APs. Each names its environment too."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from dualconn_baselines.common.benchmark import as_suites
-from dualconn_env.scenarios.named import resolve_scenario
+from dualconn_env import Scenario
+from dualconn_env.scenarios.named import CELLS_3GPP, MULTI_AP
 
 
-def _ring(count: int, radius: float, turn: float = 0, centre: float = 0) -> list[Any]:
+def _ring(count: int, radius: float, turn: float = 0, centre: float = 0) -> list[list[float]]:
+    """Space APs evenly on a circle around (centre, 0), turned by `turn` times their spacing."""
     angles = 2 * np.pi * (np.arange(count) + turn) / count
-    return list(np.c_[centre + radius * np.cos(angles), radius * np.sin(angles)].round(1))
+    return list(np.c_[centre + radius * np.cos(angles), radius * np.sin(angles)].round(1).tolist())
 
 
-_DEFAULT: Any = resolve_scenario("multi-ap")
-_SCENARIOS = {
-    "multi-ap": _DEFAULT,
-    "multi-ap-heavy": replace(_DEFAULT, n_users=12, demand=(8e6, 20e6)),
+_SCENARIOS: dict[str, Scenario] = {
+    "multi-ap": MULTI_AP,
+    "multi-ap-heavy": replace(MULTI_AP, n_users=12, demand=(8e6, 20e6)),
     "multi-ap-indoor": replace(
-        _DEFAULT,
+        MULTI_AP,
         ap_position=_ring(4, 27, 0.5, centre=70),
         centre=(70, 0),
         radius=40,
@@ -29,7 +29,12 @@ _SCENARIOS = {
         shadowing_distance=5,
     ),
     "multi-ap-large": replace(
-        _DEFAULT, n_users=30, radius=600, ap_position=[(20, 0), *_ring(6, 250), *_ring(6, 450, 0.5)]
+        MULTI_AP, n_users=30, radius=600, ap_position=[(20, 0), *_ring(6, 250), *_ring(6, 450, 0.5)]
     ),
+    "3gpp-cells": CELLS_3GPP,
+    "3gpp-cells-outdoor": replace(
+        CELLS_3GPP, indoor_share=0.0, speed_kmh=30.0, slot_duration=0.2, load=120e6
+    ),
+    "3gpp-cells-office": replace(CELLS_3GPP, ap_model="InH", radius=40.0, load=120e6),
 }
 MULTI_AP_SUITES = as_suites(_SCENARIOS, env="DualConnMultiAP-v0")
