@@ -1,8 +1,8 @@
 """Environments for dual-connectivity offloading. Importing this registers their ids."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from dualconn_env.env import DualConnEnv
+from dualconn_env.env import DualConnEnv as DualConnEnv
 from dualconn_env.envs.slot.settings import SlotSettings
 from dualconn_env.registry import takes_settings
 from dualconn_env.scenarios.base import Scenario
@@ -15,7 +15,7 @@ from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.settings_files import load_settings
 from dualconn_env.traces.reading import read_trace
 from dualconn_env.traces.trace import Trace
-from dualconn_env.vector import DualConnVectorEnv
+from dualconn_env.vector import DualConnVectorEnv as DualConnVectorEnv
 from dualconn_env.wrappers import DiscreteOffloading
 
 if TYPE_CHECKING:
@@ -25,8 +25,6 @@ __all__ = [
     "BroadNetworks",
     "Dataset",
     "DiscreteOffloading",
-    "DualConnEnv",
-    "DualConnVectorEnv",
     "FixedNetwork",
     "Hotspot3GPP",
     "Scenario",
@@ -40,10 +38,12 @@ __all__ = [
 
 
 @takes_settings(SlotSettings)
-def parallel_env(*, reward: str = "team", **settings: Any) -> "DualConnParallelEnv":
+def parallel_env(*, reward: str = "team", **settings: object) -> "DualConnParallelEnv":
     """A PettingZoo environment with one agent for each user.
 
-    It takes `env`, the arguments of that environment, and `reward="team"` or `"own"`.
+    `env` is the id of the environment to play, and the other keywords are that environment's
+    settings. With `reward="team"` all agents get the same reward, and with `reward="own"` each
+    agent gets a reward for its own user alone.
     """
     from dualconn_env.parallel import DualConnParallelEnv
 
