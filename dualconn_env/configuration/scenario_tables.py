@@ -1,4 +1,9 @@
-"""Scenarios as plain data: the `[scenario]` table of a file, a run or an `EnvSpec`."""
+"""Converts between scenarios and *tables*, which are dicts that TOML or JSON can hold.
+
+A table has a `kind` and that kind's arguments. It is the `[scenario]` part of a scenario file, and
+it stands for the scenario in a run's record and in an `EnvSpec`. A *digest* is a short hash of a
+scenario's slots, which shows whether a file or a user's class has changed since it was recorded.
+"""
 
 import hashlib
 import inspect
@@ -22,16 +27,17 @@ from dualconn_solvers.support import checks
 Table: TypeAlias = dict[str, Any]
 """Keys and values as a TOML or JSON file holds them. They are checked where they are used."""
 
-_TRACE = [name for name in inspect.signature(read_trace).parameters if name != "settings"]
+_TRACE_ARGUMENTS = [name for name in inspect.signature(read_trace).parameters if name != "settings"]
 KEYS = {
     **{name: [field.name for field in fields(scenario)] for name, scenario in NAMED.items()},
     **{kind: [field.name for field in fields(made)] for kind, made in KINDS.items()},
-    "trace": [*_TRACE, *TRACE_SETTINGS, "digest"],
+    "trace": [*_TRACE_ARGUMENTS, *TRACE_SETTINGS, "digest"],
     "dataset": ["path", "digest"],
     "arrays": [*SLOT_FIELDS, *NETWORK_FIELDS],
 }
 """The keys that a table of each kind may have."""
 _REQUIRED = {"fixed": ("gain_ap", "gain_bs", "demand"), "trace": ("path",), "dataset": ("path",)}
+"""The keys that a table of each of these kinds must have."""
 
 
 def scenario_from(table: Table, folder: Path) -> Scenario:
@@ -42,8 +48,8 @@ def scenario_from(table: Table, folder: Path) -> Scenario:
             f"the scenario was the Python object {table.get('type')}, which no file can rebuild. "
             "Pass it again from Python."
         )
-    if "kind" not in table and (owners := [k for k in _REQUIRED if _REQUIRED[k][0] in table]):
-        raise ValueError(f"[scenario] needs a kind, such as kind = {owners[-1]!r}.")
+    if "kind" not in table and (likely_kinds := [k for k in _REQUIRED if _REQUIRED[k][0] in table]):
+        raise ValueError(f"[scenario] needs a kind, such as kind = {likely_kinds[-1]!r}.")
     kind = checks.choice("[scenario] kind", table.pop("kind", "walking"), KEYS)
     check_keys(table, [*KEYS[kind], "kind"], f" in a {kind!r} [scenario]")
     if missing := [key for key in _REQUIRED.get(kind, ()) if key not in table]:
@@ -67,13 +73,17 @@ def scenario_from(table: Table, folder: Path) -> Scenario:
 
 
 def check_keys(table: Table, known: Collection[str], where: str) -> None:
+    """Refuse a key that is not `known`. `where` follows the key's name in the error."""
     for key in table:
         if key not in known:
             raise ValueError(f"there is no key {key!r}{where}. {checks.suggest(key, known)}")
 
 
 def outline(scenario: Scenario) -> Table:
-    """A scenario's table, without the digest of its data."""
+    """Give a scenario's table without a digest, which is quick because no slot is read.
+
+    A user's own scenario has the kind "custom". Its table names it, but cannot rebuild it.
+    """
     for kind, known in KINDS.items():
         if type(scenario) is known:
             return {"kind": kind} | {key: plain(getattr(scenario, key)) for key in KEYS[kind]}
@@ -105,25 +115,34 @@ def _is_small(value: object) -> bool:
 
 
 def fingerprinted(scenario: Scenario) -> Table:
-    """A scenario's table. Unless its keys say everything, it has a digest of the data too."""
+    """Give a scenario's table, with a digest if it is a trace, a dataset or a user's own scenario.
+
+    Any other scenario needs no digest, because its arguments decide all its slots.
+    """
     table = outline(scenario)
     return table if table["kind"] in KINDS else table | {"digest": _digest(scenario)}
 
 
 def portable(scenario: Scenario) -> Table:
-    """A table that rebuilds any scenario of ours. A trace that has no file brings its arrays."""
+    """Give a table from which `scenario_from` rebuilds any scenario but a user's own.
+
+    It is the table with a digest, except that a trace without a file is stored as its arrays.
+    """
     if type(scenario) is Trace and not scenario.source:
         return {"kind": "arrays"} | {key: plain(getattr(scenario, key)) for key in KEYS["arrays"]}
     return fingerprinted(scenario)
 
 
 def has_digest(scenario: Scenario, digest: str | None) -> bool:
-    """Whether a stored digest is of this scenario. A table does not say if its own is rounded."""
+    """Whether a stored digest belongs to this scenario.
+
+    Early versions hashed the slots without rounding, and a table does not say so. Both are tried.
+    """
     return any(digest == _digest(scenario, rounded) for rounded in (True, False))
 
 
 def _digest(scenario: Scenario, rounded: bool = True) -> str:
-    """A fingerprint of a recording's slots, or of a first draw from any other scenario.
+    """Hash all the slots of a trace or a dataset, or two slots that any other scenario draws.
 
     Computed values are rounded, as the last bit of NumPy's powers depends on the processor.
     """

@@ -1,1 +1,1 @@
-"""Where slots come from: walking users, fixed networks, datasets and traces."""
+"""A scenario draws the channels and demands of each episode, from a model or from stored data."""

@@ -17,12 +17,18 @@ MAX_APS = 64
 _MAX_WATTS = 10.0
 """A handset sends at most about 1 W, so a limit above this was meant as dBm."""
 _DEFAULT = Problem([1.0], [1.0], 0.0)
-_MAX_AP, _MAX_BS, DEFAULT_MAX_POWER = (getattr(_DEFAULT, name).item() for name in LIMIT_FIELDS)
+"""Any Problem made without network settings, so that their defaults stand in one place."""
+_DEFAULT_MAX_POWER_AP: float = _DEFAULT.max_power_ap.item()
+_DEFAULT_MAX_POWER_BS: float = _DEFAULT.max_power_bs.item()
+DEFAULT_MAX_POWER: float = _DEFAULT.max_power.item()
 
 
 @runtime_checkable
 class Scenario(Protocol):
-    """Anything that draws episodes. The environment handles admission and solving."""
+    """Any object that draws the channels and demands of episodes.
+
+    Its slots need not be feasible: the environment applies admission control, and finds the optima.
+    """
 
     @property
     def n_users(self) -> int: ...
@@ -48,7 +54,7 @@ class BuiltIn(ABC):
 
 
 def draws_as_built_in(scenario: BuiltIn) -> bool:
-    """False for a user's subclass that has a `draw` of its own, which must then be called."""
+    """Whether the scenario keeps our `draw`. A user's subclass may replace it with its own."""
     return type(scenario).draw is BuiltIn.draw
 
 
@@ -67,16 +73,17 @@ def draw_episode(scenario: Scenario, rng: np.random.Generator, slots: int) -> Ep
 
 
 def count_aps(scenario: Scenario, slots: int) -> int:
-    """The scenario's `n_aps`. One that has no such attribute is drawn once, to count them."""
+    """Give the scenario's `n_aps`, or if it has none, count the APs in an episode that it draws."""
     stated = getattr(scenario, "n_aps", None)
     return stated or draw_episode(scenario, np.random.default_rng(0), slots).n_aps
 
 
 def require_one_ap(needed_by: str, n_aps: int) -> None:
+    """Refuse several APs. `needed_by` names the thing that takes only one, for the error."""
     if n_aps > 1:
         raise ValueError(
-            f"{needed_by} is for one AP, and the scenario has {n_aps} APs. Several APs play only "
-            "in DualConnMultiAP-v0, straight from their scenario."
+            f"{needed_by} is for one AP, and the scenario has {n_aps} APs. Pass such a "
+            "scenario itself to an environment for several APs, such as DualConnMultiAP-v0."
         )
 
 
@@ -84,8 +91,8 @@ def require_one_ap(needed_by: str, n_aps: int) -> None:
 class Network:
     """The limits, bands and prices of a scenario: the same arguments as Problem's."""
 
-    max_power_ap: ArrayLike = _MAX_AP
-    max_power_bs: ArrayLike = _MAX_BS
+    max_power_ap: ArrayLike = _DEFAULT_MAX_POWER_AP
+    max_power_bs: ArrayLike = _DEFAULT_MAX_POWER_BS
     max_power: ArrayLike = DEFAULT_MAX_POWER
     bandwidth_ap: float = _DEFAULT.bandwidth_ap
     bandwidth_bs: float = _DEFAULT.bandwidth_bs
@@ -94,7 +101,10 @@ class Network:
     price_bs: float = _DEFAULT.price_bs
 
     def _check(self, gain_ap: ArrayLike, gain_bs: ArrayLike, demand: ArrayLike) -> Problem:
-        """Check the network together with these slots, and keep its records for `network`."""
+        """Check these settings by making a Problem of them and of the given slots, and return it.
+
+        A subclass must call this when it is made, because it also fills in `network`.
+        """
         settings = {name: getattr(self, name) for name in NETWORK_FIELDS}
         problem = Problem(gain_ap, gain_bs, demand, **settings)
         self.__dict__["_network"] = to_records(problem)[1][0]
@@ -117,7 +127,7 @@ def _require_watts(network: Records) -> None:
 
 
 def checked_range(name: str, value: object) -> tuple[float, float]:
-    """A number, or a (low, high) pair, as a pair."""
+    """Check that an argument is a range (low, high) or a number x, which becomes (x, x)."""
     ends = checks.amounts(name, value)
     if ends.shape not in ((), (2,)) or ends.flat[0] > ends.flat[-1]:
         raise ValueError(f"{name} must be a number or a pair (low, high), not {value!r}.")
@@ -125,5 +135,5 @@ def checked_range(name: str, value: object) -> tuple[float, float]:
 
 
 def default_demand(n_users: int) -> tuple[float, float]:
-    """The range of each user's demand that loads the default network at any size."""
+    """Give the range of a user's demand in bit/s, for a mean of 40 Mbit/s from all the users."""
     return 16e6 / n_users, 64e6 / n_users

@@ -1,7 +1,7 @@
 """A scenario for training policies that must hold on channels and traffic of any kind."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _NETWORK = {
     "ap_distance": (0.6, 5, 500),  # m, from the users' centre
     "bs_distance": (0.4, 100, 550),
     "load": (0.6, 0.3, _MAX_LOAD),
-    "spread": (0.3, 0.01, 1),  # of a demand about its mean
+    "spread": (0.3, 0.01, 1),  # how far a demand can lie from its mean, as a share of the mean
     "radius": (0.25, 5, 100),
     "noise_density": (0.25, 1e-21, 5e-15),
     "bandwidth_ap": (0.3, 2e6, 160e6),
@@ -32,41 +32,52 @@ _NETWORK = {
     "idle_probability": (0.2, 0.01, 0.5),
     "return_probability": (0.5, 0.03, 0.5),
 }
-"""The chance that each one changes, and its lowest and highest value."""
+"""For each property: the probability that it leaves its default, and the range of its new value."""
 _CHANNELS = {
-    "jitter_db": (0.2, 0.2, 8),  # new in every slot
-    "step_chance": (0.15, 0.005, 0.2),  # that a link's shadowing jumps to a new level
-    "drift_slots": (0.1, 2, 30),  # between the gains that are joined by straight lines in dB
-    "held_slots": (0.25, 2, 2000),  # for which a gain stays as it is
+    "jitter_db": (0.2, 0.2, 8),  # the standard deviation of noise that is new in every slot
+    "step_chance": (
+        0.15,
+        0.005,
+        0.2,
+    ),  # the probability that a link's shadowing jumps to a new level
+    "drift_slots": (0.1, 2, 30),  # gains this far apart are joined by straight lines in dB
+    "held_slots": (0.25, 2, 2000),  # how long a gain stays the same
     "rounding_db": (0.25, 1, 1),
 }
+"""The same three numbers for each way in which `_as_logged` can distort the gains."""
 _TRAFFIC = {
     "by_user": (0.2, 0.2, 1.2),  # the standard deviations of log-normal factors on the demands
     "by_slot": (0.15, 0.2, 1),
     "by_both": (0.2, 0.3, 1.5),
-    "alike": (0.15, 1, 1),  # all users have one demand, as in the paper
+    "equal": (0.15, 1, 1),  # all users have the same demand, as in the paper
 }
+"""The same three numbers for each way in which `_in_bursts` can change the demands."""
 _STEP_DB = 5
+"""The standard deviation of the levels that shadowing jumps between."""
 
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BroaderNetworks(BuiltIn):
-    """The default scenario, with a random few or many of its properties changed in each episode."""
+    """The default scenario, in which each episode changes a random choice of the properties.
+
+    Channels range from constant to independent in every slot, and may be rounded or held as in a
+    device's log. Traffic is steady or comes in bursts. It is for training policies with a memory.
+    """
 
     n_users: int = 8
     max_load: float = _MAX_LOAD
-    """bit/s for each Hz of the AP: the highest mean demand of all users that is drawn."""
+    """The highest mean demand of all users together, in bit/s for each Hz of the AP's band."""
 
     def __post_init__(self) -> None:
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
         checks.number("max_load", self.max_load, _NETWORK["load"][1], 100)
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
-        boldness = 2 * rng.random() ** 1.5
+        change_rate = 2 * rng.random() ** 1.5  # some episodes change little, and some a lot
         network = _NETWORK | {"load": (*_NETWORK["load"][:2], self.max_load)}
         drawn, channels, traffic = (
-            _changes(rng, ranges, boldness) for ranges in (network, _CHANNELS, _TRAFFIC)
+            _draw_changes(rng, ranges, change_rate) for ranges in (network, _CHANNELS, _TRAFFIC)
         )
         centre, spread = drawn.pop("bs_distance", 320), drawn.pop("spread", 0.6)
         mean = drawn.pop("load", 2) * drawn.get("bandwidth_ap", Network.bandwidth_ap) / self.n_users
@@ -84,18 +95,26 @@ class BroaderNetworks(BuiltIn):
         return episode._replace(layout=None)  # the gains no longer follow from the positions
 
 
-def _changes(rng: np.random.Generator, ranges: dict[str, Any], boldness: float) -> dict[str, Any]:
-    """Those that change, each with a value that is uniform in its logarithm."""
+def _draw_changes(
+    rng: np.random.Generator, ranges: Mapping[str, tuple[float, float, float]], change_rate: float
+) -> dict[str, float]:
+    """Choose which properties change, and give each of them a log-uniform value in its range.
+
+    `change_rate` multiplies every property's probability of changing.
+    """
     draws = zip(ranges.items(), rng.random((len(ranges), 2)).tolist(), strict=True)
     return {
         name: low * (high / low) ** place
         for (name, (chance, low, high)), (luck, place) in draws
-        if luck < chance * boldness
+        if luck < chance * change_rate
     }
 
 
 def _as_logged(rng: np.random.Generator, levels: Floats, changes: dict[str, float]) -> Floats:
-    """Gains in dB, shaped `(slots, links)`, as measurements or a device's log may give them."""
+    """Distort gains in dB, shaped `(slots, links)`, as a measurement or a device's log may.
+
+    `changes` holds the keys of `_CHANNELS` that apply to this episode, with their sizes.
+    """
     slots = np.arange(len(levels))
     if deviation := changes.get("jitter_db"):
         levels += rng.normal(0, deviation, levels.shape)
@@ -112,8 +131,9 @@ def _as_logged(rng: np.random.Generator, levels: Floats, changes: dict[str, floa
 
 
 def _in_bursts(rng: np.random.Generator, demand: Floats, changes: dict[str, float]) -> Floats:
+    """Make demands uneven between users or slots, by random factors whose mean is 1."""
     slots, users = demand.shape
     for name, shape in (("by_user", users), ("by_slot", (slots, 1)), ("by_both", demand.shape)):
         if deviation := changes.get(name):
             demand = demand * rng.lognormal(-(deviation**2) / 2, deviation, shape)
-    return demand[:, :1].repeat(users, axis=1) if "alike" in changes else demand
+    return demand[:, :1].repeat(users, axis=1) if "equal" in changes else demand

@@ -26,11 +26,12 @@ BOOLEAN = ("admitted", "certified")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset(Recording):
-    """Episodes with their optima. As a scenario, it needs no solving at run time.
+    """Episodes with the optimum of each slot. An environment that plays them calls no solver.
 
-    Arrays are shaped `(episodes, horizon, users)`, or `(episodes, horizon)` from `cost` on.
-    `demand` is as drawn; the optimum is for `demand * admitted`. `header` holds the seed, the
-    scenario's parameters, and under `"network"` the other arguments of each slot's Problem.
+    `cost`, `lower_bound` and `certified` are shaped `(episodes, horizon)`, and the other arrays
+    `(episodes, horizon, users)`. `demand` is as it was drawn, before admission control, so the
+    optimum is for `demand * admitted`. `header` holds the seed and the scenario's arguments. Its
+    key `"network"` holds the limits, bandwidths, noise and prices that all the slots share.
     """
 
     header: dict[str, Any]
@@ -68,6 +69,7 @@ class Dataset(Recording):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a file that `save` or `make_dataset` wrote. No code in the file is run."""
         header, arrays = load_archive(path, FORMAT, VERSION)
         try:
             source = {"kind": "dataset", "path": str(Path(path).resolve())}
@@ -78,6 +80,7 @@ class Dataset(Recording):
             raise ValueError(f"{path} is damaged: {error}. Make it again.") from None
 
     def save(self, path: PathLike) -> None:
+        """Write the dataset as one NumPy archive, which `load` reads."""
         save_archive(path, self.header | {"format": FORMAT, "version": VERSION}, self._arrays())
 
     def to_csv(self, path: PathLike) -> None:
@@ -106,7 +109,7 @@ class Dataset(Recording):
         return int(rng.random() * len(self.gain_ap)) * self.max_horizon
 
     def episode(self, index: int, slots: int | None = None) -> Problem:
-        """An episode's first slots, with the demands as drawn."""
+        """Give episode `index`, or its first `slots` slots, before admission control."""
         values = (getattr(self, name)[index, :slots] for name in SLOT_FIELDS)
         return Problem(*values, **self.header["network"])
 
@@ -117,12 +120,15 @@ class Dataset(Recording):
         return Episode(links, self.network)
 
     def first_slots(self, count: int) -> Self:
-        """All episodes are equally long, so a last one that is cut short is left out."""
+        """Give a dataset of the whole episodes within the first `count` slots.
+
+        If not even one episode fits, it holds the first `count` slots of the first episode.
+        """
         episodes = max(count // self.max_horizon, 1)
         return replace(self, **{name: x[:episodes, :count] for name, x in self._arrays().items()})
 
     def series(self) -> list[Floats]:
-        """A fixed network's gains never change, so its datasets are known by their demands."""
+        """Give the gains, which identify the data. If they never change, give the demands."""
         fixed = (self.gain_ap == self.gain_ap[0, 0]).all()
         return [self._by_slot(name) for name in (("demand",) if fixed else ("gain_ap", "gain_bs"))]
 
@@ -130,7 +136,7 @@ class Dataset(Recording):
         return "Dataset({} episodes, {} slots each, {} users)".format(*self.gain_ap.shape)
 
     def _by_slot(self, name: str) -> Floats:
-        """An array as `(slots, users)`, with the slots of all the episodes in turn."""
+        """Give the array called `name` as `(slots, users)`, with the episodes end to end."""
         return np.reshape(getattr(self, name), (-1, self.n_users))
 
     def _arrays(self) -> dict[str, Any]:

@@ -15,7 +15,10 @@ _ROWS_PER_BLOCK = 100_000
 
 
 class SolvedEpisodes(Protocol):
-    """A Dataset, which also has an attribute for each of the other `_ARRAYS`."""
+    """The part of Dataset that is written. It also has an attribute for each name in `_ARRAYS`.
+
+    Dataset itself cannot be named here, because its module imports this one.
+    """
 
     @property
     def gain_ap(self) -> Floats: ...

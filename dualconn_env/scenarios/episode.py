@@ -59,7 +59,7 @@ class Episode(NamedTuple):
         return [from_records(self.links[:, ap].copy(), self.network) for ap in range(self.n_aps)]
 
     def as_drawn(self) -> Problem | list[Problem]:
-        """The episode as `Scenario.draw` gives it, which for one AP is a Problem and no list."""
+        """The episode as `Scenario.draw` gives it, which is a list only with several APs."""
         problems = self.problems()
         return problems if self.n_aps > 1 else problems[0]
 
@@ -68,7 +68,7 @@ class Episode(NamedTuple):
         if self.n_aps != n_aps:
             raise ValueError(
                 f"{name} has {self.n_aps} APs, but this environment has {n_aps}. Make "
-                "DualConnMultiAP-v0 with a scenario of as many, such as "
+                f"DualConnMultiAP-v0 with a scenario that has {self.n_aps} APs too, such as "
                 "WalkingUsers(ap_position=...)."
             )
 

@@ -17,19 +17,20 @@ from dualconn_solvers.support.jit import Records
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FixedNetwork(Network, BuiltIn):
-    """Fixed gains. In each slot all users have one demand, as in the paper's tables.
+    """A network whose gains never change. In a slot, all users have one demand, as in the paper.
 
-    The arguments of Problem from `max_power_ap` on are accepted too.
+    It also takes Problem's power limits, bandwidths, noise density and prices.
     """
 
-    gain_ap: Any
-    gain_bs: Any
+    gain_ap: ArrayLike
+    """Linear power gains, with one for each user."""
+    gain_bs: ArrayLike
     demand: Any
-    """bit/s: a number, or a range (low, high) to draw from uniformly."""
+    """bit/s: a number, or a range (low, high) to draw from uniformly. It is kept as a pair."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "demand", checked_range("demand", self.demand))
-        problem = self._check(self.gain_ap, self.gain_bs, self.demand[1])
+        object.__setattr__(self, "demand", demands := checked_range("demand", self.demand))
+        problem = self._check(self.gain_ap, self.gain_bs, demands[1])
         if problem.batched:
             raise ValueError("gain_ap must have shape (users,). Use a Trace for changing gains.")
         object.__setattr__(self, "gain_ap", problem.gain_ap)
@@ -37,7 +38,7 @@ class FixedNetwork(Network, BuiltIn):
 
     @property
     def n_users(self) -> int:
-        return len(self.gain_ap)
+        return len(self.network)
 
     def problem(self, demand: ArrayLike) -> Problem:
         """The slot in which users have this demand, in bit/s."""

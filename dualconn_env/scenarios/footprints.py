@@ -1,4 +1,4 @@
-"""Recognises a recording's slots in any other recording, so that none is both learned and scored.
+"""Recognises a recording's slots in any other recording, to keep training and test apart.
 
 A *footprint* is a small record of some slots. It holds no measurement, so a policy's file can
 carry it. Two recordings that were read from the same measurements are compared by their positions
@@ -20,20 +20,23 @@ from dualconn_solvers.support.jit import Flags, Floats, Integers
 
 _MAX_LANDMARKS = 2048
 _BITS = 60
-"""The information in a typical landmark. So much does not occur by chance in another recording."""
+"""The bits of information in a typical landmark, which is too many for it to recur by chance."""
 _LEAST_BITS = 45
-"""A run with less information, such as one where a rounded reading stands still, is no landmark."""
-_MAX_RUN, _SAMPLE = 200, 20_000
+"""A run with fewer bits is not used as a landmark. A reading that never changes is an example."""
+_MAX_RUN = 200
+"""The most consecutive changes in a landmark."""
+_SAMPLE = 20_000
+"""About how many changes are used to estimate how much information one change holds."""
 _STEP_DB, _OFFSET = 1e-3, 0.381966
 """Changes are rounded to this step. The offset keeps round numbers away from the steps' edges."""
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Footprint(NamedTuple):
-    """Some slots of a recording. Every field is plain data that JSON can hold."""
+    """A record by which some slots of a recording can be recognised. JSON can hold each field."""
 
     ranges: dict[str, list[list[int]]]
-    """For each source's fingerprint, the positions in it, as pairs of a start and a stop."""
+    """The rows that the slots came from, as [start, stop] pairs under the hash of each column."""
     run: int
     """How many consecutive changes make a landmark."""
     landmarks: str
@@ -77,7 +80,10 @@ class Footprint(NamedTuple):
         return marked
 
     def _stretches(self, column: Floats, landmarks: Integers) -> tuple[Integers, Integers]:
-        """Around each landmark in one user's values, the slots that the footprint had around it."""
+        """Find landmarks in one user's values, and give the starts and stops of the shared slots.
+
+        Where a landmark is found, all the slots that the footprint had around it count as shared.
+        """
         changes = _changes(column)
         hashes = _hashes([changes[i:] for i in range(self.run)])
         nearest = np.searchsorted(landmarks[:, 0], hashes).clip(max=len(landmarks) - 1)
@@ -97,7 +103,7 @@ def footprint_of(recording: Recording) -> Footprint:
 
 
 def _sources(recording: Recording) -> dict[str, Integers]:
-    """A recording that has no file is its own source, and its slots are the positions."""
+    """Give the recording's `positions`, or without a file, its slots' indices under its hash."""
     if positions := recording.positions():
         return positions
     digest = hashlib.sha256()
@@ -107,7 +113,7 @@ def _sources(recording: Recording) -> dict[str, Integers]:
 
 
 def _ranges(positions: Integers) -> list[list[int]]:
-    """Ranges that hold these positions, shaped `(slots, users)`: one for each user's stretch.
+    """Turn positions shaped `(slots, users)` into [start, stop] pairs, with a pair for each user.
 
     A range also covers the rows that were dropped within it. Where the rows are not in order of
     time, a range would cover other slots too, so each run of consecutive positions gets one.
@@ -121,19 +127,20 @@ def _ranges(positions: Integers) -> list[list[int]]:
 
 
 def _within(positions: Integers, ranges: list[list[int]]) -> Flags:
+    """Say for each position whether any [start, stop] pair holds it. The pairs may overlap."""
     starts, stops = np.sort(np.array(ranges, int).reshape(-1, 2), axis=0).T
     begun, ended = (np.searchsorted(ends, positions, side="right") for ends in (starts, stops))
     return np.asarray(begun > ended)
 
 
 def _changes(values: Floats) -> Integers:
-    """From each slot to the next, along the first axis, in whole steps."""
+    """Give the change in dB from each slot to the next, as a whole number of `_STEP_DB`."""
     levels = 10 * np.log10(np.maximum(values, 1e-300))
     return np.floor(np.diff(levels, axis=0) / _STEP_DB + _OFFSET).astype(np.int64)
 
 
 def _hashes(runs: list[Integers]) -> Integers:
-    """A hash of each run, from the runs' first changes, their second changes, and so on."""
+    """Hash many runs at once. `runs[k]` holds the k-th number of every run."""
     count = min(map(len, runs))
     hashes: NDArray[np.uint64] = np.zeros(count, np.uint64)
     for changes in runs:
@@ -147,7 +154,11 @@ def _slot_hashes(series: list[Floats]) -> Integers:
 
 
 def _landmarks(series: list[Floats]) -> tuple[int, Integers]:
-    """The length of a run, and evenly spread landmarks in order of their hashes."""
+    """Choose how many changes make a landmark, and pick landmarks evenly through the slots.
+
+    The landmarks are sorted by hash. Each is a row of its hash, the count of slots before its
+    start, and the count of slots from its start on.
+    """
     slots, users = series[0].shape
     sample = [_changes(values[: _SAMPLE // users + 2]).ravel() for values in series]
     known, counts = np.unique(np.concatenate(sample), return_counts=True)
@@ -167,6 +178,6 @@ def _landmarks(series: list[Floats]) -> tuple[int, Integers]:
 
 
 def _spread(starts: int, users: int, most: int) -> tuple[Integers, Integers]:
-    """At most so many pairs of a first slot and a user, spread evenly over the starts."""
+    """Pick at most `most` runs, evenly over `starts` first slots. Give their slots and users."""
     count = min(starts * users, most)
     return np.linspace(0, starts - 1, count).round().astype(np.int64), np.arange(count) % users

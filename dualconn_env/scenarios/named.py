@@ -27,7 +27,7 @@ KINDS: dict[str, type[Resizable | FixedNetwork]] = {
     "multi-ap-broad": BroadMultiAP,
     "fixed": FixedNetwork,
 }
-"""Each class by the `kind` that a scenario file or a run's record gives it."""
+"""The class that each `kind` stands for, in a scenario file or a run's record."""
 
 MULTI_AP = WalkingUsers(
     ap_position=[(200, 0), (-100, 100 * math.sqrt(3)), (-100, -100 * math.sqrt(3))],
@@ -52,20 +52,29 @@ NAMED: dict[str, Resizable | FixedNetwork] = {
     "3gpp-cells": CELLS_3GPP,
     **PAPER_NETWORKS,
 }
-"""The scenarios that have a name. As a `kind`, a name gives the defaults of a file's table."""
+"""The scenarios that `scenario=` takes by name.
+
+A scenario file may give a name as its `kind`. Its other keys then change that scenario.
+"""
 
 
 def is_resizable(scenario: object) -> TypeGuard[Resizable]:
-    """Whether `dataclasses.replace` can change its `n_users`, which a subclass may not allow."""
+    """Whether `dataclasses.replace` can change the scenario's `n_users`.
+
+    It is false for a user's subclass, whose own code may depend on the number of users.
+    """
     return isinstance(scenario, Resizable) and type(scenario) in KINDS.values()
 
 
 def resolve_scenario(scenario: object, n_users: int | None = None) -> Scenario:
-    """A scenario from an object, a name or the path of a dataset."""
+    """Turn a name, the path of a dataset or a scenario object into a checked scenario.
+
+    `n_users` resizes a named scenario that allows it. Any other must already have so many users.
+    """
     if n_users is not None:
         checks.integer("n_users", n_users, 1, checks.MAX_USERS)
     if isinstance(scenario, str | os.PathLike | None):
-        scenario = _named("default" if scenario is None else os.fspath(scenario))
+        scenario = _from_name_or_path("default" if scenario is None else os.fspath(scenario))
         if n_users is not None and is_resizable(scenario):
             return replace(scenario, n_users=n_users)
     if isinstance(scenario, type) or not isinstance(scenario, Scenario):
@@ -81,7 +90,7 @@ def resolve_scenario(scenario: object, n_users: int | None = None) -> Scenario:
     return scenario
 
 
-def _named(name: str) -> Scenario:
+def _from_name_or_path(name: str) -> Scenario:
     suffix = Path(name).suffix.lower()
     if name in NAMED or not (suffix or Path(name).is_file()):
         return NAMED[checks.choice("scenario", name, NAMED)]

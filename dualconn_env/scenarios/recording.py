@@ -24,11 +24,11 @@ class Recording(BuiltIn):
     @property
     @abstractmethod
     def bounds(self) -> Integers:
-        """The number of each recorded episode's first slot, and then the number of slots."""
+        """The index of each recorded episode's first slot, followed by the total count of slots."""
 
     @abstractmethod
     def slots(self, start: int, stop: int) -> Episode:
-        """The slots with these numbers."""
+        """Give the slots from `start` up to `stop`, which is left out."""
 
     @abstractmethod
     def first_slots(self, count: int) -> Self:
@@ -39,9 +39,10 @@ class Recording(BuiltIn):
         """The quantities that identify the data, such as each link's gain, as `(slots, users)`."""
 
     def positions(self) -> dict[str, Integers]:
-        """Where each slot and user stands in its source, under a fingerprint of that source.
+        """Say where the values came from, so that two parts of one file can be compared exactly.
 
-        It is empty if the source is not known.
+        A key is a hash of a measured column of the file. Its value is shaped `(slots, users)`, and
+        holds each value's index in that column, or -1. Without a file, the result is empty.
         """
         return {}
 
@@ -51,7 +52,7 @@ class Recording(BuiltIn):
 
     @property
     def max_horizon(self) -> int:
-        """The slots of the longest recorded episode."""
+        """How many slots the longest recorded episode has."""
         return int(np.diff(self.bounds).max())
 
     def n_episodes(self, slots: int) -> int:
@@ -59,7 +60,7 @@ class Recording(BuiltIn):
         return int((np.diff(self.bounds) // slots).sum())
 
     def start_of(self, index: int, slots: int) -> int:
-        """The first slot of one of the episodes that `n_episodes` counts."""
+        """Give the first slot of episode `index`, if the recording is cut into runs of `slots`."""
         return self._start(np.diff(self.bounds) // slots, index, slots)
 
     def random_start(self, rng: np.random.Generator, slots: int) -> int:
@@ -68,7 +69,10 @@ class Recording(BuiltIn):
         return self._start(starts, int(rng.integers(starts.sum())), 1)
 
     def episode(self, index: int, slots: int) -> Problem | list[Problem]:
-        """One of the episodes that `n_episodes` counts, as `draw` gives an episode."""
+        """Give episode `index`, if the recording is cut into runs of `slots` that do not overlap.
+
+        The result is a Problem of shape `(slots, n_users)`, or a list with one for each AP.
+        """
         start = self.start_of(index, slots)
         return self.slots(start, start + slots).as_drawn()
 
@@ -80,7 +84,10 @@ class Recording(BuiltIn):
         return self  # it is immutable and large, and Gymnasium copies an environment's arguments
 
     def _start(self, counts: Integers, index: int, stride: int) -> int:
-        """Start number `index`, if each recorded episode has `counts` starts, `stride` apart."""
+        """Give the slot at which run number `index` begins, counting through the whole recording.
+
+        `counts` says how many runs begin in each recorded episode. They begin `stride` slots apart.
+        """
         ends = np.cumsum(counts)
         episode = np.searchsorted(ends, index, side="right")
         return int(self.bounds[episode] + (index - ends[episode] + counts[episode]) * stride)

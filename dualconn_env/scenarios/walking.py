@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dualconn_env.scenarios.base import MAX_APS, BuiltIn, Network, checked_range, default_demand
 from dualconn_env.scenarios.episode import Episode, Layout
+from dualconn_env.scenarios.tr38901 import LIGHT_SPEED
 from dualconn_env.scenarios.users import Disc, silence_idle, walk_in_disc
 from dualconn_solvers.problem import SLOT
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel
 
-_LIGHT_SPEED = 299_792_458.0
 _NOT_NEGATIVE = ("radius", "max_speed", "rician_k")
 _POSITIVE = ("path_loss_exponent", "carrier_frequency", "slot_duration", "shadowing_distance")
 
@@ -25,8 +26,11 @@ class WalkingUsers(Network, BuiltIn):
     """Users start uniformly in a disc and walk straight, turning back at its edge.
 
     A link's gain is its fading power over `distance ** path_loss_exponent`, with distances under
-    1 m counted as 1 m. The fading amplitude follows h' = r·h + noise with r = J0(2π·f_d·T).
-    The arguments of Problem from `max_power_ap` on are accepted too.
+    1 m counted as 1 m. The fading is Gauss-Markov: its amplitude follows h' = r·h + noise, with
+    r = J0(2π·f_d·T) for the user's Doppler shift f_d and the slot duration T. That equals Clarke's
+    model only at a lag of one slot. `Hotspot3GPP` follows Clarke's model at every lag.
+
+    It also takes Problem's power limits, bandwidths, noise density and prices.
     """
 
     n_users: int = 8
@@ -35,6 +39,7 @@ class WalkingUsers(Network, BuiltIn):
     ap_position: tuple[float, float] | Sequence[Sequence[float]] = (350.0, 0.0)
     """m: `(x, y)`, or a list of these for several APs. The BS is at the origin."""
     centre: tuple[float, float] = (320.0, 0.0)
+    """m: the centre of the disc in which the users walk."""
     radius: float = 20.0
     path_loss_exponent: float = 3.0
     carrier_frequency: float = 2e9
@@ -64,23 +69,35 @@ class WalkingUsers(Network, BuiltIn):
         places = checks.array("ap_position", self.ap_position)
         aps = tuple(_point("ap_position", place) for place in np.atleast_2d(places))
         checks.integer("The number of APs in ap_position", len(aps), 1, MAX_APS)
-        self.__dict__.update(_aps=np.array(aps), ap_position=aps if len(aps) > 1 else aps[0])
+        object.__setattr__(self, "ap_position", aps if len(aps) > 1 else aps[0])
         object.__setattr__(self, "centre", _point("centre", self.centre))
         if self.demand is not None:
             object.__setattr__(self, "demand", checked_range("demand", self.demand))
-        demand = self.demand if isinstance(self.demand, tuple) else default_demand(self.n_users)
-        self._check(np.ones(self.n_users), np.ones(self.n_users), demand[1])
-        rest = [float(getattr(self, name)) for name in Walk._fields[6:]]
-        self.__dict__["_walk"] = Walk._make((*aps[0], *self.centre, *demand, *rest))
+        self._check(np.ones(self.n_users), np.ones(self.n_users), self._walk.most_demand)
+
+    @cached_property
+    def _aps(self) -> Floats:
+        """The APs' positions, shaped `(aps, 2)`."""
+        return np.atleast_2d(self.ap_position)
+
+    @cached_property
+    def _walk(self) -> "Walk":
+        least, most = (
+            self.demand if isinstance(self.demand, tuple) else default_demand(self.n_users)
+        )
+        x, y = self._aps[0].tolist()
+        disc = Disc(*self.centre, float(self.radius))
+        # Walk's later fields have the names of our arguments.
+        return Walk(x, y, disc, least, most, *(float(getattr(self, k)) for k in Walk._fields[5:]))
 
     @property
     def n_aps(self) -> int:
-        return len(self.__dict__["_aps"])
+        return len(self._aps)
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
-        aps = self.__dict__["_aps"]
+        aps = self._aps
         tables = np.empty((len(aps), slots, self.n_users), SLOT)
-        positions = draw_walk(self.__dict__["_walk"], rng, tables, aps[1:])
+        positions = draw_walk(self._walk, rng, tables, aps[1:])
         return Episode(tables.swapaxes(0, 1), self.network, Layout(aps, positions))
 
 
@@ -93,15 +110,13 @@ def _point(name: str, value: object) -> tuple[float, float]:
 
 
 class Walk(NamedTuple):
-    """The numbers of `WalkingUsers`, for the kernels."""
+    """The arguments of `WalkingUsers` for one AP, as floats that a kernel can read."""
 
     ap_x: float
     ap_y: float
-    centre_x: float
-    centre_y: float
+    disc: Disc
     least_demand: float
     most_demand: float
-    radius: float
     path_loss_exponent: float
     rician_k: float
     carrier_frequency: float
@@ -116,23 +131,29 @@ class Walk(NamedTuple):
 def draw_walk(
     walk: Walk, rng: np.random.Generator, tables: Records, other_aps: Iterable[Floats] = ()
 ) -> Floats:
-    """Fill records shaped `(aps, slots, users)`, and return the users' positions."""
+    """Draw an episode into `tables`, and return the users' positions as `(slots, users, 2)`.
+
+    `tables` holds SLOT records shaped `(aps, slots, users)`. The first AP stands where `walk` says,
+    and `other_aps` gives the position of each further one.
+    """
     from scipy.special import j0
 
-    # The order of these draws is part of what a seed yields. Options draw after the rest, and only
-    # when they are on.
+    # The order of these draws decides what a seed yields, so it must not change. Shadowing and
+    # idle users draw their numbers later, and only if they are switched on.
     _, slots, n = tables.shape
-    chance = rng.random((4 + slots, n))  # how each user starts, and then the demands
+    chance = rng.random((4 + slots, n))  # two rows for places, then headings, speeds and demands
     stride = chance[3] * (walk.max_speed * walk.slot_duration)
-    correlation = j0(stride * (2 * math.pi * walk.carrier_frequency / _LIGHT_SPEED))
+    correlation = j0(stride * (2 * math.pi * walk.carrier_frequency / LIGHT_SPEED))
     positions, values = np.empty((slots, n, 2)), tables.view(np.float64).reshape(-1, slots, n, 3)
 
     def draw_links(walk: Walk, out: Floats) -> None:
         scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
-        _draw(chance, scatter, stride, correlation, walk, positions, out)
+        _fill_gains_and_demands(chance, scatter, stride, correlation, walk, positions, out)
         if walk.shadowing_db:
             shadow = rng.standard_normal((slots, 2, n))
-            _shadow(shadow, np.exp(-stride / walk.shadowing_distance), walk.shadowing_db, out)
+            _add_shadowing(
+                shadow, np.exp(-stride / walk.shadowing_distance), walk.shadowing_db, out
+            )
 
     draw_links(walk, values[0])
     if walk.idle_probability:
@@ -146,7 +167,10 @@ def draw_walk(
 
 @kernel
 def _correlate(noise: Floats, correlation: Floats) -> None:
-    """Turn white noise `(slots, series, users)` into stationary series of the same variance."""
+    """Turn white noise `(slots, series, users)` in place into Gauss-Markov series.
+
+    `correlation` gives each user's correlation between consecutive slots. The variance is kept.
+    """
     for i in range(len(correlation)):
         kept, fresh = correlation[i], math.sqrt(1 - correlation[i] ** 2)
         for slot in range(1, len(noise)):
@@ -155,36 +179,41 @@ def _correlate(noise: Floats, correlation: Floats) -> None:
 
 
 @entry
-def _draw(
+def _fill_gains_and_demands(
     chance: Floats,
     scatter: Floats,
     stride: Floats,
     correlation: Floats,
-    shape: Walk,
+    walk: Walk,
     positions: Floats,
     out: Floats,
 ) -> None:
-    """Fill `out` with each slot's and user's gain to the AP, gain to the BS and demand."""
-    walk_in_disc(chance, stride, Disc(shape.centre_x, shape.centre_y, shape.radius), positions)
+    """Fill `out`, shaped `(slots, users, 3)`, with gains to the AP, gains to the BS and demands.
+
+    `chance` holds uniform random numbers, and `scatter` holds normal ones for the fading. `stride`
+    and `correlation` give each user's step and its fading's correlation in one slot.
+    """
+    walk_in_disc(chance, stride, walk.disc, positions)
     _correlate(scatter, correlation)
-    direct = math.sqrt(shape.rician_k / (shape.rician_k + 1))
-    diffuse, exponent = math.sqrt(0.5 / (shape.rician_k + 1)), shape.path_loss_exponent
+    direct = math.sqrt(walk.rician_k / (walk.rician_k + 1))
+    diffuse, exponent = math.sqrt(0.5 / (walk.rician_k + 1)), walk.path_loss_exponent
     for slot in range(len(out)):
         for i in range(out.shape[1]):
             x, y = positions[slot, i, 0], positions[slot, i, 1]
             for link in range(2):
-                square = x**2 + y**2 if link else (x - shape.ap_x) ** 2 + (y - shape.ap_y) ** 2
+                square = x**2 + y**2 if link else (x - walk.ap_x) ** 2 + (y - walk.ap_y) ** 2
                 distance = math.sqrt(max(square, 1.0))
                 loss = distance**3 if exponent == 3 else distance**exponent
                 real = direct + diffuse * scatter[slot, 2 * link, i]
                 imaginary = diffuse * scatter[slot, 2 * link + 1, i]
                 out[slot, i, link] = min((real**2 + imaginary**2) / loss, 1.0)
-            spread = shape.most_demand - shape.least_demand
-            out[slot, i, 2] = shape.least_demand + spread * chance[4 + slot, i]
+            spread = walk.most_demand - walk.least_demand
+            out[slot, i, 2] = walk.least_demand + spread * chance[4 + slot, i]
 
 
 @entry
-def _shadow(noise: Floats, correlation: Floats, decibels: float, out: Floats) -> None:
+def _add_shadowing(noise: Floats, correlation: Floats, decibels: float, out: Floats) -> None:
+    """Multiply both gains in `out` by log-normal shadowing with a deviation of `decibels`."""
     _correlate(noise, correlation)
     for slot, link, i in np.ndindex(noise.shape):
         shadowed = float(out[slot, i, link] * 10 ** (decibels * noise[slot, link, i] / 10))
