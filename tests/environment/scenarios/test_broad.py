@@ -6,6 +6,7 @@ import pytest
 
 from dualconn_env import BroadNetworks, load_settings
 from dualconn_env.scenarios.broader import BroaderNetworks
+from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_solvers import admit
 
 
@@ -64,3 +65,16 @@ def test_max_load_bounds_the_broader_scenarios_demand():
     assert ratios.min() == 1 and 1.9 < ratios.max() < 2
     with pytest.raises(ValueError, match="max_load"):
         BroaderNetworks(max_load=0)
+
+
+def test_the_broad_multi_ap_scenario_reaches_well_beyond_the_default():
+    def traits(name):
+        for seed in range(300):
+            problems = resolve_scenario(name).draw(np.random.default_rng(seed), 50)
+            gains, first = np.array([p.gain_ap for p in problems]), problems[0]
+            snr = np.median(gains.max(axis=0)) / first.noise_density
+            yield snr, np.median(first.gain_bs) / first.noise_density, first.demand.mean()
+
+    usual, broad = np.median([*traits("multi-ap")], axis=0), np.array([*traits("multi-ap-broad")])
+    low, median, high = np.percentile(broad / usual, [3, 50, 97], axis=0)
+    assert (low < 0.4).all() and (high > 2.5).all() and (abs(np.log10(median)) < 0.5).all()

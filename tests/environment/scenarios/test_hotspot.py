@@ -1,4 +1,3 @@
-import json
 import pickle
 from dataclasses import fields, replace
 
@@ -8,9 +7,9 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from scipy.spatial.distance import pdist
 
+from drawing import draw, rebuilt
 from dualconn_baselines import evaluate
 from dualconn_env import Hotspot3GPP, load_settings, parallel_env
-from dualconn_env.configuration.scenario_tables import portable, scenario_from
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_train import make_dataset
 
@@ -51,17 +50,12 @@ CHANGES = {
 }
 
 
-def draw(scenario, slots=10, seed=0):
-    return scenario.draw(np.random.default_rng(seed), slots)
-
-
 @pytest.mark.parametrize("name", [field.name for field in fields(Hotspot3GPP)])
-def test_every_argument_has_an_effect_and_is_stored(name, tmp_path):
+def test_every_argument_has_an_effect_and_is_stored(name):
     before = Hotspot3GPP(idle_probability=0.1, ap_model="InH" if name == "office" else "UMi")
     after = replace(before, **{name: CHANGES[name]})
     assert draw(after) != draw(before)
-    rebuilt = scenario_from(json.loads(json.dumps(portable(after))), tmp_path)
-    assert draw(rebuilt) == draw(pickle.loads(pickle.dumps(after))) == draw(after)
+    assert draw(rebuilt(after)) == draw(pickle.loads(pickle.dumps(after))) == draw(after)
 
 
 def test_the_fields_units_become_a_problems():

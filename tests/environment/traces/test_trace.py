@@ -1,22 +1,18 @@
-"""Scenarios and traces with several APs."""
+"""Traces with several APs."""
 
-import json
-import pickle
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from dualconn_env import Dataset, Trace, WalkingUsers, load_settings, read_trace
+from drawing import assert_only_gain_ap_differs, draw, rebuilt
+from dualconn_env import Trace, load_settings, read_trace
 from dualconn_env.configuration.scenario_tables import portable, scenario_from
-from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_solvers import Problem
-from dualconn_train import make_dataset
 from plain import DATA
 
-APS = [(350, 0), (300, 40), (310, -30)]
 NAMES = ["west", "south", "north"]
 _rng = np.random.default_rng(0)
 LEVELS = _rng.uniform(-60, -40, (30, 2, 3)).round(1)
@@ -27,85 +23,6 @@ TO_AP, BS = np.nan_to_num(10 ** (LEVELS / 10)), _rng.uniform(-80, -70, (30, 2)).
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def draw(scenario, slots=20, seed=1):
-    return scenario.draw(np.random.default_rng(seed), slots)
-
-
-def rebuilt(scenario):
-    return scenario_from(json.loads(json.dumps(portable(scenario))), Path("elsewhere"))
-
-
-def assert_only_gain_ap_differs(problems, n_aps):
-    assert type(problems) is list and len(problems) == n_aps
-    assert len({p.gain_ap.tobytes() for p in problems}) == n_aps
-    assert all(replace(p, gain_ap=problems[0].gain_ap) == problems[0] for p in problems)
-
-
-def test_more_aps_change_nothing_else():
-    options = {"shadowing_db": 4, "idle_probability": 0.2, "rician_k": 1}
-    several, one = (WalkingUsers(ap_position=x, **options) for x in (APS, APS[:1]))
-    assert_only_gain_ap_differs(problems := draw(several), several.n_aps)
-    assert problems[0] == draw(one) == draw(WalkingUsers(**options))
-    for copy in (rebuilt(several), pickle.loads(pickle.dumps(several)), replace(several)):
-        assert draw(copy) == problems and hash(copy.ap_position) == hash(tuple(APS))
-
-
-def test_each_link_has_its_path_loss_and_its_own_fading_and_shadowing():
-    scenario = WalkingUsers(n_users=4000, ap_position=APS, shadowing_db=6)
-    links, _, layout = scenario.draw_episode(np.random.default_rng(1), 2)
-    table = links.reshape(2, -1)
-    problems = draw(scenario, 2)
-    np.testing.assert_array_equal(table["gain_ap"], np.hstack([p.gain_ap for p in problems]))
-    gains = [*(p.gain_ap[1] for p in problems), problems[0].gain_bs[1]]
-    distances = [np.hypot(*(layout.users[1] - place).T) for place in (*layout.aps, (0, 0))]
-    levels = 10 * np.log10(np.multiply(gains, np.power(distances, 3)))
-    # In dB, Rayleigh fading has a mean of -2.51 and a standard deviation of 5.57.
-    np.testing.assert_allclose(levels.mean(axis=1), -2.51, atol=0.4)
-    np.testing.assert_allclose(levels.std(axis=1), np.hypot(5.57, 6), atol=0.4)
-    np.testing.assert_allclose(np.corrcoef(levels), np.eye(4), atol=0.06)
-
-
-@pytest.mark.parametrize(
-    "places", [[], [(1, 2), (3,)], [(1, 2, 3)], [(0, 0), (1, np.nan)], [(0, 0)] * 65, [[APS[0]]], 5]
-)
-def test_bad_positions(places):
-    with pytest.raises(ValueError, match="ap_position"):
-        WalkingUsers(ap_position=places)
-
-
-def test_the_named_scenarios():
-    default = resolve_scenario("multi-ap")
-    np.testing.assert_allclose(np.hypot(*np.transpose(default.ap_position)), [200] * 3)
-    assert (default.n_users, default.radius, default.demand) == (8, 300, (4e6, 16e6))
-    for name, more, n_aps in (("multi-ap", "radius = 250", 3), ("multi-ap-broad", "n_aps = 5", 5)):
-        Path("s.toml").write_text(f"n_users = 4\n[scenario]\nkind = '{name}'\n{more}")
-        scenario = load_settings("s.toml")["scenario"]
-        assert_only_gain_ap_differs(problems := draw(scenario), n_aps)
-        assert problems[0].n_users == 4 and draw(rebuilt(scenario)) == problems
-    assert type(draw(replace(scenario, n_aps=1))) is Problem
-
-
-def test_the_broad_scenario_reaches_well_beyond_the_default():
-    def traits(name):
-        for seed in range(300):
-            problems = draw(resolve_scenario(name), 50, seed)
-            gains, first = np.array([p.gain_ap for p in problems]), problems[0]
-            snr = np.median(gains.max(axis=0)) / first.noise_density
-            yield snr, np.median(first.gain_bs) / first.noise_density, first.demand.mean()
-
-    usual, broad = np.median([*traits("multi-ap")], axis=0), np.array([*traits("multi-ap-broad")])
-    low, median, high = np.percentile(broad / usual, [3, 50, 97], axis=0)
-    assert (low < 0.4).all() and (high > 2.5).all() and (abs(np.log10(median)) < 0.5).all()
-
-
-def test_a_dataset_is_for_one_ap():
-    with pytest.raises(ValueError, match="A dataset is for one AP, and the scenario has 3"):
-        make_dataset("d.npz", 2, scenario="multi-ap")
-    assert not list(Path().iterdir())
-    with pytest.raises(ValueError, match="A dataset is for one AP"):
-        Dataset({}, **dict.fromkeys(PER_USER + PER_SLOT, TO_AP[None]))
 
 
 def save(layout, bs=True):
@@ -125,7 +42,8 @@ def save(layout, bs=True):
 
 
 def read(file, **arguments):
-    return read_trace(file, **{"unit": "dB", "n_users": 2, "ap_columns": NAMES} | arguments)
+    usual = {"unit": "dB", "n_users": 2, "ap_columns": NAMES, "noise_density": 1e-15}
+    return read_trace(file, **usual | arguments)
 
 
 @pytest.mark.parametrize("bs", [True, False])

@@ -1,11 +1,14 @@
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import j0
 
-from dualconn_env import DualConnEnv, FixedNetwork, WalkingUsers, load_settings
-from dualconn_env.registry import checked_settings
-from dualconn_env.settings_files import describe, settings_from
-from dualconn_solvers import Problem
+from drawing import assert_only_gain_ap_differs, draw, rebuilt
+from dualconn_env import WalkingUsers
+
+APS = [(350, 0), (300, 40), (310, -30)]
 
 
 def sample(slots=50, **arguments):
@@ -74,69 +77,33 @@ def test_bad_arguments(bad):
         WalkingUsers(**bad)
 
 
-class Own:
-    n_users = 2
-
-    def __init__(self, extra=0):
-        self.extra = extra
-
-    def draw(self, rng, slots):
-        gains = rng.uniform(1e-6, 1e-5, (slots + self.extra, 2))
-        return Problem(gains, gains / 300, 3e6, price_ap=rng.uniform(1, 5))
+def test_more_aps_change_nothing_else():
+    options = {"shadowing_db": 4, "idle_probability": 0.2, "rician_k": 1}
+    several, one = (WalkingUsers(ap_position=x, **options) for x in (APS, APS[:1]))
+    assert_only_gain_ap_differs(problems := draw(several), several.n_aps)
+    assert problems[0] == draw(one) == draw(WalkingUsers(**options))
+    for copy in (rebuilt(several), pickle.loads(pickle.dumps(several)), replace(several)):
+        assert draw(copy) == problems and hash(copy.ap_position) == hash(tuple(APS))
 
 
-def test_a_users_own_scenario():
-    env = DualConnEnv(scenario=Own())
-    env.reset(seed=4)
-    assert env.problem == Own().draw(np.random.default_rng(4), 50)[0]
-    with pytest.raises(ValueError, match=r"scenario\.draw.*\(50, 2\)"):
-        DualConnEnv(scenario=Own(extra=1)).reset()
-
-
-def test_a_file_sets_everything(tmp_path):
-    file = tmp_path / "a.toml"
-    file.write_text(
-        'horizon = 7\naction = "power"\nn_users = 3\n[scenario]\nrician_k = 2\n'
-        "demand = [1e6, 2e6]\nmax_power = [0.3, 0.2, 0.1]\n",
-        encoding="utf-8-sig",
-    )
-    scenario = WalkingUsers(n_users=3, rician_k=2, demand=(1e6, 2e6), max_power=[0.3, 0.2, 0.1])
-    by_hand = {"horizon": 7, "action": "power", "scenario": scenario}
-    assert describe(checked_settings(load_settings(file))) == describe(checked_settings(by_hand))
+def test_each_link_has_its_path_loss_and_its_own_fading_and_shadowing():
+    scenario = WalkingUsers(n_users=4000, ap_position=APS, shadowing_db=6)
+    links, _, layout = scenario.draw_episode(np.random.default_rng(1), 2)
+    table = links.reshape(2, -1)
+    problems = draw(scenario, 2)
+    np.testing.assert_array_equal(table["gain_ap"], np.hstack([p.gain_ap for p in problems]))
+    gains = [*(p.gain_ap[1] for p in problems), problems[0].gain_bs[1]]
+    distances = [np.hypot(*(layout.users[1] - place).T) for place in (*layout.aps, (0, 0))]
+    levels = 10 * np.log10(np.multiply(gains, np.power(distances, 3)))
+    # In dB, Rayleigh fading has a mean of -2.51 and a standard deviation of 5.57.
+    np.testing.assert_allclose(levels.mean(axis=1), -2.51, atol=0.4)
+    np.testing.assert_allclose(levels.std(axis=1), np.hypot(5.57, 6), atol=0.4)
+    np.testing.assert_allclose(np.corrcoef(levels), np.eye(4), atol=0.06)
 
 
 @pytest.mark.parametrize(
-    "scenario",
-    [
-        "paper-8-narrow",
-        WalkingUsers(shadowing_db=3),
-        FixedNetwork(gain_ap=[1e-5], gain_bs=[1e-8], demand=1e6),
-    ],
+    "places", [[], [(1, 2), (3,)], [(1, 2, 3)], [(0, 0), (1, np.nan)], [(0, 0)] * 65, [[APS[0]]], 5]
 )
-def test_a_description_rebuilds_the_scenario(scenario, tmp_path):
-    again = settings_from(describe(checked_settings({"scenario": scenario})), tmp_path)
-    np.testing.assert_equal(
-        DualConnEnv(**again).reset(seed=0), DualConnEnv(scenario=scenario).reset(seed=0)
-    )
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("horizn = 5", "Did you mean 'horizon'"),
-        ("[scenario]\nrican_k = 1", "Did you mean 'rician_k'"),
-        ("[scenaro]\nradius = 1", "Did you mean 'scenario'"),
-        ("radius = 5", r"belongs under \[scenario\]"),
-        ("[scenario]\nhorizon = 5", "belongs above"),
-        ("[scenario]\nkind = 'fixd'", "Did you mean 'fixed'"),
-        ("[scenario]\nkind = 'trace'", "needs path"),
-        ("[scenario]\npath = 'x.csv'", "needs a kind"),
-        ("[scenario]\nradius = 'far'", "radius"),
-        ("# nothing", "is empty"),
-        ("horizon = ", "not valid TOML"),
-    ],
-)
-def test_a_bad_file_is_refused_by_name(tmp_path, text, message):
-    (tmp_path / "bad.toml").write_text(text)
-    with pytest.raises(ValueError, match=f"bad.toml.*{message}"):
-        load_settings(tmp_path / "bad.toml")
+def test_bad_positions(places):
+    with pytest.raises(ValueError, match="ap_position"):
+        WalkingUsers(ap_position=places)
