@@ -1,27 +1,36 @@
-"""A policy's episodes as a Minari dataset, for offline RL."""
+"""Writes a policy's episodes as a Minari dataset, for offline RL."""
 
 import copy
 import shutil
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dualconn_baselines.common.benchmark import ORACLES
 from dualconn_baselines.common.conditions import VERSION
+from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_baselines.scoring.labels import conditions_of
 from dualconn_baselines.scoring.players import player
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
 from dualconn_env.configuration.random_streams import Purpose, stream
-from dualconn_env.configuration.settings import Arguments
-from dualconn_env.core.base import Core
+from dualconn_env.configuration.settings import Arguments, Settings
 from dualconn_env.core.outcome import Results
-from dualconn_env.registry import make_core
+from dualconn_env.registry import checked_settings, make_core
 from dualconn_env.storage.outputs import claim_file, naming
 from dualconn_solvers.support import checks
 from dualconn_train.errors import require
+
+if TYPE_CHECKING:
+    from minari.data_collector import EpisodeBuffer
+
+_REFERENCE_EPISODES = 100
+"""The most episodes that the reference scores are averaged over. It is Minari's own default."""
 
 
 def export_episodes(
@@ -32,42 +41,44 @@ def export_episodes(
     seed: int,
     settings: Arguments,
     progress: Progress,
-) -> Any:
-    """Write the new dataset `name` where Minari keeps them, and give its folder.
+) -> Path:
+    """Write the new dataset `name` where Minari keeps its datasets, and return its folder.
 
-    Episodes come from `reset(seed=...)`, so none is a test or validation episode.
+    Each episode comes from `reset(seed=...)`, so none is a test or validation episode.
     """
     require("offline")
     from minari import __version__ as minari_version
-    from minari.dataset.minari_dataset import parse_dataset_id
     from minari.dataset.minari_storage import MinariStorage
     from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage import get_dataset_path
 
-    try:
-        namespace = parse_dataset_id(name)[0]
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"--minari needs an id such as dualconn/optimal-v0, not {name!r}."
-        ) from None
+    namespace = _namespace_of(name)
     trained, episodes = as_trained(policy), checks.integer("episodes", episodes)
     given = settings_for(trained, settings)
-    core, rng = make_core(1, given), stream(Purpose.EXPORT, seed, 0)
-    spec = gymnasium.make(core.settings.env, **given).spec
-    conditions = conditions_of(core.settings, "training", episodes=episodes, seed=seed)
-    with claim_file(get_dataset_path(name)) as folder, naming(folder):
+    checked = checked_settings(given)
+    # d3rlpy needs a time limit in the stored spec. Where actions carry over, an episode ends by
+    # termination, and a limit that it reached would mark its last step as truncated too.
+    limit = checked.horizon + 1 if checked.CARRIES_OVER else checked.horizon
+    spec = gymnasium.make(checked.env, max_episode_steps=limit, **given).spec
+    folder = Path(get_dataset_path(name))
+    with claim_file(folder), naming(folder):
         draft = folder.with_name(f".{folder.name}.draft")
-        shutil.rmtree(draft, ignore_errors=True)  # what a killed command left
+        shutil.rmtree(draft, ignore_errors=True)  # a killed command may have left one
         try:
             draft.mkdir(parents=True)
             storage = MinariStorage.new(draft / "data", env_spec=spec)
-            for done, episode in enumerate(_episodes(trained, core, rng, episodes), 1):
+            for done, episode in enumerate(_play(trained, given, seed, episodes), 1):
                 storage.update_episodes([episode])
                 progress(done, episodes)
-            about = {"dataset_id": name, "algorithm_name": label, "minari_version": minari_version}
-            about["description"] = "; ".join(filter(None, conditions.phrases()[:10]))
-            about |= {"requirements": [f"dualconn>={VERSION}"], "dataset_size": storage.get_size()}
-            storage.update_metadata(about)
+            metadata = {
+                "dataset_id": name,
+                "algorithm_name": label,
+                "description": _description(trained, checked, seed, episodes),
+                "minari_version": minari_version,
+                "requirements": [f"dualconn>={VERSION}"],
+                "dataset_size": storage.get_size(),
+            }
+            storage.update_metadata(metadata | _reference_scores(given, seed, episodes))
             draft.rename(folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -76,12 +87,62 @@ def export_episodes(
     return folder
 
 
-def _episodes(policy: Wrapped, core: Core, rng: np.random.Generator, count: int) -> Any:
+def _namespace_of(name: str) -> str | None:
+    """Check a dataset's id, and return the part before its last slash, if it has one."""
+    from minari.dataset.minari_dataset import parse_dataset_id
+
+    try:
+        namespace: str | None = parse_dataset_id(name)[0]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"--minari needs an id such as dualconn/optimal-v0, not {name!r}."
+        ) from None
+    return namespace
+
+
+def _description(policy: Wrapped, settings: Settings, seed: int, episodes: int) -> str:
+    """Say what was played, and which policies the reference scores belong to."""
+    conditions = conditions_of(settings, "training", episodes=episodes, seed=seed)
+    before_any_measurement = conditions.phrases()[:10]
+    references = f"the reference scores are those of random and {_best_baseline(settings.env)}"
+    return "; ".join(filter(None, [*before_any_measurement, *policy.notes(settings), references]))
+
+
+def _best_baseline(env: str) -> str:
+    """The baseline that plays the optimum, or the first rival if the environment has none."""
+    benchmark = BENCHMARKS[env]
+    return next((name for name in ORACLES if name in benchmark.baselines), benchmark.rivals[0])
+
+
+def _reference_scores(given: Arguments, seed: int, episodes: int) -> dict[str, float]:
+    """The mean returns that `minari.get_normalized_score` maps to 0 and to 1.
+
+    They are those of random actions and of the optimum, on the dataset's own first episodes.
+    The optimum plays in its own action mode, because not every mode can express it.
+    """
+    count = min(episodes, _REFERENCE_EPISODES)
+
+    def mean_return(name: str, settings: Arguments) -> float:
+        policy = Wrapped(name)
+        played = _play(policy, settings_for(policy, settings), seed, count)
+        return float(np.mean([sum(episode.rewards) for episode in played]))
+
+    in_any_mode = {key: value for key, value in given.items() if key != "action"}
+    return {
+        "ref_min_score": mean_return("random", given),
+        "ref_max_score": mean_return(_best_baseline(checked_settings(given).env), in_any_mode),
+        "num_episodes_average_score": count,
+    }
+
+
+def _play(policy: Wrapped, given: Arguments, seed: int, count: int) -> Iterator["EpisodeBuffer"]:
+    """Play `count` episodes, and yield each in Minari's form. `seed` alone chooses their slots."""
     from minari.data_collector import EpisodeBuffer
 
+    core, rng = make_core(1, given), stream(Purpose.EXPORT, seed, 0)
     steps: list[tuple[Any, ...]] = []
 
-    def play(action: ArrayLike) -> Results:
+    def play_slot(action: ArrayLike) -> Results:
         """Play the action as it is stored, within its space, so that it replays to the last bit."""
         checked = core.checked_actions(action, False)[0]
         stored = (checked if core.choices else checked.clip(-1, 1)).astype(core.action_space.dtype)
@@ -89,10 +150,10 @@ def _episodes(policy: Wrapped, core: Core, rng: np.random.Generator, count: int)
         steps.append(copy.deepcopy((stored, *results)))  # a wrapper may change what it is given
         return results
 
-    first = int(rng.integers(2**62))
-    look, decide, act = player(policy, core, rng, play)
-    for seed in range(first, first + count):
-        core.begin([0], [seed])
+    first_seed = int(rng.integers(2**62))
+    look, decide, act = player(policy, core, rng, play_slot)
+    for episode_seed in range(first_seed, first_seed + count):
+        core.begin([0], [episode_seed])
         steps.clear()
         start, seen = core.observe()[0], look()
         while not core.finished[0]:
@@ -103,5 +164,12 @@ def _episodes(policy: Wrapped, core: Core, rng: np.random.Generator, count: int)
             key: np.array([np.zeros_like(value), *(info[key] for info in infos)])
             for key, value in infos[0].items()
         }
-        played = (np.array([start, *observations]), np.array(actions), rewards, ends, cuts)
-        yield EpisodeBuffer(None, seed, None, *played, columns)
+        yield EpisodeBuffer(
+            seed=episode_seed,
+            observations=np.array([start, *observations]),
+            actions=np.array(actions),
+            rewards=rewards,
+            terminations=ends,
+            truncations=cuts,
+            infos=columns,
+        )
