@@ -1,121 +1,204 @@
-"""A table of results as plots. A policy has one number in every panel, so none needs colour."""
+"""What every plot shares: the size of an IEEE column, line styles, a legend and two files."""
 
-import re
+import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import TextToPath
+from matplotlib.transforms import Bbox
+from numpy.typing import ArrayLike
 
-from dualconn_baselines.common.report import Report
-from dualconn_baselines.presenting.tables import FORMS, Table
-from dualconn_baselines.scoring.statistics import Summary, pooled
+from dualconn_baselines.presenting.tables import printable
 from dualconn_env.storage.outputs import atomic
 
-_NEAREST = 1e-4
-"""Scores nearer to 1 than this are drawn at 1."""
-_LINES = ("-", "--", "-.", ":")
-_BADGE = {"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.8}
-_APART = 0.055
-"""A badge's width, as a part of its axes."""
-_MOVES = np.array([[np.sin(k), np.cos(k)] for k in range(400)]) * np.sqrt(np.arange(400))[:, None]
-"""A spiral of places to try."""
+COLUMN_WIDTH = 3.5
+"""The width of an IEEE column, in inches."""
+FONT_SIZE = 8
+"""The size of all text, in points."""
+LINE_HEIGHT = 1.25 * FONT_SIZE / 72
+"""The height of a line of text, in inches."""
+
+_DOTS_PER_INCH = 300
+_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#b0569a", "#b8860b", "#6b6b6b")
+_MARKERS = "os^Dv<>pXPh*"
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+_LEGEND_HANDLE = 0.5
+"""The inches that an entry of a legend needs beside its text."""
+_LONGEST_LINE_OF_A_LABEL = 42
+_NEAR_ONE = 0.02
+_LINEAR_WITHIN = 1e-4
+"""A stretched axis is logarithmic in 1 - score, until the score is about this close to 1."""
 
 
-def save(figure: Figure, path: Path) -> None:
-    """Write each of FORMS. The PDF has TrueType fonts, as publishers ask, and no date."""
-    for form in FORMS:
-        with atomic(path.with_suffix(f".{form}")) as draft, rc_context({"pdf.fonttype": 42}):
-            figure.savefig(draft, metadata={"CreationDate": None} if form == "pdf" else None)
-        figure.set_layout_engine(None)  # laying it out takes longer than drawing it, and is done
+class Style(NamedTuple):
+    """How one policy is drawn. Its marker and its dashes tell it apart without colour."""
+
+    colour: str
+    marker: str
+    dashes: str | tuple[int, tuple[float, ...]]
+
+    def draw(self, axes: Axes, x: ArrayLike, y: ArrayLike) -> Line2D:
+        """Draw a line with a marker at each point. Hollow markers do not hide each other."""
+        (line,) = axes.plot(
+            x,
+            y,
+            color=self.colour,
+            linestyle=self.dashes,
+            linewidth=1,
+            marker=self.marker,
+            markersize=4,
+            markerfacecolor="none",
+            markeredgewidth=0.8,
+        )
+        return line
+
+    def shade(self, axes: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
+        """Draw a band from `low` to `high`."""
+        axes.fill_between(x, low, high, color=self.colour, alpha=0.13, linewidth=0)
 
 
-def plot(table: Table, summaries: dict[str, Summary], reports: dict[str, list[Report]]) -> Figure:
-    labels, notes = _numbered(table)
-    notes = [line for note in notes for line in textwrap.wrap(note, 190)]
-    height = max(4.4, 1.2 + 0.22 * len(summaries)) + 0.15 * len(notes)
-    figure = Figure((13, height), 110, layout="constrained")
-    ranking, profile, speed = figure.subplots(1, 3, width_ratios=(1, 1.2, 1))
-    ends = _loss(np.array([[s.score, s.score_high, s.score_low] for s in summaries.values()]))
-    least = np.nanmin(ends, initial=0.1) / 1.5
-    losses = np.geomspace(least, 1, 400)
-    on_lines = []
-    for i, (policy, summary) in enumerate(summaries.items()):
-        colour, (loss, *interval) = colormaps["tab10"](i % 10), ends[i]
-        ranking.plot(interval, (i, i), "|-", color=colour, ms=9)
-        ranking.plot(loss, i, "o", color=colour, ms=4)
-        speed.plot([summary.decision_time] * 2, interval, "_-", color=colour)
-        together = pooled(reports[policy])
-        scores = np.sort(together.scores[together.counted])
-        reached = 1 - np.searchsorted(scores, 1 - losses, side="right") / (len(scores) or np.nan)
-        profile.plot(losses, reached, color=colour, ls=_LINES[i % 4], lw=1.2)
-        # Each line is numbered at a height of its own, so that near lines keep their numbers apart.
-        place = np.argmin(abs(reached - reached[-1] * (0.9 - 0.8 * (i * 0.382 % 1))))
-        on_lines.append((losses[place], reached[place]))
-    ranking.set_yticks(range(len(labels)), labels, parse_math=False)
-    ranking.set(title="Mean score, with its 95% interval", ylim=(len(labels) - 0.5, -0.5))
-    ranking.grid(axis="y", lw=0.3)
-    unit = next(iter(reports.values()))[0].UNIT
-    profile.set(title="Performance profile", ylabel=f"share of {unit} that score above this")
-    profile.set_ylim(-0.05, 1.05)
-    times = [summary.decision_time for summary in summaries.values()]
-    speed.set(title="Score against speed", xlabel="time for one decision (s)", xscale="log")
-    speed.set_xlim(min(times) / 2, max(times) * 2)
-    for axes, name in ((ranking, "x"), (profile, "x"), (speed, "y")):
-        _score_axis(axes, name, least)
-    _badges(profile, on_lines)
-    _badges(speed, zip(times, ends[:, 0], strict=True))
-    figure.suptitle(table.title, parse_math=False)
-    figure.supxlabel("\n".join(notes), fontsize=8, parse_math=False)
-    return figure
+def styles_of(labels: Iterable[str]) -> dict[str, Style]:
+    """Give each label a style by its place, so that the same list always gets the same styles."""
+    return {
+        label: Style(
+            _COLOURS[place % len(_COLOURS)],
+            _MARKERS[place % len(_MARKERS)],
+            _DASHES[place % len(_DASHES)],
+        )
+        for place, label in enumerate(dict.fromkeys(labels))
+    }
 
 
-def _loss(scores: Any) -> Any:
-    return np.maximum(1 - scores, _NEAREST)
+def spread_markers(line: Line2D, place: int) -> None:
+    """Give a line of many points only a few markers, at other spots than the lines before it."""
+    line.set_markevery((0.25 * ((0.15 + 0.382 * place) % 1), 0.25))
 
 
-def _numbered(table: Table) -> tuple[list[str], list[str]]:
-    """The rows' labels and the notes, with the rows' own numbers in place of footnote marks."""
-    labels, rows = [], dict[str, list[str]]()
-    marks = {note.split()[0] for note in table.notes if re.match(r"\[\d+\] ", note)}
-    for i, (label, *_) in enumerate(table.rows[1:], 1):
-        if (found := re.fullmatch(r"(.*) (\[\d+\])( \(\d+ seeds\))?", label)) and found[2] in marks:
-            label = found[1] + (found[3] or "")
-            rows.setdefault(found[2], []).append(str(i))
-        labels.append(f"{label if len(label) < 34 else '...' + label[-30:]}  ({i})")
-    parts = (note.partition(" ") for note in table.notes)
-    return labels, [f"({', '.join(rows[x])}) {y}" if x in rows else f"{x} {y}" for x, _, y in parts]
+def column_plot(x_label: str, y_label: str, height: float = 2.3) -> tuple[Figure, Axes]:
+    """Begin a plot that is one column wide, and `height` inches high without its legend."""
+    figure = Figure((COLUMN_WIDTH, height), layout="constrained")
+    axes = figure.subplots()
+    axes.set_xlabel(printable(x_label), fontsize=FONT_SIZE, parse_math=False)
+    axes.set_ylabel(printable(y_label), fontsize=FONT_SIZE, parse_math=False)
+    axes.tick_params(labelsize=FONT_SIZE, length=2.5, width=0.6)
+    axes.ticklabel_format(useOffset=False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.get_offset_text().set_fontsize(FONT_SIZE)
+    axes.spines[:].set_linewidth(0.6)
+    axes.grid(linewidth=0.3, color="0.85")
+    axes.set_axisbelow(True)
+    return figure, axes
 
 
-def _badges(axes: Axes, points: Iterable[tuple[float, float]]) -> None:
-    """Number each point. A number that would hide another moves aside, and a line leads to it."""
-    taken, within = np.empty((0, 2)), axes.transScale + axes.transLimits
-    for i, point in enumerate(points):
-        if np.isfinite(point).all():
-            places = np.clip(within.transform(point) + _MOVES * _APART / 4, 0.02, 0.98)
-            room = np.linalg.norm(places[:, None] - taken, axis=2).min(axis=1, initial=_APART)
-            taken, colour = np.vstack([taken, places[room.argmax()]]), colormaps["tab10"](i % 10)
-            line = {"arrowstyle": "-", "color": colour, "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
-            style: Any = {
-                "ha": "center",
-                "va": "center",
-                "size": 7,
-                "bbox": _BADGE | {"ec": colour},
-            }
-            axes.annotate(str(i + 1), point, taken[-1], "data", "axes fraction", line, **style)
+def wrapped(label: str, width: int) -> str:
+    """Make a user's text printable, and break it into lines of at most `width` characters."""
+    return textwrap.fill(printable(label), width, max_lines=6, placeholder=" ...")
 
 
-def _score_axis(axes: Axes, name: str, least: float) -> None:
-    """An axis that holds 1 - score on a log scale, and is labelled with the score."""
-    middle = (0.5, 0.2, 0.05, 0.02) if least > 2e-3 else ()
-    ticks = [loss for loss in (1, 0.1, 0.01, 1e-3, _NEAREST, *middle) if loss >= least]
-    labels = [f"{'≥ ' * (loss == _NEAREST)}{1 - loss:g}" for loss in ticks]
-    axes.set(**{f"{name}scale": "log", f"{name}label": "score (stretched towards 1, the best)"})
-    axis = getattr(axes, f"{name}axis")
-    axis.set_ticks(ticks, labels)
-    axis.set_ticks([], minor=True)
-    axes.set(**{f"{name}lim": (1.25, least)})
+def add_legend(figure: Figure, lines: Mapping[str, Line2D]) -> None:
+    """Put a legend above the plot, in as many columns as fit, and make the figure that taller."""
+    if not lines:
+        return
+    labels = [wrapped(label, _LONGEST_LINE_OF_A_LABEL) for label in lines]
+    widest = max(_width_of(line) for label in labels for line in label.split("\n"))
+    most_columns = max(1, int(COLUMN_WIDTH / (widest + _LEGEND_HANDLE)))
+    rows = math.ceil(len(labels) / most_columns)
+    # Matplotlib would leave out a label that begins with an underscore, so the texts are set later.
+    legend = figure.legend(
+        list(lines.values()),
+        ["label"] * len(labels),
+        loc="outside upper center",
+        ncols=math.ceil(len(labels) / rows),
+        fontsize=FONT_SIZE,
+        frameon=False,
+        handlelength=2.6,
+        handletextpad=0.5,
+        columnspacing=1,
+        labelspacing=0.25,
+        borderpad=0,
+        borderaxespad=0.3,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
+    further_lines = sum(label.count("\n") for label in labels)
+    figure.set_figheight(figure.get_figheight() + (rows + further_lines) * LINE_HEIGHT + 0.05)
+
+
+def _width_of(line: str) -> float:
+    """The width of one line of text, in inches."""
+    font = FontProperties(size=FONT_SIZE)
+    return TextToPath().get_text_width_height_descent(line, font, ismath=False)[0] / 72
+
+
+def crowd_near_one(scores: Iterable[float]) -> bool:
+    """Whether a linear axis would hide the differences between the best of these scores.
+
+    That is so if two of them lie just below 1, and another is over ten times as far from 1.
+    """
+    losses = sorted(1 - score for score in scores if 1 - score > 1e-6)
+    return len(losses) > 2 and losses[1] < min(_NEAR_ONE, losses[-1] / 10)
+
+
+def stretch_towards_one(axes: Axes, name: Literal["x", "y"]) -> None:
+    """Give an axis of scores equal room for 0 to 0.9, for 0.9 to 0.99, and so on up to 1."""
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    lowest, highest = axis.get_data_interval()
+    functions = (
+        lambda score: np.arcsinh((score - 1) / (2 * _LINEAR_WITHIN)),
+        lambda place: 1 + 2 * _LINEAR_WITHIN * np.sinh(place),
+    )
+    set_scale = axes.set_xscale if name == "x" else axes.set_yscale
+    set_scale("function", functions=functions)
+    ticks = [0, 0.9, 0.99, 0.999, 1]
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    first = max(tick for tick in ticks if tick <= max(lowest, 0))
+    axes.set(**{f"{name}lim": (1 - 1.3 * (1 - first), max(highest, 1) + _LINEAR_WITHIN)})
+    axis.label.set_text(f"{axis.label.get_text()} (stretched towards 1)")
+
+
+def save(figure: Figure, path: Path, notes: Sequence[str] = ()) -> None:
+    """Write a figure as a PDF and as a PNG, under the name of `path`.
+
+    The PDF is for a paper. It has embedded TrueType fonts, as publishers ask, and no date. The
+    `notes` say what was measured. They are printed beneath the PNG, and stored as the PDF's
+    subject, because a paper gives them in its own caption.
+    """
+    notes = [printable(note) for note in notes]
+    with atomic(path.with_suffix(".pdf")) as draft, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(draft, metadata={"CreationDate": None, "Subject": " ".join(notes)})
+    figure.set_layout_engine(None)  # laying it out takes longer than drawing it, and is done
+    with atomic(path.with_suffix(".png")) as draft:
+        if notes:
+            area = _add_notes(figure, notes)
+            about = {"Description": " ".join(notes)}
+            figure.savefig(draft, dpi=_DOTS_PER_INCH, bbox_inches=area, metadata=about)
+        else:
+            figure.savefig(draft)
+
+
+def _add_notes(figure: Figure, notes: Sequence[str]) -> Bbox:
+    """Write notes beneath a figure, and return the area in inches that holds both."""
+    width, height = figure.get_size_inches()
+    lines = [line for note in notes for line in _lines_within(note, width - 0.15)]
+    for place, line in enumerate(lines, 1):
+        baseline = -place * LINE_HEIGHT / height
+        figure.text(0.015, baseline, line, fontsize=FONT_SIZE, color="0.35", parse_math=False)
+    return Bbox.from_extents(0, -(len(lines) + 0.5) * LINE_HEIGHT, width, height)
+
+
+def _lines_within(text: str, inches: float) -> list[str]:
+    """Break a text into lines that are no wider than this."""
+    characters = int(inches * 72 / FONT_SIZE * 2)
+    while True:
+        lines = textwrap.wrap(text, characters, break_on_hyphens=False)
+        if all(_width_of(line) <= inches for line in lines):
+            return lines
+        characters -= 3

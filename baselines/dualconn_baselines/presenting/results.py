@@ -1,45 +1,55 @@
-"""A benchmark's results, and the tables and files that present them with their conditions."""
+"""A benchmark's results, as tables and records that carry their conditions."""
 
 import itertools
-import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from dualconn_baselines.common.conditions import Conditions, caption
-from dualconn_baselines.common.report import Report
+from dualconn_baselines.common.report import USER_COLUMNS, Report
 from dualconn_baselines.presenting import tables
 from dualconn_baselines.presenting.tables import Table
-from dualconn_baselines.scoring.statistics import Summary, compare, summarise
-from dualconn_env.storage.outputs import write_text
+from dualconn_baselines.scoring.statistics import Difference, Summary, compare, summarise
 
 FORMAT, VERSION = "dualconn results", 1
-JSON, EPISODES, PAIRS = "results.json", "episodes.csv", "comparisons.csv"
-_SPARE = ("IQM (95% CI)", "Worst 1%", "Time")
+Record = dict[str, object]
+"""One row of a CSV file, or one object of a JSON file. A missing figure is None."""
+_IQM, _COST, _WORST, _TIME = "IQM (95% CI)", "Cost ($/s)", "Worst 1%", "Time"
 
 
-def file_names(suites: Iterable[str]) -> list[str]:
-    """What `Results.write` writes."""
-    plots = [f"{name}.{form}" for name in suites for form in tables.FORMS]
-    return ["results.md", "results.tex", "results.csv", EPISODES, PAIRS, JSON, *plots]
+class Failure(TypedDict):
+    """Why a policy has no result on a suite."""
+
+    suite: str
+    policy: str
+    error: str
 
 
 @dataclass(frozen=True)
 class Results:
+    """The reports of several policies on several suites. In a sweep, each value is a suite."""
+
     reports: dict[str, dict[str, list[Report]]]
-    """By suite and policy, with a report for each training seed."""
-    setup: dict[str, Any] = field(default_factory=dict)
-    """What was asked for: the episodes, the seed and each suite's settings."""
-    failures: list[dict[str, str]] = field(default_factory=list)
+    """The reports by suite and policy, with one for each training seed."""
+    setup: Mapping[str, object] = field(default_factory=dict)
+    """What was asked for: the episodes, the seed, each suite's settings, and what was varied."""
+    failures: list[Failure] = field(default_factory=list)
+    order: Sequence[str] = ()
+    """The policies' labels in the order in which the user gave them, if that is known."""
+
+    @property
+    def policies(self) -> list[str]:
+        """The label of every policy, whether or not it was scored."""
+        scored = (policy for policies in self.reports.values() for policy in policies)
+        return list(dict.fromkeys([*self.order, *scored, *(x["policy"] for x in self.failures)]))
 
     def summaries(self) -> dict[str, dict[str, Summary]]:
-        """By suite and policy, best first."""
+        """The summaries by suite and policy, with the best score first."""
         return self._summaries
 
     @cached_property
@@ -51,40 +61,65 @@ class Results:
         return found
 
     def conditions(self, suite: str, policy: str) -> Conditions:
+        """What a policy was scored under, with the notes of all its training seeds."""
         each = [report.conditions for report in self.reports[suite][policy]]
         notes = (note for seed in each for note in seed.notes.split("; ") if note)
         return replace(each[0], notes="; ".join(dict.fromkeys(notes)))
 
-    def record(self, suite: str, policy: str) -> dict[str, Any]:
-        """One row's figures and conditions, for CSV and JSON. A missing figure is None."""
+    def record(self, suite: str, policy: str) -> Record:
+        """One policy's figures and conditions on one suite."""
         row = asdict(self.summaries()[suite][policy])
-        own = row.pop("figures")
-        return _present(row | own | asdict(self.conditions(suite, policy)))
+        figures = row.pop("figures")
+        return _without_nan(row | figures | asdict(self.conditions(suite, policy)))
+
+    def records(self) -> list[Record]:
+        """A record for each suite and policy."""
+        return [
+            {"suite": suite, "policy": policy, **self.record(suite, policy)}
+            for suite, rows in self.summaries().items()
+            for policy in rows
+        ]
 
     def table(self, suite: str) -> Table:
+        """A suite's table, with a row for each policy, and the conditions as its notes."""
         summaries = self.summaries()[suite]
         shared, own = caption([self.conditions(suite, policy) for policy in summaries])
         labels, notes = _footnoted(summaries, own)
         kinds = (type(reports[0]) for reports in self.reports[suite].values())
         columns = {name: column for kind in kinds for name, column in kind.COLUMNS.items()}
-        header = ("Policy", "Score (95% CI)", _SPARE[0], *columns, *_SPARE[1:])
+        header = ("Policy", "Score (95% CI)", _IQM, _COST, *columns, _WORST, _TIME)
         rows = [
             (
-                label + (f" ({s.training_seeds} seeds)" if s.training_seeds > 1 else ""),
-                _with_interval(s.score, s.score_low, s.score_high),
-                _with_interval(s.iqm, s.iqm_low, s.iqm_high),
-                *(_figure(s.figures.get(name), form) for name, form in columns.values()),
-                _figure(s.worst_hundredth, ".3f"),
-                tables.duration(s.decision_time),
+                with_seeds(label, summary.training_seeds),
+                _with_interval(summary.score, summary.score_low, summary.score_high),
+                _with_interval(summary.iqm, summary.iqm_low, summary.iqm_high),
+                _figure(summary.cost, ".4g"),
+                *(_figure(summary.figures.get(name), form) for name, form in columns.values()),
+                _figure(summary.worst_hundredth, ".3f"),
+                tables.duration(summary.decision_time),
             )
-            for label, s in zip(labels, summaries.values(), strict=True)
+            for label, summary in zip(labels, summaries.values(), strict=True)
         ]
         if len(rows) == 2:
-            notes += [_paired(pair) for pair in self.comparisons if pair["suite"] == suite]
-        return Table(suite, [header, *rows], [shared, *notes], (*_SPARE, [*columns][-1]))
+            notes += [
+                f"Paired by episode, {better} less {worse} (95% CI): {_with_interval(*difference)}."
+                for (where, better, worse), difference in self._differences.items()
+                if where == suite
+            ]
+        return Table(suite, [header, *rows], [shared, *notes], _spare(columns))
+
+    def plot_notes(self, suite: str) -> list[str]:
+        """A suite's conditions for a plot. They name policies, as a legend has no footnotes."""
+        policies = list(self.reports[suite])
+        shared, own = caption([self.conditions(suite, policy) for policy in policies])
+        labels: dict[str, list[str]] = {}
+        for policy, text in zip(policies, own, strict=True):
+            if text:
+                labels.setdefault(text, []).append(policy)
+        return [shared, *(f"{', '.join(names)}: {text}." for text, names in labels.items())]
 
     def overview(self) -> Table:
-        """Each policy's score on each suite."""
+        """A table of each policy's score on each suite."""
         summaries = self.summaries()
         conditions = {s: {p: self.conditions(s, p) for p in summaries[s]} for s in summaries}
         shared, labels, notes = across_suites(conditions)
@@ -93,15 +128,22 @@ class Results:
         for policy, label in labels.items():
             scores = [s[policy].score if policy in s else math.nan for s in summaries.values()]
             rows.append((label, *(_figure(x, ".4f") for x in (*scores, np.min(scores)))))
-        header = ("Policy", *summaries, "Worst suite")
-        return Table("Score on each suite", [header, *rows], [*notes, *captions])
+        column = "value" if "varied" in self.setup else "suite"
+        header = ("Policy", *summaries, f"Worst {column}")
+        return Table(f"Score on each {column}", [header, *rows], [*notes, *captions])
 
-    def episodes(self) -> list[dict[str, Any]]:
-        """A record of each episode's score, for each training seed."""
+    def episodes(self) -> list[Record]:
+        """A record of each episode's score, for each suite, policy and training seed."""
         return [
-            {"suite": suite, "policy": policy, "run": run, "episode": episode}
-            | {"score": None if math.isnan(score) else score, "slots_counted": int(counted.sum())}
-            | {"conditions": str(report.conditions)}
+            {
+                "suite": suite,
+                "policy": policy,
+                "run": run,
+                "episode": episode,
+                "score": None if math.isnan(score) else score,
+                "slots_counted": int(counted.sum()),
+                "conditions": str(report.conditions),
+            }
             for suite, policies in self.reports.items()
             for policy, reports in policies.items()
             for run, report in enumerate(reports)
@@ -111,55 +153,60 @@ class Results:
         ]
 
     @cached_property
-    def comparisons(self) -> list[dict[str, Any]]:
-        """A record of the paired difference between each two policies, the better one first."""
-        found = []
+    def _differences(self) -> dict[tuple[str, str, str], Difference]:
+        """The paired difference of each two policies, by suite, better policy and worse policy."""
+        found = {}
         for suite, ranked in self.summaries().items():
-            for pair in itertools.combinations(ranked, 2):
-                with suppress(ValueError):  # such as a policy of another environment
-                    difference = compare(*(self.reports[suite][name] for name in pair))
-                    names = {"suite": suite, "policy": pair[0], "against": pair[1]}
-                    each = {
-                        f"{key}_conditions": str(self.conditions(suite, names[key]))
-                        for key in ("policy", "against")
-                    }
-                    found.append(names | _present(difference._asdict()) | each)
+            for better, worse in itertools.combinations(ranked, 2):
+                reports = self.reports[suite]
+                with suppress(ValueError):  # policies that played different tasks are not paired
+                    found[suite, better, worse] = compare(reports[better], reports[worse])
         return found
 
-    def as_json(self) -> dict[str, Any]:
-        records = [
-            {"suite": suite, "policy": policy, **self.record(suite, policy)}
-            for suite, rows in self.summaries().items()
-            for policy in rows
+    @property
+    def comparisons(self) -> list[Record]:
+        """A record of the paired difference between each two policies, the better one first."""
+        return [
+            {
+                "suite": suite,
+                "policy": better,
+                "against": worse,
+                **_without_nan(difference._asdict()),
+                "policy_conditions": str(self.conditions(suite, better)),
+                "against_conditions": str(self.conditions(suite, worse)),
+            }
+            for (suite, better, worse), difference in self._differences.items()
         ]
-        body = {"setup": self.setup, "results": records, "failures": self.failures}
-        return {"format": FORMAT, "version": VERSION} | body
 
-    def write(self, folder: Path) -> None:
-        """The JSON comes last, so it shows that the rest is there."""
-        from dualconn_baselines.presenting.plots import plot, save
+    def failure_sentences(self) -> list[str]:
+        """A sentence for each policy and suite that has no result, with the cause."""
+        return ["Not scored: {policy} on {suite}. {error}".format(**x) for x in self.failures]
 
-        each, document = {suite: self.table(suite) for suite in self.reports}, self.as_json()
-        shown = [self.overview()] * (len(each) > 1) + list(each.values())
-        pages = [table.markdown() for table in shown] + [
-            tables.markdown_text("Not scored: {policy} on {suite}. {error}".format(**failure))
-            + "\n"
-            for failure in self.failures
-        ]
-        write_text(folder / "results.md", "\n".join(pages))
-        write_text(folder / "results.tex", "\n".join(table.latex() for table in each.values()))
-        write_text(folder / "results.csv", tables.csv_text(document["results"]))
-        write_text(folder / EPISODES, tables.csv_text(self.episodes()))
-        write_text(folder / PAIRS, tables.csv_text(self.comparisons))
-        for suite, table in each.items():
-            save(plot(table, self.summaries()[suite], self.reports[suite]), folder / f"{suite}.png")
-        write_text(folder / JSON, json.dumps(document, indent=2) + "\n")
+    def as_json(self) -> Record:
+        """The contents of `results.json`."""
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "setup": dict(self.setup),
+            "results": self.records(),
+            "failures": self.failures,
+        }
+
+
+def with_seeds(label: str, seeds: int) -> str:
+    """A policy's label, followed by its number of training seeds if it has several."""
+    return f"{label} ({seeds} seeds)" if seeds > 1 else label
 
 
 def across_suites(
     conditions: dict[str, dict[str, Conditions]],
 ) -> tuple[dict[str, str], dict[str, str], list[str]]:
-    """Each suite's caption, each policy's label, and the notes on what is its own in any suite."""
+    """Label a table that has a column for each suite, from the conditions by suite and policy.
+
+    Returns:
+        Each suite's caption, each policy's label with any footnote mark, and the footnotes.
+        A footnote gives whatever sets a policy apart from the others on any of the suites.
+    """
     own: dict[str, dict[str, None]] = {p: {} for found in conditions.values() for p in found}
     captions = {}
     for suite, found in conditions.items():
@@ -171,20 +218,23 @@ def across_suites(
 
 
 def _footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list[str]]:
-    """Labels with a mark where a row has conditions of its own, and the notes that give them."""
+    """Mark each policy that has conditions of its `own`, and return the labels and footnotes."""
     marks = {text: f"[{i}]" for i, text in enumerate(dict.fromkeys(filter(None, own)), 1)}
     labels = [f"{p} {marks[text]}" if text else p for p, text in zip(policies, own, strict=True)]
     return labels, [f"{mark} {text}." for text, mark in marks.items()]
 
 
-def _paired(pair: dict[str, Any]) -> str:
-    figures = (math.nan if pair[key] is None else pair[key] for key in ("mean", "low", "high"))
-    difference = _with_interval(*figures)
-    return f"Paired by episode, {pair['policy']} less {pair['against']} (95% CI): {difference}."
+def _spare(columns: Iterable[str]) -> list[str]:
+    """The columns that a narrow terminal may leave out, with the least needed first."""
+    own = [name for name in columns if name not in USER_COLUMNS]
+    return [_IQM, _WORST, _TIME, "Blocked", *own[:0:-1], "Jain", _COST, "Unserved", *own[:1]]
 
 
-def _present(row: dict[str, Any]) -> dict[str, Any]:
-    return {key: None if value != value else value for key, value in row.items()}
+def _without_nan(row: Mapping[str, object]) -> Record:
+    return {
+        key: None if isinstance(value, float) and math.isnan(value) else value
+        for key, value in row.items()
+    }
 
 
 def _figure(value: float | None, form: str) -> str:

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from dualconn_baselines import Report
+from dualconn_baselines.presenting.files import Presentation
 from dualconn_train.jobs import benchmark
 from user_policies import cost_of, costs, write_policy
 
@@ -58,3 +60,9 @@ def test_a_benchmark_with_a_failure_can_be_repeated_in_its_folder(cli, tmp_path)
     write_policy(tmp_path, 1)
     assert costs(cli, *words) == {"policy:act": cost_of("full"), "zero": cost_of("zero")}
     assert "not overwritten" in cli("benchmark", *words, "--episodes", 2, code=1).err
+
+
+def test_every_file_that_is_written_was_claimed_first(cli, tmp_path):
+    cli("benchmark", "zero", "--suite", "light", "--episodes", 1, "--horizon", 2, "--out", "o")
+    claimed = Presentation({"light-modified": Report}).file_names()
+    assert {file.name for file in (tmp_path / "o").iterdir()} == set(claimed)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dualconn_baselines import evaluate
-from dualconn_env import Dataset, DualConnEnv, WalkingUsers
+from dualconn_env import Dataset, DualConnEnv, WalkingUsers, read_trace
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
 from dualconn_solvers import Problem, Solution, solve
 from dualconn_solvers.methods import Solver
@@ -151,3 +151,32 @@ def test_a_job_that_finished_no_part_does_not_hold_its_name(tmp_path):
     with pytest.raises(ConnectionError):
         make_dataset(tmp_path / "d.npz", 5, scheduler="nonsense://127.0.0.1:1")
     assert make_dataset(tmp_path / "d.npz", 2).n_episodes() == 2
+
+
+@pytest.mark.parametrize("fault", ["truncated", "empty", "of other slots"])
+def test_a_bad_part_is_made_again_and_the_others_are_reused(tmp_path, monkeypatch, fault):
+    def stop(done, total):
+        if done == 4:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("dualconn_train.jobs.datasets._PART_VALUES", 30)
+    arguments = {"episodes": 6, "scenario": CROWDED, "horizon": 5, "workers": 1}
+    with pytest.raises(KeyboardInterrupt):
+        make_dataset(tmp_path / "d.npz", progress=stop, **arguments)
+    part, other = (tmp_path / f"d.npz.parts/{start}.npz" for start in (0, 2))
+    contents = {"truncated": part.read_bytes()[:-100], "empty": b""}
+    part.write_bytes(contents.get(fault, other.read_bytes()))
+    done = []
+    made = make_dataset(
+        tmp_path / "d.npz", progress=lambda count, _: done.append(count), **arguments
+    )
+    assert done == [4, 6]
+    assert_equal(made, make_dataset(tmp_path / "whole.npz", **arguments))
+
+
+def test_an_exported_csv_brings_its_network(cli, file):
+    cli("export", file, "d.csv")
+    data, trace = Dataset.load(file), read_trace("d.csv", unit="linear", demand_unit="bit/s")
+    assert trace.price_ap == 3
+    np.testing.assert_array_equal(trace.network, data.network)
+    np.testing.assert_array_equal(trace.gain_ap, data.gain_ap.reshape(-1, 3))

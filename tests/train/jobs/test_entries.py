@@ -29,3 +29,9 @@ def test_labels_and_paths_may_hold_equals_signs(tmp_path, monkeypatch, text, lab
     monkeypatch.chdir(tmp_path)
     write_policy(tmp_path / "lr=0.001", 0, "p")
     assert entries.entry(text) == entries.Entry(label, spec, repair, tmp_path)
+
+
+def test_code_without_a_name_is_asked_for_one(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("policy = None")
+    for spec in ("mine.py", "mine.py:", "mine", "label=mine.py+repair"):
+        assert "is code. Name the policy in it" in cli("evaluate", spec, code=1).err

@@ -6,12 +6,13 @@ import sys
 import warnings
 from collections.abc import Callable
 from io import TextIOWrapper
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from dualconn_baselines.common.conditions import VERSION
-from dualconn_train.cli import exporting, learning, scoring, solving
+from dualconn_baselines.presenting.tables import printable
+from dualconn_train.cli import comparing, exporting, learning, scoring, solving
 from dualconn_train.cli.options import Command, with_task_options
 from dualconn_train.errors import expected, explain, remark
 
@@ -20,7 +21,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     solving.solve,
     learning.train,
     scoring.evaluate,
-    scoring.benchmark,
+    comparing.benchmark,
     scoring.play,
     solving.dataset,
     exporting.export,
@@ -43,7 +44,7 @@ def _options(
 
 
 def build() -> typer.Typer:
-    """The command, with the flags of the environments that are registered now."""
+    """Make the command. Its flags follow from the environments that are registered now."""
     built = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -56,15 +57,20 @@ def build() -> typer.Typer:
     return built
 
 
-def _spelled_out(error: Any) -> tuple[str, int]:
-    """For the characters that the output's code page lacks."""
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """Replace the characters that the output's code page lacks, as `codecs` asks of a handler."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
     text = error.object[error.start : error.end].replace("µ", "u").replace("×", "x")
     return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def main() -> None:
-    """A user's mistake ends in one line. Set DUALCONN_TRACEBACK=1 to see where it arose."""
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    """Run the command. A user's mistake is reported in one line, without a traceback.
+
+    Set the environment variable DUALCONN_TRACEBACK=1 to see where an error arose.
+    """
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(str(message))}\n"
     codecs.register_error("dualconn", _spelled_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):

@@ -5,28 +5,24 @@ import threading
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from dualconn_baselines import BASELINES, SUITES, evaluate
+from dualconn_baselines import BASELINES, SUITES, Report, evaluate
 from dualconn_baselines.presenting.results import Results
 from dualconn_baselines.presenting.tables import Table
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_env.registry import unresolved_settings
 from dualconn_env.storage.outputs import first_free
-from dualconn_train.cli.options import (
-    Json,
-    Scheduler,
-    TaskOptions,
-    Workers,
-    numbers,
-    pairs,
-)
-from dualconn_train.cli.output import progress_bar, show_json, show_table
+from dualconn_train.cli.options import Json, Scheduler, Workers
+from dualconn_train.cli.output import progress_bar, show_json, show_line, show_table
+from dualconn_train.cli.parsing import numbers, pairs
+from dualconn_train.cli.task import TaskOptions
 from dualconn_train.errors import command_line, remark
 from dualconn_train.jobs import execution
+from dualconn_train.jobs.scenario_code import STORED_AS, ScenarioCode
 from dualconn_train.loading import load_policy
 from dualconn_train.recipes import ALGORITHMS, NETWORKS
 from dualconn_train.runs import folder as runs
@@ -64,21 +60,19 @@ def train(
     """Train a policy with a tuned recipe. Several seeds train in parallel."""
     execution.check_workers(workers, scheduler)
     if resume is not None:
-        if set(task) - {"threads"} or any((algo, network, seed, tune, out)):
+        code = ScenarioCode.named(task.scenario_name)
+        others = task.keys() - {"threads", "trust", *(["scenario"] if code else [])}
+        if others or any((algo, network, seed, tune, out)):
             raise ValueError("--resume takes only --steps. Leave the other options out.")
-        for run in runs.members(resume) if steps is not None else ():
-            runs.extend(run, steps or 0)
-        out, threads = resume, {"threads": task.get("threads", 1)}
-        plans = {
-            run: Plan(runs.read_config(run), runs.settings_of(run) | threads)
-            for run in runs.members(resume)
-        }
+        out, plans = resume, _resumed(resume, steps, task, code)
     else:
         seeds = numbers("--seed", "0" if seed is None else seed, int)
         if len(set(seeds)) < len(seeds):
             raise ValueError(f"--seeds repeats a seed in {seed}, which would only repeat a run.")
         settings, tuning = task.settings(), pairs("--tune", tune)
         planned = [training.plan(algo or "ppo", network, s, steps, tuning, settings) for s in seeds]
+        if (code := task.code()) and planned[0].config["env"]["scenario"]["kind"] == "custom":
+            planned = [Plan(config | code.stored(), given) for config, given in planned]
         name = "{algorithm}-{network}".format(**planned[0].config["recipe"])
         out, plans = _created(out, name, planned)
     _train_all(out, plans, workers, scheduler)
@@ -86,6 +80,9 @@ def train(
     finals = [{"run": str(folder), **runs.last_progress(folder)} for folder in plans]
     first, plan = next(iter(plans.items()))
     conditions = training.validated_on(load_policy(first), plan)
+    if out not in plans:
+        with runs.claim(out):
+            runs.draw_curve_of_seeds(out, conditions)
     if as_json:
         show_json({"out": str(out), "runs": finals, "conditions": conditions})
         return
@@ -93,11 +90,35 @@ def train(
     rows = [[cell.format(**final) for cell in layout] for final in finals]
     header = ("Run", "Slots", "Seconds", "Score", "Feasible")
     show_table(Table("At the end of training", [header, *rows], [conditions]))
-    print(_next_step(out, plan))
+    show_line(_next_step(out, plan))
+
+
+def _resumed(
+    folder: Path, steps: int | None, task: TaskOptions, named: ScenarioCode | None
+) -> Plans:
+    """The plans of the runs in a folder, extended to `steps` if that is given.
+
+    A scenario of the user's own comes from the code that is `named`, or else from the code that
+    a trusted run names.
+    """
+    settings = {}
+    for run in runs.members(folder):
+        code = ScenarioCode.of_run(run, task.trusted or named is not None)
+        if named:  # only the stored arguments are used, and none of the code that the run names
+            code = named.given(code.arguments if code else {})
+        settings[run] = runs.settings_of(run, code.make() if code else None)
+    if steps is not None:
+        for run in settings:
+            runs.extend(run, steps)
+    threads = {"threads": task.get("threads", 1)}
+    return {run: Plan(runs.read_config(run), given | threads) for run, given in settings.items()}
 
 
 def _created(out: Path | None, name: str, planned: list[Plan]) -> tuple[Path, Plans]:
-    """Several seeds get a folder each."""
+    """Make the folder `out`, or a new one in `runs/`, and return it with the plan of each run.
+
+    One seed is trained in that folder itself. Several seeds get a subfolder each.
+    """
     with runs.claim_new(out) if out else first_free(Path("runs", name), runs.claim_new) as folder:
         plans = {
             folder / f"seed-{plan.config['seed']}" if len(planned) > 1 else folder: plan
@@ -111,11 +132,13 @@ def _created(out: Path | None, name: str, planned: list[Plan]) -> tuple[Path, Pl
 def _next_step(out: Path, plan: Plan) -> str:
     """The command that scores a run beside its rivals, on its own scenario."""
     rivals = BENCHMARKS[unresolved_settings(plan.config["env"]).nearest_env].rivals
-    command = command_line("benchmark", out, *rivals, "--scenario", out)
+    trust = ["--trust"] if STORED_AS in plan.config else []
+    command = command_line("benchmark", out, *rivals, "--scenario", out, *trust)
     return f"To compare it with the baselines, run: {command}"
 
 
 def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | None) -> None:
+    """Train the runs to their ends. One run is trained in this process, and several in workers."""
     tasks = {
         folder: partial(training.carry_on, folder.resolve(), plans[folder]) for folder in plans
     }
@@ -140,6 +163,7 @@ def _train_all(out: Path, plans: Plans, workers: int | None, scheduler: str | No
 
 
 def _watch(plans: Plans, progress: Progress, over: threading.Event) -> None:
+    """Report the workers' progress from their logs every second, until the training is over."""
     total = sum(config["recipe"]["steps"] for config, _ in plans.values())
     while not over.wait(1):
         progress(int(sum(runs.last_progress(folder).get("steps", 0) for folder in plans)), total)
@@ -159,7 +183,7 @@ def demo(
     _train_all(out, plans, 1, None)
 
     policies = {"ppo": load_policy(out)} | {name: name for name in BASELINES}
-    reports: dict[str, dict[str, Any]] = {suite: {} for suite in _DEMO_SUITES}
+    reports: dict[str, dict[str, list[Report]]] = {suite: {} for suite in _DEMO_SUITES}
     with progress_bar("Scoring") as progress:
         for done, (suite, name) in enumerate(itertools.product(reports, policies), 1):
             reports[suite][name] = [evaluate(policies[name], episodes, **SUITES[suite])]
@@ -172,4 +196,4 @@ def demo(
     for suite, title in _DEMO_SUITES.items():
         show_table(found.table(suite)._replace(title=title))
     print("Score is optimal cost / cost, and 0 in a slot that leaves any user short.")
-    print(f"The learning curve is in {out / runs.CURVE}.")
+    show_line(f"The learning curve is in {out / runs.CURVE}.")

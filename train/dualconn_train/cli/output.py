@@ -22,6 +22,11 @@ _WIDTH_WHEN_PIPED = 200
 _GAP_BETWEEN_COLUMNS = 3
 
 
+def show_line(text: str) -> None:
+    """Print one line of a result. Control characters in a user's names are spelled out."""
+    print(printable(text))
+
+
 def show_json(value: object) -> None:
     """Print a value as strict JSON."""
     print(json.dumps(_with_nulls(plain(value)), indent=2, allow_nan=False))
@@ -53,7 +58,7 @@ def show_table(table: Table) -> None:
         shown.add_column(Text(name), justify="right", overflow="fold", no_wrap=True)
     for row in zip(*columns.values(), strict=True):
         shown.add_row(*map(Text, row))
-    print(printable(table.title))
+    show_line(table.title)
     console.print(shown)
     for note in map(printable, table.notes):
         if width_is_known:

@@ -4,30 +4,37 @@ from collections import Counter
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 from typer import Argument, Option
 
 import dualconn_solvers
+from dualconn_baselines.presenting.results import Record
 from dualconn_baselines.presenting.tables import Table, csv_text
 from dualconn_env import Dataset, Trace
 from dualconn_env.configuration.random_streams import checked_seed
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.registry import checked_settings
 from dualconn_env.scenarios.base import draw_episode, require_one_ap
 from dualconn_env.scenarios.recording import Recording
 from dualconn_env.storage.archives import existing
 from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import claim_file, write_text
+from dualconn_env.traces.trace import Labels
 from dualconn_solvers import Problem, Solution
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.problem import NETWORK_FIELDS, SLOT_FIELDS
 from dualconn_solvers.support import checks
-from dualconn_train.cli.options import Json, Scheduler, Seed, SlotOptions, Workers, numbers, pairs
-from dualconn_train.cli.output import progress_bar, show_json, show_table
+from dualconn_train.cli.options import Json, Scheduler, Seed, Workers
+from dualconn_train.cli.output import progress_bar, show_json, show_line, show_table
+from dualconn_train.cli.parsing import numbers, pairs
+from dualconn_train.cli.task import SlotOptions
 from dualconn_train.jobs.datasets import DATASET_SETTINGS, make_dataset
 
 _BLOCK = 2000
+"""The slots that are solved between two reports of progress."""
 _VERDICTS = {
     "infeasible": "Infeasible: no allocation meets every demand (proved).",
     "not_found": "No feasible point was found, which does not prove that there is none.",
@@ -58,7 +65,11 @@ def solve(
     Any other scenario gives one drawn slot, or --horizon of them.
     """
     given = {"gain_ap": gain_ap, "gain_bs": gain_bs, "demand": demand}
-    values = {k: numbers("--" + k.replace("_", "-"), v) for k, v in given.items() if v is not None}
+    values: Arguments = {
+        name: numbers("--" + name.replace("_", "-"), text, float)
+        for name, text in given.items()
+        if text is not None
+    }
     if len(values.get("demand", ())) == 1:
         values["demand"] = values["demand"][0]
     with claim_file(out) if out else nullcontext():
@@ -82,9 +93,12 @@ def solve(
 
 
 def _problem(
-    task: SlotOptions, file: str | None, values: dict[str, Any], seed: int | None
-) -> tuple[Problem, dict[str, Any]]:
-    """The slots, and what their source calls each slot and user."""
+    task: SlotOptions, file: str | None, values: Arguments, seed: int | None
+) -> tuple[Problem, Labels]:
+    """Give the slots to solve, and the names that their source has for each slot and user.
+
+    `values` holds the gains and demands that flags give, which replace the source's.
+    """
     if file is not None and task.get("scenario") is not None:
         raise ValueError("Give either a file or --scenario, not both.")
     if file is not None and Path(file).suffix.lower() == ".json":
@@ -105,11 +119,11 @@ def _problem(
     settings = checked_settings((SlotOptions(task, scenario=file) if file else task).settings())
     scenario, labels = settings.scenario, {}
     if settings.CARRIES_OVER or settings.stale:
+        of_env = f" --env {settings.env}" if settings.CARRIES_OVER else ""
         raise ValueError(
-            "solve works on single slots and their true channels, so --env and the report's "
-            "options have no meaning here. For whole episodes, run: dualconn evaluate hindsight"
-            + f" --env {settings.env}"
-            * settings.CARRIES_OVER
+            "solve works on single slots and their true channels, so queues, handovers and "
+            "outdated CSI have no meaning here. For whole episodes, run: "
+            f"dualconn evaluate hindsight{of_env}"
         )
     if isinstance(scenario, Recording) and (seed is not None or "horizon" in task):
         raise ValueError("Every slot of a recording is solved, so leave out --seed and --horizon.")
@@ -129,7 +143,8 @@ def _problem(
     return replace(problem, **values), labels
 
 
-def _solved(problem: Problem, method: str, threads: int | None, options: Any) -> Solution:
+def _solved(problem: Problem, method: str, threads: int | None, options: Arguments) -> Solution:
+    """Solve one slot, or a batch of slots in blocks, so that progress can be shown."""
     if not problem.batched:
         return dualconn_solvers.solve(problem, method, **options)
     rows, parts = len(problem.demand), []
@@ -142,11 +157,12 @@ def _solved(problem: Problem, method: str, threads: int | None, options: Any) ->
     return Solution(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
-def _records(problem: Problem, solution: Solution, labels: dict[str, Any]) -> list[dict[str, Any]]:
+def _records(problem: Problem, solution: Solution, labels: Labels) -> list[Record]:
+    """The rows of the CSV file, with one for each slot and user."""
     demand = np.atleast_2d(problem.demand)
     slot, user = np.indices(demand.shape)
     status, cost = (np.reshape(x, (-1, 1)) for x in (solution.status, solution.cost))
-    columns = {"slot": slot, "user": user, **labels, "demand": demand}
+    columns: dict[str, ArrayLike] = {"slot": slot, "user": user, **labels, "demand": demand}
     columns |= {name: getattr(solution, name) for name in ALLOCATION}
     columns |= {"status": status, "cost": np.where(np.isfinite(cost), cost, np.array(None))}
     flat = (np.broadcast_to(column, demand.shape).ravel().tolist() for column in columns.values())
@@ -154,6 +170,7 @@ def _records(problem: Problem, solution: Solution, labels: dict[str, Any]) -> li
 
 
 def _show_slot(problem: Problem, solution: Solution, blocked: list[int]) -> None:
+    """Print one slot's allocation, or why it has none and which users would have to be blocked."""
     if not solution.feasible:
         print(_VERDICTS[solution.status])
         if blocked:
@@ -203,7 +220,10 @@ def dataset(
         "Wrote {path}: {episodes:,} episodes of {horizon:,} slots and {n_users} users. "
         "{needed_admission:,} slots needed admission control; {uncertified:,} are uncertified."
     )
-    show_json(facts) if as_json else print(summary.format(**facts))
+    if as_json:
+        show_json(facts)
+    else:
+        show_line(summary.format(**facts))
 
 
 def reproduce(
@@ -215,4 +235,7 @@ def reproduce(
 
     with progress_bar("Reproducing") as progress:
         tables = reproduce_paper(out, progress)
-    show_json(tables) if as_json else print(f"Wrote Tables I to IV and Figures 4 to 9 to {out}.")
+    if as_json:
+        show_json(tables)
+    else:
+        show_line(f"Wrote Tables I to IV and Figures 4 to 9 to {out}.")

@@ -1,39 +1,39 @@
-"""Scores a mix of policies on the same slots, in parts that survive an interruption."""
+"""Scores several policies on the same slots, in parts that survive an interruption."""
 
-import hashlib
-import json
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from dualconn_baselines import Report
 from dualconn_baselines.common import schedules
-from dualconn_baselines.common.conditions import VERSION, Conditions
-from dualconn_baselines.presenting.results import JSON, Results, file_names
+from dualconn_baselines.common.conditions import VERSION
+from dualconn_baselines.presenting.files import JSON, Presentation
+from dualconn_baselines.presenting.learning_curves import LearningCurve
+from dualconn_baselines.presenting.results import Failure, Results
+from dualconn_baselines.presenting.sweeps import Sweep
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring.evaluation import Progress, hindsight_tasks, play
 from dualconn_baselines.scoring.held_out import Selection, select
-from dualconn_baselines.scoring.tasks import settings_for
-from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
+from dualconn_baselines.scoring.wrapped import Wrapped
 from dualconn_env.configuration.scenario_tables import Table
 from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.base import Task
 from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe
-from dualconn_env.storage.archives import load_archive, save_archive
 from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import claim_folder, first_free
 from dualconn_train.errors import explain, remark
-from dualconn_train.jobs import execution
+from dualconn_train.jobs import execution, stored_reports
 from dualconn_train.jobs.entries import Entry, entries
+from dualconn_train.runs import folder as runs
 
-_PART = {"format": "dualconn benchmark part", "version": 2}
-Key = tuple[str, Entry]
+Cell = tuple[str, Entry]
+"""One piece of the work: a suite's name, and the policy to score on it."""
 Solved = list[tuple[Task, schedules.Solved]]
+"""A suite's episodes, each with its best schedule in hindsight."""
 
 
 class Playing(NamedTuple):
@@ -52,50 +52,60 @@ def benchmark(
     workers: int | None,
     scheduler: str | None,
     progress: Progress,
+    sweep: Sweep | None = None,
 ) -> Results:
-    """Score each policy on each suite, and write the results into `out` or a new folder."""
-    _check_entries(listed, next(iter(suites.values())))
+    """Score each policy on each suite, and write the results into `out` or into a new folder.
+
+    `suites` holds the environment's arguments under each suite's name. With a `sweep`, they are
+    those of its values, and its curves are drawn in place of each suite's own plots.
+    """
+    _check_entries(listed, suites)
     checked = {name: checked_settings(given) for name, given in suites.items()}
     selections = {name: select(each, *playing, listed) for name, each in checked.items()}
     described = {name: describe(each) for name, each in checked.items()}
     setup = playing._asdict() | {"dualconn": VERSION, "suites": described}
-    names = {
-        (suite, entry): _part_name(digest, [repr(selections[suite]), described[suite], VERSION])
+    if sweep:
+        setup["varied"] = {"key": sweep.key, "values": [x.value for x in sweep.points.values()]}
+    slots = {name: stored_reports.identity(checked[name], selections[name]) for name in suites}
+    part_names = {
+        (suite, entry): stored_reports.file_name(digest, slots[suite])
         for entry, digest in ((entry, entry.digest()) for entry in listed)
         for suite in suites
     }
-    claim = partial(_claim, setup, names, out is not None)
+    kinds = {name: BENCHMARKS[each.env].report for name, each in checked.items()}
+    presentation = Presentation(kinds, _learning_curves(listed), sweep)
+    claim = partial(_claim, setup, part_names, presentation.file_names(), out is not None)
     with claim(out) if out else first_free(Path("results/benchmark"), claim) as folder:
-        parts = execution.Parts(folder / "parts", _PART)
-        found = _finished(parts, names)
+        parts = execution.Parts(folder / "parts", stored_reports.HEADER)
+        found = _finished(parts.folder, part_names)
+        unfinished = [cell for cell in part_names if cell not in found]
         solved = {
-            suite: _solved(given, selections[suite], workers, scheduler)
-            for suite, given in suites.items()
+            suite: _solve_in_hindsight(suites[suite], selections[suite], workers, scheduler)
+            for suite in dict.fromkeys(suite for suite, _ in unfinished)
         }
-        rest = {
+        tasks = {
             (suite, entry): partial(_score, entry, suites[suite], selections[suite], solved[suite])
-            for suite, entry in names
-            if (suite, entry) not in found
+            for suite, entry in unfinished
         }
-        warned: set[str] = set()
-        for key, (report, cautions) in execution.run(rest, workers, scheduler):
-            found[key] = report
-            if isinstance(report, Report) and (name := names[key]):
-                _save(parts.folder / name, report)
-            for caution in cautions - warned:
-                remark(f"Warning: {caution}")
-            warned |= cautions
-            progress(len(found), len(names))
-        results = _gathered({key: found[key] for key in names}, setup)
+        shown_warnings: set[str] = set()
+        for cell, (report, its_warnings) in execution.run(tasks, workers, scheduler):
+            found[cell] = report
+            if isinstance(report, Report) and (name := part_names[cell]):
+                stored_reports.save(parts.folder / name, report)
+            for warning in its_warnings - shown_warnings:
+                remark(f"Warning: {warning}")
+            shown_warnings |= its_warnings
+            progress(len(found), len(part_names))
+        results = _gather({cell: found[cell] for cell in part_names}, setup)
         if results.reports:
-            results.write(folder)
+            presentation.write(results, folder)
             remark(f"Wrote the tables and plots to {folder}.")
         parts.remove()
     return results
 
 
 def rows_of(policies: list[str], trusted: bool) -> list[Entry]:
-    """An entry for each policy, and for each of its training seeds."""
+    """Read the policies that a command names, and give an entry for each training seed of each."""
     groups = [entries(text, trusted) for text in dict.fromkeys(policies)]
     if len({group[0].label for group in groups}) < len(groups):
         raise ValueError("Two policies have the same label. Give each its own, as in label=policy.")
@@ -103,69 +113,112 @@ def rows_of(policies: list[str], trusted: bool) -> list[Entry]:
 
 
 def needs_of_each(listed: list[Entry]) -> dict[str, Arguments]:
-    """The settings that each policy brings."""
+    """The settings that each policy was trained with, by the text that names the policy."""
     found = {}
     for entry in listed:
         with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
-            found[entry.spec] = as_trained(policy).needs
+            found[entry.spec] = policy.needs
     return found
 
 
-def _check_entries(listed: list[Entry], given: Arguments) -> None:
-    """Each policy is loaded once now, so that a mistake stops the job before it begins."""
-    modes = set()
+def _check_entries(listed: list[Entry], suites: Mapping[str, Arguments]) -> None:
+    """Refuse a policy that fits none of the suites, and an action mode that no policy plays.
+
+    A policy that fits only some suites is scored on those, and is reported for the others.
+    """
+    modes: dict[str, set[str]] = {suite: set() for suite in suites}
     for entry in listed:
+        errors = []
         with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
-            modes.add(checked_settings(_settings_of_row(entry, as_trained(policy), given)).action)
-    if "action" in given and given["action"] not in modes:
-        raise ValueError(f"None of the policies can play action={given['action']!r}. Leave it out.")
+            for suite, given in suites.items():
+                try:
+                    modes[suite].add(checked_settings(_settings_of(entry, policy, given)).action)
+                except (TypeError, ValueError) as error:
+                    errors.append(error)
+        if len(errors) == len(suites):
+            raise errors[0]
+    for suite, given in suites.items():
+        if "action" in given and modes[suite] and given["action"] not in modes[suite]:
+            raise ValueError(
+                f"None of the policies can play action={given['action']!r}. Leave it out."
+            )
 
 
-def _settings_of_row(entry: Entry, policy: Wrapped, given: Arguments) -> Arguments:
-    """A baseline that cannot play the table's action mode plays its own, and gets a footnote."""
-    own_modes = BENCHMARKS[given["env"]].modes.get(entry.spec, ())
+def _settings_of(entry: Entry, policy: Wrapped, given: Arguments) -> Arguments:
+    """The settings of one row. A baseline that lacks the table's action mode plays its own."""
+    own_modes = BENCHMARKS[given["env"]].modes.get(entry.baseline_name or "", ())
     if own_modes and given.get("action") not in own_modes:
         given = given | {"action": own_modes[0]}
-    return settings_for(policy, given | entry.settings)
+    return entry.settings_for(policy, given)
+
+
+def _learning_curves(listed: list[Entry]) -> dict[str, LearningCurve]:
+    """The curves of the runs that have a log. A row with `+repair` was not trained that way."""
+    seeds: dict[str, list[Path]] = {}
+    for entry in listed:
+        if entry.run and not entry.repair:
+            seeds.setdefault(entry.label, []).append(entry.run)
+    curves = {label: runs.learning_curve(folders) for label, folders in seeds.items()}
+    return {label: curve for label, curve in curves.items() if curve.logs}
 
 
 @contextmanager
 def _claim(
-    setup: Table, names: dict[Key, str | None], chosen: bool, folder: Path
+    setup: Table,
+    part_names: Mapping[Cell, str | None],
+    file_names: list[str],
+    is_chosen: bool,
+    folder: Path,
 ) -> Iterator[Path]:
-    """Only a folder that the user has `chosen` may hold another job's parts, or a failed try."""
+    """Reserve the output folder, or raise FileExistsError if it holds work that would be lost.
+
+    A folder that `is_chosen` by the user may hold another benchmark's parts, or the results of an
+    earlier try in which some policy failed. A folder that is chosen automatically may not.
+    """
 
     def refuse_others_work() -> None:
-        rows = {(suite, entry.label) for suite, entry in names}
-        if (folder / JSON).exists() and not (chosen and _is_retry(folder / JSON, setup, rows)):
+        rows = {(suite, entry.label) for suite, entry in part_names}
+        if (folder / JSON).exists() and not (is_chosen and _is_retry(folder / JSON, setup, rows)):
             raise FileExistsError(
                 f"{folder} holds results, which are not overwritten. Choose another folder."
             )
         held = {file.name for file in folder.glob("parts/[!.]*")}
-        if not chosen and held - {"job.json", *names.values()}:
+        if not is_chosen and held - {"job.json", *part_names.values()}:
             raise FileExistsError(f"{folder} holds the parts of another benchmark.")
 
     def is_repeat() -> bool:
-        """It is a retry, or it was stopped while it wrote its results."""
+        """Whether the files there are from a failed try, or one that stopped while it wrote."""
         refuse_others_work()
         return (folder / JSON).exists() or (folder / "parts/job.json").exists()
 
-    with claim_folder(folder, file_names(setup["suites"]), is_repeat=is_repeat):
+    with claim_folder(folder, file_names, is_repeat=is_repeat):
         refuse_others_work()
         yield folder
 
 
 def _is_retry(file: Path, setup: Table, rows: set[tuple[str, str]]) -> bool:
-    """Whether some policy failed there, and this job scores everything there again."""
+    """Whether these earlier results had a failure, and this job scores all their rows again."""
     earlier = read_json(file)
     scored = {(row["suite"], row["policy"]) for row in earlier["results"]}
     return bool(earlier["failures"]) and earlier["setup"] == setup and scored <= rows
 
 
-def _solved(
+def _finished(folder: Path, part_names: Mapping[Cell, str | None]) -> dict[Cell, Report | str]:
+    """The reports that an interrupted try of this job has left in the folder of parts."""
+    found: dict[Cell, Report | str] = {}
+    for cell, name in part_names.items():
+        if name and (report := stored_reports.load(folder / name)):
+            found[cell] = report
+    if found:
+        labels = ", ".join(dict.fromkeys(entry.label for _, entry in found))
+        remark(f"Reusing finished parts for {labels}.")
+    return found
+
+
+def _solve_in_hindsight(
     given: Arguments, selection: Selection, workers: int | None, scheduler: str | None
 ) -> Solved:
-    """A suite's episodes in hindsight, solved here once for all the policies."""
+    """Solve a suite's episodes once for all the policies, if they are scored in hindsight."""
     tasks = hindsight_tasks(given, selection)
     unknown = {
         i: partial(schedules.timed, x) for i, x in enumerate(tasks) if not schedules.known(x)
@@ -180,50 +233,32 @@ def _solved(
 def _score(
     entry: Entry, given: Arguments, selection: Selection, solved: Solved
 ) -> tuple[Report | str, set[str]]:
-    """The report and its warnings, or what went wrong: one fault must not cost other results."""
-    for task, schedule in solved:  # a worker may have another disk
-        schedules.known(task) or schedules.keep(task, schedule)
+    """Score one policy on one suite, and return its report and the warnings that it raised.
+
+    If it fails, the cause takes the report's place, so that the other results are not lost.
+    """
+    for task, schedule in solved:  # a worker may have another disk, and so another cache
+        if not schedules.known(task):
+            schedules.keep(task, schedule)
     try:
-        heard = warnings.catch_warnings(record=True, action="always", category=UserWarning)
-        with heard as caught, entry.opened() as policy:
-            trained = as_trained(policy)
-            report = play(trained, selection, _settings_of_row(entry, trained, given))
+        recording = warnings.catch_warnings(record=True, action="always", category=UserWarning)
+        with recording as caught, entry.opened() as policy:
+            settings = _settings_of(entry, policy, given)
+            report = play(policy, selection, settings)
     except (Exception, SystemExit) as error:
         return explain(error), set()
     return report, {str(warning.message) for warning in caught}
 
 
-def _gathered(found: dict[Key, Report | str], setup: Table) -> Results:
+def _gather(found: Mapping[Cell, Report | str], setup: Table) -> Results:
+    """Group the reports by suite and label. If one seed failed, its whole row has no result."""
     errors = {(suite, e.label): text for (suite, e), text in found.items() if isinstance(text, str)}
-    reports: dict[str, dict[str, list[Report]]] = {}
+    reports: dict[str, dict[str, list[Report]]] = {suite: {} for suite in setup["suites"]}
     for (suite, entry), report in found.items():
         if isinstance(report, Report) and (suite, entry.label) not in errors:
-            reports.setdefault(suite, {}).setdefault(entry.label, []).append(report)
+            reports[suite].setdefault(entry.label, []).append(report)
     failures = [
-        {"suite": suite, "policy": label, "error": error}
-        for (suite, label), error in sorted(errors.items())
+        Failure(suite=suite, policy=label, error=error) for (suite, label), error in errors.items()
     ]
-    return Results(reports, setup, failures)
-
-
-def _part_name(digest: str | None, slots: object) -> str | None:
-    """A part is kept only for a policy with a digest, and is reused only for the same slots."""
-    return digest and hashlib.sha256(json.dumps([digest, slots]).encode()).hexdigest()[:20] + ".npz"
-
-
-def _save(file: Path, report: Report) -> None:
-    arrays = asdict(report)
-    save_archive(file, _PART | {"conditions": arrays.pop("conditions")}, arrays)
-
-
-def _finished(parts: execution.Parts, names: dict[Key, str | None]) -> dict[Key, Report | str]:
-    found: dict[Key, Report | str] = {}
-    for key, name in names.items():
-        with suppress(OSError, ValueError, TypeError, KeyError):  # it is simply scored again
-            header, arrays = load_archive(parts.folder / str(name), str(_PART["format"]), 2)
-            conditions = Conditions(**header["conditions"])
-            found[key] = BENCHMARKS[conditions.env].report(**arrays, conditions=conditions)
-    if found:
-        labels = ", ".join(dict.fromkeys(entry.label for _, entry in found))
-        remark(f"Reusing finished parts for {labels}.")
-    return found
+    scored = {suite: policies for suite, policies in reports.items() if policies}
+    return Results(scored, setup, failures, [entry.label for _, entry in found])

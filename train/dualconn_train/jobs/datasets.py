@@ -11,8 +11,8 @@ import numpy as np
 from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_env import Dataset
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
-from dualconn_env.configuration.scenario_tables import fingerprinted
-from dualconn_env.configuration.settings import Settings
+from dualconn_env.configuration.scenario_tables import Table, fingerprinted
+from dualconn_env.configuration.settings import Arguments, Settings
 from dualconn_env.registry import checked_settings, every_setting
 from dualconn_env.scenarios.base import draw_episode, require_one_ap
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
@@ -27,7 +27,9 @@ from dualconn_solvers.support import checks
 from dualconn_train.jobs import execution
 
 DATASET_SETTINGS = ("env", "scenario", "n_users", "horizon", "solver_options")
+"""The settings that change a dataset. The others matter only when it is played."""
 _PART_VALUES = 100_000
+"""About how many slots times users one part holds."""
 
 
 def make_dataset(
@@ -43,8 +45,9 @@ def make_dataset(
     """Write a dataset to the new file `out`. Repeating an interrupted call resumes it.
 
     Args:
-        episodes: 1,000 by default. A trace is cut into consecutive episodes, by default all.
-        seed: Episode i depends only on this and i, however the work is shared out.
+        episodes: How many episodes to draw, by default 1,000. A trace is cut into consecutive
+            episodes, and by default all of them are kept.
+        seed: Chooses the episodes. They do not depend on how the work is shared out.
         workers, scheduler: Local cores to use, or a Dask scheduler's address.
         progress: Called with the episodes done and their total.
         **env_kwargs: `env`, `scenario`, `n_users`, `horizon` and `solver_options`, as for
@@ -81,7 +84,7 @@ def make_dataset(
         tasks = {
             file: partial(_solve_part, settings, solver, header, span)
             for file, span in spans.items()
-            if not _is_whole(file, span)
+            if not _is_reusable(file, settings, seed, span)
         }
         done = episodes - sum(len(spans[file]) for file in tasks)
         for file, part in execution.run(tasks, workers, scheduler, in_threads=True):
@@ -95,15 +98,23 @@ def make_dataset(
     return replace(dataset, source={"kind": "dataset", "path": str(path.resolve())})
 
 
-def _is_whole(file: Path, span: range) -> bool:
-    """Whether a part is there and opens. One that is damaged is made again."""
+def _is_reusable(file: Path, settings: Settings, seed: int, span: range) -> bool:
+    """Whether a stored part opens, and ends with the episode that the scenario draws now.
+
+    So a part is made again if it is damaged, or if the user has edited the scenario's code.
+    """
     try:
-        return Dataset.load(file).n_episodes() == len(span)
+        part = Dataset.load(file)
     except (OSError, ValueError):
         return False
+    last = _episode(settings, seed, span[-1]).links[:, 0]
+    return part.n_episodes() == len(span) and all(
+        np.allclose(getattr(part, name)[-1], last[name], rtol=1e-9, atol=0) for name in SLOT_FIELDS
+    )
 
 
-def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span: range) -> Dataset:
+def _solve_part(settings: Settings, solver: Solver, header: Table, span: range) -> Dataset:
+    """Draw, admit and solve the episodes with these numbers."""
     horizon = settings.horizon
     episodes = [_episode(settings, header["seed"], index) for index in span]
     slots = np.concatenate([episode.links[:, 0] for episode in episodes])
@@ -115,13 +126,14 @@ def _solve_part(settings: Settings, solver: Solver, header: dict[str, Any], span
     results, allocations = solver.run(slots, networks[:1])
     arrays |= {name: allocations[:, row] for row, name in enumerate(ALLOCATION)}
     arrays |= {name: results[name] for name in PER_SLOT}
-    shaped: dict[str, Any] = {
+    shaped: Arguments = {
         name: x.reshape(len(span), horizon, *x.shape[1:]) for name, x in arrays.items()
     }
     return Dataset(header | {"network": network_of(from_records(slots[0], networks[0]))}, **shaped)
 
 
 def _episode(settings: Settings, seed: int, index: int) -> Episode:
+    """The dataset's episode with this number: a recording's next stretch, or a new draw."""
     scenario, horizon = settings.scenario, settings.horizon
     if isinstance(scenario, Recording):
         start = scenario.start_of(index, horizon)
@@ -132,9 +144,9 @@ def _episode(settings: Settings, seed: int, index: int) -> Episode:
 
 
 def _merged(spans: dict[Path, range], episodes: int) -> Dataset:
-    """One part is in memory at a time, beside the whole."""
+    """Join the stored parts into one dataset. Only one of them is in memory at a time."""
     first = Dataset.load(next(iter(spans)))
-    arrays: dict[str, Any] = {
+    arrays: Arguments = {
         name: np.empty((episodes, *getattr(first, name).shape[1:]), getattr(first, name).dtype)
         for name in PER_USER + PER_SLOT
     }

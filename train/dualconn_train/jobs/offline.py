@@ -17,7 +17,7 @@ from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_baselines.scoring.labels import conditions_of
 from dualconn_baselines.scoring.players import player
 from dualconn_baselines.scoring.tasks import settings_for
-from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
+from dualconn_baselines.scoring.wrapped import Wrapped
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.configuration.settings import Arguments, Settings
 from dualconn_env.core.outcome import Results
@@ -35,15 +35,16 @@ _REFERENCE_EPISODES = 100
 
 def export_episodes(
     name: str,
-    policy: object,
+    policy: Wrapped,
     label: str,
     episodes: int,
     seed: int,
-    settings: Arguments,
+    given: Arguments,
     progress: Progress,
 ) -> Path:
     """Write the new dataset `name` where Minari keeps its datasets, and return its folder.
 
+    `given` holds the environment's arguments, with those that the policy needs.
     Each episode comes from `reset(seed=...)`, so none is a test or validation episode.
     """
     require("offline")
@@ -53,8 +54,7 @@ def export_episodes(
     from minari.storage import get_dataset_path
 
     namespace = _namespace_of(name)
-    trained, episodes = as_trained(policy), checks.integer("episodes", episodes)
-    given = settings_for(trained, settings)
+    episodes = checks.integer("episodes", episodes)
     checked = checked_settings(given)
     # d3rlpy needs a time limit in the stored spec. Where actions carry over, an episode ends by
     # termination, and a limit that it reached would mark its last step as truncated too.
@@ -67,13 +67,13 @@ def export_episodes(
         try:
             draft.mkdir(parents=True)
             storage = MinariStorage.new(draft / "data", env_spec=spec)
-            for done, episode in enumerate(_play(trained, given, seed, episodes), 1):
+            for done, episode in enumerate(_play(policy, given, seed, episodes), 1):
                 storage.update_episodes([episode])
                 progress(done, episodes)
             metadata = {
                 "dataset_id": name,
                 "algorithm_name": label,
-                "description": _description(trained, checked, seed, episodes),
+                "description": _description(policy, checked, seed, episodes),
                 "minari_version": minari_version,
                 "requirements": [f"dualconn>={VERSION}"],
                 "dataset_size": storage.get_size(),

@@ -12,7 +12,7 @@ import sysconfig
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, redirect_stdout
-from functools import cache
+from functools import cache, reduce
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from inspect import getattr_static
 from pathlib import Path
@@ -21,6 +21,46 @@ from types import CodeType, ModuleType
 _OUR_PACKAGES = ("dualconn_solvers", "dualconn_env", "dualconn_baselines", "dualconn_train")
 _ONE_AT_A_TIME = threading.RLock()
 """Imports and the working folder belong to the process, which a Dask worker's threads share."""
+
+
+def is_dotted(name: str) -> bool:
+    """Whether this is a Python name, or several of them joined by dots."""
+    return all(part.isidentifier() for part in name.split("."))
+
+
+def names_code(text: str) -> bool:
+    """Whether a text has the form `file.py:name` or `module:name`."""
+    module, _, attribute = text.rpartition(":")
+    return is_dotted(attribute) and (is_dotted(module) or module.endswith(".py"))
+
+
+def source_of(base: Path, module: str) -> Path | None:
+    """The file in `base` that `file.py` or a bare `module` means. Python finds any other module."""
+    file = base / (module if module.endswith(".py") else f"{module}.py")
+    return file if file.is_file() else None
+
+
+@contextmanager
+def imported(base: Path, spec: str) -> Iterator[object]:
+    """Give the object that `file.py:name` or `module:name` names, within an `isolated` block."""
+    module, _, attribute = spec.rpartition(":")
+    file = source_of(base, module)
+    if file is None and module.endswith(".py"):
+        raise FileNotFoundError(f"{spec} cannot be loaded, because there is no {base / module}.")
+    with isolated(base, *([file.parent] if file else [])):
+        with reporting(f"{spec} cannot be loaded"):
+            loaded = import_file(file) if file else importlib.import_module(module)
+            found = reduce(getattr, attribute.split("."), loaded)
+        yield found
+
+
+@contextmanager
+def reporting(failure: str) -> Iterator[None]:
+    """Turn whatever a user's code raises into a ValueError that begins with the words `failure`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{failure}: {type(error).__name__}: {error}") from None
 
 
 @contextmanager
@@ -58,7 +98,7 @@ def import_file(file: Path) -> ModuleType:
     """Import this very file, even if another module has its name. Call it within `isolated`."""
     name = file.stem
     if name in sys.modules or name in sys.stdlib_module_names or not name.isidentifier():
-        name = f"_policy_{len(sys.modules)}"
+        name = f"_user_code_{len(sys.modules)}"
     loader = _UncachedLoader(name, str(file))
     spec = importlib.util.spec_from_file_location(name, file, loader=loader)
     assert spec is not None

@@ -1,15 +1,14 @@
-"""Paired comparisons, per-episode scores, and plots."""
+"""Tables give the reports' figures, each episode's score, and paired differences."""
 
 import csv
 
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.spatial.distance import pdist
 
 from dualconn_baselines import compare, evaluate, summarise
-from dualconn_baselines.presenting.plots import plot
 from dualconn_baselines.presenting.results import Results
+from dualconn_env.registry import ENVIRONMENTS
 from reports import as_report
 
 
@@ -36,7 +35,6 @@ def test_other_slots_cannot_be_paired(other):
         compare(evaluate("full", 2), evaluate("full", 2, **other))
 
 
-@pytest.mark.painted
 def test_a_benchmark_writes_episodes_pairs_and_the_worst_suite(cli, tmp_path):
     suites = ("--suite", "light", "--suite", "heavy", "--episodes", 3)
     printed = cli("benchmark", "full", "greedy", *suites, "--out", "o", "--workers", 1).out
@@ -58,16 +56,14 @@ def test_a_benchmark_writes_episodes_pairs_and_the_worst_suite(cli, tmp_path):
     assert f"{full.mean():.4f}" in alone and "suite heavy" in " ".join(alone.split())
 
 
-@pytest.mark.painted
-def test_a_plot_has_one_numbering_and_no_number_hides_another():
-    plain, repaired = evaluate("full", 2), evaluate("full", 2, on_violation="repair")
-    reports = {f"p{i}": [plain] for i in range(9)} | {"helped": [repaired, repaired]}
-    results = Results({"s": reports})
-    figure = plot(results.table("s"), results.summaries()["s"], reports)
-    figure.draw_without_rendering()
-    assert figure.axes[0].get_yticklabels()[0].get_text() == "helped (2 seeds)  (1)"
-    assert "\n(1) with repair." in figure.get_supxlabel() and "[" not in figure.get_supxlabel()
-    for axes in figure.axes[1:]:
-        boxes = [text.get_bbox_patch().get_window_extent() for text in axes.texts]
-        gaps = pdist([box.min + box.size / 2 for box in boxes])
-        assert len(boxes) == 10 and gaps.min() > 0.9 * boxes[0].width
+@pytest.mark.parametrize("env", ENVIRONMENTS)
+def test_a_table_has_the_fields_figures(env):
+    report = evaluate("random", 2, env=env, n_users=3, horizon=4)
+    header, row = Results({"s": {"random": [report]}}).table("s").rows
+    cells, users = dict(zip(header, row, strict=True)), report.by_user
+    assert cells["Outage"] == f"{users['outage'].mean():.2%}"
+    assert cells["Unserved"] == f"{users['unserved'].sum() / users['demand'].sum():.2%}"
+    assert cells["Power (W)"] == f"{users['power'].mean():.3g}"
+    assert cells["Blocked"] == f"{report.blocked_share:.2%}"
+    assert cells["Jain"] == f"{report.jain_index:.4f}"
+    assert cells["Cost ($/s)"] == f"{report.cost:.4g}"

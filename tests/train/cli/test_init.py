@@ -1,6 +1,6 @@
-import csv
+"""The command reports a mistake in one line, and prints on any terminal."""
+
 import io
-import json
 import re
 import sys
 from importlib.metadata import version
@@ -10,28 +10,8 @@ import pytest
 
 from dualconn_train import errors
 from dualconn_train.runs import folder as runs
-from plain import CASES
 
 GAINS = ("--gain-ap", "1e-5,2e-5", "--gain-bs", "1e-8,2e-8")
-
-
-@pytest.mark.parametrize("case", [CASES[3], CASES[7]], ids=["feasible", "infeasible"])
-def test_solve_a_file(cli, tmp_path, case):
-    (tmp_path / "p.json").write_text(json.dumps(case["problem"]), encoding="utf-16")
-    found = json.loads(cli("solve", "p.json", "--json").out)
-    assert found["cost"] == (case["optimal_cost"] and pytest.approx(case["optimal_cost"], rel=4e-6))
-    assert ("Infeasible" in cli("solve", "p.json").out) != found["feasible"]
-    assert "(optimal" in cli("solve", "p.json", "--admit").out
-
-
-def test_solve_from_flags(cli, tmp_path):
-    assert "Cost 0.008 $/s" in cli("solve", *GAINS, "--demand", "2e6").out
-    words = ("--demand", "8e6", "--method", "dis", "--option", "top_step=0.005", "--out", "a.csv")
-    assert "Cost 0.3919" in cli("solve", "paper-8", *words).out
-    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
-    assert [float(row["rate_ap"]) + float(row["rate_bs"]) for row in rows] == pytest.approx(
-        [8e6] * 8
-    )
 
 
 @pytest.mark.parametrize(
@@ -91,26 +71,16 @@ def test_a_table_is_printed_in_any_code_page(cli, monkeypatch, encoding):
     assert re.search(r"\\u2603 [ |]+0\.0.* 3 us", stream.read())
 
 
-def test_code_without_a_name_is_asked_for_one(cli, tmp_path):
-    (tmp_path / "mine.py").write_text("policy = None")
-    for spec in ("mine.py", "mine.py:", "mine", "label=mine.py+repair"):
-        assert "is code. Name the policy in it" in cli("evaluate", spec, code=1).err
-
-
-@pytest.mark.parametrize(
-    ("text", "name"),
-    [
-        ("horizon\N{NO-BREAK SPACE}= 3", "no-break space"),
-        ("# fine\naction = \N{LEFT DOUBLE QUOTATION MARK}power\n", "left double quotation mark"),
-        ("[scenario]\ncentre = [\N{MINUS SIGN}3, 0]", "minus sign"),
-    ],
-)
-def test_a_look_alike_character_in_a_scenario_file_is_named(cli, tmp_path, text, name):
-    (tmp_path / "s.toml").write_text(text, "utf-8")
-    assert f"holds a {name}" in cli("evaluate", "zero", "--scenario", "s.toml", code=1).err
-
-
 def test_a_suggested_command_is_quoted_for_windows(monkeypatch):
     monkeypatch.setattr(errors, "sys", type("Windows", (), {"platform": "win32"}))
     assert runs.resume_command("runs\\my run") == 'dualconn train --resume "runs\\my run"'
     assert runs.resume_command("runs\\first") == "dualconn train --resume runs\\first"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [("dataset", "a\x1bb.npz", "--episodes", 1), ("play", "zero", "--out", "a\x1bb.gif")],
+)
+def test_a_name_with_a_control_character_is_printed_as_text(cli, words):
+    printed = cli(*words, "--horizon", 1).out
+    assert "a\\x1bb." in printed and "\x1b" not in printed

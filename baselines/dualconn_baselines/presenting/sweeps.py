@@ -1,0 +1,123 @@
+"""A sweep: the results of policies at each value of one setting, with every figure's interval."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_baselines.common.conditions import caption
+from dualconn_baselines.common.report import Report
+from dualconn_baselines.presenting.quantities import Quantity, figures_of
+from dualconn_baselines.presenting.results import Record, Results
+from dualconn_baselines.scoring.statistics import pooled
+
+_RESAMPLES = 400
+"""Each resample here makes a whole report, so there are fewer than for a score's interval."""
+
+
+class Point(NamedTuple):
+    """One value of a sweep."""
+
+    value: object
+    text: str
+    """The value as the user wrote it."""
+
+
+class Sweep(NamedTuple):
+    key: str
+    """The name of the setting, or of the scenario's argument, that varies."""
+    quantity: Quantity
+    points: Mapping[str, Point]
+    """Each value, under the name that its results have in place of a suite's."""
+
+
+def records(sweep: Sweep, results: Results) -> list[Record]:
+    """Give the rows of `sweep.csv`: one for each policy and value.
+
+    Each figure is followed by the two ends of its 95% interval, and the figures are followed by
+    the conditions. If a policy could not play a value, its row has only the cause.
+    """
+    causes = {(each["suite"], each["policy"]): each["error"] for each in results.failures}
+    rows = []
+    for policy in results.policies:
+        for name, point in sweep.points.items():
+            value = point.value if is_number(point.value) else point.text
+            row: Record = {"policy": policy, "key": sweep.key, "value": value}
+            if (name, policy) in causes:
+                rows.append(row | {"not_scored": causes[name, policy]})
+            else:
+                rows.append(row | _figures(results, name, policy) | {"not_scored": ""})
+    columns = max(rows, key=len).keys()  # a first row without figures must not decide their order
+    return [dict.fromkeys(columns) | row for row in rows]
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _figures(results: Results, name: str, policy: str) -> Record:
+    reports, known = results.reports[name][policy], results.record(name, policy)
+    figures = figures_of(type(reports[0]))
+    # Money is the cost without any price on energy. Most reports have no such price.
+    if hasattr(together := pooled(reports), "money"):
+        known["money"] = together.money
+    else:
+        known |= {f"money{end}": known[f"cost{end}"] for end in ("", "_low", "_high")}
+    lacking = [figure for figure in figures if f"{figure}_low" not in known]
+    known |= _intervals(reports, lacking)
+    keys = [figure + end for figure in figures for end in ("", "_low", "_high")]
+    conditions = str(results.conditions(name, policy))
+    return {key: known.get(key) for key in keys} | known | {"conditions": conditions}
+
+
+def _intervals(reports: Sequence[Report], figures: Collection[str]) -> dict[str, float]:
+    """Bootstrap any properties of a report, by resampling its episodes and its training seeds."""
+    together, seeds, episodes = pooled(reports), len(reports), len(reports[0].scores)
+    if episodes < 2 or not figures:
+        return {}
+    arrays = {x.name: getattr(together, x.name) for x in fields(together) if x.name != "conditions"}
+    rng, samples = np.random.default_rng(0), []
+    for _ in range(_RESAMPLES):
+        rows = episodes * rng.integers(seeds, size=(seeds, 1)) + rng.integers(
+            episodes, size=episodes
+        )
+        resampled = replace(together, **{x: array[rows.ravel()] for x, array in arrays.items()})
+        samples.append([getattr(resampled, figure) for figure in figures])
+    ends: dict[str, float] = {}
+    for figure, values in zip(figures, np.array(samples, float).T, strict=True):
+        if np.isfinite(values).any():
+            low, high = np.percentile(values[np.isfinite(values)], [2.5, 97.5]).tolist()
+            ends |= {f"{figure}_low": low, f"{figure}_high": high}
+    return ends
+
+
+def notes(sweep: Sweep, results: Results) -> list[str]:
+    """Say what a sweep's curves were measured under, and why any point is missing.
+
+    The conditions are those of the first value. `sweep.csv` has those of every point.
+    """
+    first = next(iter(results.reports))
+    shared, _ = caption([results.conditions(first, policy) for policy in results.reports[first]])
+    remarks: dict[tuple[str, str], list[str]] = {}
+    withheld = []
+    for name, policies in results.reports.items():
+        conditions = [results.conditions(name, policy) for policy in policies]
+        for policy, own in zip(policies, caption(conditions)[1], strict=True):
+            for remark in filter(None, own.split("; ")):
+                remarks.setdefault((policy, remark), []).append(sweep.points[name].text)
+        if any(math.isnan(summary.score) for summary in results.summaries()[name].values()):
+            withheld.append(sweep.points[name].text)
+    for failure in results.failures:
+        text = sweep.points[failure["suite"]].text
+        remarks.setdefault((failure["policy"], "not scored"), []).append(text)
+
+    def where(texts: list[str]) -> str:
+        return f" at {sweep.key}={', '.join(texts)}" if len(texts) < len(sweep.points) else ""
+
+    return [
+        f"Bands and bars are 95% intervals. At {first}: {shared}",
+        *(f"{policy}{where(texts)}: {remark}." for (policy, remark), texts in remarks.items()),
+        *([f"There is no score{where(withheld)}. sweep.csv says why."] if withheld else []),
+    ]

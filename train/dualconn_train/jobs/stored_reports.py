@@ -1,0 +1,55 @@
+"""The finished reports of a benchmark, stored so that it can continue after an interruption."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from dualconn_baselines import Report
+from dualconn_baselines.common.conditions import VERSION, Conditions
+from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.scoring.held_out import SPLITS, Selection
+from dualconn_env.configuration.random_streams import stream
+from dualconn_env.configuration.settings import Settings
+from dualconn_env.scenarios.base import draw_episode
+from dualconn_env.settings_files import describe
+from dualconn_env.storage.archives import load_archive, save_archive
+
+_FORMAT, _FORMAT_VERSION = "dualconn benchmark part", 2
+HEADER = {"format": _FORMAT, "version": _FORMAT_VERSION}
+
+
+def identity(settings: Settings, selection: Selection) -> str:
+    """A text that changes whenever the task or its slots do.
+
+    No record shows an edit to a user's own scenario, so its episodes are drawn and fingerprinted.
+    """
+    described, draws = describe(settings), hashlib.sha256()
+    if described["scenario"]["kind"] == "custom" and selection.stretches is None:
+        for index in range(selection.count):
+            rng = stream(SPLITS[selection.split], selection.seed, index)
+            episode = draw_episode(settings.scenario, rng, settings.horizon + settings.lead_in)
+            draws.update(episode.links.tobytes() + episode.network.tobytes())
+    return json.dumps([repr(selection), described, draws.hexdigest(), VERSION])
+
+
+def file_name(policy_digest: str | None, slots_identity: str) -> str | None:
+    """The name of the file for a policy's report. A policy without a digest is never stored."""
+    if policy_digest is None:
+        return None
+    return hashlib.sha256((policy_digest + slots_identity).encode()).hexdigest()[:20] + ".npz"
+
+
+def save(file: Path, report: Report) -> None:
+    arrays = asdict(report)
+    save_archive(file, HEADER | {"conditions": arrays.pop("conditions")}, arrays)
+
+
+def load(file: Path) -> Report | None:
+    """Read a stored report. It gives None if the file is missing or damaged."""
+    try:
+        header, arrays = load_archive(file, _FORMAT, _FORMAT_VERSION)
+        conditions = Conditions(**header["conditions"])
+        return BENCHMARKS[conditions.env].report(**arrays, conditions=conditions)
+    except (OSError, ValueError, TypeError, KeyError):
+        return None
