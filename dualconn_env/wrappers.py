@@ -1,10 +1,9 @@
 """Wrappers for the single-agent environment."""
 
-from typing import Any
-
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
+from numpy.typing import ArrayLike
 
 from dualconn_env.core.actions import Action
 from dualconn_env.core.observation import Observation
@@ -13,11 +12,12 @@ from dualconn_solvers.support import checks
 
 
 class DiscreteOffloading(
-    gymnasium.ActionWrapper[Observation, Any, Action], gymnasium.utils.RecordConstructorArgs
+    gymnasium.ActionWrapper[Observation, ArrayLike, Action], gymnasium.utils.RecordConstructorArgs
 ):
-    """`MultiDiscrete` actions: level j offloads j / (levels - 1) of a user's demand.
+    """Gives an environment `MultiDiscrete` actions, with one of `levels` choices for each user.
 
-    The power ceilings are full. The reference stays the continuous optimum, so even the best
+    Level j offloads the fraction j / (levels - 1) of the user's demand, and the power ceilings are
+    the power limits. Scores are still measured against the continuous optimum, so even the best
     levels score a little under 1.
     """
 
@@ -30,7 +30,10 @@ class DiscreteOffloading(
             raise TypeError("env must come from gym.make('DualConn-v0').")
         settings = base._core.settings
         if settings.CARRIES_OVER:
-            raise ValueError(f"Discrete levels need slots that stand alone, unlike {settings.env}.")
+            raise ValueError(
+                f"DiscreteOffloading does not fit {settings.env}, where actions change later "
+                "slots. Use it on DualConn-v0 or DualConnStale-v0."
+            )
         if settings.action not in ("joint", "fraction"):
             raise ValueError(
                 f"env has action={settings.action!r}; discrete levels need 'joint' or 'fraction'."
@@ -42,17 +45,18 @@ class DiscreteOffloading(
                 f"env's actions are {inner!r:.60}. Put DiscreteOffloading inside the wrapper that "
                 "changed them."
             )
-        # A wrapper such as RescaleAction moves the ends that mean nothing and everything.
+        # A wrapper such as RescaleAction changes which values mean "none" and "all".
         self._ends = (inner.low, inner.high) if inner.is_bounded() else (-1, 1)
         self.action_space = MultiDiscrete(np.full(settings.n_users, self._levels))
 
-    def action(self, action: Any) -> Action:
+    def action(self, action: ArrayLike) -> Action:
         levels = checks.array("action", action)
         if levels.shape != self._shape[:1] or not np.isin(levels, range(self._levels)).all():
             raise ValueError(
                 f"action must be {self._shape[0]} whole numbers from 0 to {self._levels - 1}, "
                 f"not {action!r:.80}."
             )
-        parts, (low, high) = np.ones(self._shape), self._ends
+        low, high = self._ends
+        parts = np.ones(self._shape)
         parts[:, 0] = levels / (self._levels - 1)
         return np.asarray(low + parts.ravel() * (high - low), np.float32)

@@ -1,16 +1,20 @@
 """What a frame of one environment shows, and that frame as text."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from dualconn_env.scenarios.episode import Layout
 from dualconn_solvers import Problem
-from dualconn_solvers.support.jit import Flags, Floats
+from dualconn_solvers.support.jit import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 POWERS = "AP W/limit   BS W/limit   total/limit"
+"""The headings of the columns that `Scene.radios` gives."""
 ROUNDING = 100.0
-"""bit/s. Less unserved traffic than this comes from rounding an action to float32."""
+"""Unserved traffic below this many bit/s comes from rounding an action, and is not marked."""
 
 
 class Detail(Protocol):
@@ -20,28 +24,31 @@ class Detail(Protocol):
     def failed(self) -> Flags:
         """The users to mark in red."""
 
-    def lines(self, scene: "Scene") -> list[str]: ...
+    def lines(self, scene: "Scene") -> list[str]:
+        """The lines of the frame as text, which follow its title."""
 
-    def draw(self, scene: "Scene", traffic: Any, so_far: Any) -> None:
-        """Fill in two of Matplotlib's axes: one by user, and one by slot."""
+    def draw(self, scene: "Scene", traffic: "Axes", so_far: "Axes") -> None:
+        """Draw each user's traffic on `traffic`, and the episode's course on `so_far`."""
 
 
 class Scene(NamedTuple):
-    """The slot just played. Before the first action, the coming slot with nothing sent."""
+    """What a frame shows: the slot just played, or after a reset the first slot, still unserved."""
 
     played: int
     horizon: int
-    serving: Any
-    """Each user's AP, to which the gains of `problem` are."""
+    serving: Integers
+    """The AP that serves each user. The AP gains in `problem` are those of these links."""
     problem: Problem
     reported: Problem | None
-    """With the gains that the agent was told, if those can differ."""
+    """`problem` with the gains that the agent was told, or None if the CSI is perfect."""
     allocation: Floats
+    """The rates to the AP and the BS in bit/s, and then the two powers in W: `(4, users)`."""
     layout: Layout | None
     detail: Detail
 
     @property
     def slot(self) -> int:
+        """The index of the slot that is shown, counted from 0."""
         return max(self.played - 1, 0)
 
     @property
@@ -53,8 +60,9 @@ class Scene(NamedTuple):
         return "\n".join([self.title, *self.detail.lines(self), ""])
 
     def radios(self, i: int) -> str:
-        """One user's columns under POWERS, and then its gains or its position."""
-        problem, (to_ap, to_bs) = self.problem, self.allocation[2:, i]
+        """The text for user `i`'s powers and limits, followed by its gains or its position."""
+        problem = self.problem
+        to_ap, to_bs = self.allocation[2:, i]
         text = (
             f"{to_ap:.3f}/{problem.max_power_ap[i]:.3f}  {to_bs:.3f}/{problem.max_power_bs[i]:.3f}"
             f"  {to_ap + to_bs:.3f}/{problem.max_power[i]:.3f}"
@@ -68,4 +76,5 @@ class Scene(NamedTuple):
 
 
 def decibels(gains: Floats) -> Floats:
+    """Convert linear gains to dB. A gain of 0 gives -200 dB."""
     return 10 * np.log10(np.maximum(gains, 1e-20))

@@ -1,12 +1,12 @@
-"""A batch of DualConnMultiAP-v0."""
+"""The core of DualConnMultiAP-v0, which plays a batch of its episodes."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dualconn_env.core.actions import Action
 from dualconn_env.core.base import Core, Tally, Task
+from dualconn_env.core.episodes import Index, Options
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
 from dualconn_env.envs.multi_ap import dynamics, step
@@ -22,6 +22,7 @@ from dualconn_solvers.support.jit import Floats, Records
 from dualconn_solvers.support.threads import run_rows
 
 _PING_PONG_SLOTS = 5
+"""A handover is a ping-pong if it returns to the AP that was left at most this many slots ago."""
 
 
 class MultiApCore(Core):
@@ -48,28 +49,31 @@ class MultiApCore(Core):
 
     ## Starting State
     Each user is attached to the AP that its first CSI report shows to be strongest.
-    `options={"problems": [...], "start": [...]}` plays
-    given slots, with a batch for each AP.
+    `options={"problems": [...], "start": [...]}` plays given slots from given first APs.
+    `problems` has a batch Problem for each AP.
 
     ## Episode End
     Terminated after `horizon` slots.
     """
 
-    SETTINGS, KEYS, OWN_OPTIONS = MultiApSettings, dynamics.KEYS, ("start",)
+    SETTINGS = MultiApSettings
+    KEYS = dynamics.KEYS
+    OWN_OPTIONS = ("start",)
     KNOWN = ("by_user",)
     settings: MultiApSettings
 
     def __init__(self, settings: MultiApSettings, n_envs: int, count_name: str) -> None:
-        check_size(
-            settings.horizon, users := settings.n_users, getattr(settings.scenario, "n_aps", 1)
-        )
+        users = settings.n_users
+        check_size(settings.horizon, users, getattr(settings.scenario, "n_aps", 1))
         super().__init__(settings, n_envs, count_name)
-        self.carried, named = (
-            (self.serving,),
-            np.zeros((self.n_envs, 1 + settings.horizon, users), int),
+        self.carried = (self.serving,)
+        self._attachments = step.Attachments(
+            attached=self.serving,
+            named=np.zeros((self.n_envs, 1 + settings.horizon, users), int),
+            serving=np.zeros(users, np.int64),
+            at_ap=np.zeros((4, users)),
+            price_late=settings.price_late,
         )
-        work = np.zeros(users, np.int64), np.zeros((4, users))
-        self._held = step.Attachments(self.serving, named, *work, settings.price_late)
 
     def _count_features(self) -> int:
         own, block = widths(self.settings.history)
@@ -79,48 +83,63 @@ class MultiApCore(Core):
         return (self.aps + 2, 0) if self.settings.action == "joint" else (1, self.aps)
 
     def by_user(self, links: Records) -> tuple[Floats, Records]:
-        """The gains to the APs, shaped `(envs, users, aps)`, and each user's own record."""
+        """Regroup slots shaped `(envs, links)` by user.
+
+        It returns the gains to the APs, shaped `(envs, users, aps)`, and a record for each user
+        that has its BS gain and its demand.
+        """
         gains = links["gain_ap"].reshape(len(links), self.aps, -1).swapaxes(1, 2)
         return gains.copy(), links[:, : self.settings.n_users].copy()
 
     def task(self, env: int) -> Task:
-        episode, start = self.episode(env), self._held.named[env, 0].copy()
-        return partial(solve_handovers, episode, start, self.settings.price_late)
+        start = self._attachments.named[env, 0].copy()
+        return partial(solve_handovers, self.episode(env), start, self.settings.price_late)
 
-    def _check_own_options(self, options: dict[str, Any]) -> None:
+    def _check_own_options(self, options: Options) -> None:
         if "start" in options:
             checked_start("options['start']", options["start"], self.settings.n_users, self.aps)
 
-    def _start(self, envs: Any, chances: Floats, options: dict[str, Any]) -> None:
+    def _start(self, envs: Index, chances: Floats, options: Options) -> None:
         strongest = self.by_user(self.reported[envs])[0].argmax(axis=2)
         self.serving[envs] = options.get("start", strongest)
-        self._held.named[envs] = self.serving[envs, None]
+        self._attachments.named[envs] = self.serving[envs, None]
 
     def _observe(self, out: Observation) -> None:
-        step.observe(self._state, self._held, self._csi, out)
+        step.observe(self._state, self._attachments, self._csi, out)
 
     def _play(self, actions: Floats, outcome: Outcome, trial: bool) -> None:
         if self.choices:
-            count, users = len(actions) // self.n_envs, self.settings.n_users
-            stays = actions == self.serving.repeat(count, axis=0)
-            serving = np.where(stays, actions, HANDOVER).astype(np.int64)
-            reported = (*self.by_user(self.reported), self.networks)
-            arguments = (serving, reported, self.settings.price_late, outcome.amounts)
-            run_rows(
-                step.allocate_rows, arguments, lambda: (workspace(users),), self._episodes.threads
-            )
-            if self.settings.stale:  # the solver knew only the reports
-                rates, demand = outcome.amounts[:, RATE_AP], reported[1]["demand"].repeat(count, 0)
-                actions = dynamics.joint_action(actions, self.aps, rates, demand).astype(float)
-        self._call(step.play, self._state, self._held, self._csi, actions, outcome, trial)
+            actions = self._allocate_by_solver(actions, outcome)
+        self._call(step.play, self._state, self._attachments, self._csi, actions, outcome, trial)
+
+    def _allocate_by_solver(self, named: Floats, outcome: Outcome) -> Floats:
+        """Put the cheapest allocation for each "association" action into the outcome.
+
+        It returns the actions to play. The solver knows only the reported gains. So with outdated
+        CSI, its plan is turned into "joint" actions, which are then played on the true channels.
+        """
+        rows_per_env = len(named) // self.n_envs
+        stays = named == self.serving.repeat(rows_per_env, axis=0)
+        serving = np.where(stays, named, HANDOVER).astype(np.int64)
+        gains, users = self.by_user(self.reported)
+        run_rows(
+            step.allocate_rows,
+            (serving, (gains, users, self.networks), self.settings.price_late, outcome.amounts),
+            lambda: (workspace(self.settings.n_users),),
+            self._episodes.threads,
+        )
+        if not self.settings.stale:
+            return named
+        rates = outcome.amounts[:, RATE_AP]
+        demand = users["demand"].repeat(rows_per_env, axis=0)
+        return dynamics.joint_action(named, self.aps, rates, demand).astype(float)
 
     def action_for(self, solution: object, batched: bool) -> Action:
         named, rates = self._scheduled(solution, HandoverSchedule, ("ap", "rate_ap")).swapaxes(0, 1)
         action: Action = named.astype(np.int64)
         if not self.choices:
-            action = dynamics.joint_action(
-                named, self.aps, rates, self.by_user(self.slots)[1]["demand"]
-            )
+            demand = self.by_user(self.slots)[1]["demand"]
+            action = dynamics.joint_action(named, self.aps, rates, demand)
         return action if batched else action[0]
 
     def own_rewards(self) -> Floats:
@@ -129,19 +148,27 @@ class MultiApCore(Core):
         return np.asarray(dynamics.bill(amounts, self.networks, self.settings.price_late)[1])
 
     def tally(self) -> Tally:
-        """With the shares of the users that hand over, and that so return to an AP just left."""
-        named, tally = self._held.named, super().tally()
+        """`Core.tally`, with three more arrays.
+
+        - `"handovers"` is the share of the users that hand over in each slot.
+        - `"ping_pongs"` is the share of the users that hand over to the AP that they just left.
+        - `"price_late"` is what 1 bit/s of late traffic costs, in $/s.
+        """
+        tally = super().tally()
+        named = self._attachments.named
         moves = (named[:, 1:] != named[:, :-1]) & tally["played"][..., None]
-        back = np.zeros(tally["cost"].shape)
-        left, when = named[:, 0], np.full(self.serving.shape, -np.inf)
+        ping_pongs = np.zeros(tally["cost"].shape)
+        left_ap = named[:, 0]
+        left_in_slot = np.full(self.serving.shape, -np.inf)
         for now, moved in enumerate(moves.swapaxes(0, 1)):
-            returns = moved & (named[:, now + 1] == left) & (now - when <= _PING_PONG_SLOTS)
-            back[:, now] = returns.mean(axis=1)
-            left, when = np.where(moved, named[:, now], left), np.where(moved, now, when)
+            recently = now - left_in_slot <= _PING_PONG_SLOTS
+            ping_pongs[:, now] = (moved & (named[:, now + 1] == left_ap) & recently).mean(axis=1)
+            left_ap = np.where(moved, named[:, now], left_ap)
+            left_in_slot = np.where(moved, now, left_in_slot)
         tally["price_late"] = np.full(self.n_envs, self.settings.price_late / GBIT)
-        return tally | {"handovers": moves.mean(axis=2), "ping_pongs": back}
+        return tally | {"handovers": moves.mean(axis=2), "ping_pongs": ping_pongs}
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Handovers:
         played = self.played[env]
         costs = self._state.log[env, :played, dynamics.COST]
-        return Handovers(self._held.named[env, : played + 1], amounts[dynamics.LATE], costs)
+        return Handovers(self._attachments.named[env, : played + 1], amounts[dynamics.LATE], costs)

@@ -1,7 +1,5 @@
 """What one slot with several APs carries and costs."""
 
-from typing import Any
-
 import numpy as np
 
 from dualconn_env.core.actions import Action, as_fraction, interleave, linear
@@ -44,14 +42,28 @@ def preferred(entries: Floats, attached: int) -> int:
 def carry_joint(
     links: Records, network: Records, serving: Integers, action: Floats, at_ap: Floats, out: Floats
 ) -> None:
-    """Closed-loop power control at each AP in turn, in `at_ap`. The BS is offered the rest."""
-    users, width = len(network), len(action) // len(network)
+    """Work out the rates and powers that one flat "joint" action gives in one slot.
+
+    Closed-loop power control runs at each AP in turn, and the BS is offered what the APs do not
+    carry.
+
+    Args:
+        links: The slot's records, with those of all users to the first AP first.
+        network: A NETWORK record for each user.
+        serving: Each user's AP, or HANDOVER if no AP serves it in this slot.
+        action: The entries of all users.
+        at_ap: Scratch space for one AP's allocation, shaped `(4, users)`.
+        out: It gets the rates in bit/s and the powers in W, in the rows of ALLOCATION.
+    """
+    users = len(network)
+    width = len(action) // users
     out[:] = 0.0
     for ap in range(len(links) // users):
         at_ap[:] = 0.0
         for i, limits in enumerate(network):
             if serving[i] == ap:
-                fraction, ceiling = action[(i + 1) * width - 2], action[(i + 1) * width - 1]
+                fraction = action[(i + 1) * width - 2]
+                ceiling = action[(i + 1) * width - 1]
                 at_ap[RATE_AP, i] = linear(fraction) * links[i].demand
                 at_ap[POWER_AP, i] = min(linear(ceiling) * limits.max_power_ap, limits.max_power)
         close_loop(links[ap * users : (ap + 1) * users], network[0], at_ap)
@@ -59,15 +71,17 @@ def carry_joint(
             out[RATE_AP, i] += at_ap[RATE_AP, i]
             out[POWER_AP, i] += at_ap[POWER_AP, i]
     for i, limits in enumerate(network):
-        out[RATE_BS, i], out[POWER_BS, i] = links[i].demand - out[RATE_AP, i], limits.max_power_bs
+        out[RATE_BS, i] = links[i].demand - out[RATE_AP, i]
+        out[POWER_BS, i] = limits.max_power_bs
     serve_by_bs(links[:users], network, out)
 
 
 @plain
-def bill(amounts: Any, network: Any, price_late: float) -> tuple[Any, Any]:
-    """A user's cost in $/s, and its reward: minus what it costs beyond the AP's price.
+def bill(amounts: Floats, network: Records, price_late: float) -> tuple[Floats, Floats]:
+    """A user's cost in $/s, and its reward, which is minus its cost beyond the AP's price.
 
-    The reward's unit is the price of 1 bit/s per Hz at the BS, which no slot changes.
+    The first axis of `amounts` has the rows of `KEYS.amounts`. Any further axes are for many users
+    at once. The reward's unit is the price of 1 bit/s per Hz at the BS, which no slot changes.
     """
     price_ap, price_bs = network["price_ap"], network["price_bs"]
     to_ap, to_bs, late = amounts[RATE_AP], amounts[RATE_BS], amounts[LATE]
@@ -76,7 +90,11 @@ def bill(amounts: Any, network: Any, price_late: float) -> tuple[Any, Any]:
     return cost / GBIT, -beyond / (price_bs * network["bandwidth_bs"])
 
 
-def joint_action(named: Any, aps: int, rate_ap: Floats, demand: Floats) -> Action:
-    """For arrays shaped `(rows, users)`. Rates are rounded down."""
+def joint_action(named: Floats | Integers, aps: int, rate_ap: Floats, demand: Floats) -> Action:
+    """The flat "joint" actions that name the APs `named`, and ask them for `rate_ap`.
+
+    The arrays are shaped `(rows, users)`. The rates are rounded down, and the power ceilings are
+    full.
+    """
     entries = (np.where(named == ap, 1, -1) for ap in range(aps))
     return interleave(*entries, as_fraction(rate_ap, demand), 1)

@@ -14,12 +14,17 @@ from dualconn_env.core.state import State, current
 from dualconn_solvers.support.jit import Integers, plain, routine
 
 APS, TIME_LEFT, PRICE_LATE = range(len(FEATURES), len(FEATURES) + 3)
-"""After FEATURES, which are of the attached AP. The older SNRs at the BS follow."""
+"""The places of three of a user's features. Before them come FEATURES, for the link to its own AP.
+After them come the SNRs at the BS from the older reports."""
 
 
 @plain
 def widths(history: int) -> tuple[int, int]:
-    """Of a user's own features; and of an AP's: whether it is the user's, and its SNRs."""
+    """The number of a user's own features, and the number in its block for each AP.
+
+    A block says whether the user is attached to that AP, and then has that link's SNR in each
+    report.
+    """
     return PRICE_LATE + history, 1 + history
 
 
@@ -32,19 +37,25 @@ def observe_users(
     price_late: float,
     out: Observation,
 ) -> None:
-    now, network, users = current(state, env), state.networks[env], len(attached)
-    aps, width, known = state.slots.shape[1] // users, len(out) // users, csi.known[env]
-    newest, (own_width, block) = max(now - csi.delay, 0), widths(csi.history)
+    """Write one environment's flat observation into `out`. `attached` has each user's AP."""
+    network = state.networks[env]
+    users = len(attached)
+    aps = state.slots.shape[1] // users
+    width = len(out) // users
+    own_width, block = widths(csi.history)
+    newest = max(current(state, env) - csi.delay, 0)
+    known = csi.known[env]
     for i in range(users):
         known[i] = csi.measured[env, newest, i]
         known[i].gain_ap = csi.measured[env, newest, attached[i] * users + i].gain_ap
         known[i].demand = state.slots[env, i].demand
     observe_slot(known[:users], network, out, width)
     time_left = clip(log2(1.0 + state.lengths[env] - state.played[env]) / 2)
-    lateness, count = clip(log10(price_late / network[0].price_bs)), log2(float(aps))
+    lateness = clip(log10(price_late / network[0].price_bs))
+    log_aps = log2(float(aps))
     for i in range(users):
         own = out[i * width : (i + 1) * width]
-        own[APS], own[TIME_LEFT], own[PRICE_LATE] = count, time_left, lateness
+        own[APS], own[TIME_LEFT], own[PRICE_LATE] = log_aps, time_left, lateness
         for ap in range(aps):
             own[own_width + ap * block] = ap == attached[i]
             for age in range(csi.history):

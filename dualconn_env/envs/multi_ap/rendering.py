@@ -1,19 +1,26 @@
 """Who is attached to which AP, and the handovers, as text and as plots."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dualconn_env.rendering import panels
 from dualconn_env.rendering.scene import POWERS, ROUNDING, Scene
-from dualconn_solvers.support.jit import Flags, Floats
+from dualconn_solvers.support.jit import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Handovers(NamedTuple):
-    named: Any
-    """Each user's first AP, and those that the slots so far named."""
+    """The part of a frame that is particular to DualConnMultiAP-v0. It is a `Detail`."""
+
+    named: Integers
+    """Each user's first AP, and then its AP in each slot so far, shaped `(1 + slots, users)`."""
     late: Floats
+    """Each user's late traffic in the slot just played, in bit/s."""
     costs: Floats
+    """The cost of each slot so far, in $/s."""
 
     @property
     def failed(self) -> Flags:
@@ -25,6 +32,7 @@ class Handovers(NamedTuple):
         return f"cost {self.costs.mean():.3f} $/s so far; {users}"
 
     def _labels(self) -> list[str]:
+        """Each user's AP as text, such as "2", or "0>2" if the user is being handed over."""
         moves = zip(self.named[-2:][0], self.named[-1], strict=True)
         return [f"{old}>{new}" if old != new else str(new) for old, new in moves]
 
@@ -37,7 +45,7 @@ class Handovers(NamedTuple):
             lines.append(f"{i:4}  {label:>5}          {amounts}   {scene.radios(i)}{marks}")
         return lines
 
-    def draw(self, scene: Scene, traffic: Any, so_far: Any) -> None:
+    def draw(self, scene: Scene, traffic: "Axes", so_far: "Axes") -> None:
         tallest = panels.sent(traffic, scene, self.late, "late")
         for i, label in enumerate(self._labels() if len(self.late) <= 32 else ()):
             traffic.text(i + 0.05, 0.02 * tallest, label, fontsize=8, rotation=90)

@@ -1,4 +1,4 @@
-"""The declaration of DualConnMultiAP-v0."""
+"""The settings of DualConnMultiAP-v0."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from dualconn_env.configuration.late_price import LatePriced
 @dataclass(frozen=True, kw_only=True)
 class MultiApSettings(LatePriced):
     MODES: ClassVar[Mapping[str, int]] = {"joint": 0, "association": 1}
-    SEVERAL_APS, DEFAULT_SCENARIO = True, "multi-ap"
+    SEVERAL_APS = True
+    DEFAULT_SCENARIO = "multi-ap"
 
     env: str = "DualConnMultiAP-v0"

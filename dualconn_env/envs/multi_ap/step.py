@@ -15,18 +15,22 @@ from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kerne
 
 
 class Attachments(NamedTuple):
+    """Which AP each user of a batch is attached to, and what else the kernels need."""
+
     attached: Integers
-    """Shaped `(envs, users)`."""
+    """Each user's present AP, shaped `(envs, users)`."""
     named: Integers
-    """Shaped `(envs, 1 + horizon, users)`: the first APs, and those that each slot named."""
+    """Each user's first AP, and then its AP in each slot, shaped `(envs, 1 + horizon, users)`."""
     serving: Integers
+    """Scratch space for the AP that serves each user in one slot, or HANDOVER."""
     at_ap: Floats
-    """These two are workspace for one slot."""
+    """Scratch space for one AP's allocation."""
     price_late: float
 
 
 @kernel
 def _pay(state: State, price_late: float, env: int, outcome: Outcome, row: int) -> None:
+    """Fill in the late traffic, cost and reward of the allocation in the outcome's `row`."""
     network, amounts, totals = state.networks[env], outcome.amounts[row], outcome.totals
     totals[:, row] = 0.0
     for i, limits in enumerate(network):
@@ -40,6 +44,7 @@ def _pay(state: State, price_late: float, env: int, outcome: Outcome, row: int) 
 
 @entry
 def observe(state: State, held: Attachments, csi: Csi, out: Observation) -> None:
+    """Write each environment's observation into its row of `out`."""
     for env in range(len(out)):
         observe_users(state, csi, env, held.attached[env], held.price_late, out[env])
 
@@ -53,14 +58,22 @@ def play(
     outcome: Outcome,
     trial: bool,
 ) -> None:
-    """Fill in the outcome. For "association" actions it already holds the allocations."""
+    """Play each row of `actions`, fill in the outcome, and go to the next slot unless in a `trial`.
+
+    A trial has an equal block of rows for each environment. If an action has one entry for each
+    user, it is an "association" action, and the outcome must already hold its allocation.
+    """
     users = held.attached.shape[1]
     width = actions.shape[1] // users
     for row, action in enumerate(actions):
         env = block_of(row, actions, state.networks)
-        attached, named, out = held.attached[env], outcome.marks[row, 0], outcome.amounts[row]
+        attached = held.attached[env]
+        named = outcome.marks[row, 0]
+        out = outcome.amounts[row]
         if state.finished[env]:
-            outcome.totals[:, row], out[:], named[:] = 0.0, 0.0, 0
+            outcome.totals[:, row] = 0.0
+            out[:] = 0.0
+            named[:] = 0
             observe_users(state, csi, env, attached, held.price_late, outcome.observations[row])
             continue
         for i in range(users):
@@ -88,7 +101,11 @@ def allocate_rows(
     start: int,
     stop: int,
 ) -> None:
-    """Each AP's cheapest allocation. `reported` has each environment's gains, users and network."""
+    """Write the cheapest allocation for each row of `serving[start:stop]` into `out`.
+
+    `serving` has each user's AP, with an equal block of rows for each environment. `reported` holds
+    the environments' gains to the APs, their users' records and their networks.
+    """
     gains, users, networks = reported
     for row in range(start, stop):
         env = block_of(row, serving, networks)

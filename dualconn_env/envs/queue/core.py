@@ -1,12 +1,12 @@
-"""A batch of DualConnQueue-v0."""
+"""The core of DualConnQueue-v0, which plays a batch of its episodes."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dualconn_env.core.actions import Action
 from dualconn_env.core.base import Core, Tally, Task
+from dualconn_env.core.episodes import Index, Options
 from dualconn_env.core.observation import Observation
 from dualconn_env.core.outcome import Outcome
 from dualconn_env.envs.queue import dynamics, step
@@ -51,7 +51,9 @@ class QueueCore(Core):
     Terminated after `horizon` slots, when everything that is left is due.
     """
 
-    SETTINGS, KEYS, OWN_OPTIONS = QueueSettings, dynamics.KEYS, ("deadlines",)
+    SETTINGS = QueueSettings
+    KEYS = dynamics.KEYS
+    OWN_OPTIONS = ("deadlines",)
     KNOWN = ("backlogs", "deadlines", "realise")
     settings: QueueSettings
 
@@ -60,11 +62,16 @@ class QueueCore(Core):
         super().__init__(settings, n_envs, count_name)
         shape = (self.n_envs, settings.n_users)
         self.backlogs = np.zeros((*shape, self._classes))
-        """bit/s, shaped `(envs, users, slots left)`, with this slot's arrivals."""
-        self.carried, self.deadlines = (self.backlogs,), np.zeros(shape, np.int64)
-        at_once, scales = np.zeros((self.n_envs, settings.horizon)), np.zeros(self.n_envs)
-        self._held = step.Queues(
-            self.backlogs, self.deadlines, at_once, scales, settings.price_late
+        """The waiting traffic in bit/s, including this slot's arrivals. It is shaped
+        `(envs, users, max_deadline + 1)`, and entry k of the last axis may wait k more slots."""
+        self.deadlines = np.zeros(shape, np.int64)
+        self.carried = (self.backlogs,)
+        self._queues = step.Queues(
+            backlogs=self.backlogs,
+            deadlines=self.deadlines,
+            at_once=np.zeros((self.n_envs, settings.horizon)),
+            scales=np.zeros(self.n_envs),
+            price_late=settings.price_late,
         )
 
     def _count_features(self) -> int:
@@ -74,7 +81,7 @@ class QueueCore(Core):
         episode, deadlines = self.episode(env), self.deadlines[env].copy()
         return partial(solve_episode, episode, deadlines, self.settings.price_late)
 
-    def _check_own_options(self, options: dict[str, Any]) -> None:
+    def _check_own_options(self, options: Options) -> None:
         if "deadlines" in options:
             users, most = self.settings.n_users, self.settings.max_deadline
             mend = "Make the environment with a higher max_deadline for longer ones."
@@ -82,28 +89,31 @@ class QueueCore(Core):
             if slots.shape not in ((), (users,)) or (slots % 1).any():
                 raise ValueError(f"options['deadlines'] must be {users} whole numbers of slots.")
 
-    def _start(self, envs: Any, chances: Floats, options: dict[str, Any]) -> None:
+    def _start(self, envs: Index, chances: Floats, options: Options) -> None:
         self.deadlines[envs] = options.get("deadlines", chances * self._classes)
-        step.start(self._state, self._held, envs)
+        step.start(self._state, self._queues, envs)
 
     def _observe(self, out: Observation) -> None:
-        step.observe(self._state, self._held, self._csi, out)
+        step.observe(self._state, self._queues, self._csi, out)
 
     def _play(self, actions: Floats, outcome: Outcome, trial: bool) -> None:
-        backlogs, joint = self.backlogs, self.settings.action == "joint"
+        backlogs = self.backlogs
+        joint = self.settings.action == "joint"
         if trial:
             backlogs = backlogs.repeat(len(actions) // self.n_envs, axis=0)
         if not joint:
             users = self.settings.n_users
             run_rows(
                 step.carry_at_prices,
-                (actions, self.reported, self.networks, self._held, outcome.amounts),
+                (actions, self.reported, self.networks, self._queues, outcome.amounts),
                 lambda: (workspace(users, 2), np.empty((2, users, 2))),
                 self._episodes.threads,
             )
-            if self.settings.stale:  # the solver knew only the reports
-                joint, actions = True, dynamics.action_for(backlogs, outcome.amounts).astype(float)
-        batch = self._state, self._held, self._csi
+            if self.settings.stale:
+                # The solver knew only the reports, so its plan is now played on the true channels.
+                joint = True
+                actions = dynamics.action_for(backlogs, outcome.amounts).astype(float)
+        batch = self._state, self._queues, self._csi
         self._call(step.play, *batch, backlogs, joint, actions, outcome, trial)
 
     def action_for(self, solution: object, batched: bool) -> Action:
@@ -113,27 +123,33 @@ class QueueCore(Core):
         return action if batched else action[0]
 
     def realise(self, allocations: Floats) -> Action:
-        """For each environment, the "joint" action that gives these rows of ALLOCATION."""
+        """The "joint" actions that give these allocations, which are shaped `(envs, 4, users)`."""
         return dynamics.action_for(self.backlogs, allocations)
 
     def own_rewards(self) -> Floats:
-        """One user has no optimum of its own, so it saves against offloading all at once."""
+        """The last step's reward for each user's own traffic, shaped `(envs, users)`.
+
+        One user has no optimum of its own, so its saving is measured against offloading all of its
+        arrivals at once.
+        """
         assert self.last is not None
         rate_ap, rate_bs, _, _, late, _ = self.last.amounts.swapaxes(0, 1)
         arrivals = self.last_slots()["demand"]
         price_ap, price_bs = self.networks["price_ap"], self.networks["price_bs"]
-        saving = price_ap * (arrivals - rate_ap) - price_bs * rate_bs - self._held.price_late * late
-        saving -= price_bs * (arrivals - rate_ap - rate_bs - late)
-        return np.asarray(saving / GBIT * self._held.scales[:, None] * self.settings.n_users)
+        price_late = self.settings.price_late
+        saving = price_ap * (arrivals - rate_ap) - price_bs * rate_bs - price_late * late
+        saving -= price_bs * (arrivals - rate_ap - rate_bs - late)  # the backlog's growth
+        return np.asarray(saving / GBIT * self._queues.scales[:, None] * self.settings.n_users)
 
     def tally(self) -> Tally:
-        """With `"price_late"`, which is what 1 bit/s of late traffic costs, in $/s."""
+        """`Core.tally`, with `"price_late"`: the cost of 1 bit/s of late traffic, in $/s."""
         price_late = np.full(self.n_envs, self.settings.price_late / GBIT)
         return super().tally() | {"price_late": price_late}
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Backlogs:
-        played, backlog = self.played[env], self.backlogs[env].copy()
-        if played and not self.finished[env]:  # take the next slot's arrivals out again
+        played = self.played[env]
+        backlog = self.backlogs[env].copy()
+        if played and not self.finished[env]:  # The frame leaves out the next slot's arrivals.
             classes = np.minimum(self.deadlines[env], self.slots_left[env] - 1)
             backlog[np.arange(len(backlog)), classes] -= self.slots["demand"][env]
         costs = self._state.log[env, :played, [dynamics.COST, dynamics.AT_ONCE_COST]]

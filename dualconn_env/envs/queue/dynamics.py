@@ -24,11 +24,12 @@ LATE, BACKLOG = range(len(ALLOCATION), len(KEYS.amounts))
 _AT_BS_PRICE = 0.75
 """The part of a "prices" entry's range that lies below the BS's price, where most choices are."""
 _DUST = 1e-12
-"""What is left of a class after this part of the backlog is only rounding."""
+"""A remainder that is smaller than this part of the backlog is a rounding error, and is dropped."""
 
 
 @kernel
 def total(amounts: Floats) -> float:
+    """The sum of a short array, as a plain loop that the compiler can inline."""
     whole = 0.0
     for amount in amounts:
         whole += amount
@@ -37,7 +38,10 @@ def total(amounts: Floats) -> float:
 
 @kernel
 def price_of(entry: float, network: Record, price_late: float) -> float:
-    """From the AP's price at -1, through the BS's at 0.5, to the late price at 1."""
+    """The value in $/Gbit that a "prices" action's entry puts on sending waiting traffic now.
+
+    It rises from the AP's price at -1, through the BS's price at 0.5, to the late price at 1.
+    """
     part = linear(entry)
     to_bs = min(part / _AT_BS_PRICE, 1.0) * (network.price_bs - network.price_ap)
     beyond = max(part - _AT_BS_PRICE, 0.0) / (1 - _AT_BS_PRICE) * (price_late - network.price_bs)
@@ -48,7 +52,11 @@ def price_of(entry: float, network: Record, price_late: float) -> float:
 def carry_backlog(
     slot: Records, network: Records, backlog: Floats, action: Floats, out: Floats
 ) -> None:
-    """The rates and powers of a "joint" action."""
+    """Write the rates and powers that one flat "joint" action gives in one slot into `out`.
+
+    The AP carries what it can of its fraction of each backlog. The BS is offered what is then still
+    due, and the action's part of the traffic that could wait.
+    """
     for i in range(len(slot)):
         limits = network[i]
         out[RATE_AP, i] = linear(action[3 * i]) * total(backlog[i])
@@ -64,11 +72,18 @@ def carry_backlog(
 
 @kernel
 def drain(backlog: Floats, sent: float) -> tuple[float, float]:
-    """Send one user's oldest traffic first, and age the rest. Gives what is late and what waits."""
-    late, waiting, dust = 0.0, 0.0, _DUST * total(backlog)
+    """Take `sent` bit/s from one user's backlog, oldest first, and age the rest by one slot.
+
+    The backlog is changed in place. The result is the traffic that is late, and the traffic that
+    still waits.
+    """
+    late = waiting = 0.0
+    dust = _DUST * total(backlog)
     for k in range(len(backlog)):
-        left, sent = backlog[k] - sent, max(sent - backlog[k], 0.0)
-        left, backlog[k] = left if left > dust else 0.0, 0.0
+        left = backlog[k] - sent
+        sent = max(sent - backlog[k], 0.0)
+        left = left if left > dust else 0.0
+        backlog[k] = 0.0
         if k == 0:
             late = left
         else:
@@ -79,13 +94,20 @@ def drain(backlog: Floats, sent: float) -> tuple[float, float]:
 
 @kernel
 def bill(network: Record, price_late: float, amounts: Floats) -> float:
+    """The cost in $/s of one slot's rates and late traffic. `amounts` is shaped `(keys, users)`."""
     spend = network.price_ap * total(amounts[RATE_AP]) + network.price_bs * total(amounts[RATE_BS])
     return float(spend + price_late * total(amounts[LATE])) / GBIT
 
 
 def action_for(backlogs: Floats, allocations: Floats) -> Action:
-    """The "joint" action for each row of `allocations`. Rates are rounded down."""
-    whole, rate_ap = backlogs.sum(axis=2), allocations[:, RATE_AP]
+    """The flat "joint" actions that send these allocations from these backlogs.
+
+    `backlogs` is shaped `(rows, users, classes)` and `allocations` `(rows, 4, users)`. The rates
+    are rounded down.
+    """
+    whole = backlogs.sum(axis=2)
+    rate_ap = allocations[:, RATE_AP]
+    # What is due, or what the AP takes, goes anyway. The third entry is a part of the rest.
     anyway = np.maximum(backlogs[..., 0], rate_ap)
     early = np.maximum(rate_ap + allocations[:, RATE_BS] - anyway, 0)
     return interleave(as_fraction(rate_ap, whole), 1, as_fraction(early, whole - anyway))

@@ -1,23 +1,27 @@
 """The backlogs and the costs, as text and as plots."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dualconn_env.rendering import panels
 from dualconn_env.rendering.scene import POWERS, ROUNDING, Scene
-from dualconn_solvers.support.jit import Flags, Floats
+from dualconn_solvers.support.jit import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Backlogs(NamedTuple):
-    """What a slot left behind, and the costs so far."""
+    """The part of a frame that is particular to DualConnQueue-v0. It is a `Detail`."""
 
     waiting: Floats
-    """bit/s, by user and by the slots that it may wait after the next."""
+    """The traffic that the slot left, in bit/s, by user and by how long it may still wait."""
     late: Floats
-    deadlines: Any
+    deadlines: Integers
     costs: Floats
     at_once_costs: Floats
+    """What each slot so far would have cost, in $/s, if its arrivals had been served at once."""
 
     @property
     def failed(self) -> Flags:
@@ -36,13 +40,15 @@ class Backlogs(NamedTuple):
             lines.append(f"{i:4}  {self.deadlines[i]:8}       {amounts}   {radios}")
         return lines
 
-    def draw(self, scene: Scene, traffic: Any, so_far: Any) -> None:
-        """What went, beside what waits. The most urgent traffic is darkest, and at the bottom."""
+    def draw(self, scene: Scene, traffic: "Axes", so_far: "Axes") -> None:
+        """Plot the traffic sent beside the backlog, whose most urgent part is darkest."""
         waiting = self.waiting / 1e6
         tallest = max(panels.sent(traffic, scene, self.late, "late"), waiting.sum(axis=1).max())
-        places, below = np.arange(len(waiting)) + 0.2, waiting.cumsum(axis=1) - waiting
+        places = np.arange(len(waiting)) + 0.2
+        below = waiting.cumsum(axis=1) - waiting
         for k in range(waiting.shape[1]):
-            grey, label = str(0.25 + 0.6 * k / waiting.shape[1]), None if k else "backlog"
+            grey = str(0.25 + 0.6 * k / waiting.shape[1])
+            label = None if k else "backlog"
             traffic.bar(places, waiting[:, k], 0.38, below[:, k], color=grey, label=label)
         title = "Traffic sent, and backlog (dark is urgent)"
         panels.by_user(traffic, scene, title, "Mbit/s", tallest)

@@ -1,4 +1,4 @@
-"""The declaration of DualConnQueue-v0."""
+"""The settings of DualConnQueue-v0."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,9 +14,14 @@ class QueueSettings(LatePriced):
     MODES: ClassVar[Mapping[str, int]] = {"joint": 3, "prices": 1}
 
     env: str = "DualConnQueue-v0"
-    max_deadline: int = setting(4, Role.SPACES | Role.TASK, "The most slots to wait.", (0, 1000))
+    max_deadline: int = setting(
+        4,
+        Role.SPACES | Role.TASK,
+        "The longest deadline that a user can have, in slots.",
+        limits=(0, 1000),
+    )
 
     @property
     def solver(self) -> Solver:
-        """The reward is the saving over serving each slot at once, at its optimum."""
+        """The exact solver, because the reward is the saving over each slot's own optimum."""
         return Solver("exact", self.threads)

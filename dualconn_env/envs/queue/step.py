@@ -22,19 +22,19 @@ LAST_FEATURES = ("deadline", "time_left", "price_late")
 """These end a user's features, after its backlog by slots left."""
 _MUST_OFFLOAD = FEATURES.index("must_offload")
 _GAP, _NODES = 1e-3, 100_000
-"""Of the slot solver in the "prices" mode."""
+"""The relative gap and the node limit of the solver that the "prices" mode runs on each slot."""
 
 
 class Queues(NamedTuple):
-    """Every array's first axis is the environment."""
+    """The queues of a batch. Every array's first axis is the environment."""
 
     backlogs: Floats
-    """With the arrivals of the slot about to be played."""
+    """The waiting traffic in bit/s, including the arrivals of the slot about to be played."""
     deadlines: NDArray[np.int64]
     at_once: Floats
     """What each slot costs if its arrivals are served at once."""
     scales: Floats
-    """The unit of the reward: 1 over the episode's mean of `at_once`."""
+    """The factor from a saving in $/s to a reward: 1 over the episode's mean of `at_once`."""
     price_late: float
 
 
@@ -48,9 +48,10 @@ def _arrive(state: State, held: Queues, env: int) -> None:
 
 @kernel
 def _pay(state: State, held: Queues, env: int, backlog: Floats, outcome: Outcome, row: int) -> None:
-    """Drain a backlog by the allocation in this row of the outcome, and fill in the rest of it."""
+    """Drain a backlog by the allocation in the outcome's `row`, and fill in its cost and reward."""
     network, amounts, totals = state.networks[env, 0], outcome.amounts[row], outcome.totals
-    at_once, growth = held.at_once[env, state.played[env]], 0.0
+    at_once = held.at_once[env, state.played[env]]
+    growth = 0.0
     for i in range(amounts.shape[1]):
         sent = amounts[RATE_AP, i] + amounts[RATE_BS, i]
         amounts[LATE, i], amounts[BACKLOG, i] = dynamics.drain(backlog[i], sent)
@@ -59,7 +60,8 @@ def _pay(state: State, held: Queues, env: int, backlog: Floats, outcome: Outcome
     # Backlogs start and end empty, so the charge for their growth sums to 0 over an episode.
     charge = network.price_bs * growth / GBIT
     totals[REWARD, row] = (at_once - cost - charge) * held.scales[env]
-    totals[dynamics.COST, row], totals[dynamics.AT_ONCE_COST, row] = cost, at_once
+    totals[dynamics.COST, row] = cost
+    totals[dynamics.AT_ONCE_COST, row] = at_once
     totals[dynamics.TOTAL_LATE, row] = total(amounts[LATE])
     totals[dynamics.TOTAL_BACKLOG, row] = total(amounts[BACKLOG])
 
@@ -68,9 +70,16 @@ def _pay(state: State, held: Queues, env: int, backlog: Floats, outcome: Outcome
 def _observe(
     state: State, held: Queues, csi: Csi, env: int, backlog: Floats, out: Observation
 ) -> None:
-    """The features of a slot whose demands are the whole backlogs, and then the queues' own."""
-    now, known, network = current(state, env), csi.known[env], state.networks[env]
-    (users, classes), width = backlog.shape, len(out) // len(backlog)
+    """Write one environment's flat observation, for this backlog, into `out`.
+
+    Each user has the features of DualConn-v0, with its whole backlog as its demand. Its backlog by
+    slots left and LAST_FEATURES follow.
+    """
+    now = current(state, env)
+    known = csi.known[env]
+    network = state.networks[env]
+    users, classes = backlog.shape
+    width = len(out) // users
     recall(csi, env, now)
     for i in range(users):
         known[i].demand = total(backlog[i])
@@ -82,14 +91,18 @@ def _observe(
         own = out[i * width : (i + 1) * width]
         if known[i].demand > 0:  # only what is due now must be offloaded
             own[_MUST_OFFLOAD] = max(own[_MUST_OFFLOAD] - 1 + backlog[i, 0] / known[i].demand, -1.0)
+        first = width - len(LAST_FEATURES) - classes
         for k in range(classes):
-            own[k - classes - 3] = clip(log2(1 + backlog[i, k] * (users / network[0].bandwidth_ap)))
+            own[first + k] = clip(log2(1 + backlog[i, k] * (users / network[0].bandwidth_ap)))
         own[-3], own[-2], own[-1] = log2(1.0 + held.deadlines[env, i]), time_left, lateness
 
 
 @entry
 def start(state: State, held: Queues, envs: NDArray[np.intp]) -> None:
-    """Give episodes that have just been drawn and solved their first arrivals."""
+    """Set up the queues of episodes that have just been drawn and solved.
+
+    This works out what each slot costs if it is served at once, and queues the first arrivals.
+    """
     for env in envs:
         for now in range(state.lengths[env]):
             blocked = 0.0
@@ -106,6 +119,7 @@ def start(state: State, held: Queues, envs: NDArray[np.intp]) -> None:
 
 @entry
 def observe(state: State, held: Queues, csi: Csi, out: Observation) -> None:
+    """Write each environment's observation into its row of `out`."""
     for env in range(len(out)):
         _observe(state, held, csi, env, held.backlogs[env], out[env])
 
@@ -121,12 +135,15 @@ def play(
     outcome: Outcome,
     trial: bool,
 ) -> None:
-    """Fill in the outcome, which already holds the allocations unless the actions are `joint`.
+    """Play each row of `actions`, fill in the outcome, and go to the next slot unless in a `trial`.
 
-    A `trial` has a block of rows for each environment, and drains copies of its backlogs.
+    Unless the actions are `joint`, the outcome must already hold their allocations. A trial has an
+    equal block of rows for each environment, and `backlogs` must then be a copy with a row for each
+    action.
     """
     for row, backlog in enumerate(backlogs):
-        env, out = block_of(row, actions, state.networks), outcome.amounts[row]
+        env = block_of(row, actions, state.networks)
+        out = outcome.amounts[row]
         if state.finished[env]:
             outcome.totals[:, row], out[:] = 0.0, 0.0
         else:
@@ -153,14 +170,19 @@ def carry_at_prices(
     start: int,
     stop: int,
 ) -> None:
-    """The allocations of greatest value. What is due now is valued at the late price."""
+    """Write the most valuable allocation for each "prices" action of `start:stop` into `out`.
+
+    Traffic that is due now is worth the late price, and the rest is worth what the action says.
+    `work` and `offers` are scratch space.
+    """
     amounts, prices = offers[0], offers[1]
     for row in range(start, stop):
         env = block_of(row, actions, networks)
         slot, network = slots[env], networks[env]
         for i in range(len(slot)):
             backlog = held.backlogs[env, i]
-            amounts[i, 0], amounts[i, 1] = backlog[0], total(backlog[1:])
+            amounts[i, 0] = backlog[0]
+            amounts[i, 1] = total(backlog[1:])
             prices[i, 0] = held.price_late
             prices[i, 1] = dynamics.price_of(actions[row, i], network[i], held.price_late)
         solve_priced(work, slot, network, amounts, prices, _GAP, _NODES, out[row])

@@ -1,11 +1,10 @@
-"""A batch of DualConn-v0."""
-
-from typing import Any
+"""The core of DualConn-v0, which plays a batch of its episodes."""
 
 import numpy as np
 
 from dualconn_env.core.actions import Action
 from dualconn_env.core.base import Core, Tally
+from dualconn_env.core.episodes import Options
 from dualconn_env.core.observation import Observation, observe
 from dualconn_env.core.outcome import Outcome
 from dualconn_env.envs.slot import actions, inverse_actions, reward, step
@@ -21,7 +20,7 @@ from dualconn_solvers.support.jit import Floats, Records
 from dualconn_solvers.support.threads import run_rows
 
 _QUICK_NODES = 20_000
-"""For the best known solution, in a frame and beside a bound."""
+"""The solver's node limit where a good solution is enough: in a frame, and beside a bound."""
 
 
 class SlotCore(Core):
@@ -52,7 +51,8 @@ class SlotCore(Core):
     Truncated after `horizon` slots. Terminated only under `on_violation="terminate"`.
     """
 
-    SETTINGS, KEYS = SlotSettings, reward.KEYS
+    SETTINGS = SlotSettings
+    KEYS = reward.KEYS
     KNOWN = ("mode", "realise", "action_for_report")
     settings: SlotSettings
 
@@ -60,16 +60,16 @@ class SlotCore(Core):
         super().__init__(settings, n_envs, count_name)
         self.mode = list(actions.MODES).index(settings.action)
         self._rules = reward.Rules(
-            self.mode,
-            settings.reference in ("cen", "dis"),
-            settings.on_violation == "repair",
-            settings.on_violation == "terminate",
-            not settings.stale and settings.history == 1,
-            settings.unserved_weight,
-            settings.short_weight,
+            mode=self.mode,
+            on_grid=settings.reference in ("cen", "dis"),
+            repair=settings.on_violation == "repair",
+            terminate=settings.on_violation == "terminate",
+            observe=not settings.stale and settings.history == 1,
+            unserved_weight=settings.unserved_weight,
+            short_weight=settings.short_weight,
         )
 
-    def _check_own_options(self, options: dict[str, Any]) -> None:
+    def _check_own_options(self, options: Options) -> None:
         if "problem" in options and not (admitted := admission.admit(options["problem"])).all():
             blamed = np.flatnonzero(~admitted).tolist()
             raise ValueError(
@@ -97,20 +97,23 @@ class SlotCore(Core):
             self._observe(outcome.observations)
 
     def _carry_and_repair(self, chosen: Floats, outcome: Outcome) -> None:
+        """Put each action's allocation into the outcome, and repair any that has an outage."""
         slots, networks, allocations = self.slots, self.networks, outcome.amounts
         actions.carry(slots, networks, chosen, self.mode, allocations)
         short = outcome.flags[reward.REPAIRED] = reward.is_short(slots, allocations)
-        arguments, threads = (slots, networks, short, allocations), self._episodes.threads
+        arguments = (slots, networks, short, allocations)
+        threads = self._episodes.threads
         run_rows(project_rows, arguments, lambda: admission.workspace(slots.shape[1]), threads)
 
     def action_for(self, solution: object, batched: bool) -> Action:
         return self._action_on(self.slots, solution, batched)
 
     def action_for_report(self, solution: object, batched: bool) -> Action:
-        """`action_for` as an agent could work it out, with the report in place of the truth."""
+        """Like `action_for`, but worked out from the reported gains and not the true ones."""
         return self._action_on(self.reported, solution, batched)
 
     def _action_on(self, slots: Records, solution: object, batched: bool) -> Action:
+        """Check a Solution of these slots, and convert it into an action."""
         shape = slots.shape if batched else slots.shape[1:]
         if not isinstance(solution, Solution):
             raise TypeError(f"solution must be a Solution, not {type(solution).__name__}.")
@@ -127,7 +130,10 @@ class SlotCore(Core):
         return action if batched else action[0]
 
     def realise(self, allocations: Floats) -> Action:
-        """For each environment, the action that gives these rows of ALLOCATION on `reported`."""
+        """The actions that would give these rates and powers if the reported gains were true.
+
+        `allocations` is shaped `(envs, 4, users)`, with the rows of ALLOCATION.
+        """
         return inverse_actions.action_for(self.reported, self.networks, allocations, self.mode)
 
     def own_rewards(self) -> Floats:
@@ -136,35 +142,50 @@ class SlotCore(Core):
         return reward.own_rewards(demand, self.networks, self.last.amounts, self._rules)
 
     def tally(self) -> Tally:
-        """With the blocked demand and its part beyond a user's links, and the best known costs.
+        """`Core.tally`, with four more arrays.
 
-        `"price_bs"` is what 1 bit/s costs at the BS, in $/s.
+        - `"blocked"` is each slot's demand that admission control blocked, in bit/s.
+        - `"beyond_reach"` is the part of it whose users could not be served even if alone.
+        - `"price_bs"` is what 1 bit/s costs at the BS, in $/s.
+        - `"best_cost"` is each slot's best known cost in $/s, where the reference is only a bound.
+          Elsewhere it is the reference's cost.
         """
         tally = super().tally()
-        drawn, admitted, networks = self._state.table, self._state.admitted, self.networks[:, None]
-        blocked, most = drawn["demand"] * (~admitted & tally["played"][..., None]), 0.0
-        for link in ("ap", "bs"):
-            width, power = networks[f"bandwidth_{link}"], networks[f"max_power_{link}"]
-            snr = power * drawn[f"gain_{link}"] / (width * networks["noise_density"])
-            most += width * np.log2(1 + snr)
+        is_blocked = ~self._state.admitted & tally["played"][..., None]
+        blocked = self._state.table["demand"] * is_blocked
         tally["blocked"] = blocked.sum(axis=2)
         tally["price_bs"] = self.networks["price_bs"][:, :1] / GBIT
-        tally["beyond_reach"] = blocked.sum(axis=2, where=blocked > most)
+        tally["beyond_reach"] = blocked.sum(axis=2, where=blocked > self._capacities_alone())
         best = tally["best_cost"] = tally["optimal_cost"].copy()
-        loose = ~self._state.references["certified"] & tally["played"]
-        if not self._rules.on_grid and loose.any():
+        uncertified = ~self._state.references["certified"] & tally["played"]
+        if not self._rules.on_grid and uncertified.any():
             solver = Solver("exact", self._episodes.threads, max_nodes=_QUICK_NODES)
-            slots = self.episode_slots(loose), self.networks[np.nonzero(loose)[0]]
-            best[loose] = solver.run(*slots)[0]["cost"]
+            networks = self.networks[np.nonzero(uncertified)[0]]
+            best[uncertified] = solver.run(self.episode_slots(uncertified), networks)[0]["cost"]
         return tally
+
+    def _capacities_alone(self) -> Floats:
+        """The bit/s that each user's two links could carry at full power with no interference.
+
+        The result is shaped `(envs, horizon, users)`.
+        """
+        drawn = self._state.table
+        networks = self.networks[:, None]
+        capacities = np.zeros(drawn.shape)
+        for link in ("ap", "bs"):
+            bandwidth = networks[f"bandwidth_{link}"]
+            received = networks[f"max_power_{link}"] * drawn[f"gain_{link}"]
+            snr = received / (bandwidth * networks["noise_density"])
+            capacities += bandwidth * np.log2(1 + snr)
+        return capacities
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Scored:
         played = self.played[env]
         busy = self.episode_slots(env, slice(played))["demand"].any(axis=1)
         return Scored(
-            solve(problem, max_nodes=_QUICK_NODES),
-            amounts[reward.UNSERVED] > reward.TOLERANCE * problem.demand,
-            self._state.admitted[env, max(played - 1, 0)],
-            self._state.log[env, :played, reward.SCORE],
-            busy & (np.arange(played) >= self.settings.csi_delay),
+            optimum=solve(problem, max_nodes=_QUICK_NODES),
+            failed=amounts[reward.UNSERVED] > reward.TOLERANCE * problem.demand,
+            admitted=self._state.admitted[env, max(played - 1, 0)],
+            scores=self._state.log[env, :played, reward.SCORE],
+            counted=busy & (np.arange(played) >= self.settings.csi_delay),
         )

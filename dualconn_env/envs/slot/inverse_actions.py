@@ -1,4 +1,4 @@
-"""From an allocation back to a float32 action that realises it and leaves no one short."""
+"""From rates and powers back to a float32 action that gives them and causes no outage."""
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP
 from dualconn_solvers.support.jit import Floats, Records
 
 _MARGINS = (1e-6, 4e-6, 1.6e-5, 1e-4)
+"""The parts of an AP rate that a user may give up to allow for rounding, in the order tried."""
 
 
 def action_for(slots: Records, networks: Records, allocations: Floats, mode: int) -> Action:
-    """One action for each row of `allocations`."""
+    """A flat action in this mode for each of `allocations`, shaped `(rows, 4, users)`."""
     if mode in (actions.JOINT, actions.FRACTION):
         # Rounding a fraction down eases every AP link, and adds under 1e-7 of a demand to the BS.
         fraction = as_fraction(allocations[:, RATE_AP], slots["demand"])
@@ -26,10 +27,11 @@ def action_for(slots: Records, networks: Records, allocations: Floats, mode: int
 
 
 def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Action, Floats]:
-    """AP powers as actions, with the allocation that they give in the "power" mode.
+    """The "power" actions for the `wanted` allocations, and the allocations that they really give.
 
-    Rounding one power disturbs every user's rate. Where that leaves someone short, users whose
-    BS link has room give up a sliver of their AP rate to pay for rounding all the powers up.
+    Rounding one power to float32 disturbs every user's rate. If that causes an outage, all powers
+    are rounded up instead. To make room for that, the users whose BS link has capacity left give up
+    a tiny part of their AP rate.
     """
     action = _log_action(wanted[:, POWER_AP], networks).astype(np.float32)
     played = np.empty_like(wanted)
@@ -44,20 +46,24 @@ def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Ac
 
 
 def _eased_powers(slots: Records, networks: Records, wanted: Floats, margin: float) -> Floats:
+    """AP powers in W that carry the wanted AP rates, less the part `margin` if the BS has room."""
     rate_ap, _, power_ap, power_bs = wanted.swapaxes(0, 1)
-    wide, narrow = networks["bandwidth_ap"], networks["bandwidth_bs"]
+    band_ap, band_bs = networks["bandwidth_ap"], networks["bandwidth_bs"]
+    density = networks["noise_density"]
     spare = np.minimum(networks["max_power_bs"], networks["max_power"] - power_ap)
-    by_bs = narrow * np.log2(1 + spare * slots["gain_bs"] / (narrow * networks["noise_density"]))
-    rate = np.maximum(rate_ap * (1 - margin), np.minimum(slots["demand"] - by_bs, rate_ap))
-    share = -np.expm1(-np.log(2) * np.maximum(rate - 4e-7 * slots["demand"], 0) / wide)
-    total = (power_ap * slots["gain_ap"]).sum(1, keepdims=True) + wide * networks["noise_density"]
-    # If every user has power to spare, a louder total also makes room, at the noise's expense.
+    capacity_bs = band_bs * np.log2(1 + spare * slots["gain_bs"] / (band_bs * density))
+    rate = np.maximum(rate_ap * (1 - margin), np.minimum(slots["demand"] - capacity_bs, rate_ap))
+    share = -np.expm1(-np.log(2) * np.maximum(rate - 4e-7 * slots["demand"], 0) / band_ap)
+    total = (power_ap * slots["gain_ap"]).sum(1, keepdims=True) + band_ap * density
+    # If every user has power to spare, all can send a little louder. The noise then takes a
+    # smaller share of the received power, which also makes room.
     most = np.minimum(networks["max_power_ap"], networks["max_power"] - power_bs)
     used = quotient(power_ap, most).max(1, keepdims=True)
     return quotient(share * total / np.maximum(used, 1 - 100 * margin), slots["gain_ap"])
 
 
 def _log_action(power: Floats, networks: Records) -> Floats:
-    """The inverse of `actions.logarithmic`."""
-    span, part = actions.AMPLITUDE_SPAN, np.minimum(quotient(power, networks["max_power_ap"]), 1)
+    """The action entries that ask for these AP powers. This inverts `actions.logarithmic`."""
+    span = actions.AMPLITUDE_SPAN
+    part = np.minimum(quotient(power, networks["max_power_ap"]), 1)
     return np.asarray(2 * np.log1p((span - 1) * np.sqrt(part)) / np.log(span) - 1)

@@ -1,6 +1,6 @@
 """A slot beside its optimum, as text and as plots."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,19 @@ from dualconn_env.rendering.scene import POWERS, Scene
 from dualconn_solvers import Solution
 from dualconn_solvers.support.jit import Flags, Floats
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 class Scored(NamedTuple):
+    """The part of a frame that is particular to DualConn-v0. It is a `Detail`."""
+
     optimum: Solution
     failed: Flags
     """The users in outage."""
     admitted: Flags
     scores: Floats
+    """The score of each slot so far."""
     counted: Flags
     """The slots so far that an evaluation counts."""
 
@@ -24,7 +30,8 @@ class Scored(NamedTuple):
         return f"score {self.scores[-1]:.3f}, mean {mean}, {self.failed.sum()} short"
 
     def lines(self, scene: Scene) -> list[str]:
-        lines, best = [f"user  Mbit/s  # AP  = BS    optimum       {POWERS}"], self.optimum
+        best = self.optimum
+        lines = [f"user  Mbit/s  # AP  = BS    optimum       {POWERS}"]
         for i, demand in enumerate(scene.problem.demand):
             to_ap, to_bs = scene.allocation[:2, i]
             state = "  SHORT" if self.failed[i] else "" if self.admitted[i] else "  blocked"
@@ -35,7 +42,7 @@ class Scored(NamedTuple):
         history = "".join("_.:-=+*#"[min(int(score * 8), 7)] for score in self.scores[-70:])
         return [*lines, f"scores {history}"]
 
-    def draw(self, scene: Scene, traffic: Any, so_far: Any) -> None:
+    def draw(self, scene: Scene, traffic: "Axes", so_far: "Axes") -> None:
         demand, best = scene.problem.demand, self.optimum.rate_ap
         unserved = (demand - scene.allocation[:2].sum(axis=0)) * self.failed
         panels.sent(traffic, scene, unserved, "unserved")
@@ -50,7 +57,9 @@ class Scored(NamedTuple):
 
 
 def _bar(rate_ap: float, rate_bs: float, demand: float, width: int = 12) -> str:
+    """A demand as a bar of text: "#" went to the AP, "=" went to the BS, and "." was not served."""
     if demand == 0:
         return " " * width
-    to_ap, served = round(width * rate_ap / demand), round(width * (rate_ap + rate_bs) / demand)
+    to_ap = round(width * rate_ap / demand)
+    served = round(width * (rate_ap + rate_bs) / demand)
     return ("#" * to_ap + "=" * (served - to_ap)).ljust(width, ".")

@@ -28,27 +28,33 @@ class Rules(NamedTuple):
     """The settings that a step needs."""
 
     mode: int
+    """The action mode's index in `actions.MODES`."""
     on_grid: bool
-    """The reference is Cen or Dis."""
+    """Whether the reference is Cen or Dis, which search a grid and so can be beaten."""
     repair: bool
     terminate: bool
     observe: bool
-    """The observation is of the true slot alone, so the step makes it."""
+    """Whether the step's kernel makes the observation. It does if that shows only the true slot."""
     unserved_weight: float
     short_weight: float
 
 
 def is_short(slots: Records, allocations: Floats) -> Flags:
-    """Whether each row leaves anyone short."""
+    """Whether any user is in outage, for each of `allocations`, shaped `(rows, 4, users)`."""
     unserved = slots["demand"] - allocations[:, RATE_AP] - allocations[:, RATE_BS]
     return np.asarray((unserved > TOLERANCE * slots["demand"]).any(axis=1))
 
 
 @kernel
 def _bill(slot: Records, network: Record, allocation: Floats) -> tuple[float, float, float, bool]:
-    """The cost, the mean unserved share, the share of users short, and whether all was served."""
+    """Bill one slot, and write each user's unserved traffic into `allocation[UNSERVED]`.
+
+    It returns the cost in $/s, the users' mean unserved share of demand, the share of users in
+    outage, and whether every last bit was served. Unserved traffic is billed at the BS's price.
+    """
     spend = shares = short = 0.0
-    whole, unserved = True, allocation[UNSERVED]
+    whole = True
+    unserved = allocation[UNSERVED]
     for i in range(len(slot)):
         demand, rate_ap = slot[i].demand, allocation[RATE_AP, i]
         spend += network.price_ap * rate_ap + network.price_bs * (demand - rate_ap)
@@ -64,24 +70,35 @@ def _bill(slot: Records, network: Record, allocation: Floats) -> tuple[float, fl
 def settle(
     slot: Records, network: Record, result: Record, rules: Rules, outcome: Outcome, env: int
 ) -> None:
-    """Pay one environment's allocation against its reference's result."""
+    """Fill in the reward, the score and the flags in row `env` of the outcome.
+
+    The outcome must already hold that row's allocation. `result` is the reference's RESULT record.
+    """
     cost, violation, short, whole = _bill(slot, network, outcome.amounts[env])
     beatable = rules.on_grid and result.feasible and not result.certified
     reference = result.cost if result.certified or beatable else result.lower_bound
     ratio = reference / cost if cost > 0 else 1.0
     # Only an allocation that really is feasible may show that it beat the reference.
-    if not (short == 0 if beatable else whole and result.certified):
+    may_exceed_one = short == 0 if beatable else whole and result.certified
+    if not may_exceed_one:
         ratio = min(ratio, 1.0)
     totals, flags = outcome.totals, outcome.flags
     totals[REWARD, env] = ratio - rules.unserved_weight * violation - rules.short_weight * short
-    totals[COST, env], totals[OPTIMAL_COST, env] = cost, reference
-    totals[SCORE, env], totals[VIOLATION, env] = ratio if short == 0 else 0.0, violation
-    flags[FEASIBLE, env], flags[CERTIFIED, env] = short == 0, result.certified
+    totals[COST, env] = cost
+    totals[OPTIMAL_COST, env] = reference
+    totals[SCORE, env] = ratio if short == 0 else 0.0
+    totals[VIOLATION, env] = violation
+    flags[FEASIBLE, env] = short == 0
+    flags[CERTIFIED, env] = result.certified
     flags[FALLBACK, env] = rules.on_grid and not beatable
 
 
 def own_rewards(demand: Floats, networks: Records, amounts: Floats, rules: Rules) -> Floats:
-    """One user has no optimum of its own, so its ratio is against offloading its whole demand."""
+    """The reward's formula applied to each user's own traffic, shaped `(envs, users)`.
+
+    One user has no optimum of its own, so its cost is compared with that of offloading its whole
+    demand.
+    """
     rate_ap, unserved = amounts[:, RATE_AP], amounts[:, UNSERVED]
     cost = networks["price_ap"] * rate_ap + networks["price_bs"] * (demand - rate_ap)
     ratio = np.divide(networks["price_ap"] * demand, cost, np.ones_like(cost), where=cost > 0)

@@ -1,9 +1,9 @@
-"""The declaration of DualConn-v0."""
+"""The settings of DualConn-v0."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from dualconn_env.configuration.declarations import Role, setting
 from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
@@ -12,24 +12,44 @@ from dualconn_solvers.methods import Solver
 from dualconn_solvers.support.jit import Records
 
 STALE_ENV = "DualConnStale-v0"
-_WAYS, _REFERENCES = ("penalty", "repair", "terminate"), ("exact", "cen", "dis", "bound")
 _MOST_SOLVED_AHEAD = 100_000
+"""An episode with more slots × users than this is solved slot by slot, and not as it begins."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class SlotSettings(Settings):
-    MODES, CARRIES_OVER, ADMITS = actions.MODES, False, True
-    QUICKEST: ClassVar[Mapping[str, Any]] = {
-        "reference": "bound",  # a reference only scales a slot's rewards
+    """The arguments of DualConn-v0."""
+
+    MODES = actions.MODES
+    CARRIES_OVER = False
+    ADMITS = True
+    QUICKEST: ClassVar[Mapping[str, object]] = {
+        "reference": "bound",  # A reference only scales a slot's rewards.
         "solver_options": {},
         "on_violation": "penalty",
     }
 
-    on_violation: str = setting("penalty", Role.ASSISTANCE, "What follows an outage.", (), _WAYS)
-    reference: str = setting("exact", Role.TEST, "What a cost is scored against.", (), _REFERENCES)
-    solver_options: dict[str, float] = setting({}, Role.TEST, "For the reference.", flag=False)
-    unserved_weight: float = setting(2.0, Role.REWARD, "On the unserved share.", flag=False)
-    short_weight: float = setting(1.0, Role.REWARD, "On the share of users in outage.", flag=False)
+    on_violation: str = setting(
+        "penalty",
+        Role.ASSISTANCE,
+        "What happens when an action causes an outage.",
+        choices=("penalty", "repair", "terminate"),
+    )
+    reference: str = setting(
+        "exact",
+        Role.TEST,
+        "The solver whose cost a slot is scored against.",
+        choices=("exact", "cen", "dis", "bound"),
+    )
+    solver_options: dict[str, float] = setting(
+        {}, Role.TEST, "The options of the reference's solver, such as gap.", flag=False
+    )
+    unserved_weight: float = setting(
+        2.0, Role.REWARD, "The reward's penalty on the mean unserved share of demand.", flag=False
+    )
+    short_weight: float = setting(
+        1.0, Role.REWARD, "The reward's penalty on the share of users in outage.", flag=False
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,7 +76,7 @@ class SlotSettings(Settings):
 
     @property
     def solves_ahead(self) -> bool:
-        """That is quickest, unless most of an episode may never be played."""
+        """Solving a whole episode at once is quickest, unless most of it may never be played."""
         return (
             self.reference in ("exact", "bound")
             and self.on_violation != "terminate"

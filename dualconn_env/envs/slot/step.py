@@ -12,6 +12,7 @@ from dualconn_solvers.support.jit import Floats, entry, kernel
 
 @kernel
 def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
+    """Record who was admitted and whether the episode ends, and go on to the next slot."""
     now, flags = state.played[env], outcome.flags
     flags[TRUNCATED, env] = advance(state, outcome, env)
     flags[TERMINATED, env] = rules.terminate and not flags[FEASIBLE, env]
@@ -24,16 +25,19 @@ def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
 
 @entry
 def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
-    """Fill in the outcome, whose flags start false. A finished environment reports zeros.
+    """Play one action in each environment, and fill in the outcome, whose flags must start false.
 
-    Each stage has its own loop, so that the reads from the episodes' tables overlap.
+    A finished environment reports zeros. Each stage has a loop of its own, so that the processor
+    can overlap the slow reads from different episodes' tables.
     """
     slots, networks = state.slots, state.networks
     for env in range(len(actions)):
         if state.finished[env]:
-            outcome.totals[:, env], outcome.flags[:, env] = 0.0, False
-            outcome.amounts[env], outcome.marks[env] = 0.0, False
-        elif not rules.repair:  # or the outcome already holds the allocation
+            outcome.totals[:, env] = 0.0
+            outcome.flags[:, env] = False
+            outcome.amounts[env] = 0.0
+            outcome.marks[env] = False
+        elif not rules.repair:  # With repair, the outcome already holds the allocation.
             carry_slot(slots[env], networks[env], actions[env], rules.mode, outcome.amounts[env])
     for env in range(len(actions)):
         if not state.finished[env]:
@@ -48,7 +52,7 @@ def play(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
 
 @entry
 def observe_reports(state: State, csi: Csi, out: Observation) -> None:
-    """Demands are those of the present slot, whatever the age of the gains.
+    """Write each environment's observation from its CSI reports, and the present slot's demands.
 
     Admission control uses the true channels. So with outdated CSI the agent is not shown whom it
     blocked, and sees the demands as they were drawn.
@@ -65,7 +69,10 @@ def observe_reports(state: State, csi: Csi, out: Observation) -> None:
 
 @entry
 def try_actions(state: State, rules: Rules, actions: Floats, outcome: Outcome) -> None:
-    """Pay actions on the current slots, with an equal block of rows for each environment."""
+    """Fill in what each action would earn on the current slot, without going on to the next.
+
+    `actions` has an equal block of rows for each environment.
+    """
     for row in range(len(actions)):
         env = block_of(row, actions, state.networks)
         slot, network = state.slots[env], state.networks[env]

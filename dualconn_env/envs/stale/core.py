@@ -1,4 +1,4 @@
-"""A batch of DualConnStale-v0."""
+"""The settings and the core of DualConnStale-v0."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from dualconn_env.envs.slot.settings import STALE_ENV, SlotSettings
 
 @dataclass(frozen=True, kw_only=True)
 class StaleSettings(SlotSettings):
+    """The arguments of DualConn-v0, with defaults under which the CSI is one slot old."""
+
     env: str = STALE_ENV
     csi_delay: int = 1
     history: int = 3
