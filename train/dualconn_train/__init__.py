@@ -29,14 +29,20 @@ __all__ = [
 
 @takes_settings(SlotSettings)
 def make_vec_env(n_envs: int = 1, **env_kwargs: Any) -> "DualConnVecEnv":
-    """A native Stable-Baselines3 `VecEnv`. It takes `env` and that environment's arguments."""
+    """Make a Stable-Baselines3 `VecEnv` that steps all of its environments in one compiled call.
+
+    Args:
+        n_envs: The number of environments.
+        **env_kwargs: `env`, which is an environment's id, and that environment's arguments.
+    """
     require("train")
     from dualconn_train.vec_env import DualConnVecEnv
 
     return DualConnVecEnv(n_envs, **env_kwargs)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    """Import the shared policies only when one is asked for, because they need torch."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require("train")

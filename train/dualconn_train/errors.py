@@ -1,4 +1,4 @@
-"""Words errors and remarks for the user of a command."""
+"""Turns errors and remarks into one-line messages for the user of a command."""
 
 import shlex
 import subprocess

@@ -1,4 +1,4 @@
-"""Policies by name or by path."""
+"""Loads a policy by its name or from its path."""
 
 import warnings
 from dataclasses import replace
@@ -19,7 +19,8 @@ from dualconn_train.runs import folder as runs
 from dualconn_train.runs.checkpoints import POLICY
 
 NAMES = {twin: name for name in SHIPPED for twin in (name, name.replace("pretrained", "untrained"))}
-"""Each shipped policy and its twin with random weights, and the shipped policy that it is of."""
+"""Every name that `load_policy` knows, with the shipped policy whose file it reads. Each shipped
+policy has an "untrained" twin, which is the same network with random weights."""
 
 
 def shipped_for(env: str) -> list[str]:
@@ -28,17 +29,17 @@ def shipped_for(env: str) -> list[str]:
 
 
 def load_policy(name_or_path: PathLike, *, trusted: bool = False) -> Any:
-    """An object with Stable-Baselines3's `predict`.
+    """Load a trained policy, as an object that has Stable-Baselines3's `predict`.
 
     Args:
-        name_or_path: `"pretrained"`, or another of the shipped policies that `dualconn evaluate
-            --help` lists; the same with `"untrained"`, for the same pipeline with random weights;
-            a run's folder or a policy's `.npz`; or a Stable-Baselines3 `.zip`.
-        trusted: Let a `.zip` run its own code. Only one with classes of your own needs that.
+        name_or_path: The name of a shipped policy, such as `"pretrained"`, or the path of a run's
+            folder, a policy's `.npz` or a Stable-Baselines3 `.zip`. `dualconn evaluate --help`
+            lists the names. With `"untrained"` in place of `"pretrained"`, the weights are random.
+        trusted: Whether a `.zip` may run its own code. Only one with classes of your own needs to.
     """
-    if isinstance(name := name_or_path, str) and name in NAMES:
-        policy = read_policy(shipped_file(NAMES[name]))
-        return policy if name in SHIPPED else _untrained(policy)
+    if isinstance(name_or_path, str) and name_or_path in NAMES:
+        policy = read_policy(shipped_file(NAMES[name_or_path]))
+        return policy if name_or_path in SHIPPED else _untrained(policy)
     path = Path(name_or_path)
     if path.is_dir():
         return _from_run(path)
@@ -52,7 +53,10 @@ def load_policy(name_or_path: PathLike, *, trusted: bool = False) -> Any:
 
 
 def files_of(spec: str, base: Path) -> list[Path] | None:
-    """The files that a policy of plain arrays is made from. None for any other policy."""
+    """The files that `load_policy(spec)` reads, with a relative path taken from the folder `base`.
+
+    The result is None unless `spec` names one of dualconn's own policies, which are plain arrays.
+    """
     path = shipped_file(NAMES[spec]) if spec in NAMES else base / spec
     if path.is_dir():
         return [path / name for name in (POLICY, runs.CONFIG, runs.PROGRESS)]
@@ -60,6 +64,7 @@ def files_of(spec: str, base: Path) -> list[Path] | None:
 
 
 def _from_run(path: Path) -> Policy:
+    """Load the latest policy in a run's folder, and warn if the run is unfinished."""
     folder, *others = runs.members(path)
     if others:
         raise ValueError(f"{path} holds several runs. Choose one, such as {folder}.")
@@ -70,7 +75,10 @@ def _from_run(path: Path) -> Policy:
     logged = runs.last_progress(folder).get("steps")
     origin = policy.origin or Origin(**migrations.origin_of_run(config, logged))
     if origin.steps is None:
-        warnings.warn(f"{folder / runs.PROGRESS} is missing or damaged.", stacklevel=3)
+        warnings.warn(
+            f"{folder / runs.PROGRESS} is missing or damaged, so the run may be unfinished.",
+            stacklevel=3,
+        )
     elif origin.unfinished:
         done = f"{origin.steps:,} of {origin.planned:,} steps"
         warnings.warn(f"{folder} has trained {done}.", stacklevel=3)
@@ -79,7 +87,7 @@ def _from_run(path: Path) -> Policy:
 
 
 def _untrained(policy: Policy) -> Policy:
-    """The same network as torch would initialise it."""
+    """A copy of a policy with random weights, drawn as torch would initialise them."""
     rng = np.random.default_rng(0)
 
     def fresh(like: Weights, inputs: int) -> Weights:

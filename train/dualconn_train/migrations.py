@@ -27,10 +27,10 @@ from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers.support.jit import Flags
 
 _FIRST_NEEDS = {"env": "DualConn-v0", "history": 1, "csi_delay": 0, "csi_error_db": 0.0}
-"""Policies of version 1 had no other task."""
+"""The settings that every policy of version 1 was trained with."""
 _FIRST_RECIPE: Table = {"users": [], "muon": False, "sized": False}
 _FIRST_RECIPE_OF: dict[str, Table] = {"imitation": {"settled": False}, "group": {"varied": {}}}
-"""What a run of version 1 means by lacking a key of its recipe."""
+"""The values of the keys that a recipe of version 1 may lack: for all learners, and for some."""
 _MIXED_USERS = [3, 6, 8, 8, 12, 24]
 _PAPER_NOISE = 1e-15
 _FIRST_GAPS = ["", "-", "nan", 0]
@@ -38,7 +38,8 @@ _FIRST_GAPS = ["", "-", "nan", 0]
 
 def policy_header(header: Table) -> Table:
     """A policy's header of any version, with all the keys of today's."""
-    version, header = header["version"], dict(header)
+    version = header["version"]
+    header = dict(header)
     if version < 2:
         header.setdefault("needs", dict(_FIRST_NEEDS))
         header.setdefault("remembers", False)
@@ -55,13 +56,13 @@ def run_config(config: Table) -> Table:
         return config
     stored = dict(config["recipe"])
     recipe = _FIRST_RECIPE | _FIRST_RECIPE_OF.get(stored["algorithm"], {}) | stored
-    if recipe.pop("mixed", False):  # it goes on at the same sizes, but no longer varies the load
+    if recipe.pop("mixed", False):  # Such a run resumes at its sizes, but with a fixed load.
         recipe["users"] = _MIXED_USERS
     return config | {"recipe": recipe, "held_out": False}
 
 
 def origin_of_run(config: Table, logged_steps: float | None) -> Table:
-    """The origin of a policy of version 1, which only its run's configuration and log have."""
+    """The Origin's fields for a policy of version 1, from its run's configuration and log."""
     return {
         "scenario": config["env"]["scenario"],
         "steps": None if logged_steps is None else int(logged_steps),
@@ -79,7 +80,10 @@ def scenario_of_run(config: Table, folder: Path) -> Scenario:
 
 
 def seen_by_early_policy(table: Table, recording: Recording) -> Flags:
-    """The slots of a recording that are in the scenario of a policy which stored no footprint."""
+    """Mark the slots of a recording that a policy without a stored footprint may have trained on.
+
+    `table` describes the scenario of the policy's training.
+    """
     if "digest" in table and has_digest(recording, table["digest"]):
         return np.ones(recording.n_slots, bool)
     if "path" in table:
@@ -90,7 +94,11 @@ def seen_by_early_policy(table: Table, recording: Recording) -> Flags:
 
 
 def _early_scenario(table: Table, folder: Path) -> Scenario:
-    """Three releases wrote version 1, and each read traces in its own way. The digest decides."""
+    """The scenario of a run of version 1.
+
+    Three releases wrote that version, and each read traces in its own way. So each way is tried,
+    until one gives the data whose digest the run stored.
+    """
     if table["kind"] != "trace":
         return scenario_from(table, folder)
     first, *others = _early_readings(_with_earlier_choices(table))
@@ -104,7 +112,7 @@ def _early_scenario(table: Table, folder: Path) -> Scenario:
 
 
 def _with_earlier_choices(table: Table) -> Table:
-    """A trace's table, with today's words for what the earlier readers did unasked."""
+    """Add to a trace's table the options that make today's reader do what earlier ones did."""
     on_repeat = table.get("on_repeat", "first")
     whole_rows = {"first": "first_row", "last": "last_row"}
     table = {"on_gap": "drop"} | table | {"on_repeat": whole_rows.get(on_repeat, on_repeat)}
@@ -112,7 +120,7 @@ def _with_earlier_choices(table: Table) -> Table:
 
 
 def _early_readings(table: Table) -> Iterator[Table]:
-    """Tables under which today's reader gives what an earlier one may have."""
+    """Variants of a trace's table, one for each way that an earlier release may have read it."""
     if table.keys() >= {"noise_density", "not_gaps"}:
         yield table
         yield table | {"users_first": False}  # it was ignored for text, and for a lone matrix

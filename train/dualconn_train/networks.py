@@ -1,4 +1,4 @@
-"""A permutation-equivariant network, and the export of any of ours to plain arrays."""
+"""The layers of the shared network, and the export of a trained network to plain arrays."""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,30 +9,32 @@ from dualconn_train.policies.policy import Layer, Weights, size_features
 
 
 class Mix(nn.Module):
-    """Each user's state moves by a function of itself and of the mean and maximum over users.
+    """A residual layer through which each user learns about the others, in any order and number.
 
-    With two `axes` the states are of links, and are pooled over the APs and over the users.
+    It adds to each user's state a function of that state, and of the mean and the maximum of all
+    users' states. With `axes=2` there is a state for each link, shaped `(batch, users, aps,
+    width)`, and the means and maxima are taken over the APs and over the users.
     """
 
     def __init__(self, width: int, axes: int = 1) -> None:
         super().__init__()
-        self.own, self._axes = nn.Linear(width, width), axes
+        self._axes = axes
+        self.own = nn.Linear(width, width)
         self.pooled = nn.Linear(2 * axes * width, width, bias=False)
 
     def forward(self, states: Tensor) -> Tensor:
         change = self.own(states)
         for k, weights in enumerate(self.pooled.weight.tensor_split(self._axes, 1)):
-            # amax is quicker forwards, and max backwards.
-            most = (
-                states.max(-2 - k, True)[0] if states.requires_grad else states.amax(-2 - k, True)
-            )
-            summary = torch.cat([states.mean(-2 - k, True), most], -1)
+            axis = -2 - k
+            # amax is quicker in the forward pass, and max in the backward pass.
+            most = states.max(axis, True)[0] if states.requires_grad else states.amax(axis, True)
+            summary = torch.cat([states.mean(axis, True), most], -1)
             change = change + summary @ weights.T
         return states + torch.relu(change)
 
 
 class Sized(nn.Linear):
-    """A first layer that also knows the number of users, which no mean or maximum shows."""
+    """A first layer that is also told the number of users, which no mean or maximum reveals."""
 
     def __init__(self, features: int, width: int) -> None:
         super().__init__(features, width)
@@ -44,7 +46,10 @@ class Sized(nn.Linear):
 
 
 class SharedTrunk(nn.Sequential):
-    """From `(batch, users * features)` to `(batch, users, width)`, for any number of users."""
+    """Layers that all users share, from `(batch, users * features)` to `(batch, users, width)`.
+
+    `depth` is the number of `Mix` layers. If `sized`, the first layer is told the number of users.
+    """
 
     def __init__(self, features: int, width: int, depth: int, sized: bool = False) -> None:
         mixes = (Mix(width) for _ in range(depth))
@@ -58,7 +63,7 @@ class MeanOverUsers(nn.Module):
 
 
 def export(*modules: nn.Module) -> list[Layer]:
-    """The layers of modules that run one after another, for NumPy."""
+    """Convert modules that run one after another into layers that need only NumPy."""
     layers: list[Layer] = []
     for module in _flattened(modules):
         if isinstance(module, nn.Linear):

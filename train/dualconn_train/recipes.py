@@ -8,15 +8,27 @@ from dualconn_solvers.support import checks
 from dualconn_train.learners.learner import Recipe
 from dualconn_train.registry import POLICY_KINDS, RECIPES
 
-_LEARNERS = [x for modes in RECIPES.values() for each in modes.values() for x in each.items()]
-ALGORITHMS = [*dict(_LEARNERS)]
-NETWORKS = [*{name: 0 for _, networks in _LEARNERS for name in networks}]
+_LEARNERS = [learners for modes in RECIPES.values() for learners in modes.values()]
+ALGORITHMS = list(dict.fromkeys(name for learners in _LEARNERS for name in learners))
+NETWORKS = list(
+    dict.fromkeys(
+        name for learners in _LEARNERS for networks in learners.values() for name in networks
+    )
+)
 _LIMITS = {"batch_size": (2,), "log_std_init": (-20,), "gamma": (0, 1), "gae_lambda": (0, 1)}
 _COMMON: Recipe = {"users": [], "muon": False, "sized": False}
 """Keys that every recipe has."""
 
 
 def recipe(algorithm: str, network: str | None, changes: Recipe, settings: Settings) -> Recipe:
+    """Find the tuned recipe for a learner in an environment, and apply the user's changes to it.
+
+    Args:
+        algorithm: The learner, which is one of ALGORITHMS.
+        network: One of NETWORKS, or None for the learner's default.
+        changes: New values for some keys of the recipe. They are checked.
+        settings: The environment's settings.
+    """
     learners = RECIPES[settings.nearest_env][settings.action]
     if checks.choice("algorithm", algorithm, ALGORITHMS) not in learners:
         task = f"{settings.action} actions in {settings.nearest_env}"
@@ -29,15 +41,14 @@ def recipe(algorithm: str, network: str | None, changes: Recipe, settings: Setti
     for name, value in changes.items():
         chosen[name] = checked(name, value, type(defaults[name]), _LIMITS.get(name, ()))
     chosen["users"] = [checks.integer("users", x, 1, checks.MAX_USERS) for x in chosen["users"]]
-    if (first := defaults.get("first_action")) and (
-        checks.array("first_action", chosen["first_action"]).shape != (len(first),)
-    ):
+    first = defaults.get("first_action")
+    if first and checks.array("first_action", chosen["first_action"]).shape != (len(first),):
         raise ValueError(f"first_action must be a list of {len(first)} numbers.")
     if chosen["users"] and "sized" not in changes:
         chosen["sized"] = True
     if "rollouts" in changes and chosen["n_envs"] % chosen["rollouts"]:
         raise ValueError(f"rollouts must divide n_envs, which is {chosen['n_envs']}. Change one.")
-    if "rollouts" in chosen:  # the recipe's own give way to the caller's n_envs
+    if "rollouts" in chosen:  # The tuned number is lowered until it divides n_envs.
         chosen["rollouts"] = math.gcd(chosen["rollouts"], chosen["n_envs"])
     if "noise" in chosen and algorithm == "group":
         checks.number("noise", min(chosen["noise"], chosen["last_noise"]), positive=True)
@@ -49,12 +60,21 @@ def recipe(algorithm: str, network: str | None, changes: Recipe, settings: Setti
 
 
 def refuse_unused(chosen: Recipe, changes: Recipe, given: Arguments) -> None:
-    """Refuse a change to a recipe, or a setting of the environment, that the learner would skip."""
+    """Raise an error for any change to a recipe, or any setting, that the learner would ignore.
+
+    `chosen` is the whole recipe, and `given` holds the environment's arguments as the user gave
+    them.
+    """
     learner = "{algorithm} with the {network} network".format(**chosen)
     if changes.get("sized") and chosen["network"] in ("mlp", "agent"):
-        raise ValueError(f"sized tells a shared network the number of users, and not {learner}.")
+        raise ValueError(
+            f"sized has no effect on {learner}. Only a shared network uses it. Leave it out."
+        )
     if given.get("render_mode") == "human":
-        raise ValueError("Training opens no window, so leave render_mode out. dualconn play draws.")
+        raise ValueError(
+            "Training opens no window, so leave render_mode out. To watch a policy, use "
+            "dualconn play."
+        )
     if both := chosen.get("varied", {}).keys() & given.keys():
         raise ValueError(f"{both.pop()} is given as a setting, and also in varied. Give it once.")
     tries_actions = chosen["algorithm"] in ("group", "imitation")
@@ -67,7 +87,10 @@ def refuse_unused(chosen: Recipe, changes: Recipe, given: Arguments) -> None:
 
 
 def _check_varied(varied: Recipe, also_free: tuple[str, ...], settings: Settings) -> None:
-    """Only the task may vary, and only where that leaves the network's inputs as they are."""
+    """Check the settings that are to vary during training, and their lists of values.
+
+    A setting may vary if it changes the task but not the network's inputs, or is in `also_free`.
+    """
     free = [name for name, x in settings.declared().items() if x.role == Role.TASK]
     checks.keywords("varied", varied, [*free, *also_free])
     for name, values in varied.items():

@@ -1,5 +1,6 @@
 """A folder for each environment, with its shipped weights and its tuned recipes.
 
-Each has `RECIPES` by action mode, learner and network. A learner's first network is its default.
-Recipes are chosen on validation slots, and `steps` counts slots. `registry` lists the folders.
+Each folder has `RECIPES`, which is indexed by action mode, learner and network. A learner's first
+network is its default. The recipes were chosen on validation slots, and their `steps` count slots.
+`registry` lists the folders.
 """

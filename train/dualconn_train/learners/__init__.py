@@ -1,1 +1,1 @@
-"""The learners, and the loop that validates and saves them."""
+"""The learning algorithms. `runs.training` has the loop that validates and saves them."""

@@ -1,7 +1,7 @@
-"""For PPO: several rollouts try an action each in one state, and are compared.
+"""Lets PPO compare several actions that are tried in the same state.
 
-The luck of the channels is most of a reward's variance. Rollouts in one state share it, so it
-cancels from their advantages.
+Most of a reward's variance comes from the luck of the channels. Rollouts that act in the same state
+share that luck, so it cancels from their advantages.
 """
 
 from typing import Any
@@ -9,27 +9,32 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from dualconn_solvers.support.jit import Flags
 from dualconn_train.vec_env import DualConnVecEnv
 
 
 class BranchingVecEnv(DualConnVecEnv):
-    """Seed each group alike. After a step, all of a group go on from its first one's state.
+    """A VecEnv whose environments form groups of `rollouts`, which stay in the same state.
 
-    Each is paid the critic's value of the state that it gave up, less that of the one that it got.
+    The caller must give all environments of a group the same seed. Each of them plays its own
+    action, and then all go on from the state that the group's first one reached. To make up for
+    that jump, each reward includes the critic's value of the state that the action led to, less
+    that of the state from which the group goes on.
     """
 
-    critic: Any
+    critic: ActorCriticPolicy
     gamma: float
 
-    def __init__(self, n_envs: int, rollouts: int, **settings: Any) -> None:
+    def __init__(self, n_envs: int, rollouts: int, **settings: object) -> None:
         super().__init__(n_envs, **settings)
         self._leaders = np.arange(n_envs) // rollouts * rollouts
 
     def step_wait(self) -> VecEnvStepReturn:
-        seen: Any
         seen, rewards, dones, details = super().step_wait()
+        assert isinstance(seen, np.ndarray)
         for array in self._core.carried:
             array[:] = array[self._leaders]
         with torch.no_grad():
@@ -39,13 +44,13 @@ class BranchingVecEnv(DualConnVecEnv):
 
 
 class ComparingBuffer(RolloutBuffer):
-    """Advantages are relative to the group's mean."""
+    """PPO's buffer, with each advantage measured from the mean of its group of `rollouts`."""
 
     def __init__(self, *args: Any, rollouts: int, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._rollouts = rollouts
 
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Any) -> None:
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Flags) -> None:
         super().compute_returns_and_advantage(last_values, dones)
         groups = self.advantages.reshape(-1, self._rollouts)
         groups -= groups.mean(axis=1, keepdims=True)

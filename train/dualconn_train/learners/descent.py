@@ -1,8 +1,7 @@
-"""Gradient descent on a shared network: what our own two learners have in common."""
+"""Gradient descent on one network, which is the base of the learners that are dualconn's own."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import torch
@@ -15,8 +14,14 @@ from dualconn_train.networks import SharedTrunk
 
 
 class Descent(ABC):
+    """A `Learner` that follows the gradient of the losses that its subclass gives.
+
+    `saved` is the checkpoint to resume from, if there is one. `sizes` are passed on to `_build`.
+    """
+
     def __init__(self, recipe: Recipe, seed: int, saved: Checkpoint | None, *sizes: int) -> None:
-        self._recipe, self._seed = recipe, seed
+        self._recipe = recipe
+        self._seed = seed
         torch.manual_seed(training_seed(seed, 0))
         self._network = self._build(*sizes)
         self._optimiser = optimiser_class(recipe)(self._network.parameters(), fused=True)
@@ -28,7 +33,10 @@ class Descent(ABC):
         self.logs: dict[str, float] = {}
 
     def learn_round(self, before_update: Callable[[], None]) -> None:
-        """The learning rate rises over the first fiftieth of the steps, and then falls to zero."""
+        """Take a gradient step on each loss of one round, and call `before_update` before each.
+
+        The learning rate rises over the first fiftieth of the run's steps, and then falls to zero.
+        """
         self._rng = np.random.default_rng(training_seed(self._seed, self.steps))
         total = self._recipe["steps"]
         for loss, slots in self._losses():
@@ -42,12 +50,14 @@ class Descent(ABC):
             part = min(50 * self.steps / total + 0.02, 1 - self.steps / total)
             self._optimiser.param_groups[0]["lr"] = self._recipe["learning_rate"] * part
             self._optimiser.step()
-            self.steps, self.logs = self.steps + slots, {"train/loss": loss.item()}
+            self.steps += slots
+            self.logs = {"train/loss": loss.item()}
 
     def state(self) -> State:
         return {"network": self._network.state_dict(), "optimiser": self._optimiser.state_dict()}
 
-    def _build(self, *sizes: int) -> Any:
+    def _build(self, *sizes: int) -> nn.Sequential:
+        """Make the network. By default `sizes` are the numbers of one user's inputs and outputs."""
         features, outputs = sizes
         width = self._recipe["width"]
         trunk = SharedTrunk(features, width, self._recipe["depth"], self._recipe["sized"])
@@ -55,4 +65,4 @@ class Descent(ABC):
 
     @abstractmethod
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """For one round, the loss on each fresh batch, and the slots in it."""
+        """For each fresh batch of one round, its loss and the number of slots in it."""

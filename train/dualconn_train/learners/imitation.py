@@ -1,13 +1,17 @@
-"""Learning from the exact solver's labels. The result ends in the fixed step of `proposals`."""
+"""Supervised learning from the exact solver's answers.
+
+The network learns the order of the users and the noise shares, from which `policies.proposals`
+makes an action.
+"""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from dualconn_env import Scenario
 from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.observation import FEATURES, observe
 from dualconn_env.registry import checked_settings, make_core
@@ -22,12 +26,15 @@ from dualconn_train.policies.policy import Policy
 from dualconn_train.policies.proposals import OUTPUTS, TYPICAL_NOISE
 
 _QUANTILES = (0.3, 0.7, 0.95)
-"""The proposals aim at these quantiles of the optimal noise share. Too low costs more."""
+"""The proposals aim at these quantiles of the optimal noise share. A share that is too low costs
+more than one that is too high, so the quantiles lean upwards."""
 _ROUND = 16
-"""Batches that are drawn and labelled together."""
+"""The number of batches that are drawn and labelled together."""
 
 
 class Imitation(Descent):
+    """The learner of `--algo imitation`."""
+
     def __init__(
         self, recipe: Recipe, settings: Arguments, seed: int, saved: Checkpoint | None
     ) -> None:
@@ -44,13 +51,14 @@ class Imitation(Descent):
         return Policy(kind, "joint", export(self._network), needs=self._needs)
 
     def _batches(self) -> Iterator[list[Tensor]]:
-        """A round of fresh slots. A batch has one number of users, and sizes take turns."""
-        scenarios: list[Any] = [x["scenario"] for _, x in by_size(self._recipe, self._settings)]
+        """One round's batches of labelled slots, in which the numbers of users take turns."""
+        scenarios = [x["scenario"] for _, x in by_size(self._recipe, self._settings)]
         rounds = [self._labelled(scenario) for scenario in scenarios]
         for turn in range(_ROUND):
             yield from ([part[turn::_ROUND] for part in parts] for parts in rounds)
 
-    def _labelled(self, scenario: Any) -> list[Tensor]:
+    def _labelled(self, scenario: Scenario) -> list[Tensor]:
+        """Draw and solve one round's slots, and return their observations and their labels."""
         # Large networks come in fewer slots, so that every batch takes about as long.
         count = _ROUND * math.ceil(self._recipe["batch_size"] * min(8 / scenario.n_users, 1))
         settings = self._settings | {"scenario": scenario, "n_users": None}
@@ -63,18 +71,21 @@ class Imitation(Descent):
         networks = core.networks.repeat(horizon, axis=0)[:count]
         seen = np.empty((count, users * len(FEATURES)), np.float32)
         observe(slots, networks, seen)
-        allocations = Solver("exact", core.settings.threads, gap=1e-4, max_nodes=5000).run(
-            slots, networks
-        )[1]
-        raised, weights, noise = np.empty((count, users)), np.empty((count, users)), np.empty(count)
+        solver = Solver("exact", core.settings.threads, gap=1e-4, max_nodes=5000)
+        allocations = solver.run(slots, networks)[1]
+        raised = np.empty((count, users))
+        weights = np.empty((count, users))
+        noise = np.empty(count)
         _label(slots, networks, allocations, np.empty(users, USER), raised, weights, noise)
         order = self._rng.permutation(count)
         return [torch.tensor(x[order], dtype=torch.float32) for x in (seen, raised, weights, noise)]
 
 
 def _loss(outputs: Tensor, raised: Tensor, weights: Tensor, noise: Tensor) -> Tensor:
+    """A cross-entropy on the users' priorities, plus a quantile loss on the noise shares."""
     order = nn.functional.binary_cross_entropy_with_logits(outputs[..., 0], raised, weights)
-    miss, levels = noise[:, None] - outputs[..., 1:].amax(1), torch.tensor(_QUANTILES)
+    miss = noise[:, None] - outputs[..., 1:].amax(1)
+    levels = torch.tensor(_QUANTILES)
     return order + torch.maximum(levels * miss, (levels - 1) * miss).mean()
 
 
@@ -88,7 +99,15 @@ def _label(
     weights: Floats,
     log_noise: Floats,
 ) -> None:
-    """How far up its feasible range each optimal share is, and the noise share that they need."""
+    """Turn each slot's optimal allocation into the labels that the network learns.
+
+    Args:
+        users: Scratch space, with a USER record for each user.
+        raised: It gets each user's place in its range of feasible shares, from 0 at the lowest
+            share to 1 at the highest. It is shaped `(slots, users)`.
+        weights: It gets the width of that range, times the number of users.
+        log_noise: It gets the log of the optimum's noise share over TYPICAL_NOISE, for each slot.
+    """
     for row in range(len(slots)):
         load(users, slots[row], networks[row])
         noise = 1e-6

@@ -12,6 +12,7 @@ Recipe = dict[str, Any]
 State = dict[str, Any]
 """The state dicts of a learner's networks and optimisers, by name."""
 LogRow = dict[str, float]
+"""One row of a run's log: the steps so far, the validation score, the losses, and so on."""
 
 
 class Checkpoint(TypedDict):
@@ -23,22 +24,27 @@ class Checkpoint(TypedDict):
 class Learner(Protocol):
     @property
     def steps(self) -> int:
-        """The slots that it has learned from so far."""
+        """The number of slots that it has learned from so far."""
 
     @property
     def logs(self) -> LogRow:
         """Its latest losses, and any other figures for the run's log."""
 
     def learn_round(self, before_update: Callable[[], None]) -> None:
-        """Learn from a few episodes, which depend only on the seed and on `steps`."""
+        """Learn from a few episodes, which depend only on the seed and on `steps`.
 
-    def state(self) -> State: ...
+        It calls `before_update` before each update of the weights, so that the run can be stopped.
+        """
 
-    def policy(self) -> Policy: ...
+    def state(self) -> State:
+        """All that a checkpoint must hold for the learner to resume."""
+
+    def policy(self) -> Policy:
+        """The policy that it has learned so far, as plain arrays."""
 
 
 def require_finite(*values: object) -> None:
-    """Stop a training that has diverged, before any of it is saved or scored."""
+    """Raise an error if training has diverged, so that its weights are neither saved nor scored."""
     if not is_finite(values):
         raise ValueError(
             "Training has diverged: a loss or a weight is no longer finite. The last checkpoint "

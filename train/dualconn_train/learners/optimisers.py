@@ -1,23 +1,29 @@
 """Muon and Adam as one optimiser. On our small networks it learns several times as fast."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from dualconn_train.learners.learner import Recipe, State
+
 _LEAST_WIDTH = 32
+"""A matrix is taken to join two hidden layers if both of its sides are at least this long."""
 _FADED = 1e-18
-"""A dead unit's momentum decays for ever, and Intel's processors multiply subnormals slowly."""
+"""A momentum below this is set to 0. That of a dead unit would otherwise decay until it is a
+subnormal number, which Intel's processors multiply slowly."""
 
 
 class _Muon(torch.optim.Muon):
-    """torch's own step is in bfloat16, which most processors emulate many times more slowly."""
+    """torch's Muon, in float32. torch's own step uses bfloat16, which most CPUs emulate slowly."""
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> Any:
+    def step(self, closure: Callable[[], float] | None = None) -> Any:
         group = self.param_groups[0]
-        (a, b, c), momentum, rate = group["ns_coefficients"], group["momentum"], group["lr"]
+        a, b, c = group["ns_coefficients"]
+        momentum = group["momentum"]
+        rate = group["lr"]
         for matrix in (x for x in group["params"] if x.grad is not None):
             mean = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
             move = matrix.grad.lerp(mean.lerp_(matrix.grad, 1 - momentum), momentum)
@@ -39,7 +45,7 @@ class MuonAndAdam(torch.optim.Adam):
         matrices = [{"params": [x for x, hidden in each if hidden]}]
         self._muon = _Muon(matrices, weight_decay=0.01)
 
-    def step(self, closure: Any = None) -> Any:
+    def step(self, closure: Callable[[], float] | None = None) -> Any:
         self._muon.param_groups[0]["lr"] = self.param_groups[0]["lr"]
         self._muon.step()
         return super().step(closure)
@@ -48,13 +54,13 @@ class MuonAndAdam(torch.optim.Adam):
         self._muon.zero_grad(set_to_none)
         super().zero_grad(set_to_none)
 
-    def state_dict(self) -> dict[str, Any]:
+    def state_dict(self) -> State:
         return super().state_dict() | {"muon": self._muon.state_dict()}
 
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+    def load_state_dict(self, state_dict: State) -> None:
         self._muon.load_state_dict(state_dict["muon"])
         super().load_state_dict(state_dict)
 
 
-def optimiser_class(recipe: dict[str, Any]) -> type[torch.optim.Adam]:
+def optimiser_class(recipe: Recipe) -> type[torch.optim.Adam]:
     return MuonAndAdam if recipe["muon"] else torch.optim.Adam

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.policies import BasePolicy
 from torch import nn
 
 from dualconn_env.configuration.random_streams import training_seed
@@ -24,34 +27,48 @@ from dualconn_train.networks import export
 from dualconn_train.policies.policy import Policy
 from dualconn_train.vec_env import AgentsVecEnv, DualConnVecEnv
 
-_CLASSES: dict[str, Any] = {"ppo": PPO, "ippo": PPO, "sac": SAC, "td3": TD3}
-_SHARED = {
+_CLASSES: dict[str, Callable[..., BaseAlgorithm]] = {
+    "ppo": PPO,
+    "ippo": PPO,
+    "sac": SAC,
+    "td3": TD3,
+}
+_SHARED: dict[str, type[BasePolicy]] = {
     "ppo": shared_policies.SharedPPOPolicy,
     "sac": shared_policies.SharedSACPolicy,
     "td3": shared_policies.SharedTD3Policy,
 }
 _REACH, _PULL = 2.5, 0.05
+"""A mean action beyond ±_REACH is pulled back, with the weight _PULL."""
 _WARM_UP = 10_000
-"""Slots of uniform actions that an off-policy learner collects before it first learns."""
+"""The number of slots of random actions that SAC and TD3 collect before they first learn."""
 _REFILL = 60_000
-"""At most so many slots of its own actions refill its buffer on resuming. They are not counted."""
+"""The most slots that SAC and TD3 play to refill their replay buffer when they resume. These slots
+do not count as steps of the run."""
 
 
 class Reinforcement:
-    """A model has one number of users. With several, they take turns and pass the weights on."""
+    """The learner of `--algo ppo`, `ippo`, `sac` and `td3`.
+
+    A Stable-Baselines3 model fits one number of users. To train at several, there is a model for
+    each. They take turns, and each passes its weights on to the next.
+    """
 
     def __init__(
         self, recipe: Recipe, settings: Arguments, seed: int, saved: Checkpoint | None
     ) -> None:
-        self._recipe, self._algorithm, self._seed = recipe, recipe["algorithm"], seed
+        self._recipe = recipe
+        self._algorithm = recipe["algorithm"]
+        self._seed = seed
         self._steps_before = before = saved["steps"] if saved else 0
         self._refill = min(before, _REFILL) if "buffer_size" in recipe else 0
         envs = (_environments(recipe, given) for _, given in by_size(recipe, settings))
         start = training_seed(seed, 0) % 2**32
-        self._models: list[Any] = []  # building one asks for the learning rate
+        self._models: list[Any] = []  # Building a model asks for `steps`, which reads this list.
         self._models += [_build(recipe, env, self._learning_rate, start) for env in envs]
-        for model in self._models if before >= _WARM_UP else ():
-            model.learning_starts = 0
+        if before >= _WARM_UP:
+            for model in self._models:
+                model.learning_starts = 0
         self.model = self._models[0]
         if saved:
             self.model.set_parameters(saved["state"], device="cpu")
@@ -66,8 +83,9 @@ class Reinforcement:
         return dict(self.model.logger.name_to_value)
 
     def learn_round(self, before_update: Callable[[], None]) -> None:
-        """Whole rollouts that cover two episodes, at each size."""
-        recipe, start = self._recipe, training_seed(self._seed, self.steps)
+        """At each number of users, learn from as many whole rollouts as cover two episodes."""
+        recipe = self._recipe
+        start = training_seed(self._seed, self.steps)
         for place, model in enumerate(self._models):
             rows = np.arange(model.n_envs) // recipe.get("rollouts", 1)
             model.set_random_seed(start % 2**32)
@@ -77,22 +95,25 @@ class Reinforcement:
         rollout = recipe.get("n_steps", 16)
         turns = math.ceil(2 * self.model.env._core.settings.horizon / rollout)
         for model in self._models * turns:
-            if (slots := min(recipe["steps"] - self.steps, recipe["n_envs"] * rollout)) <= 0:
+            slots = min(recipe["steps"] - self.steps, recipe["n_envs"] * rollout)
+            if slots <= 0:
                 return
             if model is not self.model:
                 model.set_parameters(self.model.get_parameters(), device="cpu")
-            self.model, rows = model, slots * model.n_envs // recipe["n_envs"]
+            self.model = model
+            rows = slots * model.n_envs // recipe["n_envs"]
             model.learn(rows, hooks, log_interval=None, reset_num_timesteps=False)
 
     def _learning_rate(self, _: float) -> float:
-        """It falls linearly to zero."""
+        """The learning rate, which falls linearly to zero over the whole run."""
         return float(self._recipe["learning_rate"] * max(1 - self.steps / self._recipe["steps"], 0))
 
     def state(self) -> State:
         return dict(self.model.get_parameters())
 
     def policy(self) -> Policy:
-        net, core = self.model.policy, self.model.env._core
+        net = self.model.policy
+        core = self.model.env._core
         if self._algorithm == "sac":
             layers = export(net.actor.latent_pi, net.actor.mu, nn.Tanh())
         elif self._algorithm == "td3":
@@ -105,23 +126,27 @@ class Reinforcement:
 
 
 def _environments(recipe: Recipe, settings: Arguments) -> DualConnVecEnv:
+    """Make the kind of VecEnv that a recipe needs."""
     if recipe.get("rollouts", 1) > 1 and "gamma" in recipe:
         return BranchingVecEnv(recipe["n_envs"], recipe["rollouts"], **settings)
     adapter = AgentsVecEnv if recipe["algorithm"] == "ippo" else DualConnVecEnv
     return adapter(recipe["n_envs"], **settings)
 
 
-def _build(recipe: Recipe, env: DualConnVecEnv, rate: Callable[[float], float], seed: int) -> Any:
+def _build(
+    recipe: Recipe, env: DualConnVecEnv, rate: Callable[[float], float], seed: int
+) -> BaseAlgorithm:
+    """Make the Stable-Baselines3 model of a recipe. `rate` is its learning rate's schedule."""
     algorithm, width, depth = recipe["algorithm"], recipe["width"], recipe["depth"]
-    policy: Any = "MlpPolicy"
-    shape: dict[str, Any] = {"net_arch": [width] * depth, "activation_fn": nn.ReLU}
+    policy: str | type[BasePolicy] = "MlpPolicy"
+    shape: dict[str, object] = {"net_arch": [width] * depth, "activation_fn": nn.ReLU}
     if recipe["network"] == "shared":
         policy = _SHARED[algorithm]
         shape = {"width": width, "depth": depth, "sized": recipe["sized"]}
     shape["optimizer_class"] = optimiser_class(recipe)
     shape["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if "n_epochs" in recipe else 1e-8}
-    options: dict[str, Any] = {
-        "gamma": recipe.get("gamma", 0.0),  # where actions do not change later slots
+    options: dict[str, object] = {
+        "gamma": recipe.get("gamma", 0.0),  # It is 0 where actions do not change later slots.
         "learning_rate": rate,
         "batch_size": recipe["batch_size"],
     }
@@ -133,7 +158,7 @@ def _build(recipe: Recipe, env: DualConnVecEnv, rate: Callable[[float], float], 
             options["rollout_buffer_class"] = ComparingBuffer
             options["rollout_buffer_kwargs"] = {"rollouts": recipe["rollouts"]}
     else:
-        shape["n_critics"] = 1  # the second guards against bootstrapping, and there is none
+        shape["n_critics"] = 1  # A second critic guards against bootstrapping, and there is none.
         options |= {"buffer_size": recipe["buffer_size"], "learning_starts": _WARM_UP}
         if algorithm == "sac":
             options["ent_coef"] = recipe["entropy"]
@@ -145,35 +170,47 @@ def _build(recipe: Recipe, env: DualConnVecEnv, rate: Callable[[float], float], 
         kind = _CLASSES[algorithm]
         model = kind(policy, env, policy_kwargs=shape, seed=seed, device="cpu", **options)
     model.set_logger(Logger(None, []))
-    if isinstance(env, BranchingVecEnv):
-        env.critic, env.gamma = model.policy, model.gamma
-    if "first_action" in recipe:
-        model.policy.action_net.register_forward_hook(_pull_back)
-        last = [x for x in model.policy.action_net.modules() if isinstance(x, nn.Linear)][-1]
-        entries = env._core.width
-        first = torch.tensor(recipe["first_action"][:entries], dtype=torch.float32)
-        last.bias.data = first.repeat(len(last.bias) // len(first))
+    if isinstance(model, PPO):
+        if isinstance(env, BranchingVecEnv):
+            env.critic, env.gamma = model.policy, model.gamma
+        if "first_action" in recipe:
+            _start_at(model.policy.action_net, recipe["first_action"][: env._core.width])
     return model
 
 
-def _pull_back(module: nn.Module, inputs: Any, means: torch.Tensor) -> None:
-    """Far beyond the box a mean has no effect, and would drift until the network is unstable."""
+def _start_at(action_net: nn.Module, first_action: list[float]) -> None:
+    """Make every user's mean action start at `first_action`, and never drift far from [-1, 1]."""
+    action_net.register_forward_hook(_pull_back)
+    last = [layer for layer in action_net.modules() if isinstance(layer, nn.Linear)][-1]
+    first = torch.tensor(first_action, dtype=torch.float32)
+    last.bias.data = first.repeat(len(last.bias) // len(first))
+
+
+def _pull_back(module: nn.Module, inputs: object, means: torch.Tensor) -> None:
+    """A forward hook that adds a gradient towards [-1, 1] to mean actions that lie far outside.
+
+    Such a mean is clipped and has no effect, so it would otherwise drift until the network is
+    unstable.
+    """
     if means.requires_grad:
         excess = means.detach() - means.detach().clamp(-_REACH, _REACH)
         means.register_hook(lambda slopes: slopes + _PULL * excess / len(means))  # type: ignore[no-untyped-call]
 
 
 class _Hooks(BaseCallback):
+    """Calls `before_update` before each rollout, and holds back updates for `warm_up` slots."""
+
     def __init__(
         self, before_update: Callable[[], None], gradient_steps: int | None, warm_up: int
     ) -> None:
         super().__init__()
-        self._before_update, self._gradient_steps = before_update, gradient_steps
+        self._before_update = before_update
+        self._gradient_steps = gradient_steps
         self._warm_up = warm_up
 
     def _on_rollout_start(self) -> None:
-        model: Any = self.model
-        if self._gradient_steps:
+        model = self.model
+        if self._gradient_steps and isinstance(model, OffPolicyAlgorithm):
             model.gradient_steps = self._gradient_steps * (model.num_timesteps >= self._warm_up)
         self._before_update()
 

@@ -18,12 +18,17 @@ def by_size(recipe: Recipe, settings: Arguments) -> list[tuple[int, Arguments]]:
     scenario = settings["scenario"]
     aps = [{"n_aps": count} for count in recipe.get("aps", ())]
     if aps and (len(aps) != len(recipe["users"]) or "n_aps" not in vars(scenario)):
-        raise ValueError("aps needs the scenario multi-ap-broad, and as long a list of users.")
+        raise ValueError(
+            "aps needs the scenario multi-ap-broad, and a list users that has as many entries."
+        )
     if not recipe["users"]:
         return [(scenario.n_users, settings)]
     if not is_resizable(scenario):
-        raise ValueError("users needs a scenario of any size: the walking users, or a broad one.")
-    if recipe["network"] == "mlp" and recipe["algorithm"] != "ippo":  # it has one size
+        raise ValueError(
+            "users needs a scenario that can have any number of users, such as the default one or "
+            "a broad one."
+        )
+    if recipe["network"] == "mlp" and recipe["algorithm"] != "ippo":  # A central MLP has one size.
         checks.integer("With an MLP, each of users", max(recipe["users"]), 1, scenario.n_users)
         return [(scenario.n_users, settings | {"scenario": _Thinned(scenario, recipe["users"])})]
     sizes = zip(recipe["users"], aps or [{}] * len(recipe["users"]), strict=True)
@@ -32,10 +37,12 @@ def by_size(recipe: Recipe, settings: Arguments) -> list[tuple[int, Arguments]]:
 
 
 class _Thinned(BuiltIn):
-    """A scenario in which only some of the users have traffic, as many as one of the counts."""
+    """A scenario in which some users are idle. Each episode draws the busy number from `counts`."""
 
     def __init__(self, scenario: Scenario, counts: list[int]) -> None:
-        self._scenario, self._counts, self.n_users = scenario, counts, scenario.n_users
+        self._scenario = scenario
+        self._counts = counts
+        self.n_users = scenario.n_users
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         episode = draw_episode(self._scenario, rng, slots)

@@ -9,16 +9,17 @@ from dualconn_env.core.observation import FEATURES
 
 Values = NDArray[np.float32]
 RECALLED = 5
-"""The features that memory adds for each user."""
+"""The number of features that the memory adds for each user."""
 _KEPT = 0.98
-"""Of the sums, from one report to the next."""
+"""The factor by which the running sums decay from one report to the next."""
 
 
 def remember(state: Values | None, features: Values, history: int) -> tuple[Values, Values]:
-    """The next state and what it recalls, after `(batch, users, features)`. Zeros are blank.
+    """Update the memory with one slot's features, which are shaped `(batch, users, features)`.
 
-    For each user and link it holds the last amplitude, and three sums over the reports: of their
-    weights, of their powers, and of their amplitudes' squared steps.
+    It returns the new state, and RECALLED features for each user. A state of None or of zeros is
+    blank. For each user and link, the state holds the last amplitude and three decaying sums over
+    the reports: of their weights, of their powers, and of their amplitudes' squared steps.
     """
     if state is None:
         state = np.zeros((*features.shape[:2], 4, 2), np.float32)
@@ -27,9 +28,14 @@ def remember(state: Values | None, features: Values, history: int) -> tuple[Valu
 
 
 def replayed(state: Values, features: Values, history: int, after: Callable[..., Values]) -> Values:
-    """Blank states first take in the observation's older reports."""
+    """Feed the observation's older reports, oldest first, to each row of `state` that is blank.
+
+    `after` gives the state that follows from a state and one report.
+    """
     blank = ~state.any(axis=(1, 2, 3), keepdims=True)
-    for age in range(history - 1, 0, -1) if blank.any() else ():
+    if not blank.any():
+        return state
+    for age in range(history - 1, 0, -1):
         place = len(FEATURES) + 2 * (age - 1)
         older = features[..., [place, place + 1, 2][: state.shape[-1]]]
         state = np.where(blank, after(state, older), state)
@@ -37,7 +43,7 @@ def replayed(state: Values, features: Values, history: int, after: Callable[...,
 
 
 def _after(state: Values, snrs: Values) -> Values:
-    """A report that only repeats the last is no news."""
+    """The state after one more report. A report that only repeats the last one changes nothing."""
     last, weights, powers, steps = np.moveaxis(state, 2, 0)
     amplitude = 10 ** (snrs / 2)
     step = np.where(weights > 0, (amplitude - last) ** 2, 0)
@@ -46,7 +52,13 @@ def _after(state: Values, snrs: Values) -> Values:
 
 
 def _recalled(state: Values) -> Values:
-    """For each link, its last report over its mean, and its speed. Then how little is known."""
+    """The five features that the memory adds for each user.
+
+    Two give each link's last gain over its mean, and two give how fast each link changes, all as
+    logs. The last is high while few reports have been seen.
+    """
     last, weights, powers, steps = np.moveaxis(state, 2, 0)
-    fade, speed = np.log10(last**2 * weights / powers), np.log10(steps / powers + 1e-3) + 1
-    return np.concatenate([fade, speed, 2 / np.sqrt(weights[..., :1]) - 1], axis=-1)
+    fade = np.log10(last**2 * weights / powers)
+    speed = np.log10(steps / powers + 1e-3) + 1
+    uncertainty = 2 / np.sqrt(weights[..., :1]) - 1
+    return np.concatenate([fade, speed, uncertainty], axis=-1)

@@ -20,17 +20,20 @@ from dualconn_train import migrations
 
 @dataclass(frozen=True)
 class Origin:
+    """The record of a policy's training, which is saved with the policy."""
+
     scenario: Table
     """What it was trained on, as a `[scenario]` table."""
     steps: int | None
-    """The slots that it has learned from, or None if nothing on record says how many."""
+    """The number of slots that it has learned from, or None if nothing on record says how many."""
     planned: int
+    """The number of slots that its run was to train on."""
     varied: dict[str, list[float]] = field(default_factory=dict)
-    """The settings that took turns, with their values."""
+    """The settings that varied during training, each with the values that it took."""
     exposure: Exposure | None = None
-    """What training had of its scenario, if that was a recording."""
+    """If the scenario was a recording, the parts of it that were used to train and to validate."""
     saw_whole_scenario: bool = False
-    """True for a policy that stored no exposure. Only its table shows what it has seen."""
+    """True for an earlier policy that stored no exposure. It is taken to have seen all the data."""
 
     def __post_init__(self) -> None:
         identify(self.scenario)
@@ -40,13 +43,13 @@ class Origin:
 
     @classmethod
     def from_json(cls, stored: Table) -> Self:
-        """The origin that a policy's header holds. JSON has made its tuples lists."""
+        """Rebuild an Origin from a policy's header, in which JSON has turned tuples into lists."""
         footprints = [Footprint(*each) for each in stored.get("exposure") or ()]
         others = {key: value for key, value in stored.items() if key != "exposure"}
         return cls(**others, exposure=Exposure(*footprints) if footprints else None)
 
     def fixed(self, needs: Arguments) -> Arguments:
-        """Those of the settings that did not vary in training. A policy brings only these."""
+        """The settings in `needs` that did not vary in training. A policy stores only these."""
         return {name: value for name, value in needs.items() if name not in self.varied}
 
     @property
@@ -54,7 +57,7 @@ class Origin:
         return self.steps is not None and self.steps < self.planned
 
     def seen_in(self, recording: Recording, split: str) -> Flags:
-        """The slots of a recording that the policy must not be scored on in this split."""
+        """Mark the slots of a recording that the policy must not be scored on in this split."""
         if self.saw_whole_scenario:
             return migrations.seen_by_early_policy(self.scenario, recording)
         if self.exposure is None:
@@ -62,7 +65,7 @@ class Origin:
         return self.exposure.marks(recording, split)
 
     def caveats(self, scenario: Scenario) -> list[str]:
-        """What a table must say of the training, beside a score on this scenario."""
+        """The notes on the training that a table must show beside a score on this scenario."""
         found = []
         if self.unfinished:
             found.append(f"unfinished, at {self.steps:,} of {self.planned:,} steps")

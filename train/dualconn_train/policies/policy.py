@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dualconn_env.configuration.settings import Arguments, Settings
+from dualconn_env.core.actions import Action
 from dualconn_env.core.base import Core
 from dualconn_env.registry import declaration, unresolved_settings
 from dualconn_env.scenarios.recording import Recording
@@ -20,6 +21,9 @@ from dualconn_train import migrations
 from dualconn_train.policies import memory, proposals
 from dualconn_train.policies.origins import Origin
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
 FORMAT, VERSION = "dualconn policy", 4
 Weights = NDArray[np.float32]
 PLAIN_KINDS = ("mlp", "shared", "agent", "proposals", "settled")
@@ -27,18 +31,24 @@ PLAIN_KINDS = ("mlp", "shared", "agent", "proposals", "settled")
 
 
 def size_features(users: int) -> Weights:
-    """Beyond 128 users, more of them change nothing that a network should know."""
+    """Two inputs that tell a network the number of users.
+
+    The logarithm stops at 128 users, because more of them change nothing that a network should
+    know.
+    """
     return np.array([math.log(min(users, 128) / 8), 4 / users - 0.5], np.float32)
 
 
 class Layer(NamedTuple):
+    """One layer of a trained network, which runs in NumPy."""
+
     weight: Weights
     bias: Weights
     pooled: Weights | None
-    """With these weights on the users' mean and maximum, the layer is a `networks.Mix`."""
+    """The weights on the users' mean and maximum, if the layer is a `networks.Mix`."""
     activation: str
     by_size: Weights | None = None
-    """Weights on `size_features`."""
+    """The weights on `size_features`, if the layer is told the number of users."""
 
     def __call__(self, states: Weights) -> Weights:
         out = states @ self.weight + self.bias
@@ -69,43 +79,54 @@ class Policy:
     """
 
     FORECASTS: ClassVar[int] = 0
-    """The network's outputs for each user that come before its action."""
+    """How many of the network's outputs for each user are forecasts. Its action follows them."""
     FITS_ANY: ClassVar[tuple[str, ...]] = ()
-    """Settings that change the observation, yet need no other network."""
+    """The settings that change the observation, but which this policy can play at any value."""
 
     kind: str
     action_mode: str
     layers: list[Layer]
     origin: Origin | None = None
     needs: Arguments = field(default_factory=lambda: unresolved_settings({}).needs)
-    """The settings that it brings."""
+    """The settings that it was trained with, which `evaluate` uses unless it is given others."""
     remembers: bool = False
-    """It has a memory, which lasts if `predict` gets back the state that it gave before."""
+    """Whether it has a memory. That works only if `predict` is given the state that it returned."""
     choices: int = 0
-    """Of each user's discrete action. It takes the one with the highest output."""
+    """The number of choices in each user's discrete action, or 0 if the action is a `Box`."""
 
     @property
     def per_agent(self) -> bool:
+        """Whether it acts for one agent of `parallel_env`, and not for all users at once."""
         return self.kind == "agent"
 
     def caveats(self, settings: Settings) -> list[str]:
-        """What a table must say beside this policy's score under these settings."""
+        """The notes that a table must show beside this policy's score under these settings."""
         return self.origin.caveats(settings.scenario) if self.origin else []
 
     def seen_in(self, recording: Recording, split: str) -> Flags:
-        """The slots of a recording that this policy must not be scored on in this split."""
+        """Mark the slots of a recording that this policy must not be scored on in this split."""
         if self.origin is None:
             return np.zeros(recording.n_slots, bool)
         return self.origin.seen_in(recording, split)
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: Weights | None = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[Any, Any]:
-        """The action for one observation, or for each row of a batch, and the next state."""
+    ) -> tuple[Action, Weights | None]:
+        """Return the action for an observation, and the next state of the policy's memory.
+
+        Args:
+            observation: One flat observation, or a batch shaped `(batch, values)`. A batch gives a
+                batch of actions.
+            state: The state that the last call returned, or None at the start of an episode.
+            episode_start: For each observation, whether it begins an episode, which clears its
+                memory.
+            deterministic: This is here to match Stable-Baselines3. The policy is always
+                deterministic.
+        """
         seen = np.array(observation, np.float32, order="C")
         features = self._by_user(seen)
         if state is not None and episode_start is not None:
@@ -116,45 +137,56 @@ class Policy:
             states = layer(states)
         return self.actions(features, recalled, states).reshape(*seen.shape[:-1], -1), state
 
-    # The steps of `predict`, which a learner takes too. Arrays are shaped `(batch, users, ...)`.
+    # The stages of `predict`, which a learner uses too. Arrays are shaped `(batch, users, ...)`.
 
-    def remember(self, state: Any, features: Weights) -> tuple[Any, Weights]:
-        """The memory's next state, and the features that it adds."""
+    def remember(self, state: Weights | None, features: Weights) -> tuple[Weights | None, Weights]:
+        """Return the memory's next state, and the features that the memory adds for each user."""
         if not self.remembers:
             return None, features[..., :0]
         return memory.remember(state, features, self.needs["history"])
 
     def inputs(self, features: Weights, recalled: Weights) -> Weights:
-        """Of the network."""
+        """The network's inputs, from the observed features and those that the memory adds."""
         return np.concatenate([features, recalled], axis=-1)
 
-    def actions(self, features: Weights, recalled: Weights, outputs: Weights) -> Any:
+    def actions(self, features: Weights, recalled: Weights, outputs: Weights) -> Action:
+        """The actions, from the network's outputs."""
         if self.kind in ("proposals", "settled"):
             outputs = proposals.decide(features, outputs, self.kind == "settled")
         return self.direct(outputs)
 
-    def direct(self, outputs: Any) -> Any:
-        """The outputs as an action."""
+    def direct(self, outputs: Weights) -> Action:
+        """Read outputs as an action: clip them to [-1, 1], or take each user's highest choice."""
         if self.choices:
-            return outputs.reshape(*outputs.shape[:-1], -1, self.choices).argmax(axis=-1)
+            by_choice = outputs.reshape(*outputs.shape[:-1], -1, self.choices)
+            return np.asarray(by_choice.argmax(axis=-1))
         return np.minimum(np.maximum(outputs, -1), 1)
 
-    def forecast_loss(self, outputs: Any, recalled: Weights, core: Core) -> Any:
-        """From a torch network's outputs on the slots that the core is about to play."""
+    def forecast_loss(self, outputs: "Tensor", recalled: Weights, core: Core) -> "Tensor | float":
+        """The loss of any forecasts in a network's outputs, on the core's coming slots."""
         return 0.0
 
     def save(self, path: PathLike) -> None:
-        header = {"format": FORMAT, "version": VERSION, "kind": self.kind, "needs": self.needs}
-        details = {"action": self.action_mode, "remembers": self.remembers, "choices": self.choices}
-        details["activations"] = [layer.activation for layer in self.layers]
-        origin = {"origin": asdict(self.origin)} if self.origin else {}
+        """Write the policy to an `.npz` file of plain arrays."""
+        header: dict[str, object] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "kind": self.kind,
+            "needs": self.needs,
+            "action": self.action_mode,
+            "remembers": self.remembers,
+            "choices": self.choices,
+            "activations": [layer.activation for layer in self.layers],
+        }
+        if self.origin:
+            header["origin"] = asdict(self.origin)
         arrays = {
             f"{name}_{i}": values
             for i, layer in enumerate(self.layers)
             for name, values in layer._asdict().items()
             if isinstance(values, np.ndarray)
         }
-        save_archive(path, header | details | origin, arrays)
+        save_archive(path, header, arrays)
 
     @staticmethod
     def load(path: PathLike, kinds: Mapping[str, type["Policy"]]) -> "Policy":
@@ -174,7 +206,8 @@ class Policy:
                 )
                 for i, activation in enumerate(header["activations"])
             ]
-            kind, needs = checks.choice("kind", header["kind"], kinds), header["needs"]
+            kind = checks.choice("kind", header["kind"], kinds)
+            needs = header["needs"]
             unresolved_settings(needs | {"action": header["action"], "env": needs["env"]})
             origin = Origin.from_json(header["origin"]) if "origin" in header else None
             choices = checks.integer("choices", header["choices"], 0)
@@ -191,13 +224,18 @@ class Policy:
 
     @property
     def _size(self) -> int:
+        """The number of observed values that it takes for one user, or in an MLP for all."""
         return len(self.layers[0].weight) - memory.RECALLED * self.remembers
 
     def _by_user(self, seen: Weights, size: int = 0) -> Weights:
-        """Checked observations, shaped `(batch, users, features)`. An MLP sees a single user."""
+        """Check observations, and reshape them to `(batch, users, size)`.
+
+        `size` is `_size` by default. For an MLP, the whole observation counts as one user's.
+        """
         size = size or self._size
         if self.kind in ("mlp", "agent"):
-            fits, need = seen.shape[-1:] == (size,), f"{size} values"
+            fits = seen.shape[-1:] == (size,)
+            need = f"{size} values"
             width = self.choices or declaration(self.needs["env"]).MODES[self.action_mode]
             users = f" ({len(self.layers[-1].bias) // width} users)" if width else ""
             need += users if self.kind == "mlp" else " from parallel_env"

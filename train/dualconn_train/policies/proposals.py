@@ -1,10 +1,13 @@
 """The pretrained policy's last step: from a network's proposals to a feasible action.
 
-The network proposes an order of the users and three noise shares. At each noise share, users start
-at their lowest feasible share and are raised in that order until the AP is full. The cheapest of
-the three is played. A `settled` policy also tries that one's raised users, with and without the
-user that fits only in part, at the noise share that the closed loop would give them. Nothing here
-is learned, and nothing searches for the order or the optimum.
+A user's share is its part of the power that the AP receives, and the noise share is the noise's
+part. The network proposes an order of the users and three noise shares. At each noise share, users
+start at their lowest feasible share, and are raised in that order until the shares sum to 1. The
+cheapest of the three results is played.
+
+A `settled` policy tries two more noise shares. They are those at which closed-loop power control
+would settle for the users that the cheapest result raised, with and without the one user that
+fitted only in part. Nothing here is learned, and nothing searches for the order or the optimum.
 """
 
 import math
@@ -21,8 +24,9 @@ from dualconn_solvers.exact.shares import all_feasible_shares, feasible_shares, 
 from dualconn_solvers.support.jit import Records, entry, routine
 
 COUNT = 3
+"""The number of noise shares that the network proposes."""
 OUTPUTS = 1 + COUNT
-"""For each user: its priority, and the log noise share that it asks for in each proposal."""
+"""A user's outputs are its priority, and the log noise share that it asks for in each proposal."""
 TYPICAL_NOISE = 0.005
 _LEAST_NOISE = 1e-9
 _MARGIN = 1e-5
@@ -32,7 +36,11 @@ _MARGIN = 1e-5
 def decide(
     features: NDArray[np.float32], outputs: NDArray[np.float32], settled: bool
 ) -> NDArray[np.float32]:
-    """The "joint" action for each slot, shaped `(batch, users, 3)`."""
+    """The "joint" action for each slot, shaped `(batch, users, 3)`.
+
+    `features` is the observation, shaped `(batch, users, features)`, and `outputs` is the network's
+    answer, shaped `(batch, users, OUTPUTS)`.
+    """
     actions = np.ones((*features.shape[:2], 3), np.float32)
     _decide(*decode(features), outputs, settled, *admission.workspace(features.shape[1]), actions)
     return actions
@@ -42,7 +50,11 @@ def decide(
 def _fill(
     users: Records, items: Records, noise: float, best: tuple[float, int]
 ) -> tuple[float, int]:
-    """Raise the users in order. Gives the best worth so far, and how many it raises all the way."""
+    """At one noise share, raise the users' shares in the order of `items` until no room is left.
+
+    `best` is the best result so far: its total AP rate, and how many users it raised all the way.
+    If this result is better, it is returned instead, and its shares are kept in each user's `best`.
+    """
     room = 1 - noise - all_feasible_shares(users, noise)[0]
     if not room >= 0:
         return best
@@ -63,10 +75,15 @@ def _fill(
 
 @routine
 def _settled_noise(users: Records, items: Records, raised: int) -> float:
-    """Where the closed loop settles, with so many users at their highest and the rest lowest."""
+    """Find by bisection the noise share at which all the shares sum to 1.
+
+    The first `raised` users of `items` take their highest feasible shares, and the rest their
+    lowest.
+    """
     low, high = _LEAST_NOISE, 1.0
     for _ in range(18):
-        middle, left = math.sqrt(low * high), 1.0
+        middle = math.sqrt(low * high)
+        left = 1.0
         for place in range(len(items)):
             user = users[items[place].user]
             if not feasible_shares(user, middle):
@@ -88,6 +105,10 @@ def _decide(
     spans: Records,
     actions: NDArray[np.float32],
 ) -> None:
+    """Write each user's offload fraction into `actions`.
+
+    `users`, `items` and `spans` are scratch space.
+    """
     for row in range(len(slots)):
         for user in slots[row]:
             user.demand *= 1 + _MARGIN
@@ -108,8 +129,9 @@ def _decide(
         for step in range(1, 9):
             if best[0] == -math.inf and not math.isnan(safe):
                 best = _fill(users, items, safe * (noise / safe) ** (1 - step / 8), best)
-        for raised in range(best[1], min(best[1] + 1, len(users)) + 1 if settled else 0):
-            best = _fill(users, items, _settled_noise(users, items, raised), best)
+        if settled:
+            for raised in range(best[1], min(best[1] + 1, len(users)) + 1):
+                best = _fill(users, items, _settled_noise(users, items, raised), best)
         for i in range(len(users)):
             user = users[i]
             value = rate_of(user.best) if best[0] > -math.inf else user.rate_least

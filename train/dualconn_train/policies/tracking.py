@@ -1,25 +1,32 @@
 """Running statistics of each user's two SNRs and its traffic, which tell kinds of channel apart.
 
-Unlike `memory`, it counts a report that repeats the last, so it sees that a channel is frozen.
+Unlike `memory`, this counts a report that repeats the last one, so it notices a frozen channel.
 """
 
 import numpy as np
 
 from dualconn_train.policies.memory import Values, replayed
 
-_SERIES, _WINDOW = 3, 50
+_SERIES = 3
+"""Each user has three series: its SNR at the AP, its SNR at the BS, and its traffic."""
+_WINDOW = 50
+"""The means weigh about this many of the latest slots."""
 RECALLED = 9 * _SERIES + 3
 SPREADS = slice(2)
-"""Where the recalled features have each link's typical step in decades, as its log10 plus 1."""
+"""The recalled features that give each link's typical step in decades, as its log10 plus 1."""
 FADE_BS = 4 * _SERIES + 1
-"""Where they have the BS link's last gain over its mean, in decades."""
+"""The recalled feature that gives the BS link's last gain over its mean, in decades."""
 _PRIOR = 0.1
 """One squared step that is assumed before any is seen."""
 _IS_LINK = np.array([True, True, False])
 
 
 def remember(state: Values | None, features: Values, history: int) -> tuple[Values, Values]:
-    """The next state and what it recalls, after a user's first three features. Zeros are blank."""
+    """Update the statistics with each user's first three features, shaped `(batch, users, ...)`.
+
+    It returns the new state, and RECALLED features for each user. A state of None or of zeros is
+    blank.
+    """
     if state is None:
         state = np.zeros((*features.shape[:2], 11, _SERIES), np.float32)
     state = _after(replayed(state, features, history, _after), features[..., :_SERIES])
@@ -27,13 +34,15 @@ def remember(state: Values | None, features: Values, history: int) -> tuple[Valu
 
 
 def _after(state: Values, values: Values) -> Values:
+    """The running statistics after one more value of each series."""
     last, last_step, count, repeats, mean, variance, power, *moves = np.moveaxis(state, 2, 0)
     step = np.where(count > 0, values - last, 0)
-    # Until the first new report, all repeat the first. Their number shows the reports' delay.
-    waiting, news = (x[..., :2].any(axis=(1, 2), keepdims=True) for x in (moves[0], step))
-    waiting = ~waiting
+    # Under a delay, an episode's first reports are all the same. Their number shows the delay.
+    waiting = ~moves[0][..., :2].any(axis=(1, 2), keepdims=True)
+    news = step[..., :2].any(axis=(1, 2), keepdims=True)
     count = np.minimum(np.where(waiting & news & _IS_LINK, 1, count) + 1, _WINDOW)
-    amplitude, surprise = 10 ** (values / 2), values - mean
+    amplitude = 10 ** (values / 2)
+    surprise = values - mean
     mean = mean + surprise / count
     variance = variance + (surprise * (values - mean) - variance) / count
     power = power + (amplitude**2 - power) / count
@@ -44,9 +53,11 @@ def _after(state: Values, values: Values) -> Values:
 
 
 def _recalled(state: Values) -> Values:
+    """The network's inputs: nine statistics of each series, and three about the counts."""
     last, step, count, repeats, mean, variance, power, *moves = np.moveaxis(state, 2, 0)
     squares, sizes, products, of_amplitudes = moves
-    speed, deviation = np.sqrt(squares) + 3e-3, np.sqrt(abs(variance)) + 3e-3
+    speed = np.sqrt(squares) + 3e-3
+    deviation = np.sqrt(abs(variance)) + 3e-3
     of_series = (
         np.log10((squares * (count - 1) + _PRIOR) / count) / 2 + 1,
         np.log10(speed) + 1,

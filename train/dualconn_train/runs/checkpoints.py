@@ -14,7 +14,7 @@ _MEND = "Restore it, or train into a new folder."
 
 
 def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    """The log is saved with the weights, so the two always agree."""
+    """Write a run's checkpoint. It holds both the log and the weights, so they always agree."""
     import torch
 
     whole = io.BytesIO()  # torch would hide a full disk behind an error of its own
@@ -24,8 +24,13 @@ def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 
 
 def load_checkpoint(folder: Path) -> Checkpoint | None:
-    """None for a run that has learned nothing yet. Going on must never undo a saved policy."""
-    file, learned = folder / CHECKPOINT, 0
+    """Read a run's checkpoint, or return None if the run has learned nothing yet.
+
+    It raises an error if the checkpoint is damaged, or if resuming from it would overwrite a saved
+    policy that has trained for longer.
+    """
+    file = folder / CHECKPOINT
+    learned = 0  # the steps behind the saved policy
     try:
         saved = _read(file) if file.exists() else None
     except Exception as error:  # zipfile and torch have many errors for a damaged file
@@ -40,7 +45,10 @@ def load_checkpoint(folder: Path) -> Checkpoint | None:
 
 
 def _read(file: Path) -> Checkpoint:
-    """torch does not check a zip's CRCs. So it gets a copy of what Python has read and checked."""
+    """Load a checkpoint's file, and check that it is undamaged.
+
+    torch does not check a zip's CRCs, so it is given a copy of what Python has read and checked.
+    """
     import torch
 
     checked = io.BytesIO()

@@ -37,6 +37,8 @@ _ONE_RUN_AT_A_TIME = threading.Lock()
 
 
 class Plan(NamedTuple):
+    """All that is needed to train one run."""
+
     config: Table
     """What the run's `config.json` holds."""
     settings: Arguments
@@ -57,31 +59,46 @@ def train(
 ) -> Policy:
     """Train a policy into the new folder `out`, and return it.
 
-    Of a trace or a dataset, it learns from the first 70%. The next 10% is for validation, and the
+    From a trace or a dataset, it learns on the first 70%. The next 10% is for validation, and the
     last 20% is what `evaluate` scores it on.
 
     Args:
+        out: The run's folder.
         algorithm: `"ppo"`, `"sac"`, `"td3"`, `"ippo"` (one PPO policy shared by separate agents),
             `"group"` (many actions on each slot), `"imitation"` (from the solver's labels), or with
             several APs `"fitted_q"`.
         network: `"mlp"` or `"shared"`. `"group"` also has `"agent"`, for agents that decide alone,
             and the networks that docs/training.md lists. By default the recipe's own.
-        steps: Slots to train on. By default the recipe's.
+        seed: The seed of the first weights and of the training episodes.
+        steps: The number of slots to train on. By default it is the recipe's.
         tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`.
         resume: Continue the run in `out` from its last checkpoint. It keeps its recipe. The
             other arguments must be those that it began with, but more `steps` extend it.
         progress: Called with the steps done and their total.
-        **env_kwargs: `env` and its arguments. `threads` also sets torch's, and is 1 by default,
-            which makes a seed give the same policy however many runs share the machine.
+        **env_kwargs: `env` and its arguments. `threads` also sets torch's threads. It is 1 by
+            default, so that a seed gives the same policy however many runs share the machine.
     """
     folder = Path(out)
     config, settings = plan(algorithm, network, seed, steps, tuning, env_kwargs)
     if not (resume and (folder / runs.CONFIG).exists()):
         with runs.claim_new(folder):
             runs.create(folder, config)
+    _match_saved_run(folder, Plan(config, settings), tuning or {}, env_kwargs)
+    if "steps" in (tuning or {}) or steps is not None:
+        runs.extend(folder, config["recipe"]["steps"])
+    return carry_on(folder, Plan(runs.read_config(folder), settings), progress)
+
+
+def _match_saved_run(folder: Path, planned: Plan, tuning: Recipe, env_kwargs: Arguments) -> None:
+    """Raise an error unless a plan asks for the same run as the folder holds.
+
+    A run that holds nothing out of its recording had the whole recording's default horizon, so
+    that horizon is put into the plan's settings.
+    """
+    config, settings = planned
     saved = runs.read_config(folder)
     asked = json.loads(json.dumps(config))
-    tuned = {"algorithm", "network", *(tuning or {})} - {"steps", "short_weight"}
+    tuned = {"algorithm", "network", *tuning} - {"steps", "short_weight"}
     asked["recipe"] = saved["recipe"] | {key: asked["recipe"][key] for key in tuned}
     table = saved["env"]["scenario"]
     if "digest" in table and has_digest(settings["scenario"], table["digest"]):
@@ -90,9 +107,6 @@ def train(
         settings["horizon"] = asked["env"]["horizon"] = checked_settings(env_kwargs).horizon
     if changed := [key for key in ("seed", "recipe", "env") if asked[key] != saved[key]]:
         raise ValueError(f"{folder} began with another {changed[0]}; see its {runs.CONFIG}.")
-    if "steps" in (tuning or {}) or steps is not None:
-        runs.extend(folder, config["recipe"]["steps"])
-    return carry_on(folder, Plan(runs.read_config(folder), settings), progress)
 
 
 def carry_on(folder: Path, planned: Plan, progress: Progress | None = None) -> Policy:
@@ -118,14 +132,14 @@ def plan(
     tuning: Recipe | None,
     env_kwargs: Arguments,
 ) -> Plan:
-    """A run's configuration and its environment's settings, checked before anything is written."""
+    """Check the arguments of `train`, and work out the run's configuration. Nothing is written."""
     require("train")
     changes = ({} if steps is None else {"steps": steps}) | (tuning or {})
     if steps not in (None, changes.get("steps")):
-        raise ValueError("steps is given by itself, and also among the recipe's changes. Give one.")
+        raise ValueError("steps is given both as an argument and in the tuning. Give it once.")
     chosen = recipe(algorithm, network, changes, unresolved_settings(env_kwargs))
     refuse_unused(chosen, changes, env_kwargs)
-    if "short_weight" in chosen:  # the recipe's gives way to the caller's
+    if "short_weight" in chosen:  # A short_weight that the caller gave overrides the recipe's.
         env_kwargs = {"short_weight": chosen.pop("short_weight")} | env_kwargs
     checked = checked_settings(env_kwargs)
     settings = env_kwargs | {"scenario": checked.scenario, "threads": checked.threads or 1}
@@ -145,7 +159,7 @@ def plan(
 
 
 def _to_learn_from(settings: Arguments) -> Arguments:
-    """The settings with only the training part of their scenario, if that is a recording."""
+    """The settings for learning. If the scenario is a recording, only its training part is kept."""
     if not isinstance(recording := settings["scenario"], Recording):
         return settings
     learning = settings | {"scenario": recording.first_slots(parts_of(recording)[0])}
@@ -165,19 +179,17 @@ def _validate(policy: Policy, settings: Arguments) -> Report:
 
 
 def validated_on(policy: Policy, planned: Plan) -> str:
-    """The conditions of the scores in a run's log, as a caption."""
+    """A caption that says under which conditions the scores in a run's log were measured."""
     seen = isinstance(planned.settings["scenario"], Recording) and not planned.config["held_out"]
     notes = "the run has learned from these slots" if seen else ""
     return f"{replace(_validate(policy, planned.settings).conditions, notes=notes)}."
 
 
 def _origin(planned: Plan) -> Origin:
-    """The origin of a run's policy before any step."""
-    config, scenario, chosen = (
-        planned.config,
-        planned.settings["scenario"],
-        planned.config["recipe"],
-    )
+    """The record of how a run's policy is trained, as it stands before the first step."""
+    config = planned.config
+    scenario = planned.settings["scenario"]
+    chosen = config["recipe"]
     sizes = {
         f"n_{name}": sorted(set(chosen[name])) for name in ("users", "aps") if chosen.get(name)
     }
@@ -191,24 +203,28 @@ def _origin(planned: Plan) -> Origin:
 
 
 def _supervise(folder: Path, planned: Plan, progress: Progress | None) -> Policy:
-    """Let the learner run, validating and saving it at even intervals of steps.
+    """Let the learner run, and validate and save it at even intervals of steps.
 
-    It learns in rounds, each seeded by the steps before it, and is saved between rounds. So a run
-    that was stopped goes on exactly as it would have, but for any replay buffer. Only a round that
-    is a large part of the run is saved within too.
+    It learns in rounds. Each round is seeded by the number of steps before it, and checkpoints are
+    saved between rounds. So a run that was stopped goes on exactly as it would have, except that a
+    replay buffer is lost. A round that is a large part of the whole run has checkpoints within it
+    too.
     """
     from torch.utils.tensorboard import SummaryWriter
 
     config, settings = planned
-    saved, total = load_checkpoint(folder), config["recipe"]["steps"]
+    saved = load_checkpoint(folder)
+    total = config["recipe"]["steps"]
     learning = _to_learn_from(settings) if config["held_out"] else settings
     learner = learner_for(config["recipe"])(config["recipe"], learning, config["seed"], saved)
     history: list[LogRow] = saved["history"] if saved else []
     began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
-    purged = learner.steps + 1 if history else None  # what a killed run logged after its checkpoint
+    # TensorBoard is to forget whatever a killed run logged after its last checkpoint.
+    purged = learner.steps + 1 if history else None
     with naming(folder / "tensorboard"):
         board: Any = SummaryWriter(folder / "tensorboard", purge_step=purged)
-    origin, conditions = _origin(planned), validated_on(learner.policy(), planned)
+    origin = _origin(planned)
+    conditions = validated_on(learner.policy(), planned)
     needs = origin.fixed(unresolved_settings(settings).needs)
     interval = max(total / _CHECKPOINTS, 2000)
 

@@ -1,7 +1,8 @@
 """Fitted Q-iteration on each user's marginal saving, which is its difference reward.
 
-The network gives each link the value of being attached there in the next slot, over having to hand
-over first. A slot shows what every link would have saved, so every output has a target in it.
+For each user and AP, the network learns the value of being attached to that AP in the next slot,
+compared with having to hand over to it first. A slot shows what every link would have saved, so it
+gives a target for every output.
 """
 
 import itertools
@@ -26,10 +27,13 @@ _TYPICAL_LINKS = 24
 
 
 class FittedQ(Descent):
+    """The learner of `--algo fitted_q`."""
+
     def __init__(
         self, recipe: Recipe, settings: Arguments, seed: int, saved: Checkpoint | None
     ) -> None:
-        self._needs, self._cores = checked_settings(settings).needs, []
+        self._needs = checked_settings(settings).needs
+        self._cores = []
         for users, given in by_size(recipe, settings):
             # Only the attachments matter, and the "joint" mode moves them without the solver.
             given = given | {"action": "joint"}
@@ -46,20 +50,24 @@ class FittedQ(Descent):
         return nn.Sequential(nn.Linear(INPUTS, width), nn.ReLU(), *mixes, nn.Linear(width, 1))
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """An episode of each size, in shuffled batches."""
+        """The losses of one episode at each size, in shuffled batches of slots."""
         played = [self._played(core) for core in self._cores]
         slots = self._recipe["n_envs"] * self._cores[0].settings.horizon
         batches = math.ceil(slots / self._recipe["batch_size"])
         for batch, (inputs, targets) in itertools.product(range(batches), played):
             if len(rows := inputs[batch::batches]):
                 misses = self._network(rows)[..., 0] - targets[batch::batches]
-                shared = misses.mean(2, keepdim=True)  # a choice depends only on the rest
+                # An error that all APs share changes no choice, so it counts for less.
+                shared = misses.mean(2, keepdim=True)
                 yield (misses - shared).square().mean() + 0.1 * shared.square().mean(), len(rows)
 
     def _played(self, core: Core) -> tuple[Tensor, Tensor]:
+        """Play new episodes, and return the inputs and targets of their slots, shuffled."""
         core.generators = [self._rng] * core.n_envs
         core.begin(range(core.n_envs))
-        seen, state, inputs, targets = core.observe(), None, [], []
+        seen = core.observe()
+        state = None
+        inputs, targets = [], []
         while not core.finished.any():
             links, state = links_of(seen, state, core.settings.history)
             with torch.no_grad():
@@ -71,10 +79,12 @@ class FittedQ(Descent):
             exploring = self._rng.random(named.shape) < self._recipe["exploring"]
             named = np.where(exploring, self._rng.integers(core.aps, size=named.shape), named)
             nothing = np.zeros(named.shape)
-            seen = core.step(
-                joint_action(named, core.aps, nothing, nothing).astype(float)
-            ).observations
+            actions = joint_action(named, core.aps, nothing, nothing).astype(float)
+            seen = core.step(actions).observations
         order = self._rng.permutation(len(inputs) * core.n_envs)
-        pairs = (inputs, [*targets[1:], 0 * targets[0]])  # a slot's target is found in the next
-        first, second = (torch.from_numpy(np.concatenate(x)[order]) for x in pairs)
-        return first, second
+        # A slot's target is worked out in the next slot. After the last slot, nothing has value.
+        shifted = [*targets[1:], 0 * targets[0]]
+        return (
+            torch.from_numpy(np.concatenate(inputs)[order]),
+            torch.from_numpy(np.concatenate(shifted)[order]),
+        )

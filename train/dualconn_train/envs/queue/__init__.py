@@ -1,8 +1,7 @@
 """The recipes of DualConnQueue-v0."""
 
-from typing import Any
-
 from dualconn_train.envs.slot import COMPARING_PPO, GROUP
+from dualconn_train.learners.learner import Recipe
 
 _PPO = {key: value for key, value in COMPARING_PPO.items() if key != "short_weight"}
 _PPO |= {"gamma": 0.9, "gae_lambda": 0.0}
@@ -12,7 +11,8 @@ _BACKLOGS = {"steps": 4_400_000, "actions": 4, "gamma": 0.97, "noise": 0.25, "la
 _BACKLOGS |= {"learning_rate": 1.5e-3}
 
 
-def _learners(ppo: dict[str, Any], group: dict[str, Any]) -> dict[str, Any]:
+def _learners(ppo: Recipe, group: Recipe) -> dict[str, dict[str, Recipe]]:
+    """The recipes of one action mode, by learner and network, from the keys that are its own."""
     networks = {"shared": _PPO | ppo, "mlp": _PPO | ppo | {"width": 128}}
     own = _GROUP | group
     others = {"backlogs": own | _BACKLOGS, "agent": own | _AGENT}

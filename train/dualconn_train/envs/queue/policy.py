@@ -1,7 +1,5 @@
 """A policy for any deadlines, which also remembers each user's channels and arrivals."""
 
-from typing import Any
-
 import numpy as np
 
 from dualconn_env.core.observation import FEATURES
@@ -11,30 +9,41 @@ from dualconn_train.policies import tracking
 from dualconn_train.policies.policy import Policy, Weights
 
 _APART = 4
-"""Traffic that may wait so many slots or more is one input."""
+"""The backlog has an input for each wait below this many slots, and one for all longer waits."""
 _TYPICAL, _MOST = np.array([[1.5, 2, 0.5], [4, 2.8, 2]], np.float32)
-"""Of the last features. The most are a deadline of 15, 50 slots left, and 100 BS prices."""
+"""The typical values of LAST_FEATURES, and the values at which they are capped. The caps stand for
+a deadline of 15 slots, 50 slots left, and a late price of 100 times the BS's."""
 _PARTS = [FEATURES.index(name) for name in ("max_power_ap", "max_power_bs", "price_ratio")]
 _FOR_ALL_USERS = [FEATURES.index("bandwidth_ratio"), FEATURES.index("price_ratio"), -2, -1]
 
 
 class BacklogPolicy(Policy):
+    """The policy of the `backlogs` network, whose inputs do not depend on `max_deadline`."""
+
     FITS_ANY = ("max_deadline",)
 
-    def remember(self, state: Any, features: Weights) -> tuple[Any, Weights]:
-        """What may wait longest has just arrived, until the episode's end draws near."""
-        loads, series = self._loads(features), features.copy()
+    def remember(self, state: Weights | None, features: Weights) -> tuple[Weights, Weights]:
+        """Track each user's two SNRs and its arrivals.
+
+        The arrivals are read from the part of the backlog that may wait longest. That is exact
+        until the episode's end cuts the deadlines short.
+        """
+        loads = self._loads(features)
+        series = features.copy()
         newest = np.rint(2 ** features[..., -3:-2] - 1).astype(int).clip(0, loads.shape[2] - 1)
         series[..., 2:3] = np.log10(np.take_along_axis(loads, newest, 2) + 0.2)
         return tracking.remember(state, series, self.needs["history"])
 
     def inputs(self, features: Weights, recalled: Weights) -> Weights:
-        loads, features = self._loads(features), features.copy()
+        loads = self._loads(features)
+        features = features.copy()
         features[..., _PARTS] = features[..., _PARTS].clip(0, 1)  # the observation space is wider
+        # `due` is the traffic that must go within 0, 1, 2 and 3 slots, and then the whole backlog.
         due = loads.cumsum(axis=2).take([*range(_APART), loads.shape[2]], 2, mode="clip")
         to_ap, to_bs, _, _, most_ap, most_bs, bands, _ = np.moveaxis(features[..., :8, None], 2, 0)
         usual = to_bs - recalled[..., tracking.FADE_BS, None]
         users = np.float32(features.shape[1])
+        # The links' capacities, in the unit of the loads: the BS's now and as usual, and the AP's.
         by_bs = np.log2(1 + most_bs * 10 ** np.c_[to_bs, usual]) * users / 10**bands + 1e-3
         by_ap = np.log2(1 + most_ap * 10 ** (to_ap + 2.5)) * users + 1e-3
         sent = probe.rates(features, due[..., 0], due[..., -1])
@@ -60,11 +69,15 @@ class BacklogPolicy(Policy):
 
     @property
     def _size(self) -> int:
-        """With deadlines of 0."""
+        """The number of values that are observed of one user if `max_deadline` is 0."""
         return int(len(FEATURES) + 2 * self.needs["history"] - 1 + len(LAST_FEATURES))
 
     def _by_user(self, seen: Weights, size: int = 0) -> Weights:
-        """A user's features are as long as the period of those that all users share."""
+        """Check observations, and split them by user without being told `max_deadline`.
+
+        Some features are the same for all users. So one user's length is the shortest period with
+        which they repeat.
+        """
         first = np.atleast_2d(seen)[:1].ravel()
         for size in range(self._size, len(first) + 1):
             if len(first) % size == 0:

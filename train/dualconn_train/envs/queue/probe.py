@@ -13,11 +13,18 @@ from dualconn_solvers.priced.slot import solve_priced
 from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_train.policies.memory import Values
 
-_ENTRY, _GAP, _NODES = 0.2, 1e-2, 100_000
+_ENTRY = 0.2
+"""The action entry that is probed for every user."""
+_GAP, _NODES = 1e-2, 100_000
+"""The solver's relative gap and node limit."""
 
 
 def rates(features: Values, due: Values, whole: Values) -> Values:
-    """To the AP and to the BS, shaped `(batch, users, 2)`, in the unit of the backlogs."""
+    """The rates that the solver would send to the AP and to the BS, shaped `(batch, users, 2)`.
+
+    `due` is each user's traffic that must go now, and `whole` is its whole backlog. They and the
+    result are in units of an equal share of the AP's bandwidth.
+    """
     batch, users = features.shape[:2]
     amounts = np.stack([due, whole - due], axis=-1) / np.float64(users)
     late = np.maximum(10 ** features[:, 0, -1].astype(float), 1)
@@ -38,5 +45,6 @@ def _fill(
 ) -> None:
     for row in range(len(slots)):
         slot, network = slots[row], networks[row]
-        prices[:, 0], prices[:, 1] = late[row], price_of(_ENTRY, network[0], late[row])
+        prices[:, 0] = late[row]
+        prices[:, 1] = price_of(_ENTRY, network[0], late[row])
         solve_priced(work, slot, network, amounts[row], prices, _GAP, _NODES, out[row])

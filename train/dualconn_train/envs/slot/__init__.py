@@ -1,8 +1,7 @@
-"""The recipes of DualConn-v0. Actions do not carry over, so none has a `gamma`."""
-
-from typing import Any
+"""The recipes of DualConn-v0. Its actions do not change later slots, so none has a `gamma`."""
 
 from dualconn_env.envs.slot.actions import MODES
+from dualconn_train.learners.learner import Recipe
 
 _PPO = {
     "n_envs": 256,
@@ -10,7 +9,8 @@ _PPO = {
     "batch_size": 512,
     "log_std_init": -1.0,
     "depth": 2,
-    # One short user costs the reward an eighth but the score everything, so training leans harder.
+    # With 8 users, one user in outage lowers the reward by 1/8, but sets the slot's score to 0.
+    # So training puts more weight on outages than the environment's default.
     "short_weight": 4.0,
 }
 _OFF_POLICY = {
@@ -51,6 +51,7 @@ _THRESHOLDS = {
     "first_action": [0.0, 1.0, 1.5],
 }
 PAY = {"short_weight": 4.0, "paid_score": False}
+"""What `group` learns from: the reward with this `short_weight`, or with `paid_score` the score."""
 COMPARING_PPO = _PPO | {
     "rollouts": 8,
     "n_steps": 4,
@@ -61,7 +62,7 @@ COMPARING_PPO = _PPO | {
     "muon": True,
 }
 
-LEARNERS: dict[str, dict[str, dict[str, Any]]] = {
+LEARNERS: dict[str, dict[str, Recipe]] = {
     "ppo": {
         "mlp": _PPO | {"steps": 3_000_000, "learning_rate": 1e-3, "n_epochs": 2, "width": 128},
         "shared": _PPO

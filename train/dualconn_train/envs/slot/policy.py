@@ -1,4 +1,4 @@
-"""The shared network, which is also told each user's limits, and the room that all leave."""
+"""The policy of the `thresholds` network."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from dualconn_train.policies.policy import Policy, Weights
 
 
 class ThresholdPolicy(Policy):
+    """The shared network, with more inputs: each user's feasible shares, and the room left."""
+
     def inputs(self, features: Weights, recalled: Weights) -> Weights:
         return np.concatenate([features, thresholds.thresholds(features)], axis=-1)
 

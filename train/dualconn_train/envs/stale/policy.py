@@ -4,7 +4,7 @@ A forecast is a mixture of logistic distributions of a gain's change since its r
 Their widths are relative to the link's typical step, so one network serves fading of any speed.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -16,30 +16,41 @@ from dualconn_solvers.support.jit import Floats, Records
 from dualconn_train.policies import tracking
 from dualconn_train.policies.policy import Policy, Weights
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_Array = TypeVar("_Array", Weights, "Tensor")
 _COMPONENTS = 4
 _LEAST_WIDTH = 2e-4
 """Even on a frozen channel, this leaves a margin for the observation's rounding."""
 _FIRST_WIDTHS = np.array([0.05, 0.15, 0.4, 1], np.float32)
 _WEIGHT = 0.15
-"""Of each forecast's log-likelihood, beside the score."""
+"""The weight of the forecasts' log-likelihood in the loss, beside the score."""
 _CHANGES = _LEAST_WIDTH * np.sinh(np.linspace(-10.6, 10.6, 213))
 """The grid on which a forecast is inverted. It is fine near 0, and reaches 4 decades."""
 _LEVELS = np.arange(1, QUANTILES + 1) / (QUANTILES + 1)
 
 
 class ForecastPolicy(Policy):
+    """The policy of the `forecasts` network.
+
+    For each user's two links, the network gives a logit, a centre and a width for each component of
+    the forecast. The user's proposed action follows them.
+    """
+
     FORECASTS = 2 * 3 * _COMPONENTS
 
-    def remember(self, state: Any, features: Weights) -> tuple[Any, Weights]:
+    def remember(self, state: Weights | None, features: Weights) -> tuple[Weights, Weights]:
         return tracking.remember(state, features, self.needs["history"])
 
-    def actions(self, features: Weights, recalled: Weights, outputs: Weights) -> Any:
+    def actions(self, features: Weights, recalled: Weights, outputs: Weights) -> Weights:
         slots, networks = decode(features)
         gains = map(_quantiles, slots, *_mixtures(outputs, _units(recalled)))
         proposals = self.direct(outputs[..., self.FORECASTS :])
         return np.array([*map(best_expected, slots, networks, gains, proposals)], np.float32)
 
-    def forecast_loss(self, outputs: Any, recalled: Weights, core: Core) -> Any:
+    def forecast_loss(self, outputs: "Tensor", recalled: Weights, core: Core) -> "Tensor":
+        """The weighted negative log-likelihood of the true gains under the forecasts."""
         changes = np.log10(_gains(core.slots) / _gains(core.reported)).clip(-4, 4)
         logits, centres, widths = _mixtures(outputs, outputs.new_tensor(_units(recalled)))
         off = ((outputs.new_tensor(changes)[..., None] - centres) / widths).abs()
@@ -52,15 +63,20 @@ class ForecastPolicy(Policy):
 
 
 def _gains(slots: Records) -> Floats:
+    """The gains to the AP and to the BS along a new last axis, kept above 0 for their logs."""
     return np.asarray(np.maximum(np.stack([slots["gain_ap"], slots["gain_bs"]], -1), TINY_GAIN))
 
 
 def _units(recalled: Weights) -> Weights:
+    """The scale of each component's width, in decades, which follows the link's typical step."""
     return 10 ** (recalled[..., tracking.SPREADS, None] - 1) * _FIRST_WIDTHS
 
 
-def _mixtures(outputs: Any, units: Any) -> tuple[Any, Any, Any]:
-    """Logits, centres and widths, by batch, user, link and component, in NumPy or in torch."""
+def _mixtures(outputs: _Array, units: _Array) -> tuple[_Array, _Array, _Array]:
+    """The logits, centres and widths of the forecasts, from outputs in NumPy or in torch.
+
+    Each is shaped `(batch, users, 2 links, components)`.
+    """
     parts = outputs[..., : ForecastPolicy.FORECASTS].reshape(*units.shape[:3], 3, _COMPONENTS)
     widths = _LEAST_WIDTH + units * 8 ** parts[..., 2, :].clip(-5, 3)
     return 2 * parts[..., 0, :], 3 * widths * parts[..., 1, :], widths
