@@ -17,6 +17,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from dualconn_baselines import evaluate
 from dualconn_env import DiscreteOffloading, DualConnEnv
 from dualconn_train import load_policy
 from dualconn_train.policies.safe_pickles import NeedsTrust, read_pickle
@@ -196,3 +197,9 @@ def test_arrays_and_spaces_are_read_as_pickle_reads_them(protocol):
     space = gym.spaces.Dict(a=parts, b=spaces.MultiDiscrete([2, 3]), seed=0)
     read = read_pickle(pickle.dumps(space, protocol))
     assert read == space and read.sample() in space
+
+
+def test_a_discrete_model_is_not_mistaken_for_fractions():
+    model = PPO("MlpPolicy", DiscreteOffloading(gym.make("DualConn-v0")), n_steps=64).learn(64)
+    with pytest.raises(ValueError, match="acts in the 'joint' mode"):
+        evaluate(model, 1, action="fraction")

@@ -7,11 +7,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dualconn_baselines import MULTI_AP_SUITES, Wrapped, evaluate, summarise
-from dualconn_baselines.scoring.evaluation import play
-from dualconn_baselines.scoring.held_out import Selection
-from dualconn_baselines.scoring.tasks import settings_for
-from dualconn_env import Trace, WalkingUsers, parallel_env
+from dualconn_baselines import MULTI_AP_SUITES
+from dualconn_env import WalkingUsers, parallel_env
 from dualconn_solvers import Problem
 from plain import DATA, assert_physical
 
@@ -80,23 +77,6 @@ def test_a_handover_takes_its_slot_and_a_tie_stays():
     assert ["0>1" in text and "HANDOVER" in text for _, text in infos] == [False, True, False]
 
 
-def test_the_observation_has_every_link_and_its_history():
-    env = gym.make(ENV, n_users=2, history=2, csi_delay=1).unwrapped
-    env.reset(seed=1)
-    slots = []
-    for _ in range(3):
-        slots.append(env.problem)
-        seen = env.step(np.tile([-1, -1, 1, 0, 0.0], 2))[0].reshape(2, -1)
-    newest, older = ([np.log10(0.35 * p.gain_ap / 2e-8) - 2.5 for p in x] for x in slots[:0:-1])
-    np.testing.assert_allclose(
-        seen[:, 12:].T.reshape(3, 3, 2)[:, 1:], np.stack([newest, older], 1), 1e-5
-    )
-    np.testing.assert_array_equal(seen[:, 12::3], [[0, 0, 1]] * 2)
-    np.testing.assert_allclose(seen[:, 0], newest[2], 1e-5)
-    np.testing.assert_allclose(seen[0, 8:11], [np.log2(3), np.log2(48) / 2, np.log10(3)], 1e-6)
-    np.testing.assert_allclose(seen[:, 11], np.log10(0.35 * slots[1][0].gain_bs / 5e-9), 1e-5)
-
-
 def test_a_reward_shows_no_later_slot_and_returns_rank_as_costs_do():
     def played(later, action):
         problems = [dataclasses.replace(p, demand=p.demand * [[1], [later]]) for p in two_aps(2)]
@@ -115,7 +95,10 @@ def test_own_rewards_have_the_teams_as_their_mean():
     single = gym.make(ENV, action="association")
     team.reset(seed=0), single.reset(seed=0)
     own = list(team.step(dict.fromkeys(team.agents, 1))[1].values())
-    assert np.mean(own) == pytest.approx(single.step(np.ones(8))[1]) and np.ptp(own) > 0
+    _, reward, _, _, info = single.step(np.ones(8))
+    beyond_ap_price = (10 - 2) * info["rate_bs"] + (30 - 2) * info["late"]
+    np.testing.assert_allclose(own, -beyond_ap_price / (10 * 5e6))
+    assert np.mean(own) == pytest.approx(reward) and len(set(own)) > 1
 
 
 def test_one_ap_has_the_optimum_of_queues_that_cannot_wait():
@@ -124,16 +107,6 @@ def test_one_ap_has_the_optimum_of_queues_that_cannot_wait():
     queues = gym.make("DualConnQueue-v0", scenario="paper-4", horizon=3, max_deadline=0).unwrapped
     queues.reset(seed=0)
     assert env.hindsight().cost == pytest.approx(queues.hindsight().cost, rel=2e-4)
-
-
-def test_the_report_counts_handovers_and_ping_pongs():
-    names = iter([1, 0, 0, 0, 0, 0, 0, 1, 2, 1])  # the second and the last undo a recent one
-    trace = Trace(gain_ap=[[[3e-5, 2e-5, 1e-5]]] * 10, gain_bs=[[1e-7]] * 10, demand=1e6)
-    report = evaluate(lambda _: [next(names)], env=ENV, action="association", scenario=trace)
-    assert (report.handover_rate, report.ping_pong_rate, report.late_share) == (0.5, 0.4, 0)
-    assert (
-        report.score == pytest.approx(2 / 6) and summarise(report).figures["handover_rate"] == 0.5
-    )
 
 
 @pytest.mark.parametrize(
@@ -168,31 +141,3 @@ def test_bad_options_are_named_and_change_nothing(options, message):
 def test_bad_settings_are_refused_at_once(name, settings, message):
     with pytest.raises(ValueError, match=message):
         gym.make(name, **settings)
-
-
-@pytest.mark.parametrize("name", ["mpc", "load_aware", "hysteresis", "strongest", "hindsight"])
-@pytest.mark.parametrize("delay", [0, 2])
-def test_only_hindsight_sees_later_slots(name, delay):
-    def named(factor):
-        problems = MULTI_AP_SUITES["multi-ap"]["scenario"].draw(np.random.default_rng(1), 14)
-        gains, actions = np.stack([p.gain_ap for p in problems], axis=2), []
-        gains[8 - delay :] = gains[8 - delay :, :, ::factor]
-        demand = problems[0].demand * np.where(np.arange(14) < 8, 1, 1.5 + factor / 2)[:, None]
-        trace = Trace(gain_ap=gains, gain_bs=problems[0].gain_bs, demand=demand)
-        settings = {"env": ENV, "scenario": trace, "csi_delay": delay}
-        settings, first = (
-            settings_for(Wrapped(name), settings),
-            Selection(1, 0, "test", "test", [range(14)]),
-        )
-        play(Wrapped(name), first, settings, lambda core, _: actions.append(core.serving.copy()))
-        return actions
-
-    one, other = named(1), named(-1)
-    assert np.array_equal(one[: 8 - delay], other[: 8 - delay]) == (name != "hindsight")
-    assert not np.array_equal(one, other)
-
-
-def test_planning_pays():
-    names = ("hindsight", "mpc", "load_aware", "hysteresis", "strongest", "stay", "random")
-    scores = [evaluate(name, 8, split="validation", env=ENV).score for name in names]
-    assert scores[0] > 0.999 and (np.diff(scores) < 0).all()

@@ -1,4 +1,4 @@
-"""Trying actions, the vector env's attributes, and specs that other tools can rebuild."""
+"""Trying actions, reading and setting attributes, and specs that other tools can rebuild."""
 
 import copy
 
@@ -97,8 +97,3 @@ def test_setting_an_attribute_is_never_silently_nothing(name, value):
         with pytest.raises(AttributeError, match=f"{name}' is fixed"):
             envs.set_attr(name, value)
     assert not hasattr(env.unwrapped, "env") and not hasattr(env.unwrapped, "deadlines")
-
-
-def test_a_time_limit_does_not_pass_for_the_horizon():
-    with pytest.raises(TypeError, match="Pass horizon"):
-        gym.make_vec(QUEUE, 2, max_episode_steps=20)

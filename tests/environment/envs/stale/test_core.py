@@ -1,4 +1,4 @@
-"""Old and noisy channel reports, in every environment."""
+"""Outdated and noisy CSI changes what the agent sees, and nothing else."""
 
 import dataclasses
 
