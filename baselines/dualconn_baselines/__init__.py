@@ -2,20 +2,24 @@
 
 from dualconn_baselines.common.report import Report
 from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
-from dualconn_baselines.envs.slot.baselines import BASELINES
+from dualconn_baselines.envs.slot.baselines import BASELINES as BASELINES
 from dualconn_baselines.envs.slot.suites import SUITES
+from dualconn_baselines.scoring.baseline import Baseline, baseline
 from dualconn_baselines.scoring.evaluation import evaluate
 from dualconn_baselines.scoring.statistics import Summary, compare, summarise
+from dualconn_baselines.scoring.tuning import tune
 from dualconn_baselines.scoring.wrapped import Wrapped
 
 __all__ = [
-    "BASELINES",
     "MULTI_AP_SUITES",
     "SUITES",
+    "Baseline",
     "Report",
     "Summary",
     "Wrapped",
+    "baseline",
     "compare",
     "evaluate",
     "summarise",
+    "tune",
 ]

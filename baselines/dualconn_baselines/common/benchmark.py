@@ -5,34 +5,57 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dualconn_baselines.common.report import Report
 from dualconn_env import Scenario
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.base import Core
+from dualconn_solvers.support.jit import Floats
 
-Decide = Callable[[], Any]
-"""Gives the action for the slot that a one-environment Core is about to play."""
+Decide = Callable[[], ArrayLike]
+"""A function that gives the action for the slot that a core is about to play."""
 Maker = Callable[[Any, np.random.Generator], Decide]
-Suites = Mapping[str, dict[str, Any]]
+"""A baseline: a function that sets its rule up on a core, which has one environment. Each baseline
+takes its own environment's subclass of `Core`."""
+Suites = Mapping[str, Arguments]
+"""Named test conditions. Each suite is a set of keyword arguments for `evaluate`."""
 ORACLES = ("optimal", "hindsight")
 """The baselines that may see more than an agent does. All others get only a policy's view."""
 
 
+class Trivial(NamedTuple):
+    """A policy that needs no thought. A report says so if this policy is nearly optimal."""
+
+    name: str
+    """What a caption calls it, such as "a constant action"."""
+    action: str
+    """The action mode in which it plays."""
+    candidates: Callable[[Core], Floats]
+    """Gives the actions for a batch's coming slots, shaped `(envs, candidates, entries)`. The
+    candidate with the best score counts. Where actions change later slots, give only one."""
+
+
 class Benchmark(NamedTuple):
+    """An environment's baselines, suites and kind of report."""
+
     baselines: Mapping[str, Maker]
     rivals: tuple[str, ...]
-    """The few that a newly trained policy should meet first."""
+    """The few baselines that a newly trained policy should be compared with first."""
     suites: Suites
-    """The default one comes first."""
+    """The environment's suites, with the default one first."""
     report: type[Report] = Report
     modes: Mapping[str, tuple[str, ...]] = {}
-    """For each baseline that has action modes of its own: those modes, with its default first."""
+    """The action modes of each baseline that cannot play them all, with its default mode first."""
+    trivial: Trivial | None = None
 
 
-def as_suites(scenarios: Mapping[str, Scenario], **settings: Any) -> Suites:
+def as_suites(scenarios: Mapping[str, Scenario], **settings: object) -> Suites:
+    """Make a suite of each named scenario. All the suites get these other settings too."""
     return MappingProxyType({name: settings | {"scenario": x} for name, x in scenarios.items()})
 
 
 def at_random(core: Core, rng: np.random.Generator) -> Decide:
+    """Make the baseline that draws every action uniformly from the action space."""
     size = core.action_space.shape
     return lambda: rng.integers(0, core.choices, size) if core.choices else rng.uniform(-1, 1, size)

@@ -14,13 +14,17 @@ VERSION = version("dualconn")
 
 @dataclass(frozen=True)
 class Conditions:
-    """What a figure was measured under. It is found from the settings, and never from a name."""
+    """The conditions under which a figure was measured.
+
+    They are worked out from the settings, and never taken from the name of a file.
+    """
 
     env: str
     scenario: str
-    """The suite, or the nearest one, or else the recording's file or the scenario's class."""
+    """The name of the nearest suite, or else of the recording's file or the scenario's class."""
     changes: str
-    """What differs from that suite, or how the recording was read; and what changes the task."""
+    """The settings that differ from that suite or say how the recording was read, and any others
+    that change the task."""
     split: str
     """`"test"` or `"validation"`. The test episodes of a recording are `"recorded"` if no policy
     has seen any of it, and otherwise `"held-out"`."""
@@ -32,14 +36,14 @@ class Conditions:
     episodes: int = 0
     seed: int = 0
     blocked_share: float = 0.0
-    """Of the demand."""
+    """The share of the demand that admission control blocked."""
     empty_share: float = 0.0
-    """Of the slots. They had no demand to serve, and are left out of the score."""
+    """The share of the slots that had no demand to serve. The score leaves them out."""
     notes: str = ""
     """What a reader must know about this policy, such as that its training is unfinished."""
     dualconn: str = VERSION
     policy_settings: str = ""
-    """Any others that belong to a policy, as `action`, `history` and `repair` do."""
+    """The settings that belong to the policy, apart from `action`, `history` and `repair`."""
     early_slots: int = 0
     """How many slots at each episode's start are not scored, as their CSI report is too new."""
     bound_gap: float = 0.0
@@ -48,19 +52,22 @@ class Conditions:
     """Which of a recording's slots were played, unless all were."""
     withheld: str = ""
     """Why no score is given, if none is."""
+    trivial: str = ""
+    """A phrase that says that a trivial policy is nearly optimal on these episodes, if one is."""
     digest: str = ""
     """A fingerprint of the gains, demands and networks that were played."""
 
     @property
     def task(self) -> dict[str, object]:
-        """What two scores must share in order to be pooled or paired."""
+        """The conditions that two scores must share in order to be pooled or paired."""
         names = ("env", "scenario", "changes", "split", "horizon", "reference")
         return {name: getattr(self, name) for name in names}
 
     def phrases(self, every: bool = False) -> tuple[str, ...]:
-        """Everything but the notes, in words, with each topic always at the same place.
+        """Put all the conditions but the notes into words, with one phrase for each topic.
 
-        A phrase that goes without saying is empty, unless `every` is true.
+        A topic always has the same index. Its phrase is empty if it does not apply. It is also
+        empty if it has its usual value, such as a history of 1, unless `every` is true.
         """
         kind, in_hindsight = declaration(self.env), self.reference == HINDSIGHT
         episodes = "episode" if self.episodes == 1 else "episodes"
@@ -87,6 +94,7 @@ class Conditions:
             (every or self.empty_share > 0, f"{self.empty_share:.1%} of slots left out as empty"),
             (self.early_slots > 0, f"first {early} not scored"),
             (bool(self.withheld), f"score withheld, as {self.withheld}"),
+            (True, self.trivial),
             (True, f"dualconn {self.dualconn}"),
         )
         return tuple(phrase if shown else "" for shown, phrase in shown_if)
@@ -96,7 +104,7 @@ class Conditions:
 
 
 def caption(rows: Collection[Conditions]) -> tuple[str, list[str]]:
-    """The conditions that most rows share, and for each row what is its own."""
+    """Give a table's caption, of the conditions that most rows share, and each row's footnote."""
     each = [row.phrases(every=True) for row in rows]
     usual = [Counter(phrases).most_common(1)[0][0] for phrases in zip(*each, strict=True)]
     own = [

@@ -4,28 +4,28 @@ The model is Rayleigh fading whose complex amplitude is a first-order autoregres
 links share a correlation, and each has its own mean. The posterior over those is kept on a grid.
 """
 
-from typing import Any
-
 import numpy as np
 
 from dualconn_env.core.base import Core
 from dualconn_solvers.exact.shares import TINY_GAIN
-from dualconn_solvers.support.jit import Floats
+from dualconn_solvers.support.jit import Floats, Integers
 
 _FRESH = np.concatenate([np.geomspace(1e-4, 0.1, 7)[:-1], np.linspace(0.1, 1, 10)])[:, None]
-"""The part of a gain's power that is new in each slot: 1 less the correlation of the powers."""
+"""The grid for the share of a gain that is new in each slot, which is 1 minus its correlation."""
 _LOG_MEANS = np.linspace(-3, 7, 31)
-"""Of a link's mean gain over its first report."""
+"""The grid for the natural logarithm of a link's mean gain divided by its first report."""
 _LEAST_SPREAD = 0.2
+"""The least variance that the users' common prior gives the logarithm of a mean gain."""
 
 
 class Fading:
-    """Call `update` once in every slot of a one-environment core. It reads only the reports."""
+    """What the CSI reports so far show of the fading, in a core that has one environment."""
 
     def __init__(self, core: Core, rng: np.random.Generator) -> None:
         self._core, self._rng = core, rng
 
     def update(self) -> None:
+        """Learn from the newest report. Call it once in every slot."""
         from scipy.special import i0e
 
         reported, now = self._core.reported[0], int(self._core.played[0])
@@ -34,7 +34,7 @@ class Fading:
         self._age: int = self._core.report_age
         if now == 0:
             self._means = gains[..., None, None] * np.exp(_LOG_MEANS)
-            # By link, user, correlation and mean.
+            # Its axes are the link, the user, the correlation and the mean.
             self._likelihood = (-np.exp(-_LOG_MEANS) - _LOG_MEANS) * np.ones(
                 (*gains.shape, len(_FRESH), 1)
             )
@@ -46,7 +46,7 @@ class Fading:
         self._gains: Floats = gains
 
     def futures(self, count: int, steps: int) -> Floats:
-        """Gains of this slot and the next ones, shaped `(count, steps, 2 links, users)`."""
+        """Draw gains for this slot and the next ones, shaped `(count, steps, 2 links, users)`."""
         fresh, means = self._parameters(count)
         amplitude, found = np.sqrt(self._gains / means) + 0j, []
         error = self._core.settings.csi_error_db * np.log(10) / 20
@@ -60,7 +60,10 @@ class Fading:
         return np.stack(found, axis=1)
 
     def _parameters(self, count: int) -> tuple[Floats, Floats]:
-        """Draws from the posterior. The users' means have a common prior, fitted to them all."""
+        """Draw each user's share of new power and its links' mean gains from the posterior.
+
+        The users' means have a common prior, which is fitted to them all.
+        """
         logs = np.log(self._means)
         weights = _normalised(self._likelihood, (2, 3))
         typical = (weights * logs).sum(axis=(2, 3), keepdims=True)
@@ -75,11 +78,13 @@ class Fading:
         means = self._means[..., 0, 0] * np.exp(_LOG_MEANS - _LOG_MEANS[0])[column]
         return _FRESH[row, 0][:, None], means
 
-    def _choose(self, weights: Floats, shape: tuple[int, ...]) -> Any:
+    def _choose(self, weights: Floats, shape: tuple[int, ...]) -> Integers:
+        """Draw indices of the last axis of `weights`, with chances in proportion to them."""
         sums = weights.cumsum(axis=-1)
         return np.asarray((sums < self._rng.random((*shape, 1)) * sums[..., -1:]).sum(axis=-1))
 
 
 def _normalised(logs: Floats, axes: tuple[int, ...]) -> Floats:
+    """Turn logarithms of weights into chances that add up to 1 over these axes."""
     weights = np.exp(logs - logs.max(axis=axes, keepdims=True))
     return np.asarray(weights / weights.sum(axis=axes, keepdims=True))

@@ -7,7 +7,7 @@ with queues names what still waits `"backlog"`.
 
 import numpy as np
 
-from dualconn_env.core.base import Core
+from dualconn_env.core.base import Core, Tally
 from dualconn_env.scenarios.episode import each_ap
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Flags, Floats
@@ -31,14 +31,20 @@ class UserLog:
         assert self._core.last is not None
         self._amounts[:, slot] = self._core.last.amounts
 
-    def means(self, included: Flags, void: Flags) -> Floats:
-        """Give the means of `USER_FIGURES` over slots, shaped `(episodes, figures, users)`.
+    def tally(self) -> Tally:
+        """Give `Core.tally` of the finished episodes, with two more arrays for a report.
 
-        Args:
-            included: The slots to average, shaped `(episodes, horizon)`. An episode that has none
-                gets NaN.
-            void: The slots that are billed as if nothing was offloaded, in the same shape.
+        `"included"` marks the slots that any figure counts. `"user_means"` has the means of
+        `USER_FIGURES` over those slots, shaped `(episodes, figures, users)`.
         """
+        tally, settings = self._core.tally(), self._core.settings
+        late_enough = np.arange(settings.horizon) >= settings.csi_delay - settings.lead_in
+        included = tally["played"] & late_enough
+        failed = tally.get("violation", np.zeros(included.shape)) > 0
+        return tally | {"included": included, "user_means": self._means(included, failed)}
+
+    def _means(self, included: Flags, failed: Flags) -> Floats:
+        """Average over `included` slots. `failed` ones are billed as if nothing was offloaded."""
         amounts = dict(zip(self._core.KEYS.amounts, np.moveaxis(self._amounts, 2, 0), strict=True))
         demand, served = self._drawn_demand(), amounts["rate_ap"] + amounts["rate_bs"]
         unserved = amounts.get("late", np.maximum(demand - served, 0))
@@ -52,7 +58,7 @@ class UserLog:
             "power": amounts["power_ap"] + amounts["power_bs"],
         }
         all_at_bs = self._core.networks["price_bs"][:, None] * demand / GBIT
-        figures["cost"] = np.where(void[..., None], all_at_bs, self._bills(figures))
+        figures["cost"] = np.where(failed[..., None], all_at_bs, self._bills(figures))
         sums = [figures[name].sum(axis=1, where=included[..., None]) for name in USER_FIGURES]
         slots = included.sum(axis=1)
         return np.asarray(np.stack(sums, 1) / np.where(slots > 0, slots, np.nan)[:, None, None])

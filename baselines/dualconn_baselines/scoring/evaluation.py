@@ -4,6 +4,7 @@ import hashlib
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from dualconn_baselines.common.report import Report
 from dualconn_baselines.common.schedules import schedules
 from dualconn_baselines.common.user_figures import UserLog
 from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.scoring.baseline import Baseline
 from dualconn_baselines.scoring.held_out import Selection, select
 from dualconn_baselines.scoring.labels import conditions_of
 from dualconn_baselines.scoring.players import player
 from dualconn_baselines.scoring.tasks import settings_for
+from dualconn_baselines.scoring.trivial import trivial_note
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
 from dualconn_env.configuration.settings import HINDSIGHT, Arguments
 from dualconn_env.core.base import Core, Tally, Task
@@ -46,14 +49,15 @@ def evaluate(
     slots that its training never saw. Pass it as `unseen_by` to give another policy those slots.
 
     Args:
-        policy: A baseline's name, anything with Stable-Baselines3's `predict`, a function
-            from one observation to one action, or any of those `Wrapped`.
-        episodes: How many episodes to play: by default 100. A dataset or a trace is by default
-            played whole, and this is then the most that are played.
-        seed: Chooses among held-out streams. No `reset(seed=...)` draws any of them.
+        policy: A baseline's name, a result of `baseline` or `tune`, anything with
+            Stable-Baselines3's `predict`, a function from one observation to one action, or any of
+            those `Wrapped`.
+        episodes: How many episodes to play, which is 100 by default. A dataset or a trace is
+            played whole by default, and this number limits it to its first episodes.
+        seed: Chooses the episodes. They come from random streams that `reset(seed=...)` never uses.
         split: `"test"`, or `"validation"` for tuning.
-        unseen_by: A trained policy, or a list of them. No slot that they have seen is played.
-        progress: Called with the episodes done and their total.
+        unseen_by: A trained or tuned policy, or a list of them. Slots that they saw are left out.
+        progress: It is called with the number of episodes done, and their total.
         **env_kwargs: `env`, the environment's id, and its arguments. By default they are those
             that the policy was trained with. Every slot is played, so `on_violation="terminate"`
             scores as `"penalty"` does.
@@ -64,7 +68,7 @@ def evaluate(
         raise ValueError("evaluate opens no window, so leave render_mode out. dualconn play draws.")
     settings = checked_settings(given)
     others = unseen_by if isinstance(unseen_by, list | tuple) else [unseen_by]
-    selection = select(settings, episodes, seed, split, [trained, *map(_trained, others)])
+    selection = select(settings, episodes, seed, split, [trained, *map(_exposed, others)])
 
     def after_slot(core: Core, episode: int) -> None:
         if progress and core.finished[0]:
@@ -73,9 +77,11 @@ def evaluate(
     return play(trained, selection, given | {"scenario": settings.scenario}, after_slot)
 
 
-def _trained(policy: object) -> Wrapped:
+def _exposed(policy: object) -> Wrapped:
+    """Check one of the policies in `unseen_by`, and wrap it."""
     wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
-    if not (hasattr(wrapped.policy, "predict") or callable(wrapped.policy)):
+    inner = wrapped.policy
+    if not (isinstance(inner, Baseline) or hasattr(inner, "predict") or callable(inner)):
         raise TypeError(f"unseen_by needs policies such as load_policy gives, not {policy!r:.60}.")
     return wrapped
 
@@ -86,14 +92,30 @@ def play(
     given: Arguments,
     after_slot: Callable[[Core, int], None] = lambda core, episode: None,
 ) -> Report:
-    """Score a policy on chosen episodes. `after_slot` gets the core and the episode's number."""
+    """Score a policy on chosen episodes, with every note and warning that its report needs.
+
+    `after_slot` is called after each slot with the core and the episode's number.
+    """
+    report = play_episodes(policy, selection, given, after_slot)
+    _warn_of(report)
+    note = trivial_note(checked_settings(given), selection, report.conditions)
+    return replace(report, conditions=replace(report.conditions, trivial=note))
+
+
+def play_episodes(
+    policy: Wrapped,
+    selection: Selection,
+    given: Arguments,
+    after_slot: Callable[[Core, int], None] = lambda core, episode: None,
+) -> Report:
+    """Score and time a policy as `play` does, but give no warning and try no trivial policy."""
     core = _core_for_scoring(1, given)
     solved = schedules(hindsight_tasks(given, selection), core.settings.threads)
     seconds = np.zeros((selection.count, core.settings.horizon))
     log = UserLog(core)
 
     def play_slot(action: ArrayLike) -> Results:
-        """An action becomes rates and powers in the step, so only what follows is off the clock."""
+        """Play one slot. The step is timed, as it makes rates and powers. The rest is not."""
         results = core.step_single(action)
         began = time.perf_counter()
         interrupts.check()
@@ -119,13 +141,11 @@ def play(
                 shape = f"on an observation of shape {np.shape(seen)}"
                 error.add_note(f"The policy failed in episode {episode}, slot {slot}, {shape}.")
                 raise
-        tallies.append(_tally(core, log))
+        tallies.append(log.tally())
     seconds[0, 0] = np.median(seconds[seconds != 0])  # the first call loads or compiles code
-    if policy.policy == HINDSIGHT:
+    if policy.baseline and policy.baseline.name == HINDSIGHT:
         seconds += [[each.seconds / len(each.schedule.late)] for each in solved]
-    report = _report(policy, core, tallies, seconds, selection)
-    _warn_of(report)
-    return report
+    return _report(policy, core, tallies, seconds, selection)
 
 
 def validate(policy: Any, selection: Selection, given: Arguments) -> Report:
@@ -139,11 +159,11 @@ def validate(policy: Any, selection: Selection, given: Arguments) -> Report:
         core.step(core.checked_actions(actions.reshape(selection.count, -1), batched=True))
         log.record(int(core.played.max()) - 1)
     seconds = np.zeros((selection.count, core.settings.horizon))
-    return _report(Wrapped(policy), core, [_tally(core, log)], seconds, selection)
+    return _report(Wrapped(policy), core, [log.tally()], seconds, selection)
 
 
 def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
-    """The episodes that an evaluation needs solved in hindsight."""
+    """List the episodes that an evaluation needs to have solved in hindsight, if any."""
     core, tasks = _core_for_scoring(1, given), []
     for episode in range(selection.count if core.settings.scored_against == HINDSIGHT else 0):
         selection.begin(core, [episode])
@@ -152,20 +172,11 @@ def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
 
 
 def _core_for_scoring(n_envs: int, given: Arguments) -> Core:
-    """A core in which every slot is played, and no scored slot has too new a report."""
+    """Make a core that plays on after an outage, and draws the slots that old CSI reports need."""
     playing_on = {"on_violation": "penalty"} if given.get("on_violation") == "terminate" else {}
     core = make_core(n_envs, given | playing_on)
     core.use_lead_in()
     return core
-
-
-def _tally(core: Core, log: UserLog) -> Tally:
-    """Give `Core.tally`, with the slots that figures include and each user's means over them."""
-    tally, settings = core.tally(), core.settings
-    late_enough = np.arange(settings.horizon) >= settings.csi_delay - settings.lead_in
-    included = tally["played"] & late_enough
-    void = tally.get("violation", np.zeros(included.shape)) > 0
-    return tally | {"included": included, "user_means": log.means(included, void)}
 
 
 def _report(

@@ -22,11 +22,11 @@ from dualconn_solvers.support.jit import Flags
 SPLITS = {"test": Purpose.TEST, "validation": Purpose.VALIDATION}
 DEFAULT_EPISODES = 100
 _TRAINING, _VALIDATION = 0.7, 0.1
-"""The parts of a recording that come first and second. The rest is for testing."""
+"""The shares of a recording that are for training and for validation. The rest is for tests."""
 
 
 def parts_of(recording: Recording) -> tuple[int, int]:
-    """The slots at which a recording's training part and its validation part end.
+    """Give the slots at which a recording's training part and its validation part end.
 
     The parts are whole recorded episodes if there are at least three, so that each can have one.
     """
@@ -43,19 +43,20 @@ def parts_of(recording: Recording) -> tuple[int, int]:
 
 
 class Exposure(NamedTuple):
-    """What a policy's training had of a recording."""
+    """The slots of a recording that a policy saw while it was trained or tuned."""
 
     learned: Footprint
+    """The slots that it learned from."""
     used: Footprint
     """The slots that it learned from, and those that it was validated on."""
 
     @classmethod
     def of_run(cls, recording: Recording) -> Self:
-        """The exposure of a run that holds out the usual parts of this recording."""
+        """Give the exposure of a run that holds out the usual parts of this recording."""
         return cls(*(Footprint.of(recording, count) for count in parts_of(recording)))
 
     def marks(self, recording: Recording, split: str) -> Flags:
-        """The slots of any recording that must not be scored for this policy in this split."""
+        """Mark the slots of any recording that must not be scored for this policy in this split."""
         return (self.used if split == "test" else self.learned).marks(recording)
 
 
@@ -75,9 +76,9 @@ class Selection:
     label: str
     """What the episodes are called in a caption."""
     stretches: Sequence[range] | None = None
-    """For a recording: each episode's slots, with any lead-in."""
+    """Each episode's slots in a recording, with the earlier ones that its CSI reports need."""
     description: str = ""
-    """For a recording that is not played whole: which of its slots are played."""
+    """Words that say which slots of a recording are played, unless all of them are."""
 
     def begin(self, core: Core, episodes: Sequence[int]) -> None:
         """Begin these episodes, one in each of the core's environments."""
@@ -89,7 +90,7 @@ class Selection:
 def select(
     settings: Settings, episodes: int | None, seed: int, split: str, policies: Iterable[Exposed]
 ) -> Selection:
-    """The episodes on which these policies are scored, which none of them has seen."""
+    """Choose the episodes on which to score these policies. None of them has seen those."""
     seed, split = checked_seed(seed), checks.choice("split", split, SPLITS)
     most = None if episodes is None else checks.integer("episodes", episodes)
     if isinstance(recording := settings.scenario, Recording):
@@ -108,6 +109,7 @@ def _of_recording(
     split: str,
     policies: Iterable[Exposed],
 ) -> Selection:
+    """Choose at most `most` episodes from the slots of a recording that no policy has seen."""
     seen = np.zeros(recording.n_slots, bool)
     for policy in policies:
         seen |= policy.seen_in(recording, split)

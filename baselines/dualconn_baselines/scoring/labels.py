@@ -1,4 +1,4 @@
-"""From an environment's settings to the words that label its figures."""
+"""Turns an environment's settings into the words that label its figures."""
 
 import hashlib
 import inspect
@@ -10,15 +10,17 @@ from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.registry import BENCHMARKS, every_suite
 from dualconn_env import read_trace
 from dualconn_env.configuration.declarations import Role
-from dualconn_env.configuration.scenario_tables import outline
+from dualconn_env.configuration.scenario_tables import Table, outline
 from dualconn_env.configuration.settings import DEFAULT_HORIZON, Settings
+from dualconn_env.scenarios.named import NAMED
 from dualconn_env.scenarios.recording import Recording
 
 _PHRASED = ("env", "scenario", "n_users", "reference", "action", "history", "on_violation")
-"""Conditions have fields for these. Every other setting is listed, as its role says."""
+"""`Conditions` has a field for each of these settings. The others are listed as `name=value`."""
 
 
 def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions:
+    """Describe an environment's settings. `measured` gives any other fields of the result."""
     scenario, changes = identify(outline(settings.scenario))
     recorded = isinstance(settings.scenario, Recording)
     task = settings.changed(Role.TEST | Role.TASK)
@@ -44,8 +46,8 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
     )
 
 
-def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """A name for a `[scenario]` table, and the settings that the name does not imply."""
+def identify(table: Table) -> tuple[str, Table]:
+    """Give a name for a `[scenario]` table, and the settings that the name does not imply."""
     kind = table["kind"]
     if kind == "custom":
         return f"custom scenario {table['type']}", table.get("arguments", {})
@@ -66,8 +68,8 @@ def identify(table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     }
     if not differences:
         return f"{kind} scenario", {key: table[key] for key in table if key != "kind"}
-    # Only an exact match is another suite. A changed scenario is described from a default one.
-    defaults = [next(iter(each.suites)) for each in BENCHMARKS.values()]
+    # Only an exact match is another suite. A changed scenario is described from a named one.
+    defaults = [*NAMED, *(next(iter(each.suites)) for each in BENCHMARKS.values())]
     near = [name for name in differences if name in defaults or not differences[name]]
     name = min(near or [next(iter(differences))], key=lambda name: len(differences[name]))
     return f"suite {name}", differences[name]
@@ -78,11 +80,12 @@ def _file_names(paths: str | list[str]) -> str:
 
 
 def listed(changes: Mapping[str, object]) -> str:
+    """Write settings as `name=value`, with commas between them."""
     return ", ".join(f"{name}={_shown(value)}" for name, value in changes.items())
 
 
-def _shown(value: Any) -> str:
-    """Long lists are shown by a fingerprint, and paths without their folders."""
+def _shown(value: object) -> str:
+    """Write a value for a label. A long list becomes a fingerprint, and a path its file's name."""
     if isinstance(value, dict):
         return "{" + listed(value) + "}"
     if isinstance(value, list | tuple):

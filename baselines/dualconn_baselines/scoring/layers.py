@@ -1,10 +1,15 @@
 """Walks through the wrappers of an environment, whichever library they are from."""
 
 from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+Env: TypeAlias = Any
+"""An environment or a wrapper of Gymnasium, PettingZoo, Stable-Baselines3 or another library. They
+have no base class in common."""
 
 
 def layers_of(env: object) -> Iterator[object]:
-    """An environment, and all that it wraps. Of a vector environment's, it follows the first."""
+    """Yield an environment and all that it wraps. In a vector environment, follow the first."""
     while env is not None:
         yield env
         own = vars(env)
@@ -12,5 +17,5 @@ def layers_of(env: object) -> Iterator[object]:
 
 
 def training_layers(policy: object) -> list[object]:
-    """The layers of the environment that a Stable-Baselines3 model still has, outermost first."""
+    """List the layers of a Stable-Baselines3 model's training environment, outermost first."""
     return list(layers_of(policy.get_env())) if hasattr(policy, "get_env") else []

@@ -54,16 +54,17 @@ def was_normalised(model: object) -> bool:
 
 
 def _normalises(layer: object) -> bool:
+    """Whether this one wrapper normalises observations."""
     return "obs_rms" in vars(layer) and bool(vars(layer).get("norm_obs", True))
 
 
 def _layout(model: object) -> tuple[int, int]:
-    """The number of users that a model was trained with, and the features of each."""
+    """Give the number of users that a model was trained with, and the features of each."""
     return getattr(getattr(model, "observation_space", None), "layout", (1, len(FEATURES)))
 
 
 def _by_user(model: object, name: str) -> NDArray[np.float32] | None:
-    """Observations that a model has kept, with a row for each environment and user."""
+    """Give the observations in a model's attribute `name`, with a row for each user."""
     kept, (users, width) = getattr(model, name, None), _layout(model)
     if not isinstance(kept, np.ndarray) or kept.ndim != 2:
         return None

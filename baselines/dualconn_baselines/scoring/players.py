@@ -2,28 +2,31 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 
-from dualconn_baselines.common.benchmark import ORACLES
-from dualconn_baselines.registry import baselines_of
+from dualconn_baselines.scoring.layers import Env
 from dualconn_baselines.scoring.normalisers import freeze, was_normalised
-from dualconn_baselines.scoring.wrapped import HOW, Wrapped
+from dualconn_baselines.scoring.wrapped import WRAPPED_ADVICE, Wrapped
 from dualconn_env import DualConnEnv
 from dualconn_env.core.base import Core
 from dualconn_env.core.policy_view import Play, view_of
 from dualconn_env.registry import ENVIRONMENTS, make_core
-from dualconn_solvers.support import checks
+
+Value: TypeAlias = Any
+"""An observation or an action as a policy knows it. Its wrappers may have given it any type."""
 
 
 class Player(NamedTuple):
-    look: Callable[[], Any]
+    """The three functions with which any kind of policy plays an episode."""
+
+    look: Callable[[], Value]
     """Gives the first observation of the episode that the core has just begun."""
-    decide: Callable[[Any], Any]
+    decide: Callable[[Value], Value]
     """Gives the policy's action for an observation."""
-    act: Callable[[Any], Any]
+    act: Callable[[Value], Value]
     """Plays an action, and gives the next observation."""
 
 
@@ -31,12 +34,8 @@ def player(wrapped: Wrapped, core: Core, rng: np.random.Generator, play: Play) -
     """Set a policy up on a view of the core. Every slot is played by a call of `play`."""
     policy, view = wrapped.policy, view_of(core, play)
     direct = Player(lambda: core.observe()[0], policy, lambda action: play(action)[0])
-    if isinstance(policy, str):
-        if policy.startswith(("pretrained", "untrained")):
-            raise ValueError(f"policy: pass dualconn_train.load_policy({policy!r}), not the name.")
-        makers = baselines_of(core.settings.env)
-        make = makers[checks.choice("policy", policy, makers)]
-        decide = make(core if policy in ORACLES else view, rng)
+    if baseline := wrapped.baseline:
+        decide = baseline.set_up(core, view, rng)
         return direct._replace(decide=lambda _: decide())
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise TypeError(
@@ -61,13 +60,14 @@ class _Wrappers:
         inner = (DualConnParallelEnv if wrapped.per_agent else DualConnEnv).around(view)
         env = wrapped.wrap(inner) if wrapped.wrap else inner
         freeze(env)
-        self._env: Any = env
+        self._env: Env = env
         self._view, self._is_vector = view, hasattr(env, "num_envs")
         self._needs_normaliser = was_normalised(wrapped.policy)
         self._agents = None if self._is_vector else getattr(env, "possible_agents", None)
         self.spaces = (self._space("observation_space"), self._space("action_space"))
 
-    def look(self) -> Any:
+    def look(self) -> Value:
+        """Reset the wrappers, and give the first observation as the policy sees it."""
         first = self._env.reset()
         seen = self._batch(first[0] if isinstance(first, tuple) else first)
         if self._needs_normaliser and np.array_equal(np.ravel(seen), self._view.observe()[0]):
@@ -77,45 +77,51 @@ class _Wrappers:
             )
         return seen
 
-    def act(self, action: Any) -> Any:
+    def act(self, action: Value) -> Value:
+        """Step the wrappers with the policy's action, and give its next observation."""
         before = self._view.played[0]
         if self._agents:
-            rows = np.reshape(action, (len(self._agents), *self.spaces[1].shape))
+            rows = np.reshape(action, (len(self._agents), *(self.spaces[1].shape or ())))
             action = dict(zip(self._agents, rows, strict=True))
         seen = self._env.step(action)[0]
         if self._view.played[0] == before:
             raise ValueError("wrap must return a wrapper of the environment that it is given.")
         return self._batch(seen)
 
-    def masks(self) -> Callable[[], Any] | None:
-        """A function that gives the present action masks, as sb3-contrib reads them, if any do."""
+    def masks(self) -> Callable[[], Value] | None:
+        """Give a function that reads the action masks as sb3-contrib does, if a wrapper has any."""
         env, name = self._env, "action_masks"
         if hasattr(env, "env_method"):
             return (lambda: np.stack(env.env_method(name))) if env.has_attr(name) else None
         has_masks = hasattr(env, "has_wrapper_attr") and env.has_wrapper_attr(name)
         return env.get_wrapper_attr(name) if has_masks else None
 
-    def _space(self, name: str) -> Any:
-        if self._agents:
-            return getattr(self._env, name)(self._agents[0])
-        return getattr(self._env, f"single_{name}", getattr(self._env, name))
+    def _space(self, name: str) -> Space[object]:
+        """Give the space of this name for one environment, or for one agent."""
+        own = getattr(self._env, f"single_{name}", getattr(self._env, name))
+        space: Space[object] = own(self._agents[0]) if self._agents else own
+        return space
 
-    def _batch(self, seen: Any) -> Any:
+    def _batch(self, seen: Value) -> Value:
+        """Stack the agents' observations into rows, if each user is an agent."""
         return np.array([seen[agent] for agent in self._agents]) if self._agents else seen
 
 
-def _check_spaces(policy: Any, spaces: tuple[Any, Any], core: Core) -> None:
+def _check_spaces(policy: object, spaces: tuple[object, object], core: Core) -> None:
+    """Refuse a policy whose own observation or action space differs from these."""
     for name, wanted in zip(("observation_space", "action_space"), spaces, strict=True):
         own = getattr(policy, name, None)
         if own is None or own == wanted:
             continue
         if isinstance(own, Box) and isinstance(wanted, Box) and own.shape == wanted.shape:
-            # Other bounds betray a wrapper, unless the policy's author simply gave none.
+            # Other bounds show that there was a wrapper, unless the policy has no bounds at all.
             same = np.allclose([own.low, own.high], [wanted.low, wanted.high])
             if same or not (own.is_bounded() or hasattr(policy, "get_env")):
                 continue
-        mend = f"Check n_users and action, and whether it was trained under wrappers. {HOW}"
-        if homes := _homes(policy, core):
+        mend = (
+            f"Check n_users and action, and whether it was trained under wrappers. {WRAPPED_ADVICE}"
+        )
+        if homes := _fitting_envs(policy, core):
             mend = f"If it was trained in {homes}, pass that as env, or as --env. {mend}"
         raise ValueError(
             f"The policy's {name} is {own!r:.80}, but {core.settings.n_users} users in the "
@@ -123,16 +129,18 @@ def _check_spaces(policy: Any, spaces: tuple[Any, Any], core: Core) -> None:
         )
 
 
-def _homes(policy: Any, core: Core) -> str:
-    """The other environments whose users have as many features as this policy's."""
+def _fitting_envs(policy: object, core: Core) -> str:
+    """Name the other environments whose observations have the shape that this policy takes."""
     own = getattr(policy, "observation_space", core.observation_space)
     users = getattr(own, "layout", [core.settings.n_users])[0]
     sizes = {env: make_core(1, {"env": env}).features * users for env in ENVIRONMENTS}
     return " or ".join(x for x in sizes if own.shape == (sizes[x],) and x != core.settings.env)
 
 
-def _predictor(policy: Any, core: Core, wrappers: _Wrappers | None) -> Callable[[Any], Any]:
+def _predictor(policy: Any, core: Core, wrappers: _Wrappers | None) -> Callable[[Value], Value]:
     """Call `predict` deterministically, and carry a recurrent policy's state through an episode."""
+    if hasattr(policy, "predict_value") and hasattr(policy, "observation_shape"):
+        return lambda seen: policy.predict(seen[None])[0]  # d3rlpy's `predict` takes only a batch
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
     fixed = {"deterministic": True} if takes_any or "deterministic" in parameters else {}
@@ -141,10 +149,10 @@ def _predictor(policy: Any, core: Core, wrappers: _Wrappers | None) -> Callable[
     if "action_masks" in parameters and masks is None:
         raise ValueError(
             "The policy's predict takes action_masks, but no wrapper has a method of that name. "
-            f"{HOW} Here, wrap is such as: lambda env: ActionMasker(env, mask_fn)."
+            f"{WRAPPED_ADVICE} Here, wrap is such as: lambda env: ActionMasker(env, mask_fn)."
         )
 
-    def act(observation: Any) -> Any:
+    def act(observation: Value) -> Value:
         nonlocal state
         first = core.played == 0
         state = None if first[0] else state

@@ -15,7 +15,7 @@ _RESAMPLES = 2000
 
 @dataclass(frozen=True)
 class Summary:
-    """One policy on one suite. Each `_low` and `_high` pair is a 95% interval.
+    """One policy's figures on one suite. Each pair of `_low` and `_high` is a 95% interval.
 
     Fewer than two episodes give no interval, and its ends are then NaN.
     """
@@ -42,7 +42,7 @@ class Summary:
 
 
 def pooled(reports: Sequence[Report]) -> Report:
-    """One report with the episodes of all of these."""
+    """Join reports into one that has the episodes of them all."""
     names = (each.name for each in fields(reports[0]) if each.name != "conditions")
     arrays: Any = {name: np.concatenate([getattr(r, name) for r in reports]) for name in names}
     return replace(reports[0], **arrays)
@@ -82,7 +82,7 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
 
 
 class Difference(NamedTuple):
-    """One policy's score less another's, and its 95% interval."""
+    """One policy's score minus another's, with the two ends of its 95% interval."""
 
     mean: float
     low: float
@@ -90,8 +90,9 @@ class Difference(NamedTuple):
 
 
 def compare(first: Report | Sequence[Report], second: Report | Sequence[Report]) -> Difference:
-    """The first's score less the second's. Each is a report, or one for each training seed.
+    """Give the first policy's score minus the second's, with a 95% interval.
 
+    Each argument is a report, or a list with a report for each training seed.
     Both sides keep the same resampled episodes, so the episodes' luck cancels. The interval is
     often far narrower than either score's own.
     """
@@ -109,6 +110,7 @@ def compare(first: Report | Sequence[Report], second: Report | Sequence[Report])
 
 
 def _listed(reports: Report | Sequence[Report]) -> list[Report]:
+    """Give one policy's reports as a list, after checking that they can be pooled."""
     reports = [reports] if isinstance(reports, Report) else list(reports)
     if not reports:
         raise ValueError("reports must hold at least one report.")
@@ -135,14 +137,21 @@ def _require_same_slots(reports: list[Report], use: str, *also: str) -> None:
 
 
 def _sums(reports: list[Report]) -> tuple[Floats, Floats]:
-    """Each seed's and episode's sum of scores, and each episode's counted slots, if it has any."""
+    """Give the sums of scores, shaped `(seeds, episodes)`, and each episode's counted slots.
+
+    An episode with no slot to count is left out of both.
+    """
     sums = np.array([report.scores.sum(axis=1, where=report.counted) for report in reports])
     counts = reports[0].counted.sum(axis=1)
     return sums[:, counts > 0], counts[counts > 0]
 
 
 def _resamples(counts: Floats, *sides: Floats) -> Iterator[tuple[Floats, ...]]:
-    """In blocks: the counts of resampled episodes, and each side's sums for resampled seeds."""
+    """Yield bootstrap resamples in blocks of 100: the episodes' counts, and then each side's sums.
+
+    A side is one policy's sums, shaped `(seeds, episodes)`. All sides get the same episodes, and
+    each gets seeds of its own.
+    """
     rng = np.random.default_rng(0)
     for _ in range(_RESAMPLES // 100):
         rows = [rng.integers(len(sums), size=(100, len(sums), 1)) for sums in sides]
@@ -151,7 +160,7 @@ def _resamples(counts: Floats, *sides: Floats) -> Iterator[tuple[Floats, ...]]:
 
 
 def _intervals(sums: Floats, counts: Floats) -> list[float]:
-    """Of the score and of the IQM."""
+    """Give the low and the high end of the score's interval, and then those of the IQM's."""
     resampled = []
     for weights, sample in _resamples(counts, sums):
         score = sample.mean(axis=(1, 2)) / weights.mean(axis=(1, 2))
@@ -177,6 +186,6 @@ def _quotient_intervals(reports: list[Report]) -> dict[str, float]:
 
 
 def _iqm(values: Floats) -> Floats:
-    """SciPy's `trim_mean` takes ten times as long, and each interval needs thousands."""
+    """Give the mean of the middle half of each row. SciPy's `trim_mean` is ten times slower."""
     quarter = values.shape[-1] // 4
     return np.asarray(np.sort(values)[..., quarter : values.shape[-1] - quarter].mean(axis=-1))

@@ -4,28 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from dualconn_baselines.registry import BENCHMARKS, baselines_of
+from dualconn_baselines.scoring.baseline import Baseline
 from dualconn_baselines.scoring.wrapped import Wrapped
 from dualconn_env.configuration.declarations import BROUGHT, Role
-from dualconn_env.configuration.settings import DEFAULT_ENV
+from dualconn_env.configuration.settings import DEFAULT_ENV, Arguments
 from dualconn_env.registry import declaration, share_actions, unresolved_settings
 
+_Needs = Mapping[str, Any]
 
-def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
-    """The given settings, with what the policy brings.
 
-    Some layouts share a shape, so a mismatch would otherwise pass for a bad policy.
+def settings_for(policy: Wrapped, given: Arguments) -> Arguments:
+    """Add to the caller's settings those that the policy was trained or tuned with.
+
+    A setting that the policy cannot play is refused. Different observations and actions can have
+    the same shape, so such a mismatch would otherwise look like a bad policy.
     """
     needs = policy.needs
-    env = given.get("env", needs.get("env", DEFAULT_ENV))
-    if isinstance(name := policy.policy, str):
-        unresolved_settings(given)
-        homes = [home for home, each in BENCHMARKS.items() if name in each.baselines]
-        if homes and name not in (known := baselines_of(env)):
-            raise ValueError(
-                f"{name!r} is a baseline of {' and '.join(homes)}: pass that as env, or as --env. "
-                f"{env} has {', '.join(known)}."
-            )
-        return given | _baseline_mode(name, env, given.get("action"), policy.action_mode)
+    env: str = ({"env": DEFAULT_ENV} | needs | given)["env"]
+    if policy.baseline:
+        return _for_baseline(policy.baseline, env, given, policy.action_mode)
     if not share_actions(own := needs.get("env", env), env):
         raise ValueError(f"The policy plays {own}, and not {env}. Pass that as env, or as --env.")
     for name, value in _brought(needs, env, Role.SPACES).items():
@@ -36,8 +33,30 @@ def settings_for(policy: Wrapped, given: dict[str, Any]) -> dict[str, Any]:
     return _brought(needs, env, BROUGHT if env == own else Role.SPACES) | given | {"env": env}
 
 
+def _for_baseline(baseline: Baseline, env: str, given: Arguments, mode: str | None) -> Arguments:
+    """Give a baseline's settings. A tuned one brings its task, unless the caller says otherwise."""
+    name, needs = baseline.name, baseline.needs
+    given = ({"env": env} if needs else {}) | given
+    unresolved_settings(given)
+    if name.startswith(("pretrained", "untrained")):
+        raise ValueError(f"policy: pass dualconn_train.load_policy({name!r}), not the name.")
+    homes = [home for home, each in BENCHMARKS.items() if name in each.baselines]
+    if homes and name not in (known := baselines_of(env)):
+        raise ValueError(
+            f"{name!r} is a baseline of {' and '.join(homes)}: pass that as env, or as --env. "
+            f"{env} has {', '.join(known)}."
+        )
+    brought = _brought(needs, env, Role.TASK | Role.ASSISTANCE) if needs.get("env") == env else {}
+    asked = (given.get("action"), mode)
+    if needs.get("env") == env and asked == (None, None):
+        asked = (needs["action"], None)
+    settings = brought | given | _baseline_mode(name, env, *asked)
+    baseline.check(env, settings.get("action", declaration(env).declared()["action"].default))
+    return settings
+
+
 def _baseline_mode(name: str, env: str, *asked: str | None) -> dict[str, str]:
-    """The setting of a baseline's action mode: the one that was asked for, or else its own."""
+    """Give a baseline's `action` setting: the mode that was asked for, or else its default."""
     modes = BENCHMARKS[env].modes.get(name, ())
     chosen = [mode for mode in asked if mode is not None]
     if len(set(chosen)) > 1:
@@ -50,10 +69,14 @@ def _baseline_mode(name: str, env: str, *asked: str | None) -> dict[str, str]:
     return {"action": [*chosen, *modes][0]} if chosen or modes else {}
 
 
-def shared_task(needs: Mapping[str, Mapping[str, Any]], given: dict[str, Any]) -> dict[str, Any]:
-    """The given settings, with the environment and the task that policies, by label, agree on."""
+def shared_task(needs: Mapping[str, _Needs], given: Arguments) -> Arguments:
+    """Add to the caller's settings the environment and the task of a table's policies.
 
-    def agreed(name: str, voters: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    `needs` has the settings that each policy brings, by its label. If the policies disagree on a
+    setting that the caller has not given, an error asks for it.
+    """
+
+    def agreed(name: str, voters: Mapping[str, _Needs]) -> Arguments:
         votes = {own[name]: label for label, own in voters.items() if name in own}
         if len(votes) > 1 and name not in given:
             sides = " and ".join(f"{label} with {value}" for value, label in votes.items())
@@ -70,6 +93,7 @@ def shared_task(needs: Mapping[str, Mapping[str, Any]], given: dict[str, Any]) -
     return found
 
 
-def _brought(needs: Mapping[str, Any], env: str, roles: Role) -> dict[str, Any]:
+def _brought(needs: Arguments, env: str, roles: Role) -> Arguments:
+    """Pick those of a policy's settings that have any of these roles in this environment."""
     declared = declaration(env).declared()
     return {name: needs[name] for name in declared if name in needs and declared[name].role & roles}

@@ -2,7 +2,7 @@
 
 from dualconn_baselines.common.benchmark import Benchmark, at_random
 from dualconn_baselines.common.schedules import in_hindsight
-from dualconn_baselines.envs.multi_ap.baselines import MAKERS
+from dualconn_baselines.envs.multi_ap.baselines import MAKERS, STAYING
 from dualconn_baselines.envs.multi_ap.report import HandoverReport
 from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
 
@@ -12,5 +12,7 @@ BENCHMARK = Benchmark(
     MULTI_AP_SUITES,
     HandoverReport,
     # In the "joint" mode a schedule's allocation does not depend on the reports, so it is first.
-    dict.fromkeys(MAKERS, ("association",)) | {"hindsight": ("joint", "association")},
+    dict.fromkeys(MAKERS, ("association",))
+    | {"hindsight": ("joint", "association"), "constant": ("joint",)},
+    STAYING,
 )

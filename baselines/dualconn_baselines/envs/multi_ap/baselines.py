@@ -1,37 +1,57 @@
-"""The causal baselines of DualConnMultiAP-v0. Each names the APs, and the solver allocates.
+"""The baselines of DualConnMultiAP-v0 that do not see later slots.
 
-The constants were tuned on validation episodes, by benchmarks/tune.py.
+All but `constant` only name each user's AP, and the environment's solver allocates the rates.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dualconn_baselines.common.benchmark import Decide, Maker
+from dualconn_baselines.common.benchmark import Decide, Maker, Trivial
+from dualconn_baselines.common.constants import CEILING, FRACTION, joint_entries
+from dualconn_baselines.common.parameters import Parameter, Tunable
 from dualconn_env.envs.multi_ap.core import MultiApCore
 from dualconn_solvers.multi_ap.planner import plan_handovers
-from dualconn_solvers.support.jit import Floats
+from dualconn_solvers.support.jit import Floats, Integers
 
-Tuned = tuple[float, ...]
-LOAD_AWARE = (6.0, 0.4, 0.47, 5.0)
-MPC = (0.36, 0.45, 0.6, 0.0)
+_DECIBELS, _WEIGHTS = (0, 1000), (0.01, 1)
+_HYSTERESIS = {
+    "margin_db": Parameter(3.0, "How far a neighbour must be ahead, in dB.", (0, 30), _DECIBELS, 2),
+    "time_to_trigger": Parameter(0, "The slots that it must stay ahead.", (0, 20), (0, 10**8), 2),
+    "filter_coefficient": Parameter(5, "The k of the layer-3 filter.", (0, 19), (0, 19)),
+}
+_WEIGHT_HELP = "The weight of the newest report in the filter."
+_LOAD_AWARE = {
+    "margin_db": Parameter(6.0, "How far a neighbour must be ahead, in dB.", (0, 30), _DECIBELS, 2),
+    "idle_margin_db": Parameter(0.4, "The margin of an idle user, in dB.", (0, 15), _DECIBELS, 2),
+    "filter_weight": Parameter(0.47, _WEIGHT_HELP, (0.02, 1), _WEIGHTS),
+    "db_per_load": Parameter(
+        5.0, "The dB that 1 bit/s/Hz of load takes off.", (0, 30), _DECIBELS, 2
+    ),
+}
+_MPC = {
+    "filter_weight": Parameter(0.36, _WEIGHT_HELP, (0.02, 1), _WEIGHTS),
+    "trend": Parameter(0.45, "The share of a gain's trend that is taken to go on.", (0, 1)),
+    "spread": Parameter(0.6, "The factor on the filter's past errors.", (0, 1.5), (0, 10)),
+    "offset_db": Parameter(0.0, "The dB that are added to a forecast gain.", (-8, 8), (-100, 100)),
+}
 _FUTURES, _WINDOW, _REMEMBERED = 16, 12, 20
+"""`mpc` plans for this many futures of this many slots, drawn from this many past slots."""
 _LEAST_SNR_DB = -30.0
 
 
 class _Filter:
-    """Each user's SNRs in dB, to the APs and last to the BS, through an exponential filter.
+    """An exponential filter of each user's SNRs in dB: one to each AP, and then one to the BS.
 
-    `weight` is that of the newest report. The filter starts at the first report, as 3GPP's does.
-    With `quick_start` it is the plain mean of the first reports, which settles sooner.
+    `weight` is the weight of the newest report. The filter starts at the first report, as 3GPP's
+    does. With `quick_start` it begins as the plain mean of the reports, which settles sooner.
     """
 
     def __init__(self, core: MultiApCore, weight: float, quick_start: bool = True) -> None:
-        self._core, self._weight = core, min(max(weight, 0.01), 1)
+        self._core, self._weight = core, weight
         self._quick_start = quick_start
 
     def update(self) -> Floats:
-        """Call it once in every slot. It reads only the reports."""
+        """Take in the newest report, and give the filtered SNRs. Call it once in every slot."""
         core, limits = self._core, self._core.networks[0]
         gains, users = (part[0] for part in core.by_user(core.reported))
         bands = np.c_[np.tile(limits["bandwidth_ap"][:, None], core.aps), limits["bandwidth_bs"]]
@@ -46,21 +66,27 @@ class _Filter:
         return np.asarray(self.level)
 
 
-def _lead(core: MultiApCore, values: Floats) -> tuple[Any, Floats]:
-    """Each user's best AP by these values, and how far it is ahead of the attached one."""
-    return values.argmax(axis=1), values.max(axis=1) - values[
-        np.arange(len(values)), core.serving[0]
-    ]
-
-
 def _stay(core: MultiApCore, rng: np.random.Generator) -> Decide:
+    """Never hand over."""
     return lambda: core.serving[0].copy()
 
 
+def _constant(
+    core: MultiApCore, rng: np.random.Generator, fraction: float, ceiling: float
+) -> Decide:
+    """Never hand over, and give every user this offload fraction and this AP power ceiling."""
+    ties = np.zeros(core.aps)  # equal entries keep a user at its AP
+    action = np.tile(np.r_[ties, joint_entries(fraction, ceiling)[:2]], core.settings.n_users)
+    return lambda: action
+
+
 def _strongest(core: MultiApCore, rng: np.random.Generator) -> Decide:
-    def decide() -> Any:
-        best, lead = _lead(core, core.by_user(core.reported)[0][0])
-        return np.where(lead > 0, best, core.serving[0])
+    """Hand over as soon as any AP is reported to be stronger than the user's own."""
+
+    def decide() -> ArrayLike:
+        gains, attached = core.by_user(core.reported)[0][0], core.serving[0]
+        own = gains[np.arange(len(gains)), attached]
+        return np.asarray(np.where(gains.max(axis=1) > own, gains.argmax(axis=1), attached))
 
     return decide
 
@@ -68,22 +94,22 @@ def _strongest(core: MultiApCore, rng: np.random.Generator) -> Decide:
 def hysteresis(
     core: MultiApCore,
     rng: np.random.Generator,
-    margin_db: float = 3.0,
-    time_to_trigger: int = 0,
-    filter_coefficient: int = 5,
+    margin_db: float,
+    time_to_trigger: int,
+    filter_coefficient: int,
 ) -> Decide:
-    """Event A3 of 3GPP TS 38.331: hand over to a neighbour that has stayed ahead for long enough.
+    """Hand over to a neighbour that has stayed ahead for long enough: event A3 of 3GPP TS 38.331.
 
     Args:
-        margin_db: How far a neighbour must be ahead: A3's offset plus its hysteresis.
-        time_to_trigger: The slots that must pass after the first report in which it is so far
-            ahead, with no report in which it is not. At 0 that first report triggers.
+        margin_db: How far a neighbour must be ahead, which is A3's offset plus its hysteresis.
+        time_to_trigger: For how many more slots it must stay so far ahead, after the first report
+            in which it is. At 0, that first report triggers the handover.
         filter_coefficient: The k of the layer-3 filter, whose newest report has weight 2^(-k/4).
     """
     signal = _Filter(core, 2 ** (-filter_coefficient / 4), quick_start=False)
     reports_ahead = np.zeros((core.settings.n_users, core.aps), int)
 
-    def decide() -> Any:
+    def decide() -> ArrayLike:
         levels, attached = signal.update()[:, :-1], core.serving[0]
         ahead = levels > np.take_along_axis(levels, attached[:, None], 1) + margin_db
         if core.played[0] == 0:
@@ -92,52 +118,69 @@ def hysteresis(
         due = reports_ahead > time_to_trigger
         moves = due.any(axis=1)
         reports_ahead[moves] = 0  # the timers start again at the new AP
-        return np.where(moves, np.where(due, levels, -np.inf).argmax(axis=1), attached)
+        best_due: Integers = np.where(due, levels, -np.inf).argmax(axis=1)
+        return np.where(moves, best_due, attached)
 
     return decide
 
 
-def load_aware(core: MultiApCore, rng: np.random.Generator, tuned: Tuned = LOAD_AWARE) -> Decide:
-    """Lower each AP's SNR by its other users' load. Idle users, who lose nothing, move sooner."""
-    margin, idle_margin, weight, db_per_load = tuned
-    signal = _Filter(core, weight)
+def load_aware(
+    core: MultiApCore,
+    rng: np.random.Generator,
+    margin_db: float,
+    idle_margin_db: float,
+    filter_weight: float,
+    db_per_load: float,
+) -> Decide:
+    """Hand over to the AP with the best filtered SNR, less a penalty for its other users' load.
 
-    def decide() -> Any:
+    An idle user loses nothing in a handover, so it has a margin of its own.
+    """
+    signal = _Filter(core, filter_weight)
+
+    def decide() -> ArrayLike:
         levels, named = signal.update()[:, :-1], core.serving[0].copy()
-        # In bit/s per Hz: the demand, as far as the link alone could carry it.
+        # A user's load is as much of its demand as its link could carry alone, in bit/s/Hz.
         demand = signal.demand[:, None] / core.networks[0, 0]["bandwidth_ap"]
         own = np.minimum(demand, np.log2(1 + 10 ** (levels / 10)))
         loads = np.bincount(named, own[np.arange(len(named)), named], core.aps)
-        for i, old in enumerate(named):  # in turn, so that they do not all go to one AP
+        for i, old in enumerate(named):  # they move in turn, or all would go to one AP
             loads[old] -= own[i, old]
             values = levels[i] - db_per_load * loads
-            values[old] += abs(margin if signal.demand[i] else idle_margin)
+            values[old] += margin_db if signal.demand[i] else idle_margin_db
             named[i] = values.argmax() if values.max() > values[old] else old
             loads[named[i]] += own[i, named[i]]
-        return named
+        return np.asarray(named)
 
     return decide
 
 
-def mpc(core: MultiApCore, rng: np.random.Generator, tuned: Tuned = MPC) -> Decide:
-    """Plan one sequence of handovers for sampled futures, and take its first step.
+def mpc(
+    core: MultiApCore,
+    rng: np.random.Generator,
+    filter_weight: float,
+    trend: float,
+    spread: float,
+    offset_db: float,
+) -> Decide:
+    """Plan one sequence of handovers for several sampled futures, and take its first step.
 
-    A gain is its filtered level, a part of its trend, and an error of the filter's recent ones.
-    Users go idle and return as often as they have, with demands like those that they have had.
+    A future gain is the sum, in dB, of its filtered level, a part of its trend, and one of the
+    filter's recent errors. Users go idle and return as often as they have so far, and their demands
+    are drawn from their past ones.
     """
-    weight, trend_kept, spread, offset_db = tuned
-    signal, users = _Filter(core, weight), np.arange(core.settings.n_users)
+    signal, users = _Filter(core, filter_weight), np.arange(core.settings.n_users)
     levels, errors = np.zeros((2, _REMEMBERED, len(users), core.aps + 1))
     demands = np.zeros((_REMEMBERED, len(users)))
 
-    def decide() -> Any:
+    def decide() -> ArrayLike:
         now, steps = int(core.played[0]), min(_WINDOW, core.slots_left[0])
         place, known, lag = now % _REMEMBERED, min(now + 1, _REMEMBERED), min(now, 4)
         levels[place], demands[place] = signal.update(), signal.demand
         errors[place] = signal.newest - levels[(now - 1) % _REMEMBERED if now else 0]
-        trend = (signal.level - levels[(now - lag) % _REMEMBERED]) / max(lag, 1)
+        slope = (signal.level - levels[(now - lag) % _REMEMBERED]) / max(lag, 1)
         drawn = rng.integers(known, size=(_FUTURES, steps, len(users)))
-        decibels = signal.level + trend_kept * trend * np.arange(steps)[:, None, None] + offset_db
+        decibels = signal.level + trend * slope * np.arange(steps)[:, None, None] + offset_db
         decibels = decibels + spread * errors[drawn, rng.permuted(drawn * 0 + users, axis=2)]
         gains = np.minimum(10 ** (decibels / 10) * signal.unit, 1)
         if not core.settings.stale:
@@ -152,7 +195,10 @@ def mpc(core: MultiApCore, rng: np.random.Generator, tuned: Tuned = MPC) -> Deci
 
 
 def _future_demands(past: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """Shaped `(futures, steps, users)`. Activity is a Markov chain that the users share."""
+    """Draw demands shaped `(futures, steps, users)` from the `past` ones.
+
+    Whether a user is active follows a Markov chain, whose two rates are estimated from all users.
+    """
     active = past > 0
     before, changed = active[:-1], active[:-1] != active[1:]
     stops = ((changed & before).sum() + 0.5) / (before.sum() + 10)
@@ -168,10 +214,14 @@ def _future_demands(past: Floats, shape: tuple[int, ...], rng: np.random.Generat
     return amounts
 
 
+STAYING = Trivial(
+    "never handing over", "association", lambda core: core.serving[:, None].astype(float)
+)
 MAKERS: dict[str, Maker] = {
-    "mpc": mpc,
-    "load_aware": load_aware,
-    "hysteresis": hysteresis,
+    "mpc": Tunable(mpc, _MPC, episodes=6),
+    "load_aware": Tunable(load_aware, _LOAD_AWARE),
+    "hysteresis": Tunable(hysteresis, _HYSTERESIS),
     "strongest": _strongest,
     "stay": _stay,
+    "constant": Tunable(_constant, {"fraction": FRACTION, "ceiling": CEILING}),
 }

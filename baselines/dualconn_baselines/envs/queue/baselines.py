@@ -1,17 +1,16 @@
-"""The baselines of DualConnQueue-v0. Only `"hindsight"` sees later slots.
-
-The constants were tuned on validation episodes, by benchmarks/tune.py.
-"""
+"""The baselines of DualConnQueue-v0. Only `"hindsight"` sees later slots."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dualconn_baselines.common.benchmark import Decide, Maker
+from dualconn_baselines.common.benchmark import Decide, Maker, Trivial
 from dualconn_baselines.common.fading import Fading
+from dualconn_baselines.common.parameters import Parameter, Tunable
 from dualconn_baselines.common.schedules import in_hindsight
+from dualconn_env.core.actions import Action
+from dualconn_env.core.base import Core
 from dualconn_env.envs.queue.core import QueueCore
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.methods import Solver
@@ -21,14 +20,33 @@ from dualconn_solvers.queue.episode import plan_episode
 from dualconn_solvers.support.jit import Floats, Records, entry
 
 Rule = Callable[[QueueCore], Floats]
-"""Gives the value of each user's traffic by slots left, from 0 at the AP's price to 1 at the BS's.
-What is due now has the late price, whatever the rule says."""
+"""A function that values sending each user's traffic now, by the number of slots that it has left.
+A value of 0 stands for the AP's price, and 1 for the BS's. Traffic that is due now always has the
+late price, whatever the rule says."""
 
-DRIFT = (0.78, 0.002)
-INDEX = (0.911, 0.853, 0.733, 0.645, 0.006)
-CONSTANT = (0.24,)
-MPC = (1.0, 0.6, 0.6, 0.32)
-_FUTURES, _ITERATIONS, _BEYOND, _LOOKAHEAD = 8, 6, 4, 16
+_VALUES, _ANY_VALUE = (0, 1.5), (0, 1000)
+_DRIFT = {
+    "floor": Parameter(0.78, "The value of traffic in an empty queue.", _VALUES, _ANY_VALUE),
+    "slope": Parameter(0.002, "The value that a unit of backlog adds.", (0, 1), _ANY_VALUE, 4),
+}
+_INDEX = {
+    "value_1": Parameter(0.911, "The value of traffic with 1 slot left.", _VALUES, _ANY_VALUE),
+    "value_2": Parameter(0.853, "The value with 2 slots left.", _VALUES, _ANY_VALUE),
+    "value_3": Parameter(0.733, "The value with 3 slots left.", _VALUES, _ANY_VALUE),
+    "value_4": Parameter(0.645, "The value with 4 or more slots left.", _VALUES, _ANY_VALUE),
+    "crowding": Parameter(0.006, "The exponent of all users' backlog.", (0, 1), (-2, 2), 2),
+}
+_CONSTANT = {"entry": Parameter(0.24, 'Each entry of the "prices" action.', (-1, 1), (-1, 1))}
+_MPC = {
+    "scale": Parameter(1.0, "The factor on the planned prices.", (0.3, 1.5), _ANY_VALUE),
+    "exponent": Parameter(0.6, "The exponent of the planned prices.", (0.1, 2), (0, 10)),
+    "urgency": Parameter(0.6, "The factor on a price's part above the BS's.", (0, 2), _ANY_VALUE),
+    "patience": Parameter(0.32, "The factor on prices beyond the plan's window.", (0, 1)),
+}
+_FUTURES, _ITERATIONS = 8, 6
+"""`mpc` plans for this many sampled futures, with this many iterations of the solver for each."""
+_BEYOND, _LOOKAHEAD = 4, 16
+"""Its window ends this many slots after the longest deadline, and has at most this many slots."""
 _LEAST_VALUE = 0.01
 """A plan with room to spare values traffic at 0, which would leave a free AP idle."""
 
@@ -40,60 +58,75 @@ def _carry(
     solve_priced(work, slot, network, amounts, prices, 1e-4, 100_000, out)
 
 
-def at_prices(rule: Rule, core: QueueCore, rng: np.random.Generator | None = None) -> Decide:
-    """Play the allocation of greatest value under a rule."""
+def at_prices(rule: Rule, core: QueueCore) -> Decide:
+    """Play the allocation whose traffic has the greatest value under a rule."""
     users, classes = core.backlogs.shape[1:]
     work, out = workspace(users, classes), np.zeros((1, len(ALLOCATION), users))
 
-    def decide() -> Any:
+    def decide() -> ArrayLike:
         network, late = core.networks[0], core.settings.price_late
         low, high = network[0]["price_ap"], network[0]["price_bs"]
         prices = np.minimum(np.full((users, classes), low) + (high - low) * rule(core), late)
         prices[:, 0] = late
         prices = np.minimum.accumulate(prices, axis=1)  # the oldest goes first
         _carry(work, core.reported[0], network, core.backlogs[0], prices, out[0])
-        return core.realise(out)[0]
+        action: Action = core.realise(out)[0]
+        return action
 
     return decide
 
 
 def _loads(core: QueueCore) -> Floats:
-    """The backlogs, in units of an equal share of the AP's bandwidth."""
+    """Give the backlogs, in units of one user's equal share of the AP's bandwidth."""
     return np.asarray(
         core.backlogs[0] * core.settings.n_users / core.networks[0, 0]["bandwidth_ap"]
     )
 
 
-def drift_plus_penalty(core: QueueCore, tuned: tuple[float, ...] = DRIFT) -> Floats:
-    """Lyapunov's rule: traffic is worth its queue's length over V, above a place-holder backlog."""
-    floor, slope = tuned
-    return np.asarray(floor + abs(slope) * _loads(core).sum(axis=1, keepdims=True))
+def drift_plus_penalty(
+    core: QueueCore, rng: np.random.Generator, floor: float, slope: float
+) -> Decide:
+    """Play Lyapunov's rule, in which the value of traffic grows with the length of its queue.
+
+    `slope` is the rule's 1/V, and `floor` plays the part of its place-holder backlog.
+    """
+    return at_prices(lambda core: floor + slope * _loads(core).sum(axis=1, keepdims=True), core)
 
 
-def index(core: QueueCore, tuned: tuple[float, ...] = INDEX) -> Floats:
-    """A value for 1, 2, 3 and more slots left, scaled by a power of all users' backlog."""
-    *values, crowding = tuned
-    loads = _loads(core)
-    left = np.clip(np.arange(loads.shape[1]) - 1, 0, len(values) - 1)
-    return np.asarray(np.take(values, left) * (loads.sum() / len(loads) / 4 + 1e-9) ** crowding)
+def index(core: QueueCore, rng: np.random.Generator, crowding: float, **by_slots: float) -> Decide:
+    """Value traffic by the slots that it has left, times a power of all the users' backlog."""
+    values = [by_slots[name] for name in sorted(by_slots)]
+
+    def rule(core: QueueCore) -> Floats:
+        loads = _loads(core)
+        left = np.clip(np.arange(loads.shape[1]) - 1, 0, len(values) - 1)
+        return np.asarray(np.take(values, left) * (loads.sum() / len(loads) / 4 + 1e-9) ** crowding)
+
+    return at_prices(rule, core)
 
 
-def constant(core: QueueCore, rng: np.random.Generator, tuned: tuple[float] = CONSTANT) -> Decide:
-    """One entry of the "prices" action, for every user and slot."""
-    return lambda: np.full(core.settings.n_users, tuned[0])
+def constant(core: QueueCore, rng: np.random.Generator, entry: float) -> Decide:
+    """Play the same entry of the "prices" action for every user and slot."""
+    return lambda: np.full(core.settings.n_users, entry)
 
 
-def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MPC) -> Decide:
-    """Plan in hindsight for sampled futures, and act on the mean of their prices.
+def mpc(
+    core: QueueCore,
+    rng: np.random.Generator,
+    scale: float,
+    exponent: float,
+    urgency: float,
+    patience: float,
+) -> Decide:
+    """Plan a window of slots for each of several sampled futures, and act on their mean prices.
 
     Gains are drawn from the fading that the reports show, and arrivals from those seen so far. A
-    planner that knows its future undervalues sending now, which `tuned` makes up for. It plans a
-    window of slots. Traffic that can wait beyond it is left out of the plan, and is valued at a
-    part of the plan's last price.
+    planner that knows its future undervalues sending now, and the parameters make up for that.
+    Traffic that can wait beyond the window is left out of the plan. Its value is the plan's last
+    price times `patience`.
     """
     fading, users = Fading(core, rng), np.arange(core.settings.n_users)
     arrivals = np.zeros((core.settings.horizon, len(users)))
-    scale, power, urgency, patience = tuned
     iterations = round(_ITERATIONS * np.clip(len(users) / 8, 1, 3))  # many users take small steps
 
     def rule(core: QueueCore) -> Floats:
@@ -119,34 +152,40 @@ def mpc(core: QueueCore, rng: np.random.Generator, tuned: tuple[float, ...] = MP
             prices += (np.take_along_axis(found, places, 1) - low) / (high - low) / _FUTURES
         prices[:, steps:] *= patience
         beyond_bs = np.maximum(prices - 1, 0)  # only the risk of being late is worth the BS now
-        values = scale * np.minimum(prices, 1) ** power + urgency * beyond_bs
+        values = scale * np.minimum(prices, 1) ** exponent + urgency * beyond_bs
         return np.asarray(np.maximum(values, _LEAST_VALUE))
 
     return at_prices(rule, core)
 
 
 def _at_once(core: QueueCore, rng: np.random.Generator) -> Decide:
-    """The slot's optimum for the whole backlog, or else as much as is worth the late price."""
+    """Send the whole backlog now at the least cost, or as much of it as the links can carry."""
     solver, overloaded = Solver("exact", 1), at_prices(lambda _: np.array(np.inf), core)
 
-    def decide() -> Any:
+    def decide() -> ArrayLike:
         slots = core.reported.copy()
         slots["demand"] = core.backlogs.sum(axis=2)
         results, allocations = solver.run(slots, core.networks)
         if not results["feasible"][0]:
             return overloaded()
-        action = core.realise(allocations)[0]
+        action: Action = core.realise(allocations)[0]
         action[2::3] = 1
         return action
 
     return decide
 
 
+def _at_the_late_price(core: Core) -> Floats:
+    """Give the "prices" action that values all waiting traffic as if it were due now."""
+    return np.ones((core.n_envs, 1, core.settings.n_users))
+
+
+SENDING_AT_ONCE = Trivial("sending all traffic at once", "prices", _at_the_late_price)
 MAKERS: dict[str, Maker] = {
     "hindsight": in_hindsight,
-    "mpc": mpc,
-    "index": partial(at_prices, index),
-    "drift_plus_penalty": partial(at_prices, drift_plus_penalty),
-    "constant": constant,
+    "mpc": Tunable(mpc, _MPC, episodes=6),
+    "index": Tunable(index, _INDEX),
+    "drift_plus_penalty": Tunable(drift_plus_penalty, _DRIFT),
+    "constant": Tunable(constant, _CONSTANT),
     "at_once": _at_once,
 }

@@ -1,4 +1,4 @@
-"""A greedy rule: give the AP to whoever offloads most for the share it takes."""
+"""A greedy rule, which gives the AP to the users that offload most for the power that they add."""
 
 import math
 
@@ -18,21 +18,26 @@ from dualconn_solvers.exact.shares import (
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
 
 _RUNGS = 24
+"""The number of evenly spaced noise shares, on a logarithmic scale, that are tried."""
 
 
 def greedy(slot: Records, network: Records) -> Floats:
-    """A feasible allocation for a feasible slot."""
+    """Give a feasible allocation for a feasible slot, shaped `(4, users)`.
+
+    A user's *share* is its part of the power that the AP receives, and the *noise share* is the
+    noise's part. The rule fills the AP greedily at several noise shares, and keeps the best.
+    """
     out = np.zeros((len(ALLOCATION), len(slot)))
     _greedy(slot, network, *admission.workspace(len(slot)), out)
     return out
 
 
 @routine
-def _try(users: Records, noise: float, best: float, best_noise: float) -> tuple[float, float]:
-    """From everyone's lowest share, keep raising the user who gains most per unit of share.
+def _fill(users: Records, noise: float, best: float, best_noise: float) -> tuple[float, float]:
+    """Fill the AP greedily at one noise share, and keep the result if it beats `best`.
 
-    If the result is worth more than `best`, it becomes the `best`. Gives the greater value, and
-    its noise share.
+    All users start at their lowest shares. Then the user who gains most rate for each unit of share
+    is raised, again and again. It gives the better total rate, and that rate's noise share.
     """
     room = 1 - noise - all_feasible_shares(users, noise)[0]
     if not (noise > 0 and room >= 0):
@@ -64,8 +69,12 @@ def _try(users: Records, noise: float, best: float, best_noise: float) -> tuple[
 
 
 @kernel
-def _candidate(users: Records, index: int) -> float:
-    """Noise shares at which a user just reaches an end of its range, and then a ladder."""
+def _noise_share(users: Records, index: int) -> float:
+    """Give the noise share to try at this index.
+
+    The first ones are those at which a user just reaches its least or its greatest share. The
+    others are the powers of 0.75.
+    """
     if index >= 2 * len(users):
         return float(0.75 ** (index - 2 * len(users) + 1.0))
     user = users[index // 2]
@@ -78,10 +87,10 @@ def _greedy(
 ) -> None:
     load(users, slot, network)
     best_noise, _ = find_feasible(users, items, spans)
-    best, _ = _try(users, best_noise, -math.inf, best_noise)
+    best, _ = _fill(users, best_noise, -math.inf, best_noise)
     for index in range(2 * len(users) + _RUNGS):
-        best, best_noise = _try(users, _candidate(users, index), best, best_noise)
+        best, best_noise = _fill(users, _noise_share(users, index), best, best_noise)
     for halvings in range(6):  # look on either side of the best so far
         for step in (0.2, -0.2):
-            best, best_noise = _try(users, best_noise * (1 + step / 2**halvings), best, best_noise)
+            best, best_noise = _fill(users, best_noise * (1 + step / 2**halvings), best, best_noise)
     allocate(users, slot, network[0], best_noise, out)

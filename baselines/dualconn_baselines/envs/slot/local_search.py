@@ -2,7 +2,6 @@
 
 import warnings
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -15,11 +14,12 @@ from dualconn_solvers.support.jit import Floats, Records
 
 _LEAST_NOISE = 1e-9
 _thread_pools = cache(ThreadpoolController)
-"""Of the libraries loaded by the first call. SLSQP's rounding depends on its BLAS's threads."""
+"""Controls the threads of the libraries that are loaded when it is first called. SLSQP is held to
+one thread, because its rounding depends on how many its BLAS has."""
 
 
 def slsqp(slot: Records, network: Records) -> Floats:
-    """The better of two local optima: one from the greedy rule's answer, one from an even split.
+    """Give the better of two local optima, found from the greedy answer and from an even split.
 
     SLSQP ends a little outside the constraints, so each answer is moved to a feasible point.
     """
@@ -37,7 +37,11 @@ def slsqp(slot: Records, network: Records) -> Floats:
 
 
 class _Model:
-    """The paper's problem (SINR-ME-P), with exact derivatives."""
+    """The paper's problem (SINR-ME-P), with exact derivatives.
+
+    The variables `x` are each user's share of the power that the AP receives, and last the natural
+    logarithm of the noise's share.
+    """
 
     def __init__(self, slot: Records, network: Records) -> None:
         self.wide, narrow = network["bandwidth_ap"][0], network["bandwidth_bs"][0]
@@ -51,7 +55,7 @@ class _Model:
         self.least = np.maximum(1 - self.rest * by_bs, 0)
 
     def optimise(self, shares: Floats) -> Floats:
-        """The AP rates at a local optimum near these shares."""
+        """Give the AP rates at a local optimum near these shares."""
         from scipy.optimize import Bounds, minimize
 
         bounds = Bounds(np.append(self.least, np.log(_LEAST_NOISE)), np.append(self.full, 0))
@@ -69,24 +73,27 @@ class _Model:
             )
         return np.asarray(-self.wide * np.log2(1 - np.clip(result.x[:-1], 0, self.full)))
 
-    def _objective(self, x: Floats) -> tuple[Any, Floats]:
+    def _objective(self, x: Floats) -> tuple[float, Floats]:
+        """Give minus the total AP rate, in nats for each Hz, and its gradient."""
         return np.log1p(-x[:-1]).sum(), np.append(-1 / (1 - x[:-1]), 0)
 
-    def _parts(self, x: Floats) -> tuple[Floats, Floats]:
-        """The AP power for each unit of share, and the BS power plus its noise."""
+    def _powers(self, x: Floats) -> tuple[Floats, Floats]:
+        """Give each user's AP power for each unit of share, and its BS power plus `noise_bs`."""
         return self.noise_ap / np.exp(x[-1]), self.noise_bs * (
             (1 - x[:-1]) / self.rest
         ) ** self.ratio
 
     def _slack(self, x: Floats) -> Floats:
-        per_share, to_bs = self._parts(x)
+        """Give the room under the AP power limits, the total ones, and the shares' sum."""
+        per_share, to_bs = self._powers(x)
         to_ap, budget = per_share * x[:-1], 1 - x[:-1].sum() - np.exp(x[-1])
         return np.concatenate(
             [self.max_ap - to_ap, self.total + self.noise_bs - to_ap - to_bs, [budget]]
         )
 
     def _slack_slopes(self, x: Floats) -> Floats:
-        per_share, to_bs = self._parts(x)
+        """Give the Jacobian of `_slack`."""
+        per_share, to_bs = self._powers(x)
         n = len(per_share)
         users, slopes = np.arange(n), np.zeros((2 * n + 1, n + 1))
         slopes[users, users] = -per_share

@@ -1,7 +1,7 @@
 """The action with the best expected score, where each gain is known only as a distribution."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,32 +9,48 @@ from dualconn_baselines.envs.slot.baselines import solve_for
 from dualconn_env.core.actions import quotient
 from dualconn_env.radio import POWER_AP, RATE_AP, close_loop
 from dualconn_solvers.exact.shares import ALLOCATION, LN2, expm1
-from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
+from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, routine
 
-QUANTILES, _AP_DRAWS = 256, 64
+QUANTILES = 256
+"""The number of quantiles that describe each gain's distribution."""
+_AP_DRAWS = 64
 _STARTS = ((0.5, 0.5), (0.25, 0.1), (0.1, 0.03), (0.1, 0.25))
 """The search starts from the best of the optima at these quantiles of the AP and BS gains."""
 _STEPS = (1.0, 0.4, 0.2, 0.1, 0.05)
+"""The sizes of the moves that the search tries on a fraction or a ceiling, in this order."""
 _GROUPS = 12
-"""With more users, only those nearest to outage move alone, so that time grows linearly."""
+"""The search moves the users in at most this many groups, so that its time grows linearly with
+their number. The users that are nearest to an outage get a group each."""
 
 
 class _Draws(NamedTuple):
+    """The channels on which the search judges an action."""
+
     slots: Records
-    """With the AP gains of each draw."""
+    """A copy of the slot for each draw of the AP gains."""
     gains_bs: Floats
-    """For each user, in rising order."""
+    """The quantiles of each user's BS gain, in rising order."""
     network: Records
     out: Floats
+    """Scratch space for one allocation."""
 
 
 def best_expected(
-    slot: Records, network: Records, gains: Floats, proposal: Any = None, ceilings: bool = True
+    slot: Records,
+    network: Records,
+    gains: Floats,
+    proposal: Floats | None = None,
+    ceilings: bool = True,
 ) -> Floats:
-    """A "joint" action with a row for each user, from gains shaped `(QUANTILES, 2 links, users)`.
+    """Search for the "joint" action with the best expected score. It has a row for each user.
 
-    They are evenly spaced quantiles, in rising order. A `proposal` is one more action to start
-    from. Without `ceilings`, only the fractions move.
+    Args:
+        slot: The slot's records, of which the demands are used.
+        network: The users' limits and prices.
+        gains: Evenly spaced quantiles of each gain, in rising order, shaped
+            `(QUANTILES, 2 links, users)`. The AP link comes first.
+        proposal: One more action that the search may start from.
+        ceilings: Whether the ceilings on AP power are searched too, or only the fractions.
     """
     users, count = len(slot), len(_STARTS)
     slots, starts = slot[None].repeat(_AP_DRAWS, axis=0), slot[None].repeat(count, axis=0)
@@ -48,22 +64,24 @@ def best_expected(
 
     steps = np.arange(min(users, _GROUPS) + 1)
     edges = steps + ((users - steps[-1]) * (steps / steps[-1]) ** 4).astype(int)
-    order = np.argsort(starts["gain_bs"][2] / (slot["demand"] + 1e-30))  # those at risk first
+    order = np.argsort(
+        starts["gain_bs"][2] / (slot["demand"] + 1e-30)
+    )  # those nearest to outage first
     draws = _Draws(slots, gains[:, 1].T.copy(), network, np.empty((len(ALLOCATION), users)))
     best = choices[_search(draws, choices, 1 + ceilings, order, edges, np.empty(users))]
     return np.column_stack([np.clip(2 * best.T - 1, -1, 1), np.ones(users)])
 
 
 @cache
-def _latin_square(users: int) -> Any:
-    """Which quantile each AP gain has in each draw. Every user gets each part of its range once."""
+def _latin_square(users: int) -> Integers:
+    """Choose the quantile of each user's AP gain in each draw, so that its range is covered."""
     places = (np.arange(_AP_DRAWS) + 0.5) * (QUANTILES / _AP_DRAWS)
     return np.random.default_rng(0).permuted(np.tile(places.astype(int), (users, 1)).T, axis=0)
 
 
 @kernel
 def _chance_above(rising: Floats, gain: float) -> float:
-    """From the draws' empirical distribution, joined by straight lines."""
+    """Give the chance that a gain is above `gain`, by interpolating between its quantiles."""
     low, high = 0, len(rising)
     while low < high:  # Numba's searchsorted needs reference counts
         middle = (low + high) // 2
@@ -76,9 +94,10 @@ def _chance_above(rising: Floats, gain: float) -> float:
 
 @routine
 def _expected(draws: _Draws, choice: Floats) -> float:
-    """The mean of 1/cost times the chance that every BS link carries what the AP leaves.
+    """Give a number that is proportional to a choice's expected score.
 
-    Those links are independent, so their chances multiply and need no draws of their own.
+    It is the sum, over the draws, of 1/cost times the chance that every BS link carries what the AP
+    leaves. Those links are independent, so their chances multiply and need no draws.
     """
     shared, out, value = draws.network[0], draws.out, 0.0
     for slot in draws.slots:
@@ -101,8 +120,14 @@ def _expected(draws: _Draws, choice: Floats) -> float:
 
 
 @entry
-def _search(draws: _Draws, choices: Floats, rows: int, order: Any, edges: Any, kept: Floats) -> int:
-    """Improve the best of the choices, one group at a time, in shrinking steps. Gives its place."""
+def _search(
+    draws: _Draws, choices: Floats, rows: int, order: Integers, edges: Integers, kept: Floats
+) -> int:
+    """Improve the best of the choices in place, and give its index.
+
+    It moves one group of users at a time, in ever smaller steps. Group k is the users in
+    `order[edges[k] : edges[k + 1]]`. Only a choice's first `rows` rows move, and `kept` is scratch.
+    """
     place, best = 0, -1.0
     for start in range(len(choices)):
         value = _expected(draws, choices[start])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dualconn_baselines import baseline, evaluate
 from dualconn_baselines.envs.multi_ap.baselines import hysteresis
 from dualconn_env import Trace
 from dualconn_env.registry import make_core
@@ -40,3 +41,10 @@ def test_the_rule_on_a_random_walk(time_to_trigger, coefficient):
         expected.append(attached)
     parameters = {"time_to_trigger": time_to_trigger, "filter_coefficient": coefficient}
     assert len(set(expected)) > 1 and named_aps(levels, margin_db=1, **parameters) == expected
+
+
+def test_the_constant_offloads_its_fraction_and_never_hands_over():
+    trace = Trace(gain_ap=[[[1e-6, 1e-7]], [[1e-7, 1e-6]]], gain_bs=[[1e-7]] * 2, demand=4e6)
+    report = evaluate(baseline("constant", fraction=0.25), env="DualConnMultiAP-v0", scenario=trace)
+    rates = [report.by_user[link].item() for link in ("rate_ap", "rate_bs")]
+    assert report.handover_rate == 0 and rates == pytest.approx([1e6, 3e6])
