@@ -9,7 +9,8 @@ import pytest
 from stable_baselines3 import PPO
 
 from dualconn_baselines import Wrapped, compare, evaluate
-from dualconn_env import Trace, WalkingUsers
+from dualconn_env import DualConnEnv, Trace, WalkingUsers
+from dualconn_env.configuration.random_streams import Purpose, stream, training_seed
 from dualconn_train import load_policy, make_dataset, train
 
 TINY = {"n_envs": 4, "width": 4, "depth": 1}
@@ -147,3 +148,20 @@ def test_a_horizon_must_fit_the_training_part(tmp_path):
     with pytest.raises(ValueError, match=r"only the first 70%.*horizon must be from 1 to 42"):
         train(tmp_path / "run", "group", scenario=numbered(60), horizon=50)
     assert not (tmp_path / "run").exists()
+
+
+def test_streams_are_apart():
+    first = [
+        stream(purpose, seed, i).random()
+        for purpose in Purpose
+        for seed in (0, 1)
+        for i in range(50)
+    ]
+    first += [np.random.default_rng(seed).random() for seed in range(1000)]
+    assert len(set(first)) == len(first)
+    assert (
+        np.diff(sorted(training_seed(seed, steps) for seed in range(50) for steps in (0, 1))).min()
+        > 1e9
+    )
+    with pytest.raises(ValueError, match="seed"):
+        DualConnEnv().reset(seed=2**128)

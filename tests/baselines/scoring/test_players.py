@@ -43,3 +43,14 @@ def test_a_baseline_plays_the_mode_that_is_asked_for_or_refuses():
     assert evaluate("hindsight", 1, **TASK).conditions.action == "association"
     with pytest.raises(ValueError, match="cannot play action='prices'"):
         evaluate("index", 1, env="DualConnQueue-v0", action="prices")
+
+
+def test_a_policy_like_d3rlpys_is_given_a_batch():
+    class Offline:
+        observation_shape, predict_value = (64,), None
+
+        def predict(self, x):
+            assert x.shape == (1, 64)
+            return np.ones((1, 24))
+
+    np.testing.assert_array_equal(evaluate(Offline(), 1).scores, evaluate("full", 1).scores)

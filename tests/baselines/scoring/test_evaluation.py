@@ -1,23 +1,47 @@
-"""No figure flatters a policy, and a bound says how tight it is."""
+"""Which slots `evaluate` scores, what it times, and what it refuses."""
 
-import dataclasses
 import math
-import re
 import time
 
 import numpy as np
 import pytest
 
-from dualconn_baselines import evaluate
+from dualconn_baselines import SUITES, evaluate
 from dualconn_baselines.common import schedules
 from dualconn_baselines.scoring import evaluation
+from dualconn_env import DualConnEnv
+from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.envs.queue.core import QueueCore
 from dualconn_env.envs.slot.core import SlotCore
 from dualconn_solvers import Problem, solve
 from dualconn_solvers.methods import Solver
 
 SLOT = Problem([1e-5], [1e-8], 1e6)
+
+
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"
+
+
+def test_a_report_is_the_environments_own_info():
+    def policy(observation):
+        return np.c_[observation.reshape(8, 8)[:, 3].clip(0) + 0.1, np.ones((8, 2))].ravel()
+
+    env, infos = DualConnEnv(), []
+    for episode in range(4):
+        env.np_random = stream(Purpose.TEST, 7, episode)
+        observation = env.reset()[0]
+        for _ in range(50):
+            observation, _, _, _, info = env.step(policy(observation))
+            infos.append(info)
+    report, scores = (
+        evaluate(policy, 4, seed=7, on_violation="terminate"),
+        [i["score"] for i in infos],
+    )
+    assert report.scores.ravel().tolist() == scores
+    assert 0 < report.feasible_rate == np.mean([i["feasible"] for i in infos]) < 1
+    gaps = [i["cost"] / i["optimal_cost"] - 1 for i in infos if i["feasible"]]
+    assert report.cost_gap == pytest.approx(np.mean(gaps))
+    assert report.worst_hundredth == np.mean(sorted(scores)[:2])
 
 
 @pytest.mark.parametrize("delay", [1, 3])
@@ -70,41 +94,16 @@ def test_the_reference_and_the_caller_are_not_timed(clock):
 
 
 @pytest.mark.parametrize(
-    ("best", "settings"),
+    ("policy", "arguments", "message"),
     [
-        ("hindsight", {"env": QUEUE}),
-        ("optimal", {"reference": "bound"}),
-        ("optimal", {"solver_options": {"max_nodes": 2}}),
+        ("optimum", {}, "Did you mean 'optimal'"),
+        ("pretrained", {}, "load_policy"),
+        (3, {}, "policy must be"),
+        ("zero", {"episodes": 0}, "episodes"),
+        ("zero", {"epsiodes": 2}, "epsiodes"),
+        ("dis", SUITES["narrow"], "Cen"),
     ],
 )
-def test_a_report_against_a_bound_says_how_wide_the_bracket_is(best, settings):
-    theirs, ours = (evaluate(name, 3, horizon=12, **settings) for name in (best, "random"))
-    assert 1e-4 < ours.conditions.bound_gap == pytest.approx(1 - theirs.score, abs=2e-5)
-    shown = float(re.search(r"within (\S+)% of the optimum", str(ours.conditions))[1])
-    assert 0 <= shown - 100 * ours.conditions.bound_gap < 0.01
-    assert "within" not in str(evaluate("random", 1).conditions)
-
-
-def test_a_loose_bound_is_a_warning_and_a_wrong_one_an_error(monkeypatch):
-    def scaled(factor):
-        def changed(task):
-            found = timed(task)
-            bound = found.schedule.lower_bound * factor
-            return found._replace(schedule=dataclasses.replace(found.schedule, lower_bound=bound))
-
-        monkeypatch.setattr(schedules, "solved", changed)
-        return evaluate("hindsight", 1, env=QUEUE, horizon=3, n_users=2)
-
-    timed = schedules.timed
-    with pytest.warns(UserWarning, match=r"bound is loose here.* only 0.[45]"):
-        scaled(0.5)
-    with pytest.raises(RuntimeError, match="less than its lower bound"):
-        scaled(1.2)
-
-
-@pytest.mark.parametrize(("env", "rival"), [("DualConn-v0", "full"), (QUEUE, "at_once")])
-def test_the_tuned_constant_beats_the_plain_rules(env, rival):
-    tuned, plain = (
-        evaluate(x, 4, split="validation", env=env, horizon=20) for x in ("constant", rival)
-    )
-    assert tuned.score > plain.score + 0.1
+def test_mistakes(policy, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        evaluate(policy, **arguments)

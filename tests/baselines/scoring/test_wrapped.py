@@ -61,6 +61,11 @@ def costs_as_scored(policy):
     return costs
 
 
+def assert_scored_without_wrappers(model):
+    bare = costs_as_scored(lambda seen: model.predict(seen, deterministic=True)[0])
+    assert costs_as_scored(model) == bare
+
+
 def costs_in_its_own_env(model):
     """Two test episodes, played plainly in the very environment that it was trained in."""
     env, costs = model.get_env(), []
@@ -103,7 +108,7 @@ def test_a_saved_off_policy_model_shows_whether_it_was_normalised(tmp_path, norm
         with pytest.raises(ValueError, match="VecNormalize"):
             evaluate(load_policy(tmp_path / "model"), 1, **SMALL)
     else:
-        assert evaluate(load_policy(tmp_path / "model"), 1, **SMALL).cost > 0
+        assert_scored_without_wrappers(load_policy(tmp_path / "model"))
 
 
 def test_a_live_model_brings_its_action_mode():
@@ -192,7 +197,7 @@ def test_a_new_network_in_each_episode_does_not_pass_for_normalising(tmp_path, a
         with pytest.raises(ValueError, match="VecNormalize"):
             evaluate(load_policy(tmp_path / "model"), 1, **SMALL)
     else:
-        assert evaluate(load_policy(tmp_path / "model"), 1, **SMALL).cost > 0
+        assert_scored_without_wrappers(load_policy(tmp_path / "model"))
 
 
 def test_a_vector_wrappers_statistics_are_frozen():

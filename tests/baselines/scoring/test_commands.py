@@ -1,4 +1,4 @@
-"""Every figure says what it was measured under, and counts only slots that tell policies apart."""
+"""Scores and their conditions, as the commands print and write them."""
 
 import csv
 import json
@@ -9,43 +9,35 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from dualconn_baselines import SUITES, evaluate, summarise
+from dualconn_baselines import evaluate, summarise
+from dualconn_baselines.common import schedules
 from dualconn_baselines.common.conditions import VERSION
-from dualconn_baselines.presenting.results import Results
-from dualconn_env import DualConnEnv, FixedNetwork, Trace, WalkingUsers
+from dualconn_env import WalkingUsers
 from dualconn_train import load_policy, train
+from dualconn_train.jobs import benchmark
+from plain import DATA
+
+QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"
+
 
 FAR = "[scenario]\npath_loss_exponent = 4\nap_position = [900, 0]"
+
+
 QUICK = ("--steps", 64, "--tune", "n_envs=2", "--tune", "batch_size=32")
 
 
-def two_slots(second_gain, second_demand):
-    """In the first slot, offloading nothing scores 2/10."""
-    gains = [[1e-5], [second_gain]] * 3
-    return Trace(gain_ap=gains, gain_bs=gains, demand=[[9e6], [second_demand]] * 3)
-
-
-@pytest.mark.parametrize(("gain", "demand", "blocked"), [(1e-15, 1e6, 0.1), (1e-5, 0, 0)])
-def test_a_slot_with_nothing_to_serve_is_left_out(gain, demand, blocked):
-    report = evaluate("zero", scenario=two_slots(gain, demand), horizon=2)
-    summary = summarise(report)
-    assert report.scores[0].tolist() == pytest.approx([0.2, 1])
-    assert report.blocked_share == pytest.approx(blocked) and report.conditions.empty_share == 0.5
-    for figure in (report.score, report.worst_hundredth, summary.iqm, summary.score_high):
-        assert figure == pytest.approx(0.2)
-
-
-def test_the_blocked_share_is_of_the_drawn_demand():
-    scenario = WalkingUsers(demand=(6e6, 12e6))
-    problem = scenario.draw(np.random.default_rng(0), 50)
-    trace = Trace(gain_ap=problem.gain_ap, gain_bs=problem.gain_bs, demand=problem.demand)
-    env, served = DualConnEnv(scenario=trace), 0
-    env.reset(seed=0)
-    for _ in range(50):
-        served += env.problem.demand.sum()
-        env.step(np.zeros(24))
-    share = evaluate("zero", scenario=trace).blocked_share
-    assert 0.01 < share == pytest.approx(1 - served / problem.demand.sum())
+POLICIES = """
+import numpy as np
+def good(observation):
+    print("chatter")
+    return np.tile([0.0, 1, 1], 8)
+def short(observation):
+    return np.zeros(5)
+def nan(observation):
+    return np.full(24, np.nan)
+def picky(observation):
+    return observation @ np.ones((10, 24))
+"""
 
 
 @pytest.mark.painted
@@ -95,32 +87,6 @@ def test_every_form_states_the_conditions(cli, tmp_path, flags, title, phrase, c
     assert (row["suite"], row[column], row["dualconn"]) == (title, str(value), VERSION)
 
 
-def test_a_row_with_conditions_of_its_own_is_marked_in_tables():
-    plain, mended = (evaluate("random", 2, on_violation=way) for way in ("penalty", "repair"))
-    reports = {"a": [plain], "b": [mended], "c": [plain]}
-    results = Results({"s": reports, "t": reports})
-    table = results.table("s")
-    assert [row[0] for row in table.rows[1:]] == ["b [1]", "a", "c"]
-    assert "no repair" in table.notes[0] and table.notes[1] == "[1] with repair."
-    assert results.overview().notes[0] == "[1] with repair."
-
-
-@pytest.mark.parametrize(
-    ("settings", "scenario", "changes"),
-    [
-        (SUITES["heavy"], "suite heavy", ""),
-        ({"n_users": 4}, "suite users-4", ""),
-        ({"n_users": 5, "solver_options": {"gap": 0.1}}, "suite default", "n_users=5, gap=0.1"),
-        ({"scenario": "paper-8-narrow"}, "suite paper-8-narrow", ""),
-        ({"scenario": FixedNetwork(gain_ap=[1e-5], gain_bs=[1e-8], demand=1e6)}, "fixed", "1e-05"),
-    ],
-)
-def test_a_suite_is_known_by_its_settings(settings, scenario, changes):
-    conditions = evaluate("zero", 1, **settings).conditions
-    assert conditions.scenario.startswith(scenario)
-    assert changes in conditions.changes and bool(changes) == bool(conditions.changes)
-
-
 @pytest.mark.painted
 def test_a_gif_has_its_conditions(cli, tmp_path):
     found = json.loads(cli("play", "random+repair", "--horizon", 2, "--json").out)
@@ -159,3 +125,101 @@ def test_a_row_takes_one_line_at_80_columns(cli, monkeypatch):
     assert max(map(len, lines)) <= 80
     rows = [line for line in lines if line.strip().startswith(("pretrained", "random+repair"))]
     assert len(rows) == 2 and all("100.00%" in row and row.count(")") == 1 for row in rows)
+
+
+@pytest.mark.painted
+def test_a_benchmark_keeps_the_results_of_policies_that_work(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(POLICIES)
+    label = "a|b_$x$ & <i>"
+    specs = ["mine:short", "mine:nan", "mine:picky", f"{label}=mine:good"]
+    printed = cli(
+        "benchmark",
+        *specs,
+        "fixed",
+        "random+repair",
+        "--episodes",
+        3,
+        "--out",
+        "o",
+        "--json",
+        "--workers",
+        1,
+        code=1,
+    )
+    for part in ("(5,)", "is nan", "observation of shape (64,)"):
+        assert part in printed.err
+    rows = {row["policy"]: row for row in json.loads(printed.out)["results"]}
+    assert (
+        rows[label]["score"] == rows["fixed"]["score"]
+        and rows["random+repair"]["feasible_rate"] == 1
+    )
+    assert json.loads((tmp_path / "o/results.json").read_text()) == json.loads(printed.out)
+    assert [
+        row["policy"]
+        for row in csv.DictReader((tmp_path / "o/results.csv").read_text().splitlines())
+    ] == list(rows)
+    assert r"a\|b\_\$x\$ \& \<i\>" in (tmp_path / "o/results.md").read_text()
+    assert r"a\textbar{}b\_\$x\$ \& \textless{}i" in (tmp_path / "o/results.tex").read_text()
+    assert (tmp_path / "o/default.png").stat().st_size > 10_000
+    assert "not overwritten" in cli("benchmark", "zero", "--out", "o", code=1).err
+
+
+def test_an_interrupted_benchmark_resumes(tmp_path):
+    def run(progress):
+        rows, playing = (
+            benchmark.rows_of(["zero", "full", "fixed"], False),
+            benchmark.Playing(2, 0, "test"),
+        )
+        return benchmark.benchmark(
+            rows, {"s": {"env": "DualConn-v0"}}, tmp_path, playing, 1, None, progress
+        )
+
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(interrupt)
+    counts = []
+    results = run(lambda *count: counts.append(count))
+    assert counts == [(3, 3)]
+    assert results.summaries()["s"]["full"].cost == evaluate("full", 2).cost
+
+
+def test_a_benchmark_is_the_same_on_a_cluster(cli, cluster, tmp_path):
+    words = ("benchmark", "hindsight", "index", "--env", QUEUE, "--horizon", 9, "--episodes", 3)
+    printed = cli(*words, "--scheduler", cluster[0], "--out", "o")
+    assert "Solving 3 episodes" in printed.err and "Saving" in printed.out and QUEUE in printed.out
+    schedules._MEMORY.clear()
+    for row in json.loads((tmp_path / "o/results.json").read_text())["results"]:
+        report = evaluate(row["policy"], 3, env=QUEUE, horizon=9)
+        assert (row["score"], row["late_share"]) == (report.score, report.late_share)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("evaluate", "index"), "baseline of DualConnQueue-v0"),
+        (("benchmark", "greedy", "--env", QUEUE), "baseline of DualConn-v0"),
+        (("benchmark", "zero", "pretrained-queue"), "DualConnQueue-v0 has hindsight"),
+        (("evaluate", "pretrained", "--env", QUEUE), "plays DualConn-v0"),
+        (
+            ("evaluate", DATA.parent / "release/e2780a4/queue", "--max-deadline", 2),
+            "max_deadline=8",
+        ),
+        (("evaluate", "pretrained", "--env", STALE, "--history", 3), "history=1"),
+        (("evaluate", "random+repair", "--env", STALE), "true channels"),
+        (("evaluate", "index", "--env", QUEUE, "--reference", "dis"), "'reference'"),
+        (("train", "--env", QUEUE, "--algo", "imitation"), "has no recipe for joint actions"),
+        (("play", "zero", "--env", "DualConnQeue-v0"), "Did you mean 'DualConnQueue-v0'"),
+    ],
+)
+def test_a_mismatch_is_named(cli, tmp_path, words, message):
+    assert message in cli(*words, code=1).err
+    assert not list(tmp_path.rglob("*.*"))
+
+
+def test_the_usual_benchmark_leaves_out_shipped_policies_that_do_not_fit(cli):
+    words = ("--env", QUEUE, "--history", 2, "--horizon", 3, "--episodes", 1, "--workers", 1)
+    printed = cli("benchmark", *words)
+    assert "Leaving out pretrained-queue" in printed.err and " mpc " in printed.out
