@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from dualconn_baselines import Wrapped, evaluate
-from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.registry import BENCHMARKS, parameters_of
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_env import Trace, WalkingUsers
 from dualconn_env.registry import make_core
 from dualconn_train import load_policy
+from plain import DATA
 
 QUEUE, STALE = "DualConnQueue-v0", "DualConnStale-v0"
 
@@ -65,3 +66,10 @@ def test_the_tuned_constant_beats_the_plain_rules(env, rival):
         evaluate(x, 4, split="validation", env=env, horizon=20) for x in ("constant", rival)
     )
     assert tuned.score > plain.score + 0.1
+
+
+def test_the_docs_explain_every_parameter():
+    page = (DATA.parents[1] / "docs/evaluation.md").read_text()
+    listed = [(name, env) for env, each in BENCHMARKS.items() for name in each.baselines]
+    names = {parameter for pair in listed for parameter in parameters_of(*pair)}
+    assert len(names) > 20 and {name for name in names if f"`{name}`" not in page} == set()

@@ -118,7 +118,6 @@ def test_an_unfinished_run_is_marked_in_the_files(cli, tmp_path):
         assert text.count("unfinished, at 0 of 9,999 steps") == times
 
 
-@pytest.mark.xfail(reason="A narrow table does not yet leave out the columns of the users")
 def test_a_row_takes_one_line_at_80_columns(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     lines = cli("benchmark", "pretrained", "random+repair", "--episodes", 2).out.splitlines()
