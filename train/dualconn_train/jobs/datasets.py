@@ -12,7 +12,7 @@ from dualconn_baselines.scoring.evaluation import Progress
 from dualconn_env import Dataset
 from dualconn_env.configuration.random_streams import Purpose, checked_seed, stream
 from dualconn_env.configuration.scenario_tables import Table, fingerprinted
-from dualconn_env.configuration.settings import Arguments, Settings
+from dualconn_env.configuration.settings import Settings
 from dualconn_env.registry import checked_settings, every_setting
 from dualconn_env.scenarios.base import draw_episode, require_one_ap
 from dualconn_env.scenarios.dataset import PER_SLOT, PER_USER
@@ -99,7 +99,7 @@ def make_dataset(
 
 
 def _is_reusable(file: Path, settings: Settings, seed: int, span: range) -> bool:
-    """Whether a stored part opens, and ends with the episode that the scenario draws now.
+    """Whether a stored part opens, and holds the episodes that the scenario draws now.
 
     So a part is made again if it is damaged, or if the user has edited the scenario's code.
     """
@@ -107,10 +107,10 @@ def _is_reusable(file: Path, settings: Settings, seed: int, span: range) -> bool
         part = Dataset.load(file)
     except (OSError, ValueError):
         return False
-    last = _episode(settings, seed, span[-1]).links[:, 0]
-    return part.n_episodes() == len(span) and all(
-        np.allclose(getattr(part, name)[-1], last[name], rtol=1e-9, atol=0) for name in SLOT_FIELDS
-    )
+    if part.n_episodes() != len(span):
+        return False
+    drawn = np.stack([_episode(settings, seed, index).links[:, 0] for index in span])
+    return all(np.allclose(getattr(part, x), drawn[x], rtol=1e-9, atol=0) for x in SLOT_FIELDS)
 
 
 def _solve_part(settings: Settings, solver: Solver, header: Table, span: range) -> Dataset:
@@ -126,7 +126,7 @@ def _solve_part(settings: Settings, solver: Solver, header: Table, span: range) 
     results, allocations = solver.run(slots, networks[:1])
     arrays |= {name: allocations[:, row] for row, name in enumerate(ALLOCATION)}
     arrays |= {name: results[name] for name in PER_SLOT}
-    shaped: Arguments = {
+    shaped: dict[str, Any] = {
         name: x.reshape(len(span), horizon, *x.shape[1:]) for name, x in arrays.items()
     }
     return Dataset(header | {"network": network_of(from_records(slots[0], networks[0]))}, **shaped)
@@ -146,7 +146,7 @@ def _episode(settings: Settings, seed: int, index: int) -> Episode:
 def _merged(spans: dict[Path, range], episodes: int) -> Dataset:
     """Join the stored parts into one dataset. Only one of them is in memory at a time."""
     first = Dataset.load(next(iter(spans)))
-    arrays: Arguments = {
+    arrays: dict[str, Any] = {
         name: np.empty((episodes, *getattr(first, name).shape[1:]), getattr(first, name).dtype)
         for name in PER_USER + PER_SLOT
     }
