@@ -154,7 +154,7 @@ class TaskOptions(Arguments):
             trace = read_trace(**Arguments(path=name) | users | reading | arguments)
             return shared_task(needs, {"scenario": trace} | self._of_flags())
         code = self.code()
-        settings = self._of_code(code, arguments) if code else self._of_name_or_file()
+        settings = self._of_code(code, arguments) if code else self._of_name_or_file(needs)
         scenario = settings.get("scenario")
         if isinstance(scenario, Trace) and not code:
             if changes := users | reading | arguments:
@@ -210,11 +210,17 @@ class TaskOptions(Arguments):
             )
         return settings
 
-    def _of_name_or_file(self) -> Arguments:
+    def _of_name_or_file(self, needs: Needs) -> Arguments:
         """The settings of a suite, a named scenario, a TOML file, a dataset or a run's folder."""
         name, path = self.scenario_name, Path(self.scenario_name)
-        if name in every_suite():  # "default" is that of whichever environment is played
-            return {} if name == "default" else dict(every_suite()[name])
+        if name == "default":  # which is the default of whichever environment is played
+            return {}
+        if name in every_suite():
+            suite = dict(every_suite()[name])
+            # A suite with several APs names one environment for them. A policy may bring another.
+            if any(declaration(own.get("env", DEFAULT_ENV)).SEVERAL_APS for own in needs.values()):
+                suite.pop("env", None)
+            return suite
         if path.suffix.lower() == ".toml":
             return load_settings(name)
         if path.is_dir() and name not in NAMED:
