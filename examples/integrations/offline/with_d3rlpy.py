@@ -34,11 +34,4 @@ learner.fit(
     n_steps_per_epoch=steps,
     logger_adapter=d3rlpy.logging.NoopAdapterFactory(),
 )
-
-
-def policy(observation):
-    """d3rlpy's `predict` takes a batch, and `evaluate` gives one observation."""
-    return learner.predict(observation[None])[0]
-
-
-print(evaluate(policy, 10, **dataset.recover_environment().spec.kwargs))
+print(evaluate(learner, 10, **dataset.recover_environment().spec.kwargs))
