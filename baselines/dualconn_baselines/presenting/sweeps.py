@@ -13,6 +13,8 @@ from dualconn_baselines.presenting.quantities import Quantity, figures_of
 from dualconn_baselines.presenting.results import Record, Results
 from dualconn_baselines.scoring.statistics import pooled
 
+_MOST_REMARKS = 2
+"""The most notes that a plot gives for one policy."""
 _RESAMPLES = 400
 """Each resample here makes a whole report, so there are fewer than for a score's interval."""
 
@@ -100,24 +102,36 @@ def notes(sweep: Sweep, results: Results) -> list[str]:
     """
     first = next(iter(results.reports))
     shared, _ = caption([results.conditions(first, policy) for policy in results.reports[first]])
-    remarks: dict[tuple[str, str], list[str]] = {}
-    withheld = []
-    for name, policies in results.reports.items():
-        conditions = [results.conditions(name, policy) for policy in policies]
-        for policy, own in zip(policies, caption(conditions)[1], strict=True):
-            for remark in filter(None, own.split("; ")):
-                remarks.setdefault((policy, remark), []).append(sweep.points[name].text)
-        if any(math.isnan(summary.score) for summary in results.summaries()[name].values()):
-            withheld.append(sweep.points[name].text)
-    for failure in results.failures:
-        text = sweep.points[failure["suite"]].text
-        remarks.setdefault((failure["policy"], "not scored"), []).append(text)
+    found = [f"Bands and bars are 95% intervals. At {first}: {shared}"]
 
-    def where(texts: list[str]) -> str:
-        return f" at {sweep.key}={', '.join(texts)}" if len(texts) < len(sweep.points) else ""
+    def where(names: Collection[str]) -> str:
+        texts = ", ".join(sweep.points[name].text for name in names)
+        return f" at {sweep.key}={texts}" if len(names) < len(sweep.points) else ""
 
-    return [
-        f"Bands and bars are 95% intervals. At {first}: {shared}",
-        *(f"{policy}{where(texts)}: {remark}." for (policy, remark), texts in remarks.items()),
-        *([f"There is no score{where(withheld)}. sweep.csv says why."] if withheld else []),
+    for policy, remarks in _remarks(results).items():
+        if len(remarks) > _MOST_REMARKS:  # such as a baseline's parameters, tuned for each value
+            found.append(f"{policy}: sweep.csv has its notes for each value.")
+        else:
+            found += [f"{policy}{where(names)}: {remark}." for remark, names in remarks.items()]
+    for policy in results.policies:
+        if failed := [each["suite"] for each in results.failures if each["policy"] == policy]:
+            found.append(f"{policy}{where(failed)}: not scored.")
+    withheld = [
+        name
+        for name, summaries in results.summaries().items()
+        if any(math.isnan(summary.score) for summary in summaries.values())
     ]
+    if withheld:
+        found.append(f"There is no score{where(withheld)}. sweep.csv says why.")
+    return found
+
+
+def _remarks(results: Results) -> dict[str, dict[str, list[str]]]:
+    """For each policy, what sets it apart from the others, and the values at which it does."""
+    found: dict[str, dict[str, list[str]]] = {}
+    for name, policies in results.reports.items():
+        _, own = caption([results.conditions(name, policy) for policy in policies])
+        for policy, remark in zip(policies, own, strict=True):
+            if remark:
+                found.setdefault(policy, {}).setdefault(remark, []).append(name)
+    return found

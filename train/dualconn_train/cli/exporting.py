@@ -35,9 +35,10 @@ def export(
         entry = entries.entry(dataset, task.trusted)
         with progress_bar("Playing") as progress, entry.opened() as opened:
             settings = entry.settings_for(opened, task.settings({dataset: opened.needs}))
+            policy = entry.prepared(opened, settings)
             count = 100 if episodes is None else episodes
             folder = export_episodes(
-                minari, opened, entry.label, count, seed or 0, settings, progress
+                minari, policy, entry.label, count, seed or 0, settings, progress
             )
         show_line(f"Wrote {folder}. Open it with minari.load_dataset({minari!r}).")
     else:

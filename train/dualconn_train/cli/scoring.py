@@ -1,4 +1,4 @@
-"""The commands that play one policy: `evaluate`, `tune` and `play`."""
+"""The commands that play one policy: `evaluate` and `play`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -37,8 +37,9 @@ def evaluate(
     entry = entries.entry(policy, task.trusted)
     with progress_bar("Evaluating") as progress, entry.opened() as opened:
         settings = entry.settings_for(opened, task.settings({policy: opened.needs}))
+        prepared = entry.prepared(opened, settings)
         report = dualconn_baselines.evaluate(
-            opened, episodes, seed, split=split, progress=progress, **settings
+            prepared, episodes, seed, split=split, progress=progress, **settings
         )
     title = task.title(settings)
     results = Results({title: {entry.label: [report]}})
@@ -66,7 +67,8 @@ def play(
     claim = claim_file(out) if out else first_free(Path("results/play.gif"), claim_file)
     with claim as file, progress_bar("Drawing") as progress, entry.opened() as opened:
         settings = entry.settings_for(opened, task.settings({policy: opened.needs}))
-        report = animate(file, opened, entry.label, seed, settings, progress)
+        prepared = entry.prepared(opened, settings)
+        report = animate(file, prepared, entry.label, seed, settings, progress)
     frames = int(np.count_nonzero(report.seconds))
     if as_json:
         facts = {"path": str(file), "frames": frames, "score": report.score}

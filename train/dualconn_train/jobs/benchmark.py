@@ -244,7 +244,7 @@ def _score(
         recording = warnings.catch_warnings(record=True, action="always", category=UserWarning)
         with recording as caught, entry.opened() as policy:
             settings = _settings_of(entry, policy, given)
-            report = play(policy, selection, settings)
+            report = play(entry.prepared(policy, settings), selection, settings)
     except (Exception, SystemExit) as error:
         return explain(error), set()
     return report, {str(warning.message) for warning in caught}

@@ -1,13 +1,17 @@
 """Policies as a command names them: `[label=]policy[+repair]`."""
 
+import ast
 import hashlib
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dualconn_baselines.registry import BENCHMARKS, baselines_of
+from dualconn_baselines import baseline, tune
+from dualconn_baselines.registry import BENCHMARKS, baselines_of, parameters_of
+from dualconn_baselines.scoring.held_out import Exposure
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
 from dualconn_env.configuration.settings import Arguments
@@ -18,7 +22,9 @@ from dualconn_train.jobs import user_code
 from dualconn_train.loading import NAMES, files_of, load_policy
 from dualconn_train.runs import folder as runs
 
-_REPAIR = "+repair"
+_REPAIR, _TUNED = "+repair", "tuned:"
+_CALL = re.compile(r"(\w+)\(([^()]*(?:\([^()]*\)[^()]*)*)\)")
+"""A name and what stands in the brackets after it, as in `hysteresis(margin_db=3)`."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,12 @@ class Entry:
     @property
     def baseline_name(self) -> str | None:
         """The baseline's name without parameters, or None if the policy is no baseline."""
-        return self.spec if self.spec in baselines_of(*BENCHMARKS) else None
+        return _baseline_name(self.base, self.spec)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether it is a baseline that is tuned for each task before it plays."""
+        return self.baseline_name is not None and self.spec.startswith(_TUNED)
 
     @property
     def run(self) -> Path | None:
@@ -49,7 +60,7 @@ class Entry:
     def opened(self) -> Iterator[Wrapped]:
         """Load the policy as its files are now. Play it in the block, where its imports work."""
         if name := self.baseline_name:
-            yield as_trained(name)
+            yield as_trained(baseline(name, **_parameters_in(self.spec)))
         elif self.spec in NAMES or _is_saved(self.base / self.spec):
             # Unless a zip is trusted, no module that lies beside it can be imported.
             with user_code.isolated(self.base) if self.trusted else nullcontext():
@@ -63,10 +74,20 @@ class Entry:
         """Add repair and what the opened policy brings to the settings, or refuse a mismatch."""
         repair = {"on_violation": "repair"} if self.repair else {}
         settings = settings_for(policy, given | repair)
+        if self.is_tuned and not parameters_of(str(self.baseline_name), settings["env"]):
+            raise ValueError(
+                f"{self.baseline_name} has no parameters to tune. Leave out {_TUNED!r}."
+            )
         return settings
+
+    def prepared(self, policy: Wrapped, settings: Arguments) -> Wrapped:
+        """The opened policy, ready to play these settings. A `tuned:` baseline is tuned now."""
+        return as_trained(tune(str(self.baseline_name), **settings)) if self.is_tuned else policy
 
     def seen_in(self, recording: Recording, split: str) -> Flags:
         """The slots of a recording that this policy must not be scored on in this split."""
+        if self.is_tuned:  # tuning will hold out the same parts as training does
+            return Exposure.of_run(recording).marks(recording, split)
         with warnings.catch_warnings(action="ignore"), self.opened() as policy:
             return policy.seen_in(recording, split)
 
@@ -109,9 +130,39 @@ def entries(text: str, trusted: bool = False) -> list[Entry]:
     return [replace(whole, spec=str(member)) for member in runs.members(Path(whole.spec))]
 
 
+def _baseline_name(base: Path, spec: str) -> str | None:
+    """The baseline that `name`, `name(...)` or `tuned:name` means, if there is one.
+
+    If the user has a file `tuned.py`, then `tuned:name` means a policy in that module.
+    """
+    if call := _CALL.fullmatch(spec):
+        spec = call[1]
+    elif not (base / "tuned.py").exists():
+        spec = spec.removeprefix(_TUNED)
+    return spec if spec in baselines_of(*BENCHMARKS) else None
+
+
+def _parameters_in(spec: str) -> Arguments:
+    """Read the parameters in a baseline's brackets. They are parsed, and never run as code."""
+    if not _CALL.fullmatch(spec):
+        return {}
+    with suppress(SyntaxError, ValueError, TypeError):
+        call = ast.parse(spec, mode="eval").body
+        if isinstance(call, ast.Call) and not call.args:
+            found = {x.arg: ast.literal_eval(x.value) for x in call.keywords if x.arg}
+            if len(found) == len(call.keywords):
+                return found
+    raise ValueError(
+        f"{spec} cannot be read. Give each parameter once, by name and with a number, as in "
+        "'hysteresis(margin_db=3, time_to_trigger=2)'."
+    )
+
+
 def _names_a_policy(base: Path, spec: str) -> bool:
-    if spec in known_names() or (spec and _is_saved(base / spec)):
+    if spec in NAMES or _baseline_name(base, spec) or (spec and _is_saved(base / spec)):
         return True
+    if spec.startswith(_TUNED) and not (base / "tuned.py").exists():
+        return False
     module, _, attribute = spec.rpartition(":")
     is_module = user_code.is_dotted(module) or user_code.source_of(base, module) is not None
     return is_module and user_code.is_dotted(attribute)
@@ -123,7 +174,18 @@ def _is_saved(path: Path) -> bool:
 
 def _why_unknown(base: Path, text: str) -> str:
     """Word the error for a text that names no policy."""
+    baselines = baselines_of(*BENCHMARKS)
+    if found := re.search(rf"(?:^|=)({_TUNED})?(\w+)\([^()]*\)$", text):
+        if found[2] not in baselines:
+            return f"There is no baseline {found[2]!r}. {checks.suggest(found[2], baselines)}"
+        if found[1]:
+            return f"Tuning chooses every parameter, so write {_TUNED}{found[2]} without brackets."
+    if text.count("(") != text.count(")"):
+        return f"The brackets of {text} do not match. Put quotes around it for the shell."
     spec = text.rpartition("=")[2]
+    if spec.startswith(_TUNED):
+        name = spec.removeprefix(_TUNED)
+        return f"There is no baseline {name!r} to tune. {checks.suggest(name, baselines)}"
     if user_code.source_of(base, spec.removesuffix(":")):
         return f"{spec} is code. Name the policy in it, as in {spec.rstrip(':')}:policy."
     return f"There is no policy, run or file {spec!r}. {checks.suggest(spec, known_names())}"
