@@ -1,6 +1,7 @@
 """The dual-connectivity offloading problem, its link equations and its solvers."""
 
 from dualconn_solvers import links
+from dualconn_solvers.cochannel.slots import solve_cochannel
 from dualconn_solvers.exact.admission import admit
 from dualconn_solvers.methods import Solution, solve
 from dualconn_solvers.multi_ap.episode import solve_handovers
@@ -17,6 +18,7 @@ __all__ = [
     "links",
     "run_protocol",
     "solve",
+    "solve_cochannel",
     "solve_episode",
     "solve_handovers",
 ]
