@@ -40,7 +40,7 @@ MULTI_AP = WalkingUsers(
     idle_probability=0.05,
     return_probability=0.1,
 )
-CELLS_3GPP = Hotspot3GPP(n_aps=3, slot_duration=1.0)
+CELLS_3GPP = Hotspot3GPP(n_aps=3, slot_duration=1.0, load=96e6)
 
 NAMED: dict[str, Resizable | FixedNetwork] = {
     "default": WalkingUsers(),
