@@ -12,6 +12,7 @@ from dualconn_env.envs.multi_ap.core import MultiApCore
 from dualconn_env.envs.queue.core import QueueCore
 from dualconn_env.envs.slot.core import SlotCore
 from dualconn_env.envs.stale.core import StaleCore
+from dualconn_env.scenarios.hotspot import Hotspot3GPP
 from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_solvers.support import checks
 
@@ -60,8 +61,12 @@ def _advice(name: str) -> str:
         return f"It has no meaning here. Leave it out, or pass {takers} as env, or as --env."
     if name == "max_episode_steps":
         return "Pass horizon in its place."
-    in_scenario = any(name == each.name for each in fields(WalkingUsers))
-    return f"It belongs to the scenario: pass scenario=WalkingUsers({name}=...)." * in_scenario
+    calls = [
+        f"scenario={kind.__name__}({name}=...)"
+        for kind in (WalkingUsers, Hotspot3GPP)
+        if any(name == each.name for each in fields(kind))
+    ]
+    return f"It belongs to the scenario: pass {' or '.join(calls)}." if calls else ""
 
 
 def checked_settings(given: Mapping[str, Any]) -> Settings:

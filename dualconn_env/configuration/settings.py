@@ -11,6 +11,7 @@ from dualconn_env.configuration.declarations import BROUGHT, Role, Setting, chec
 from dualconn_env.configuration.scenario_tables import scenario_from
 from dualconn_env.scenarios.base import Network, Scenario
 from dualconn_env.scenarios.dataset import Dataset
+from dualconn_env.scenarios.hotspot import Hotspot3GPP
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers.methods import Solver
@@ -134,7 +135,7 @@ class Settings:
             horizon = longest if isinstance(scenario, Dataset) else min(DEFAULT_HORIZON, longest)
         checks.integer("horizon", horizon, 1, longest)
         checks.size("horizon × n_users", horizon * int(scenario.n_users))
-        if isinstance(scenario, Network | Dataset):
+        if isinstance(scenario, Network | Hotspot3GPP | Dataset):
             self.check_networks(scenario.network)
         return replace(self, scenario=scenario, n_users=scenario.n_users, horizon=horizon)
 

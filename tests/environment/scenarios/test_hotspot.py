@@ -121,6 +121,13 @@ def test_a_dataset_holds_its_episodes(tmp_path):
     assert evaluate("optimal", 2, scenario=data).score == pytest.approx(1, abs=1e-4)
 
 
+def test_an_environment_checks_and_names_its_arguments():
+    with pytest.raises(TypeError, match=r"pass scenario=Hotspot3GPP\(speed_kmh="):
+        gym.make("DualConn-v0", scenario="3gpp", speed_kmh=30)
+    with pytest.raises(ValueError, match="Dis needs bandwidth_ap"):
+        gym.make("DualConn-v0", scenario=Hotspot3GPP(bandwidth_ap=1e6), reference="dis")
+
+
 def test_the_named_tasks_are_hard():
     for ceiling in (-0.6, 0, 1):
         action = np.tile([1.0, ceiling, 1.0], 8)
