@@ -1,12 +1,17 @@
-"""Event A3 and the layer-3 filter, against TS 38.331's formulas written plainly."""
+"""The baselines for handovers. Event A3 is checked against TS 38.331's formulas."""
 
 import numpy as np
 import pytest
 
-from dualconn_baselines import baseline, evaluate
+from dualconn_baselines import MULTI_AP_SUITES, Wrapped, baseline, evaluate
 from dualconn_baselines.envs.multi_ap.baselines import hysteresis
+from dualconn_baselines.scoring.evaluation import play
+from dualconn_baselines.scoring.held_out import Selection
+from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_env import Trace
 from dualconn_env.registry import make_core
+
+ENV = "DualConnMultiAP-v0"
 
 
 def named_aps(levels, **parameters):
@@ -48,3 +53,31 @@ def test_the_constant_offloads_its_fraction_and_never_hands_over():
     report = evaluate(baseline("constant", fraction=0.25), env="DualConnMultiAP-v0", scenario=trace)
     rates = [report.by_user[link].item() for link in ("rate_ap", "rate_bs")]
     assert report.handover_rate == 0 and rates == pytest.approx([1e6, 3e6])
+
+
+@pytest.mark.parametrize("name", ["mpc", "load_aware", "hysteresis", "strongest", "hindsight"])
+@pytest.mark.parametrize("delay", [0, 2])
+def test_only_hindsight_sees_later_slots(name, delay):
+    def named(factor):
+        problems = MULTI_AP_SUITES["multi-ap"]["scenario"].draw(np.random.default_rng(1), 14)
+        gains, actions = np.stack([p.gain_ap for p in problems], axis=2), []
+        gains[8 - delay :] = gains[8 - delay :, :, ::factor]
+        demand = problems[0].demand * np.where(np.arange(14) < 8, 1, 1.5 + factor / 2)[:, None]
+        trace = Trace(gain_ap=gains, gain_bs=problems[0].gain_bs, demand=demand)
+        settings = {"env": ENV, "scenario": trace, "csi_delay": delay}
+        settings, first = (
+            settings_for(Wrapped(name), settings),
+            Selection(1, 0, "test", "test", [range(14)]),
+        )
+        play(Wrapped(name), first, settings, lambda core, _: actions.append(core.serving.copy()))
+        return actions
+
+    one, other = named(1), named(-1)
+    assert np.array_equal(one[: 8 - delay], other[: 8 - delay]) == (name != "hindsight")
+    assert not np.array_equal(one, other)
+
+
+def test_planning_pays():
+    names = ("hindsight", "mpc", "strongest", "random")
+    scores = [evaluate(name, 8, split="validation", env=ENV).score for name in names]
+    assert scores[0] > 0.999 and (np.diff(scores) < -0.01).all()
