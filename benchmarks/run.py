@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import channels
 import handovers
 import interrupts
 import limits
@@ -19,6 +20,7 @@ SECTIONS = (
     solving.exact,
     stepping.environments,
     stepping.siblings,
+    channels.channels,
     solving.hindsight,
     solving.growth,
     solving.bracket,
