@@ -108,8 +108,8 @@ class Adapter:
     def hindsight(self) -> Any:
         """The best schedule for the running or just-ended episode, knowing all of its slots.
 
-        Only an environment in which actions change later slots has one. A vector env gives a list,
-        with a schedule for each environment.
+        Only an environment whose reward needs no solver has one. On a shared channel it holds each
+        slot's optimum. A vector env gives a list, with a schedule for each environment.
         """
         tasks = [task for env in range(self._core.n_envs) if (task := self._core.task(env))]
         if not tasks:

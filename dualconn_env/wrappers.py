@@ -32,7 +32,7 @@ class DiscreteOffloading(
         if settings.CARRIES_OVER:
             raise ValueError(
                 f"DiscreteOffloading does not fit {settings.env}, where actions change later "
-                "slots. Use it on DualConn-v0 or DualConnStale-v0."
+                "slots. Use it on an environment whose slots stand alone, such as DualConn-v0."
             )
         if settings.action not in ("joint", "fraction"):
             raise ValueError(

@@ -1,4 +1,4 @@
-"""The late price, for environments that bill unserved traffic and are scored in hindsight."""
+"""The late price, for environments that bill unserved traffic."""
 
 from dataclasses import dataclass
 

@@ -31,5 +31,10 @@ def broadcast(slots: Records, networks: Records, amounts: Floats, serving: Integ
     members = np.eye(serving.max() + 1)[serving]
     by_ap = members.swapaxes(1, 2) @ by_user
     heard = members @ by_ap
-    heard[..., 0] = np.log10(1 + heard[..., 0]) / 2
+    heard[..., 0] = noise_rise(heard[..., 0])
     return np.asarray(np.minimum(heard, LIMIT))
+
+
+def noise_rise(received: Floats) -> Floats:
+    """The broadcast's first value, from the power that an AP receives over its noise."""
+    return np.asarray(np.minimum(np.log10(1 + received) / 2, LIMIT))

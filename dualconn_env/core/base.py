@@ -148,9 +148,13 @@ class Core(Batch, ABC):
         out = np.zeros((*self.serving.shape, self.features + len(BROADCAST)), np.float32)
         out[..., : self.features] = self.observe().reshape(*self.serving.shape, -1)
         if self.last is not None:
-            heard = broadcast(self.last_slots(), self.networks, self.last.amounts, self.serving)
-            out[self.played > 0, :, self.features :] = heard[self.played > 0]
+            under_way = self.played > 0
+            out[under_way, :, self.features :] = self._broadcast(self.last)[under_way]
         return out
+
+    def _broadcast(self, last: Outcome) -> Floats:
+        """What each user's AP tells it about the slot just played. `agents.broadcast` says what."""
+        return broadcast(self.last_slots(), self.networks, last.amounts, self.serving)
 
     def checked_actions(self, action: object, batched: bool) -> Floats:
         """Check what `step` was given, and copy it as float64, shaped `(envs, entries)`.
@@ -315,7 +319,7 @@ class Core(Batch, ABC):
         return self.settings.MODES[self.settings.action], 0
 
     def task(self, env: int) -> "Task | None":
-        """The solver call for this episode in hindsight, or None if each slot is scored alone."""
+        """The solver call that gives this episode's reference, or None if its steps do that."""
         return None
 
     def _check_own_options(self, options: Options) -> None:

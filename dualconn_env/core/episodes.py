@@ -89,7 +89,7 @@ class Episodes:
                     f"{name} has {episode.n_users} users, but this environment has {users}. "
                     f"Make it with n_users={episode.n_users}."
                 )
-            if each_ap(options[self._given])[0].batched and not self._settings.CARRIES_OVER:
+            if each_ap(options[self._given])[0].batched and self._settings.ADMITS:
                 raise ValueError(f"{name} must be one slot; index the batch with p[i].")
             if episode.n_slots > self.horizon:
                 raise ValueError(

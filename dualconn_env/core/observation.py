@@ -117,20 +117,29 @@ def observe(slots: Records, networks: Records, out: Observation) -> None:
         observe_slot(slots[row], networks[row], out[row])
 
 
+@kernel
+def decode_user(seen: Observation, n_users: int, user: Record, limits: Record) -> None:
+    """Fill in one user's SLOT and NETWORK records from its FEATURES, in the units of `decode`."""
+    limits.max_power = limits.bandwidth_ap = limits.noise_density = limits.price_bs = 1.0
+    limits.max_power_ap = seen[4]
+    limits.max_power_bs = seen[5]
+    limits.bandwidth_bs = 10.0 ** -float(seen[6])
+    limits.price_ap = seen[7]
+    user.gain_ap = decode_gain_ap(seen[0])
+    user.gain_bs = 10.0 ** (seen[1] + 0.0) * limits.bandwidth_bs
+    user.demand = (2.0 ** (seen[2] + _TYPICAL_DEMAND) - 1) / n_users
+
+
+@kernel
+def decode_gain_ap(snr_feature: float) -> float:
+    """The gain to an AP that an SNR feature stands for, in the units of `decode`."""
+    return float(10.0 ** (snr_feature + _TYPICAL_SNR_AP))
+
+
 @entry
 def _decode(features: Observation, slots: Records, networks: Records) -> None:
-    n = slots.shape[1]
-    for row in range(len(slots)):
-        for i in range(n):
-            seen, user, limits = features[row, i], slots[row, i], networks[row, i]
-            limits.max_power = limits.bandwidth_ap = limits.noise_density = limits.price_bs = 1.0
-            limits.max_power_ap = seen[4]
-            limits.max_power_bs = seen[5]
-            limits.bandwidth_bs = 10.0 ** -float(seen[6])
-            limits.price_ap = seen[7]
-            user.gain_ap = 10.0 ** (seen[0] + _TYPICAL_SNR_AP)
-            user.gain_bs = 10.0 ** (seen[1] + 0.0) * limits.bandwidth_bs
-            user.demand = (2.0 ** (seen[2] + _TYPICAL_DEMAND) - 1) / n
+    for row, i in np.ndindex(slots.shape):
+        decode_user(features[row, i], slots.shape[1], slots[row, i], networks[row, i])
 
 
 def decode(features: Observation) -> tuple[Records, Records]:

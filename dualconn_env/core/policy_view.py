@@ -25,7 +25,7 @@ _KNOWN = (
     *("KEYS", "n_envs", "aps", "features", "width", "choices", "networks"),
     *("observation_space", "action_space", "agent_spaces", "checked_actions", "check_entries"),
     *("started", "require_started", "played", "finished", "slots_left", "first_info"),
-    *("observe", "observe_agents", "reported", "report_age", "serving", "problem"),
+    *("observe", "observe_agents", "reported", "report_age", "problem"),
 )
 _KNOWN_WITH_FRESH_CSI = ("slots", "scene", "action_for")
 _REASONS = {

@@ -32,9 +32,9 @@ def draw(figure: "Figure", scene: Scene) -> None:
     else:
         _reports(where, scene, scene.reported)
     _powers(powers, scene)
-    scene.detail.draw(scene, traffic, so_far)
     so_far.set(xlabel="slot", xlim=(0, scene.horizon + 1))
     so_far.locator_params(axis="x", integer=True)
+    scene.detail.draw(scene, traffic, so_far)
 
 
 def colours(aps: Integers) -> Floats:

@@ -59,7 +59,7 @@ class MultiApCore(Core):
     SETTINGS = MultiApSettings
     KEYS = dynamics.KEYS
     OWN_OPTIONS = ("start",)
-    KNOWN = ("by_user",)
+    KNOWN = ("by_user", "serving")
     settings: MultiApSettings
 
     def __init__(self, settings: MultiApSettings, n_envs: int, count_name: str) -> None:

@@ -33,7 +33,7 @@ def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Ac
     are rounded up instead. To make room for that, the users whose BS link has capacity left give up
     a tiny part of their AP rate.
     """
-    action = _log_action(wanted[:, POWER_AP], networks).astype(np.float32)
+    action = log_action(wanted[:, POWER_AP], networks).astype(np.float32)
     played = np.empty_like(wanted)
     for margin in (*_MARGINS, None):
         actions.carry(slots, networks, action.astype(float), actions.POWER, played)
@@ -41,7 +41,7 @@ def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Ac
         if margin is None or not short.any():
             break
         eased = _eased_powers(slots[short], networks[short], wanted[short], margin)
-        action[short] = round_up(_log_action(eased, networks[short]))
+        action[short] = round_up(log_action(eased, networks[short]))
     return action, played
 
 
@@ -62,7 +62,7 @@ def _eased_powers(slots: Records, networks: Records, wanted: Floats, margin: flo
     return quotient(share * total / np.maximum(used, 1 - 100 * margin), slots["gain_ap"])
 
 
-def _log_action(power: Floats, networks: Records) -> Floats:
+def log_action(power: Floats, networks: Records) -> Floats:
     """The action entries that ask for these AP powers. This inverts `actions.logarithmic`."""
     span = actions.AMPLITUDE_SPAN
     part = np.minimum(quotient(power, networks["max_power_ap"]), 1)
