@@ -1,5 +1,6 @@
 """One policy's results on episodes that are scored whole, against a bound in hindsight."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from dualconn_baselines.common.report import MOST_UNSERVED, WEAK_LINKS, Report, 
 from dualconn_baselines.common.schedules import schedules
 from dualconn_baselines.common.user_figures import ROUNDING
 from dualconn_env.core.base import Tally
-from dualconn_solvers.support.jit import Floats
+from dualconn_solvers.support.jit import Flags, Floats
 
 _ACTION_ROUNDING = 2e-7
 """A float32 action can miss a planned rate by about this part of the traffic."""
@@ -35,29 +36,29 @@ class BoundReport(Report):
     @classmethod
     def of(cls, tally: Tally, seconds: Floats, conditions: Conditions) -> Report:
         best = [each.schedule for each in schedules(list(tally["tasks"]))]
-        bounds = np.array([schedule.lower_bound for schedule in best])
-        played = tally["played"]
-        costs = tally["cost"].mean(axis=1, where=played)
-        demands = tally["demand"].mean(axis=1, where=played, keepdims=True)
+        played, included = tally["played"], tally["included"]
+        bounds = _in_each_slot([schedule.lower_bound for schedule in best], played)
+        best_costs = _in_each_slot([schedule.cost for schedule in best], played)
+        costs, demands = (cls._per_unit(tally[key], played) for key in ("cost", "demand"))
         if (bounds > costs * (1 + ROUNDING)).any():
             raise RuntimeError(
-                f"Episode {np.argmax(bounds - costs)} cost less than its lower bound, so no score "
-                "can be given. Please report this as a bug."
+                f"Episode {np.argmax((bounds - costs).max(axis=1))} cost less than its lower "
+                "bound, so no score can be given. Please report this as a bug."
             )
         # With a free AP an episode can cost nothing, and rounding must not make its score 0.
-        negligible = _ACTION_ROUNDING * tally["price_late"] * demands[:, 0]
+        negligible = _ACTION_ROUNDING * tally["price_late"][:, None] * demands
         least, paid = np.maximum(bounds, negligible), np.maximum(costs, negligible)
         scores = np.minimum(np.divide(least, paid, np.ones_like(paid), where=paid > 0), 1)
-        gap = bound_gap(least, np.maximum([schedule.cost for schedule in best], negligible))
+        gap = bound_gap(least, np.maximum(best_costs, negligible))
         report = cls(
-            scores[:, None] * played,
+            scores * played,
             tally["total_late"] <= ROUNDING * demands,
             tally["cost"],
-            bounds[:, None] * played,
+            bounds,
             seconds,
-            played & (demands > 0),
-            replace(conditions, empty_share=float(np.mean(demands == 0)), bound_gap=gap),
-            included=played,
+            included & (demands > 0),
+            replace(conditions, empty_share=float(np.mean(demands[played] == 0)), bound_gap=gap),
+            included=included,
             blocked=np.zeros(played.shape),
             blocked_costs=np.zeros(played.shape),
             user_means=tally["user_means"],
@@ -69,6 +70,11 @@ class BoundReport(Report):
             return report.without_score(f"{cause}. {WEAK_LINKS}")
         return report
 
+    @staticmethod
+    def _per_unit(values: Floats, played: Flags) -> Floats:
+        """Replace each played slot's value by that of its `UNIT`, which here is the episode."""
+        return np.asarray(values.mean(axis=1, where=played, keepdims=True) * played)
+
     @property
     def cost_gap(self) -> float | None:
         """How far the mean cost is above the mean bound, as a share of that bound."""
@@ -77,4 +83,12 @@ class BoundReport(Report):
     @property
     def late_share(self) -> float:
         """The share of the traffic that was dropped."""
-        return ratio(self.late, self.arrivals)
+        return ratio(self.late[self.included], self.arrivals[self.included])
+
+
+def _in_each_slot(values: Sequence[float | Floats], played: Flags) -> Floats:
+    """Spread each episode's value, or its values for each slot, over the slots that it played."""
+    spread = np.zeros(played.shape)
+    for row, slots, value in zip(spread, played, values, strict=True):
+        row[slots] = value
+    return spread

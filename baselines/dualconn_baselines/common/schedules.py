@@ -31,21 +31,21 @@ _MOST_IN_MEMORY = 20_000
 
 
 class BoundedSchedule(Protocol):
-    """What a solver in hindsight returns: a dataclass of numbers and arrays, with these two."""
+    """What a solver in hindsight returns: a dataclass of numbers and arrays, with these three."""
 
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
 
     @property
-    def cost(self) -> float:
-        """The schedule's cost in $/s, as a mean over the slots."""
+    def cost(self) -> float | Floats:
+        """The cost in $/s: the mean over the slots, or each slot's own if they stand alone."""
 
     @property
     def late(self) -> Floats:
         """The traffic that is not served in time, in bit/s, shaped `(slots, users)`."""
 
     @property
-    def lower_bound(self) -> float:
-        """A cost in $/s that no schedule can be below."""
+    def lower_bound(self) -> float | Floats:
+        """A cost in $/s that no schedule can be below, in the same form as `cost`."""
 
 
 class Solved(NamedTuple):

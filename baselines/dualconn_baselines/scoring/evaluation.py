@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dualconn_baselines.common.benchmark import ORACLES
 from dualconn_baselines.common.report import Report
 from dualconn_baselines.common.schedules import schedules
 from dualconn_baselines.common.user_figures import UserLog
@@ -21,7 +22,7 @@ from dualconn_baselines.scoring.players import player
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.trivial import trivial_note
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
-from dualconn_env.configuration.settings import HINDSIGHT, Arguments
+from dualconn_env.configuration.settings import Arguments
 from dualconn_env.core.base import Core, Tally, Task
 from dualconn_env.core.outcome import Results
 from dualconn_env.registry import checked_settings, make_core
@@ -143,7 +144,7 @@ def play_episodes(
                 raise
         tallies.append(log.tally())
     seconds[0, 0] = np.median(seconds[seconds != 0])  # the first call loads or compiles code
-    if policy.baseline and policy.baseline.name == HINDSIGHT:
+    if solved and policy.baseline and policy.baseline.name in ORACLES:
         seconds += [[each.seconds / len(each.schedule.late)] for each in solved]
     return _report(policy, core, tallies, seconds, selection)
 
@@ -163,9 +164,9 @@ def validate(policy: Any, selection: Selection, given: Arguments) -> Report:
 
 
 def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
-    """List the episodes that an evaluation needs to have solved in hindsight, if any."""
+    """List the solver calls that give the episodes' references, unless their steps do that."""
     core, tasks = _core_for_scoring(1, given), []
-    for episode in range(selection.count if core.settings.scored_against == HINDSIGHT else 0):
+    for episode in range(0 if core.settings.solver else selection.count):
         selection.begin(core, [episode])
         tasks.append(core.task(0))
     return [task for task in tasks if task]
