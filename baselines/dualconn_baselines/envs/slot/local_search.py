@@ -1,11 +1,8 @@
 """A local optimiser: SciPy's SLSQP on the shares and the log of the noise share."""
 
-import warnings
-from functools import cache
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from dualconn_baselines.common.slsqp import minimise
 from dualconn_baselines.envs.slot.greedy import greedy
 from dualconn_solvers.exact import admission
 from dualconn_solvers.exact.projection import project_rows
@@ -13,9 +10,6 @@ from dualconn_solvers.exact.shares import TINY_GAIN
 from dualconn_solvers.support.jit import Floats, Records
 
 _LEAST_NOISE = 1e-9
-_thread_pools = cache(ThreadpoolController)
-"""Controls the threads of the libraries that are loaded when it is first called. SLSQP is held to
-one thread, because its rounding depends on how many its BLAS has."""
 
 
 def slsqp(slot: Records, network: Records) -> Floats:
@@ -56,22 +50,10 @@ class _Model:
 
     def optimise(self, shares: Floats) -> Floats:
         """Give the AP rates at a local optimum near these shares."""
-        from scipy.optimize import Bounds, minimize
-
-        bounds = Bounds(np.append(self.least, np.log(_LEAST_NOISE)), np.append(self.full, 0))
+        limits = np.append(self.least, np.log(_LEAST_NOISE)), np.append(self.full, 0)
         start = np.append(shares, np.log(max(1 - shares.sum(), _LEAST_NOISE)))
-        with warnings.catch_warnings(), _thread_pools().limit(limits=1, user_api="blas"):
-            warnings.simplefilter("ignore")  # of steps past the bounds, which SciPy clips
-            result = minimize(
-                self._objective,
-                np.clip(start, bounds.lb, bounds.ub),
-                jac=True,
-                method="SLSQP",
-                bounds=bounds,
-                constraints={"type": "ineq", "fun": self._slack, "jac": self._slack_slopes},
-                options={"maxiter": 60, "ftol": 1e-9},
-            )
-        return np.asarray(-self.wide * np.log2(1 - np.clip(result.x[:-1], 0, self.full)))
+        found = minimise(self._objective, start, limits, self._slack, self._slack_slopes)
+        return np.asarray(-self.wide * np.log2(1 - np.clip(found[:-1], 0, self.full)))
 
     def _objective(self, x: Floats) -> tuple[float, Floats]:
         """Give minus the total AP rate, in nats for each Hz, and its gradient."""
