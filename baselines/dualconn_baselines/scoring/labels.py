@@ -11,7 +11,7 @@ from dualconn_baselines.registry import BENCHMARKS, every_suite
 from dualconn_env import read_trace
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.scenario_tables import Table, outline
-from dualconn_env.configuration.settings import DEFAULT_HORIZON, Settings
+from dualconn_env.configuration.settings import DEFAULT_ENV, DEFAULT_HORIZON, Settings
 from dualconn_env.scenarios.named import NAMED
 from dualconn_env.scenarios.recording import Recording
 
@@ -21,7 +21,7 @@ _PHRASED = ("env", "scenario", "n_users", "reference", "action", "history", "on_
 
 def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions:
     """Describe an environment's settings. `measured` gives any other fields of the result."""
-    scenario, changes = identify(outline(settings.scenario))
+    scenario, changes = identify(outline(settings.scenario), settings.env)
     recorded = isinstance(settings.scenario, Recording)
     task = settings.changed(Role.TEST | Role.TASK)
     if recorded or settings.horizon == DEFAULT_HORIZON:
@@ -46,8 +46,11 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
     )
 
 
-def identify(table: Table) -> tuple[str, Table]:
-    """Give a name for a `[scenario]` table, and the settings that the name does not imply."""
+def identify(table: Table, env: str = DEFAULT_ENV) -> tuple[str, Table]:
+    """Give a name for a `[scenario]` table, and the settings that the name does not imply.
+
+    Where several suites have the same scenario, the name is that of the one in `env`.
+    """
     kind = table["kind"]
     if kind == "custom":
         return f"custom scenario {table['type']}", table.get("arguments", {})
@@ -60,7 +63,12 @@ def identify(table: Table) -> tuple[str, Table]:
             if name not in ("kind", "path", "digest") and _shown(value) != usual.get(name)
         }
         return f"{kind} {_file_names(table['path'])}", changes
-    suites = {name: outline(suite["scenario"]) for name, suite in every_suite().items()}
+    # A suite that has settings of its own, such as a price, is more than its scenario.
+    suites = {
+        name: outline(suite["scenario"])
+        for name, suite in {**BENCHMARKS[env].suites, **every_suite()}.items()
+        if suite.keys() <= {"env", "scenario"}
+    }
     differences = {
         name: {key: value for key, value in table.items() if value != suite.get(key)}
         for name, suite in suites.items()
