@@ -65,7 +65,7 @@ class BroadNetworks(BuiltIn):
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
-        drawn = _draw_near_medians(rng, _RANGES)
+        drawn = draw_near_medians(rng, _RANGES)
         spread, rician, shadowing, idle, equal_demands = rng.random(5).tolist()
         radius, band_ap, power = drawn["radius"], drawn["bandwidth_ap"], drawn["max_power"]
         centre, band_bs = radius * drawn["bs_distance"], band_ap / drawn["bandwidth_ratio"]
@@ -111,7 +111,7 @@ class BroadMultiAP(BuiltIn):
         checks.integer("n_aps", self.n_aps, 1, MAX_APS)
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
-        drawn = _draw_near_medians(rng, _MULTI_AP_RANGES)
+        drawn = draw_near_medians(rng, _MULTI_AP_RANGES)
         ring, pace, snr, demand = (drawn.pop(x) for x in ("ring", "pace", "snr", "demand"))
         radius, exponent = drawn["radius"], drawn["path_loss_exponent"]
         disorder, spread, far, shadowing, rayleigh, busy = rng.random(6).tolist()
@@ -135,7 +135,7 @@ class BroadMultiAP(BuiltIn):
         ).draw_episode(rng, slots)
 
 
-def _draw_near_medians(
+def draw_near_medians(
     rng: np.random.Generator, ranges: Mapping[str, tuple[float, float, float]]
 ) -> dict[str, float]:
     """Draw a value for each range, which is given as its lowest, median and highest value.

@@ -8,6 +8,7 @@ from typing import TypeAlias, TypeGuard
 
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
+from dualconn_env.scenarios.broad_cells import BroadCells
 from dualconn_env.scenarios.broader import BroaderNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
@@ -16,7 +17,9 @@ from dualconn_env.scenarios.walking import WalkingUsers
 from dualconn_env.storage.kinds import is_trace
 from dualconn_solvers.support import checks
 
-Resizable: TypeAlias = WalkingUsers | Hotspot3GPP | BroadNetworks | BroaderNetworks | BroadMultiAP
+Resizable: TypeAlias = (
+    WalkingUsers | Hotspot3GPP | BroadNetworks | BroaderNetworks | BroadMultiAP | BroadCells
+)
 """The scenarios that can have any number of users."""
 
 KINDS: dict[str, type[Resizable | FixedNetwork]] = {
@@ -25,6 +28,7 @@ KINDS: dict[str, type[Resizable | FixedNetwork]] = {
     "broad": BroadNetworks,
     "broader": BroaderNetworks,
     "multi-ap-broad": BroadMultiAP,
+    "cells-broad": BroadCells,
     "fixed": FixedNetwork,
 }
 """The class that each `kind` stands for, in a scenario file or a run's record."""
@@ -50,6 +54,7 @@ NAMED: dict[str, Resizable | FixedNetwork] = {
     "multi-ap-broad": BroadMultiAP(),
     "3gpp": Hotspot3GPP(),
     "3gpp-cells": CELLS_3GPP,
+    "cells-broad": BroadCells(),
     **PAPER_NETWORKS,
 }
 """The scenarios that `scenario=` takes by name.
