@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-SHIPPED := pretrained pretrained-queue pretrained-stale pretrained-multi-ap
+SHIPPED := pretrained pretrained-queue pretrained-stale pretrained-multi-ap pretrained-cochannel
 
 .PHONY: demo test lint integrations docs bench results $(SHIPPED)
 
@@ -42,6 +42,10 @@ pretrained-stale: RECIPE = --algo group --network forecasts --env DualConnStale-
 	--tune 'varied={csi_delay=[0,1,1,1,1,1,1,1,2,4], csi_error_db=[0,0,0,0,0,0,0,0,1,3]}'
 pretrained-multi-ap: RECIPE = --algo fitted_q --env DualConnMultiAP-v0 --action association \
 	--scenario multi-ap-broad --tune 'users=[8,8,8,3,14,30]' --tune 'aps=[3,3,3,2,4,13]'
+pretrained-cochannel: RECIPE = --algo group --network plans --env DualConnCoChannel-v0 \
+	--scenario cells-broad --horizon 10 --steps 4000000 \
+	--tune 'users=[8,3,8,12,8,24,8,6,8,12]' --tune 'aps=[3,2,3,7,3,3,3,4,1,4]' \
+	--tune 'varied={price_energy=[0,0,0,0,0.01,0.03,0.1,0.1,0.1,0.3,1,3], price_late=[12,30,30,30,30,30,30,100]}'
 $(SHIPPED): $(VENV)/.train
 	$(BIN)/dualconn train $(RECIPE) --out runs/$@
 	cp runs/$@/policy.npz train/dualconn_train/envs/*/$@.npz

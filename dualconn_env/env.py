@@ -89,6 +89,11 @@ class DualConnMultiAPEnv(DualConnEnv):
     __init__ = constructor("DualConnMultiAP-v0")
 
 
+class DualConnCoChannelEnv(DualConnEnv):
+    __doc__ = description("DualConnCoChannel-v0")
+    __init__ = constructor("DualConnCoChannel-v0")
+
+
 def register(env: str, kind: type[DualConnEnv]) -> None:
     """Let `gym.make` and `gym.make_vec` make one of ENVIRONMENTS."""
     gymnasium.register(
@@ -103,3 +108,4 @@ register("DualConn-v0", DualConnEnv)
 register("DualConnQueue-v0", DualConnQueueEnv)
 register("DualConnStale-v0", DualConnStaleEnv)
 register("DualConnMultiAP-v0", DualConnMultiAPEnv)
+register("DualConnCoChannel-v0", DualConnCoChannelEnv)

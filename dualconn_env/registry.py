@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 from dualconn_env.configuration.declarations import Setting
 from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
 from dualconn_env.core.base import Core
+from dualconn_env.envs.cochannel.core import CoChannelCore
 from dualconn_env.envs.multi_ap.core import MultiApCore
 from dualconn_env.envs.queue.core import QueueCore
 from dualconn_env.envs.slot.core import SlotCore
@@ -25,6 +26,7 @@ ENVIRONMENTS: dict[str, type[Core]] = {
     "DualConnQueue-v0": QueueCore,
     "DualConnStale-v0": StaleCore,
     "DualConnMultiAP-v0": MultiApCore,
+    "DualConnCoChannel-v0": CoChannelCore,
 }
 
 

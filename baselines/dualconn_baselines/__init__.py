@@ -1,6 +1,7 @@
 """Reference policies, named suites, and the evaluation that scores any policy on them."""
 
 from dualconn_baselines.common.report import Report
+from dualconn_baselines.envs.cochannel.suites import COCHANNEL_SUITES
 from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
 from dualconn_baselines.envs.slot.baselines import BASELINES as BASELINES
 from dualconn_baselines.envs.slot.suites import SUITES
@@ -11,6 +12,7 @@ from dualconn_baselines.scoring.tuning import tune
 from dualconn_baselines.scoring.wrapped import Wrapped
 
 __all__ = [
+    "COCHANNEL_SUITES",
     "MULTI_AP_SUITES",
     "SUITES",
     "Baseline",

@@ -2,7 +2,7 @@
 
 from dualconn_baselines.common.benchmark import Benchmark, Maker, Suites
 from dualconn_baselines.common.parameters import Parameter, Tunable
-from dualconn_baselines.envs import multi_ap, queue, slot, stale
+from dualconn_baselines.envs import cochannel, multi_ap, queue, slot, stale
 from dualconn_env.registry import share_actions
 from dualconn_solvers.support import checks
 
@@ -11,6 +11,7 @@ BENCHMARKS: dict[str, Benchmark] = {
     "DualConnQueue-v0": queue.BENCHMARK,
     "DualConnStale-v0": stale.BENCHMARK,
     "DualConnMultiAP-v0": multi_ap.BENCHMARK,
+    "DualConnCoChannel-v0": cochannel.BENCHMARK,
 }
 
 

@@ -29,6 +29,7 @@ OTHER_IDS = [
     {"env": "DualConnQueue-v0", "action": "prices", "csi_delay": 1},
     {"env": "DualConnStale-v0"},
     {"env": "DualConnStale-v0", "action": "power", "csi_error_db": 3},
+    {"env": "DualConnCoChannel-v0", "price_energy": 0.1},
 ]
 
 

@@ -51,7 +51,8 @@ def test_datasets_and_single_slots(cli, env):
     assert (
         "2 recorded episodes" in cli("evaluate", "random", "--env", env, "--scenario", "d.npz").out
     )
-    alone = not (declaration(env).CARRIES_OVER or declaration(env)().stale)
+    kind = declaration(env)
+    alone = not (kind.CARRIES_OVER or kind.SEVERAL_APS or kind().stale)
     printed = cli("solve", *words, code=0 if alone else 1)
     assert "3 optimal" in printed.out if alone else "single slots" in printed.err
 

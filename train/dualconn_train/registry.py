@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from dualconn_env.configuration.settings import Arguments
 from dualconn_env.storage.outputs import PathLike
-from dualconn_train.envs import multi_ap, queue, slot, stale
+from dualconn_train.envs import cochannel, multi_ap, queue, slot, stale
+from dualconn_train.envs.cochannel.policy import PlanPolicy
 from dualconn_train.envs.multi_ap.policy import LinkPolicy
 from dualconn_train.envs.queue.policy import BacklogPolicy
 from dualconn_train.envs.slot.policy import ThresholdPolicy
@@ -20,6 +21,7 @@ RECIPES: dict[str, dict[str, dict[str, dict[str, Any]]]] = {
     "DualConnQueue-v0": queue.RECIPES,
     "DualConnStale-v0": stale.RECIPES,
     "DualConnMultiAP-v0": multi_ap.RECIPES,
+    "DualConnCoChannel-v0": cochannel.RECIPES,
 }
 """By environment, action mode, learner and network."""
 
@@ -29,6 +31,7 @@ POLICY_KINDS: dict[str, type[Policy]] = {
     "backlogs": BacklogPolicy,
     "forecasts": ForecastPolicy,
     "links": LinkPolicy,
+    "plans": PlanPolicy,
 }
 """The class that plays each `kind` of saved policy."""
 
@@ -44,6 +47,7 @@ SHIPPED = {
     "pretrained-queue": Shipped("DualConnQueue-v0", "queue"),
     "pretrained-stale": Shipped("DualConnStale-v0", "stale"),
     "pretrained-multi-ap": Shipped("DualConnMultiAP-v0", "multi_ap"),
+    "pretrained-cochannel": Shipped("DualConnCoChannel-v0", "cochannel"),
 }
 
 
@@ -58,11 +62,14 @@ def read_policy(path: PathLike) -> Policy:
 
 def learner_for(recipe: Recipe) -> Callable[[Recipe, Arguments, int, Checkpoint | None], Learner]:
     """The class of a recipe's learner. They all need torch, so they are imported only now."""
+    from dualconn_train.envs.cochannel.learner import PlanLearner
     from dualconn_train.envs.multi_ap.fitted_q import FittedQ
     from dualconn_train.learners.group import Group
     from dualconn_train.learners.imitation import Imitation
     from dualconn_train.learners.reinforcement import Reinforcement
 
+    if recipe["network"] == "plans":
+        return PlanLearner
     if recipe["algorithm"] == "group":
         return partial(Group, kind=POLICY_KINDS[recipe["network"]])
     if recipe["algorithm"] == "imitation":

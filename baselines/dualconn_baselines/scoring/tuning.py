@@ -44,7 +44,8 @@ def tune(
 
     Args:
         name: A baseline that has parameters, such as `"margin"`.
-        episodes: How many validation episodes each trial plays. By default 30, or 6 for `"mpc"`.
+        episodes: How many validation episodes each trial plays. By default 30, or fewer for a
+            slow baseline such as `"mpc"`.
         seed: Chooses the validation episodes and the trials.
         trials: The most sets of parameters to try. By default 25 for each parameter.
         progress: It is called with the number of trials done, and their total.

@@ -125,6 +125,11 @@ def _problem(
             "outdated CSI have no meaning here. For whole episodes, run: "
             f"dualconn evaluate hindsight{of_env}"
         )
+    if settings.SEVERAL_APS:
+        raise ValueError(
+            "solve works on single slots of one AP, with no price on lateness or energy. For the "
+            f"optimum of this environment, run: dualconn evaluate optimal --env {settings.env}"
+        )
     if isinstance(scenario, Recording) and (seed is not None or "horizon" in task):
         raise ValueError("Every slot of a recording is solved, so leave out --seed and --horizon.")
     if isinstance(scenario, Trace):

@@ -1,0 +1,44 @@
+"""Each AP solves its own users exactly, and takes all other users for noise. They take turns."""
+
+from dualconn_env.envs.cochannel.planning import Settled, Slot, settled
+from dualconn_env.radio import POWER_AP
+from dualconn_solvers import solve_cochannel
+from dualconn_solvers.problem import from_records
+from dualconn_solvers.support.jit import Flags, Floats
+
+_SETTLED = 1e-4
+"""The turns end once a round changes the cost by less than this part of it."""
+
+
+def in_turns(slot: Slot, start: Settled, rounds: int, restraint: float) -> Floats:
+    """The best plan that the turns reach from `start`, with a row for each of `KEYS.amounts`.
+
+    An AP does not count the harm that its users do elsewhere. `restraint` makes up for some of
+    that: it is added to the price of energy in each AP's problem, in $/J.
+    """
+    best = plan = start
+    for _ in range(rounds):
+        before = plan.cost
+        for ap in range(len(slot.links)):
+            members = (plan.ap == ap) & (slot.links["demand"][0] > 0)
+            if members.any():
+                plan = _after_turn(slot, plan, ap, members, restraint)
+                best = min(best, plan, key=lambda each: each.cost)
+        if abs(plan.cost - before) <= _SETTLED * before:
+            break
+    return best.amounts
+
+
+def _after_turn(slot: Slot, plan: Settled, ap: int, members: Flags, restraint: float) -> Settled:
+    """The plan in which one AP's `members` play their optimum, and all others keep their power."""
+    powers, shared = plan.amounts[POWER_AP].copy(), slot.network[0]
+    noise = shared["bandwidth_ap"] * shared["noise_density"]
+    interference = powers[~members] @ slot.links["gain_ap"][ap, ~members]
+    own = slot.links[0, members]
+    own["gain_ap"] = slot.links["gain_ap"][ap, members] * noise / (noise + interference)
+    problem = from_records(own, slot.network[members])
+    optimum = solve_cochannel(
+        [problem], slot.prices.late, slot.prices.energy + restraint, threads=1
+    )
+    powers[members] = optimum.power_ap
+    return settled(slot, slot.links["demand"][0], powers)

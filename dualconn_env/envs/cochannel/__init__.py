@@ -1,0 +1,1 @@
+"""DualConnCoChannel-v0: several APs that share one channel, with a price on energy."""

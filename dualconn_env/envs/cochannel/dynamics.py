@@ -1,0 +1,97 @@
+"""What an action carries in one slot on a shared channel, and what that costs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dualconn_env.core.actions import linear
+from dualconn_env.core.outcome import Keys
+from dualconn_env.envs.cochannel.settings import CoChannelSettings
+from dualconn_env.envs.slot.actions import logarithmic
+from dualconn_env.radio import POWER_AP, POWER_BS, RATE_AP, RATE_BS, serve_by_bs
+from dualconn_solvers.cochannel.reception import Reception, close_loop, open_loop
+from dualconn_solvers.exact.shares import ALLOCATION
+from dualconn_solvers.problem import GBIT
+from dualconn_solvers.support.jit import Floats, Record, Records, kernel
+
+KEYS = Keys(
+    totals=("reward", "cost", "money", "total_late"),
+    flags=("terminated", "truncated"),
+    amounts=(*ALLOCATION, "late"),
+    marks=("ap",),
+    mark_type=np.int64,
+)
+COST, MONEY, TOTAL_LATE = range(1, len(KEYS.totals))
+LATE = len(ALLOCATION)
+JOINT, FRACTION, POWER = range(len(CoChannelSettings.MODES))
+
+
+class Prices(NamedTuple):
+    """The prices that the environment adds to those of the links."""
+
+    late: float
+    """$/Gbit of the demand that is not served."""
+    energy: float
+    """$/J of the power that users send, on both links."""
+
+
+@kernel
+def schedule(links: Records, network: Records, action: Floats, mode: int, out: Floats) -> None:
+    """Write the AP rates and the ceilings on both powers that an action asks for into `out`."""
+    for i, limits in enumerate(network):
+        fraction = to_ap = to_bs = 1.0
+        if mode == JOINT:
+            fraction = linear(action[3 * i])
+            to_ap = linear(action[3 * i + 1])
+            to_bs = linear(action[3 * i + 2])
+        elif mode == FRACTION:
+            fraction = linear(action[i])
+        else:
+            to_ap = logarithmic(action[i])
+        out[RATE_AP, i] = fraction * links[0, i].demand
+        out[POWER_AP, i] = min(to_ap * limits.max_power_ap, limits.max_power)
+        out[POWER_BS, i] = to_bs * limits.max_power_bs
+
+
+@kernel
+def carry(links: Records, network: Records, closed: bool, work: Reception, out: Floats) -> None:
+    """Turn the scheduled AP rates and the ceilings in `out` into what the links carry.
+
+    `links` is shaped `(aps, users)`, and `out` has a row for each of `KEYS.amounts`. Unless the
+    loop is `closed`, each user sends to the APs at its ceiling. The BS is offered the demand that
+    the APs do not carry, and whatever it cannot carry is late.
+    """
+    if closed:
+        close_loop(links, network[0], out, work)
+    else:
+        open_loop(links, network[0], out, work)
+    for i in range(len(network)):
+        out[RATE_BS, i] = links[0, i].demand - out[RATE_AP, i]
+    serve_by_bs(links[0], network, out)
+    for i in range(len(network)):
+        out[LATE, i] = max(links[0, i].demand - out[RATE_AP, i] - out[RATE_BS, i], 0.0)
+
+
+@kernel
+def money_of(own: Floats, limits: Record, prices: Prices) -> float:
+    """The bill for one user's traffic in $/s, from its column of `KEYS.amounts`."""
+    served = limits.price_ap * own[RATE_AP] + limits.price_bs * own[RATE_BS]
+    return float((served + prices.late * own[LATE]) / GBIT)
+
+
+@kernel
+def cost_of(own: Floats, limits: Record, prices: Prices) -> float:
+    """One user's cost in $/s, which is the bill for its traffic and for its energy."""
+    return money_of(own, limits, prices) + prices.energy * float(own[POWER_AP] + own[POWER_BS])
+
+
+@kernel
+def reward_of(own: Floats, limits: Record, prices: Prices) -> float:
+    """One user's reward: minus what it costs beyond the AP's price for all of its demand.
+
+    The unit is the price of 1 bit/s per Hz at the BS, which no slot and no action changes.
+    """
+    beyond = (limits.price_bs - limits.price_ap) * own[RATE_BS]
+    beyond += (prices.late - limits.price_ap) * own[LATE]
+    beyond += prices.energy * GBIT * (own[POWER_AP] + own[POWER_BS])
+    return float(-beyond / (limits.price_bs * limits.bandwidth_bs))
