@@ -13,9 +13,10 @@ def action_for(amounts: Floats, demand: Floats, networks: Records, mode: int) ->
     """An action for each row of `amounts`, which is shaped `(rows, KEYS.amounts, users)`.
 
     The fractions are rounded down, which eases every AP link. The closed loop then finds AP powers
-    that are no higher than those in `amounts`, so the AP ceilings can stay open. In the "power" mode
-    the powers are rounded down, because a user near the BS may need only the last nanowatts of its
-    total limit there.
+    that are no higher than those in `amounts`, so the AP ceilings can stay open.
+
+    In the "power" mode the powers are rounded down, because a user near the BS may need only the
+    last nanowatts of its total limit there.
 
     When energy has a price, leaving traffic late can be cheaper than sending it to the BS. Only
     the "joint" mode can ask for that, by its ceiling on the BS power.

@@ -111,5 +111,6 @@ def _costs(core: Core, seen: Weights, tried: Weights, work: plans.Work) -> Float
     by_env = np.ascontiguousarray(tried.swapaxes(0, 1)).reshape(envs, -1, users, plans.ENTRIES)
     actions = np.empty((*by_env.shape[:3], core.width), np.float32)
     plans.as_actions(seen, core.settings.history, by_env, work, actions)
-    costs: Floats = core.try_actions(actions.reshape(envs, tries * count, -1)).totals[COST]
+    outcome = core.try_actions(actions.reshape(envs, tries * count, -1).astype(float))
+    costs: Floats = outcome.totals[COST]
     return costs.reshape(envs, tries, count).swapaxes(0, 1)
