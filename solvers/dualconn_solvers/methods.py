@@ -128,7 +128,10 @@ class Solver:
         return batch.results, batch.allocations
 
     def job(self, slots: Records, networks: Records, admitted: Flags | None) -> tuple[Any, ...]:
-        """The first three arguments of `run_rows`, which passes the batch's arrays one by one."""
+        """Give a function that solves rows, the batch's arrays, and a maker of scratch arrays.
+
+        These are the first three arguments of `run_rows`, which shares the rows among threads.
+        """
         method = _METHODS[self.method]
         batch = admission.batch_of(slots, networks, admitted)
 

@@ -1,4 +1,11 @@
-"""Feasibility and admission control: the fewest users to block so that the rest can be served."""
+"""Feasibility and admission control: the fewest users to block so that the rest can be served.
+
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. At one noise share, each user has a *set* of feasible shares, and their sum must fit in the
+*budget*, which is 1 minus the noise share. A *span* is an interval of noise shares. `users`,
+`items` and `spans` are scratch records: each user's state, a list of the users that can be sorted,
+and the spans that a search has yet to examine. A *row* is one slot of a batch.
+"""
 
 import math
 from typing import NamedTuple
@@ -30,7 +37,7 @@ Options = tuple[float, ...]
 
 
 class Batch(NamedTuple):
-    """The arrays that every method reads and fills in. All but `networks` have a row per slot."""
+    """The arrays that every solver reads and fills in. All but `networks` have a row per slot."""
 
     slots: Records
     networks: Records
@@ -63,7 +70,11 @@ def workspace(n_users: int) -> Workspace:
 
 @kernel
 def push(spans: Records, count: int, start: float, stop: float, bound: float, fresh: bool) -> int:
-    """Store a span after the first `count` spans. Give the new count."""
+    """Store a span after the first `count` spans. Give the new count.
+
+    The span runs from `start` to `stop`, and `bound` is the most that it can achieve. It is `fresh`
+    if no allocation has been tried at `stop` yet.
+    """
     span = spans[count]
     span.start, span.stop, span.bound, span.fresh = start, stop, bound, fresh
     return count + 1
@@ -89,10 +100,11 @@ def _lowest_shares(users: Records, noise: float) -> tuple[int, float]:
 
 @routine
 def _shed(users: Records, items: Records, lows: float, budget: float) -> tuple[int, float]:
-    """Drop users, those with the largest lowest shares first, until the rest fit in the budget.
+    """Drop users until the lowest feasible shares of the rest fit in the budget.
 
-    Gives the number dropped, who are then the first in `items`, and the sum of the remaining
-    shares.
+    `lows` is the sum of those shares before any user is dropped. The user that needs the largest
+    share goes first. Gives the number dropped, who are then the first in `items`, and the sum of
+    the remaining shares.
     """
     if lows <= budget:
         return 0, lows
@@ -167,7 +179,10 @@ def _block(users: Records, items: Records, spans: Records, admitted: Flags) -> N
 def load_admitted(
     work: Workspace, slot: Records, network: Records, admitted: Flags
 ) -> tuple[float, bool]:
-    """Load a slot, and give what `find_feasible` does, or infinity if all can be offloaded.
+    """Load a slot into `work`, and find a noise share at which its users can be served.
+
+    Gives that noise share, and whether the search was complete. The noise share is NaN if none was
+    found, and infinite if the AP can carry every demand whole.
 
     `admitted` is either empty or all true. If it is not empty and the slot is infeasible, the users
     who must be blocked are marked false there, and their demand in `slot` is set to 0.
@@ -200,7 +215,10 @@ def admit_rows(
 
 
 def admit_records(slots: Records, networks: Records, threads: int) -> Flags:
-    """Do what `admit` does, for SLOT records shaped `(batch, users)` and their networks."""
+    """Tell which users to serve: all of a feasible slot, and otherwise as many as possible.
+
+    This is `admit` for SLOT records shaped `(batch, users)` and their networks.
+    """
     admitted = np.ones(slots.shape, bool)
     n_users = slots.shape[1]
     run_rows(admit_rows, (slots, networks, admitted), lambda: (workspace(n_users),), threads)

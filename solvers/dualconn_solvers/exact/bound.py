@@ -1,4 +1,9 @@
-"""A quick lower bound on the cost, in time about linear in the number of users."""
+"""A quick lower bound on the cost, in time about linear in the number of users.
+
+The cost falls as the users' total AP rate rises, so an upper bound on that rate gives a lower bound
+on the cost. The rate is bounded separately in each *span*, which is an interval of the noise's
+share of the power that the AP receives. A *row* is one slot of a batch.
+"""
 
 import math
 
@@ -17,9 +22,11 @@ the cuts fall, so changing either needs a new environment id."""
 
 @kernel
 def _bound_below(users: Records, items: Records, start: float, stop: float) -> tuple[float, float]:
-    """Bound the total AP rate in a span, by chords of the sets at its top and its bottom's budget.
+    """Give an upper bound on the total AP rate, for noise shares from `start` to `stop`.
 
-    Gives the least noise share that can occur in the span, and the bound.
+    Each user gets the feasible shares that it has at `stop`, and together they may use 1 - `start`.
+    Each user's rate is replaced by its chord, which lies above it. Gives the least noise share that
+    can occur in the span, and the bound, which is minus infinity if the span is infeasible.
     """
     lows, highs = shares.all_feasible_shares(users, stop)
     start = max(start, 1 - highs - NARROWEST)  # the shares and the noise share sum to 1

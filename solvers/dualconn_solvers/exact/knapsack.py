@@ -1,8 +1,16 @@
 """The subproblem at a fixed noise share: the most AP rate within a budget of shares.
 
+A user's *share* is its part of the power that the AP receives. Its feasible shares are an interval
+from `low` to `high`, from which the total power limit may cut out a middle part, the *hole*.
+
 The rate is strictly convex in the share, so at an optimum at most one user, the *partial* one, is
 inside its interval. The others are at an end, which makes this a knapsack: raising a user from
 `low` to `high` is an item. docs/solvers.md proves the bounds and the dominance rule.
+
+An item's *chord* is the straight line between its rates at the two ends, and the chord's *slope* is
+the rate gained for each unit of share. A *taken* item is at its high end. The search decides on the
+items in their sorted order, and `depth` is its place in that order. Each user's record holds the
+share that is being tried in `trial`, and the best so far in `found`.
 """
 
 import math
@@ -58,7 +66,10 @@ def sort(items: Records) -> None:
 
 @kernel
 def _span(user: Records) -> tuple[float, float, float, float]:
-    """Give the ends of the interval that a user is confined to, and then their AP rates."""
+    """Give a user's lowest and highest allowed shares, and then the AP rates of those two.
+
+    If the search has confined the user to one side of its hole, only that side is allowed.
+    """
     if user.side == BELOW:
         return user.low, user.hole_low, user.rate_low, rate_of(user.hole_low)
     if user.side == ABOVE:
@@ -68,7 +79,10 @@ def _span(user: Records) -> tuple[float, float, float, float]:
 
 @routine
 def arrange(users: Records, items: Records) -> tuple[float, float]:
-    """List the items by falling slope. Gives the sums of the low ends and of their AP rates."""
+    """Fill in an item for each user, and sort them so that the most rate per share comes first.
+
+    Gives the sum of the users' lowest shares, and the sum of the AP rates of those shares.
+    """
     for item in items:
         low, high, rate_low, rate_high = _span(users[item.user])
         item.key = max((rate_high - rate_low) / (high - low), 1.0) if high > low else 0.0
@@ -168,7 +182,9 @@ def _keep(users: Records, items: Records, depth: int, partial: int, excess: floa
 def pack(
     users: Records, items: Records, room: float, value: float, best: float, slack: float, limit: int
 ) -> tuple[float, int]:
-    """Search the arranged items, depth first, for shares with more AP rate than `best`.
+    """Search the sorted items, depth first, for shares with more AP rate than `best`.
+
+    With every user at its low end, `room` is left in the budget and the total AP rate is `value`.
 
     Gives the best rate, with its shares in `trial` if it rose, and the nodes used. Nothing beats
     it by more than `slack`, unless the nodes exceed `limit`.

@@ -1,4 +1,10 @@
-"""Repairs an action: moves its AP rates to nearby feasible ones, without regard to the cost."""
+"""Repairs an action: moves its AP rates to nearby feasible ones, without regard to the cost.
+
+The repair works on *shares*, which are the users' parts of the power that the AP receives. `noise`
+is the noise's part, and the shares must fit in the *budget* of 1 - `noise`. Each user's record
+holds the share that is being tried in `trial`, and the nearest feasible one so far in `best`. A
+*row* is one slot of a batch.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Turns the shares that a method has found into a slot's cost and lower bound."""
+"""Turns the shares that a method has found into a slot's cost and lower bound.
+
+A user's *share* is its part of the power that the AP receives, and `noise` is the noise's part. A
+user's *full share* carries its whole demand. A *leader* is a user with nearly all of that power, so
+that rounding of its share matters.
+"""
 
 import math
 
@@ -51,7 +56,9 @@ def cost_of(users: Records, network: Record, value: float) -> float:
 def report_allocation(
     users: Records, slot: Records, network: Record, noise: float, out: Floats, result: Record
 ) -> None:
-    """Call `allocate`, and fill in the result's cost and feasibility.
+    """Write the rates and powers of the users' `best` shares to `out`, and fill in `result`.
+
+    `result` gets the allocation's cost, and whether it is feasible.
 
     `noise` is NaN if the method found no feasible shares. Without an allocation, `out` is zero.
     """

@@ -1,5 +1,8 @@
 """What rounding does to shares, and how bounds and allocations allow for it.
 
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. A search leaves its answer in the field `best` of each user's record.
+
 A share is a double of at most 1, so it is known to about 1e-16. Its rate is -ln(1 - share), so the
 rate's error is that much times 1 + SINR. This matters only for a *leader*, which is a user with
 nearly all of the power that the AP receives. At most one user is a leader.
@@ -51,7 +54,7 @@ def hidden_rate(rate: float, error: float) -> float:
 
 @kernel
 def find_leader(users: Records) -> tuple[int, float]:
-    """Give the leader by the `best` shares (or -1), and the sum of the other users' shares."""
+    """Give the index of the leader (or -1), and the sum of the other users' `best` shares."""
     leader = -1
     others = 0.0
     for i in range(len(users)):
@@ -74,7 +77,7 @@ def left_by_leader(share: float, wanted_rate: float) -> float:
 
 @kernel
 def leader_rate(share: float, others: float, noise: float) -> float:
-    """Give the AP rate that equation (1) gives when powers are in the ratio of these shares."""
+    """Give a leader's AP rate by equation (1), from its SINR of `share / (others + noise)`."""
     return math.log1p(share / (others + noise))
 
 

@@ -1,5 +1,9 @@
 """The exact method: branch and bound on the noise share, over an exact knapsack.
 
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. At one noise share, each user has a *set* of feasible shares. The knapsack picks from those
+sets the shares with the highest total AP rate whose sum fits in a *budget*.
+
 For noise shares in a span [start, stop], every user's set lies within its set at `stop`, and the
 budget is at most 1 - start. The knapsack with those two bounds the whole span. The same knapsack
 with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proofs.
@@ -20,7 +24,11 @@ _BEST_FIRST_SPANS = 64
 
 @kernel
 def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
-    """Remove the span to examine next, and give its four fields. The caller lowers its count."""
+    """Remove the span to examine next from the first `count` spans. The caller lowers its count.
+
+    Gives the span's start, its stop, its bound on the total AP rate, and whether it is *fresh*,
+    which means that no allocation has been tried at its stop yet.
+    """
     chosen = count - 1
     if count <= _BEST_FIRST_SPANS:
         for place in range(count - 1):
@@ -36,10 +44,10 @@ def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
 def split_point(start: float, stop: float, needed: float, near_top: bool, parts: float) -> float:
     """Choose where to cut a span. Every inner point is correct, so this affects only the speed.
 
-    Optima lie at kinks, where a user just reaches an end of its range. The noise share that the
-    relaxed shares need, `needed`, is such a kink, so it is the first choice. Below a good point the
-    value falls steeply. So if one is `near_top`, the cut takes 1/`parts` of the span off its top,
-    and the rest can usually be closed at once.
+    Optima lie at kinks, where a user just reaches an end of its range. `needed` is the noise share
+    that the knapsack's answer for this span needs. It is such a kink, so it is the first choice.
+    Below a good point the value falls steeply. So if one is `near_top`, the cut takes 1/`parts` of
+    the span off its top, and the rest can usually be closed at once.
     """
     width = stop - start
     if start + 0.001 * width < needed < stop - 0.01 * width:
@@ -49,7 +57,11 @@ def split_point(start: float, stop: float, needed: float, near_top: bool, parts:
 
 @kernel
 def _margin(gap: float, cost: float, hidden: float) -> float:
-    """Give how far a span's bound may be above the best rate, leaving room for a `hidden` rate."""
+    """Give how far a span's bound may be above the best rate, if the span is to be closed.
+
+    It is a part of `gap * cost`, the error that the result may have. The part is smaller when
+    rounding may have `hidden` some rate from the search.
+    """
     return max(0.9 * gap * cost - hidden, 0.1 * gap * cost)
 
 

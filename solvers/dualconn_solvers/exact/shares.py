@@ -4,6 +4,12 @@ A user's *share* ρ is its part of all the power that the AP receives, and the *
 the noise's part. A share carries W·rate_of(ρ)/ln 2 bit/s and takes AP power (nA/gA)·ρ/ρ0. So once
 ρ0 is fixed, each user has its own set of feasible shares, and only Σρ + ρ0 ≤ 1 couples them.
 A larger ρ0 lowers every AP power, so the sets only grow with it.
+
+A user's set runs from `low` to `high`, and the total power limit may cut a *hole* out of its
+middle. It lies between `least`, below which the BS cannot carry the rest of the demand, and `full`,
+which carries all of it. These are fields of the USER record, as is `best`, the share that a search
+has chosen. The *overdraft* is how far a user's two powers together exceed its total limit. A
+*leader* is a user with nearly all of the received power. The argument `noise` is always ρ0.
 """
 
 import math
@@ -89,7 +95,7 @@ def left_of(budget: float, shares: Records) -> float:
 
 @kernel
 def load_link(user: Record, slot: Record, network: Record) -> None:
-    """Fill in a user's LINK_FIELDS from its SLOT and NETWORK records."""
+    """Fill in the fields that describe a user's two links, such as their noise and power limits."""
     user.noise_ap = network.bandwidth_ap * network.noise_density / max(slot.gain_ap, TINY_GAIN)
     user.noise_bs = network.bandwidth_bs * network.noise_density / max(slot.gain_bs, TINY_GAIN)
     user.max_power = network.max_power
@@ -221,7 +227,10 @@ def trim(user: Record, noise: float) -> bool:
 
 @kernel
 def _collapse(user: Record, share: float) -> bool:
-    """Reduce a user's set to the one share known to fit, when rounding hid a zero beside it."""
+    """Reduce a user's set to this one share, which is known to be feasible. Give True.
+
+    This is for when rounding has hidden the nearby share at which the overdraft is 0.
+    """
     user.low = user.high = share
     return True
 
@@ -262,7 +271,11 @@ def all_feasible_shares(users: Records, noise: float) -> tuple[float, float]:
 
 @kernel
 def _noise_with_leader(users: Records, leader: int, others: float, noise: float) -> float:
-    """Give the noise share that the shares leave, or a higher one if the power limits need it."""
+    """Give the noise share that the `best` shares leave, or more if the power limits need it.
+
+    `leader` is the leader's index, `others` is the sum of the other users' shares, and `noise` is
+    the noise share at which the search found them feasible.
+    """
     share = users[leader].best + UNRESOLVED_SHARE
     settled = left_by_leader(share, users[leader].rate_full) - others
     for user in users:
@@ -302,7 +315,7 @@ def _cut_to_capacity(user: Record, others: float, noise: float, unit: float, own
 
 @routine
 def allocate(users: Records, slot: Records, network: Record, noise: float, out: Floats) -> float:
-    """Fill `out` with the rows of ALLOCATION for the `best` shares, which are feasible at `noise`.
+    """Fill `out` with the rates and powers of the `best` shares, which are feasible at `noise`.
 
     Gives the cost in $/s. The cost is infinite if only rounding had made a leader's share look
     feasible. The rates in `out` then still fit the links, but leave the leader short.

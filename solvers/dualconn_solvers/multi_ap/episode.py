@@ -55,7 +55,11 @@ def solve_handovers(
 
 
 def schedule_for(episode: Episode, *, exactly: bool) -> HandoverSchedule:
-    """Solve a valid episode, by the method for few users if `exactly`, or else by that for many."""
+    """Give a schedule and a lower bound for an episode that is known to be valid.
+
+    If `exactly`, it uses dynamic programming, which suits only a few users. Otherwise it uses a
+    Lagrangian bound and a local search.
+    """
     horizon, n_users, n_aps = episode.gains.shape
     work = workspace(n_users)
     rows = np.empty((horizon, 4, n_users))

@@ -1,6 +1,9 @@
 """A quick estimate of a group's *saving*: what its AP takes off the cost of the BS alone.
 
 It is the best of a few greedy allocations. It guides the planner, and no bound rests on it.
+
+A *group* is the users that one AP serves. A user's *share* is its part of the power that the AP
+receives, and `noise` is the noise's part. Demand that neither link carries is *late*.
 """
 
 from dualconn_solvers.exact.shares import LINK_FIELDS, load_link, rate_of, share_of
@@ -33,7 +36,7 @@ def _saving(link: Record, share: float, noise: float) -> float:
 
 @kernel
 def load(link: Record, user: Record, network: Record, price_late: float) -> None:
-    """Fill in the LINK record of one user and one AP."""
+    """Fill in `link` with one user's demand, its limits, and the shares that it needs at one AP."""
     load_link(link, user, network)
     link.demand = user.demand / rate_unit(network)
     link.full = share_of(link.demand)

@@ -1,5 +1,9 @@
 """The best paths of a few users together, by dynamic programming over the slots' tables.
 
+A user's *path* gives its AP in each slot, or HANDOVER while no AP serves it. A slot's *table* has
+an *entry* for each AP and each set of users, with bounds on what that AP costs if it serves that
+set. To *solve* an entry is to narrow its bounds. A user is *active* if it has demand.
+
 A slot's *state* gives each user that is not idle an AP or HANDOVER. An idle user is in HANDOVER,
 which costs it nothing and leaves it free. The programme runs on the tables' lower bounds, so its
 value is always a bound. Each sweep solves the entries of the states that are nearly the best,
@@ -38,7 +42,7 @@ class States(NamedTuple):
 
 @dataclass
 class Stage:
-    """One slot of the programme."""
+    """What the dynamic programme keeps for one slot: its active users, states and table."""
 
     active: Flags
     states: States
@@ -48,7 +52,7 @@ class Stage:
 
 
 def fits(episode: Episode) -> bool:
-    """Tell whether an episode is small enough, in memory, in mean work and in its largest slot."""
+    """Tell whether an episode has few enough states for this method's memory and time."""
     choices = episode.gains.shape[2] + 1.0
     states = choices ** np.minimum((episode.slots["demand"] > 0).sum(axis=1), 64)
     work = choices * states
@@ -68,7 +72,10 @@ def _states(n_users: int, n_aps: int) -> States:
 
 @entry
 def _sum_entries(table: Records, sets: Sets, out: Floats) -> None:
-    """Fill `out` with each state's sum of the lower bounds of its entries."""
+    """Fill `out` with a lower bound on each state's cost, which is the sum of its entries' bounds.
+
+    `sets` has a row for each state, with the set of users that the state gives to each AP.
+    """
     for state in range(len(sets)):
         cost = 0.0
         for row in range(len(table)):

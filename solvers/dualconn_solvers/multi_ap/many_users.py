@@ -3,6 +3,9 @@
 Each user has a *charge* for each slot and AP. The AP pays it to take the user into its group, and
 the user's path earns it. Whatever the charges, no schedule saves more than the APs' best groups
 and the users' best paths gain when each is chosen by itself.
+
+A *path* gives a user's AP in each slot, and a *group* is the users that one AP serves in one slot.
+An *offer* is the record of one user and one AP, which holds the charge.
 """
 
 import math
@@ -49,7 +52,10 @@ _USERS_A_CALL = 128
 
 @kernel
 def _charge(tiers: Records, charge: float) -> None:
-    """Subtract a charge from a user's profit, spread over the first sliver of its AP rate."""
+    """Change a user's `tiers` of profit so that it pays `charge` if it sends anything to the AP.
+
+    Tiers can only price each bit, so the charge is spread over a tiny first part of the AP rate.
+    """
     amount, price = tiers[AP, 0].end, tiers[AP, 0].price
     tiers[AP, 0].end, tiers[AP, 0].price = _SLIVER * amount, price - charge / (_SLIVER * amount)
     tiers[AP, 1].end, tiers[AP, 1].price = amount, price
@@ -58,7 +64,7 @@ def _charge(tiers: Records, charge: float) -> None:
 
 @routine
 def _most_gained(work: Workspace, slot: Slot, size: int, gap: float) -> float:
-    """Bound how much more profit the first `size` places can make than with the BS alone."""
+    """Bound what an AP saves the first `size` users in `work`, compared with the BS alone."""
     group = group_of(work, size)
     _, profit = best_shares(group, slot.network[0], gap)
     for place, link in enumerate(group.links):
@@ -68,7 +74,10 @@ def _most_gained(work: Workspace, slot: Slot, size: int, gap: float) -> float:
 
 @entry
 def _save_alone(work: Workspace, slot: Slot, offers: Records) -> float:
-    """Fill in each offer's `alone`. Gives the slot's cost with the BS alone."""
+    """Bound what each user would save with each AP to itself, and store it in the offer's `alone`.
+
+    Gives the slot's cost if only the BS is used.
+    """
     cost = 0.0
     for i in range(len(offers)):
         for ap in range(offers.shape[1]):
@@ -84,7 +93,10 @@ def _save_alone(work: Workspace, slot: Slot, offers: Records) -> float:
 def _choose_groups(
     work: Workspace, slot: Slot, offers: Records, groups: Records, gap: float
 ) -> bool:
-    """Solve a slot's stale groups. Gives True if it stopped early, to let Python see Ctrl-C."""
+    """Choose the best group again for each AP of a slot whose charges have changed.
+
+    Gives True if it stopped early, to let Python see Ctrl-C. It must then be called again.
+    """
     seated = 0
     for ap, group in enumerate(groups):
         if not group.stale:

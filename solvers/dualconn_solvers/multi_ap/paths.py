@@ -1,4 +1,6 @@
-"""A user's *path* gives its serving AP, or HANDOVER, in each slot.
+"""A user's *path* gives its serving AP in each slot, or HANDOVER while no AP serves it.
+
+An action *names* an AP for each user. Naming another than its own begins a handover.
 
 A path may go from HANDOVER to anything, and from an AP to the same AP or to HANDOVER. So it may
 also pause and return to the same AP, which no action does. That changes no optimum: a user that

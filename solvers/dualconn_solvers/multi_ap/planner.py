@@ -1,4 +1,9 @@
-"""A local search for good paths: each user in turn takes its best path, given the others'."""
+"""A local search for good paths: each user in turn takes its best path, given the others'.
+
+A user's *path* gives its AP in each slot. An AP's *group* is the users that it serves, and the
+group *saves* what the AP takes off the cost of using the BS alone. A user's *reward* at an AP is
+what it adds to that saving. A *sample* is one forecast of the gains and demands.
+"""
 
 from typing import NamedTuple
 
@@ -77,7 +82,11 @@ def _saving(planner: Planner, t: int, ap: int) -> float:
 
 @entry
 def _reroute(planner: Planner, i: int, hints: Floats, trust: float) -> None:
-    """Give user `i` its best path. The part `trust` of its reward comes from the `hints`."""
+    """Give user `i` its best path, while the other users keep theirs.
+
+    `hints` holds suggested rewards, shaped `(slots, users, aps)`. The user's reward is a weighted
+    mean, with the weight `trust` on the hint and the rest on what the user adds to the saving.
+    """
     path, added = planner.paths[:, i], planner.added[:, i]
     for t in range(len(path)):
         left = path[t]

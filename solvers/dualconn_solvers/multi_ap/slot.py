@@ -2,6 +2,10 @@
 
 An AP's *group* is the users that it serves. All of their demand is offered at the late price, so
 the allocation of greatest profit is the cheapest.
+
+A *priced slot* is one in which traffic has a value and need not be sent. Its *profit* is the value
+of what is sent less its cost. A user's *place* is its index in the group, and its *share* is its
+part of the power that the AP receives. A user in HANDOVER has no AP, and uses only the BS.
 """
 
 import math
@@ -126,7 +130,11 @@ def _send(work: Workspace, place: int, slot: Slot, noise: float, out: Floats) ->
 def allocate_ap(
     work: Workspace, slot: Slot, serving: Integers, ap: int, gap: float, out: Floats
 ) -> tuple[float, float]:
-    """Do what `allocate` does for the users of one AP, or those in HANDOVER, to within this gap."""
+    """Fill in the cheapest rates and powers for the users whose entry in `serving` is `ap`.
+
+    `ap` may be HANDOVER, and `gap` is the relative error allowed. Like `allocate`, this gives a
+    cost and a lower bound, but only for those users.
+    """
     size = 0
     demand = 0.0
     cost = 0.0
@@ -151,7 +159,7 @@ def allocate_ap(
 
 @routine
 def allocate(work: Workspace, slot: Slot, serving: Integers, out: Floats) -> tuple[float, float]:
-    """Fill `out`, shaped `(4, users)`, with the rows of ALLOCATION that are cheapest at each AP.
+    """Fill `out`, shaped `(4, users)`, with the cheapest rates and powers at each AP.
 
     `serving` has each user's AP, or HANDOVER. What is late is `demand - rate_ap - rate_bs`, which
     in that order is never negative, and is exactly 0 for a demand that is met. Gives the slot's
@@ -169,5 +177,5 @@ def allocate(work: Workspace, slot: Slot, serving: Integers, out: Floats) -> tup
 def allocate_slot(
     work: Workspace, slot: Slot, serving: Integers, out: Floats
 ) -> tuple[float, float]:
-    """Call `allocate` from Python."""
+    """Fill `out` with the cheapest rates and powers, by calling `allocate` from Python."""
     return allocate(work, slot, serving, out)

@@ -2,6 +2,10 @@
 
 A row is an AP, and the last is HANDOVER. A column is a set, as a bit mask. Every entry starts with
 a rough lower bound, and only those that matter are solved.
+
+HANDOVER stands for the users that no AP serves. To *solve* an entry is to search for its cheapest
+allocation, which narrows its bounds. A *state* gives each row one set. The rough bounds work with
+*shares* of the power that the AP receives, as the package `priced` does.
 """
 
 import math
@@ -34,7 +38,11 @@ _ENTRIES_A_CALL = 32
 
 @kernel
 def _net_profit(knots: Records, multiplier: float) -> float:
-    """Give the most by which a user's profit can exceed the multiplier times its share."""
+    """Give the most by which a user's profit can exceed the multiplier times its share.
+
+    `knots` are the corners of the user's curve of profit against share. `multiplier` is the
+    Lagrange multiplier of the limit on the sum of the shares.
+    """
     best = -math.inf
     for knot in knots:
         best = max(best, knot.value - multiplier * knot.share)

@@ -1,5 +1,9 @@
 """The paper's centralised algorithm Cen (section V): a polyblock method on a grid of ρ0.
 
+A user's *share* ρ is its part of the power that the AP receives, and ρ0, or `noise`, is the noise's
+part. The *budget* is 1 - ρ0. A *hole* is a gap in the middle of a user's feasible shares. Each
+user's record holds the share that is being tried in `trial`, and the best at this ρ0 in `found`.
+
 Cen-Sub minimises an increasing function V over G ∩ H, where G holds the power limits and H is
 Σρ ≥ 1 - ρ0. On H's boundary, where the optimum lies (Proposition 4), V is minus the sum of the
 shares' AP rates and G is each user's own set of feasible shares. Four things are added to the

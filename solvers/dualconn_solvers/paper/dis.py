@@ -1,6 +1,11 @@
 """The paper's distributed algorithm Dis (section VI): its mathematics, and its fast path.
 
 `protocol.py` runs the same mathematics as messages between a BS and its users.
+
+A user's *share* is its part of the power that the AP receives, and `noise` is the noise's part. Dis
+tries each noise share of a grid. At each, the auction Dis-Sub hands out the *budget*, 1 - `noise`,
+in units of Δsub, which is `sub_step`. F_sub is the sum of the users' disutilities, which the
+auction minimises. Numbers in brackets, and other symbols, are the paper's.
 """
 
 import math
@@ -28,7 +33,10 @@ def turning_point(user: Record, noise: float) -> float:
 
 @routine
 def _furthest(user: Record, noise: float, within: float, beyond: float) -> float:
-    """Bisect for the share nearest to `beyond` that keeps the total limit, as `within` does."""
+    """Bisect for the share nearest to `beyond` at which the user keeps its total power limit.
+
+    `within` is a share at which it is known to keep that limit.
+    """
     if overdraft(user, beyond, noise) <= 0:
         return beyond
     for _ in range(60):
@@ -54,7 +62,10 @@ def power_interval(user: Record, noise: float) -> tuple[float, float]:
 
 @kernel
 def feasible_interval(user: Record, noise: float) -> tuple[float, float]:
-    """Proposition 8's interval M. It is empty if its low end is above its high end."""
+    """Give the lowest and highest of a user's feasible shares, which is Proposition 8's M.
+
+    The user has no feasible share if the low end is above the high end.
+    """
     low = user.least
     high = min(user.full, user.reach * noise, 1 - noise)
     # J is convex: if both ends keep within the limit then so does all between, and μ cannot bind.

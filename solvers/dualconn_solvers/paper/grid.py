@@ -1,4 +1,8 @@
-"""What Cen and Dis share: the grid of noise shares, and how a search of it is reported."""
+"""What Cen and Dis share: the grid of noise shares, and how a search of it is reported.
+
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. The grid's step is the paper's Δtop, which is `top_step` here.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,11 @@
-"""The boxes that Cen works on: how they are stored, reduced, bounded and cut."""
+"""The boxes that Cen works on: how they are stored, reduced, bounded and cut.
+
+A point gives each user a *share* ρ of the power that the AP receives. A *box* holds the points from
+`low` to `high`, and stands for one *vertex* of the paper's set T. Cen minimises V, which is minus
+the users' total AP rate. It does so over G, the points that keep the power limits, on H's boundary,
+where the shares sum to the `budget`. A *chord* is the straight line between a user's rates at the
+two ends of a box. Each user's record holds the share that is being tried in `trial`.
+"""
 
 import math
 from typing import NamedTuple
@@ -49,7 +56,10 @@ def copy(block: Polyblock, source: int, target: int) -> None:
 
 @kernel
 def _add(block: Polyblock, end: int) -> int:
-    """Store row 1 in T, which is the rows from FIRST up to `end`. Gives the new end."""
+    """Copy the new box from row 1 into T, whose rows stop before `end`. Gives the new end.
+
+    If T is full, the box with the highest bound is dropped, and that may be the new one.
+    """
     if end < len(block.bounds):
         copy(block, 1, end)
         return end + 1
@@ -199,9 +209,10 @@ def corner(users: Records, items: Records, low: Floats, high: Floats, budget: fl
 
 @kernel
 def intersect(users: Records, low: Floats, high: Floats, budget: float) -> tuple[float, float]:
-    """The point x where the line from z to o meets H's boundary, left in `trial`.
+    """Find the point x where the box's diagonal meets H's boundary, and leave it in `trial`.
 
-    That boundary is a plane, so no bisection is needed. Gives V there, and the distance from z.
+    The diagonal runs from `low` to `high`, which the paper calls z and o. The boundary is a plane,
+    so no bisection is needed. Gives V at x, and the distance from `low` to x.
     """
     room = left_of(budget, low)
     span = 0.0

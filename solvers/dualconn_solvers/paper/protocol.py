@@ -1,6 +1,10 @@
 """Dis as the paper describes it: messages between a BS and users who keep their data private.
 
 It gives the same shares as `solve(method="dis")`, one round of the auction at a time.
+
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. At each noise share of a grid, the auction Dis-Sub hands out the rest in *units* of Δsub,
+which is `sub_step`. F_sub is the objective that the auction minimises.
 """
 
 import math
@@ -141,6 +145,6 @@ def _own_interval(
 
 @entry
 def _report(batch: Batch, users: Records, noise: float) -> None:
-    """Call `report` from Python for a batch of one slot."""
+    """Fill in the result of a batch of one slot, from the best shares that the users kept."""
     load(users, batch.slots[0], batch.networks[0])
     report(batch, 0, users, batch.networks[0, 0], noise)

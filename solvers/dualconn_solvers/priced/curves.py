@@ -1,5 +1,10 @@
 """A user's profit against its share, at one noise share, as a list of *knots*.
 
+A user's *share* is its part of the power that the AP receives, and `noise` is the noise's part. Its
+*profit* is the value of what it sends less the cost. A *tier* is an amount of its traffic that has
+one price. The *total* is the AP rate plus the most BS rate that the limits allow beside it. A knot
+is a point of the curve, and a *piece* is the stretch between two points.
+
 Between two knots the curve is taken to be linear in the AP rate, and so convex in the share. That
 is exact unless the total power limit makes the BS rate fall as the AP rate rises. There the BS rate
 is log(c + k·exp(-rate)) / ratio with k > 0. It is convex for c ≥ 0, so its chord lies above it, and

@@ -1,5 +1,10 @@
 """The most profit within a budget of shares, at one noise share: a multiple-choice knapsack.
 
+A user's *share* is its part of the power that the AP receives. Its *curve* gives its profit, or
+*value*, against its share, as a list of points that are called *knots*. To *trace* a curve is to
+list them. A *choice* gives each user a knot, and a *move* takes one user from its best knot to
+another.
+
 Each curve is convex between its knots, so at an optimum at most one user, the *partial* one, is
 not at a knot. For any multiplier μ ≥ 0, a knot's *regret* is how far its value less μ times its
 share is below the user's best. No choice has more value than the relaxed bound less its regrets,
@@ -67,7 +72,10 @@ def trace_all(work: Workspace, noise: float, budget: float, tolerance: float) ->
 
 @kernel
 def _choose_bases(work: Workspace, multiplier: float) -> tuple[float, float]:
-    """Put each user at its best knot for this multiplier. Gives the sums of share and value."""
+    """Put each user at the knot where its value less `multiplier` times its share is greatest.
+
+    Gives the sum of those knots' shares, and the sum of their values.
+    """
     share = value = 0.0
     for i in range(len(work.links)):
         link, knots = work.links[i], work.knots[i]

@@ -1,5 +1,10 @@
 """The priced slot: the allocation of greatest value less cost, by branch and bound.
 
+That difference is the *profit*. A user's *share* is its part of the power that the AP receives, and
+the *noise share* is the noise's part. A user's *curve* is its profit against its share, and the
+*budget* is what the shares may sum to. Each user's *link* record holds the share that is being
+tried in `trial`, and the best so far in `best`. A *leader* is a user with nearly all of the power.
+
 Profits only grow with the noise share. So the curves at the top of a span of noise shares, with
 the budget at its bottom, bound the whole span. The same curves with the budget at its top give a
 feasible allocation.
@@ -23,7 +28,11 @@ _SPAN_NODES = 4
 
 @kernel
 def _totals(work: Workspace) -> tuple[float, float, float]:
-    """Give the profit of sending all by the AP, that of the BS alone, and the traffic on offer."""
+    """Give three sums over the users, for the traffic that is offered in `work`.
+
+    They are the profit if the AP carried all of it, the profit if only the BS were used, and the
+    amount of traffic that is worth sending.
+    """
     everything = bs_alone = amount = 0.0
     for i in range(len(work.links)):
         everything += users.full_profit(work.tiers[i])
@@ -34,7 +43,7 @@ def _totals(work: Workspace) -> tuple[float, float, float]:
 
 @routine
 def _least_noise(work: Workspace, noise: float) -> float:
-    """Give the least noise share at which the `trial` shares keep their profit at `noise`."""
+    """Give the least noise share at which the `trial` shares earn as much as they do at `noise`."""
     needed = 0.0
     for i in range(len(work.links)):
         user = User(work.links[i], work.tiers[i])
@@ -165,7 +174,7 @@ def solve_priced(
     max_nodes: int,
     out: Floats,
 ) -> tuple[float, float]:
-    """Fill `out` with the rows of ALLOCATION that have the greatest profit.
+    """Fill `out` with the rates and powers that have the greatest profit.
 
     `amounts` (bit/s) and `prices` ($/Gbit) are shaped `(users, classes)`, and no user's prices may
     rise along its row. The slot's `demand` is not read. Gives the allocation's profit, and a bound

@@ -4,6 +4,10 @@ Rates and amounts are in the unit of `shares.rate_of`, W/ln 2 bit/s. A bit with 
 gains min(λ, price_bs) - price_ap if the AP carries it, and λ - price_bs more, if that is positive,
 if either link does. So a user has two lists of *tiers*: one is paid on its AP rate, and the other
 on the total that its links can carry.
+
+A user's *share* is its part of the power that the AP receives, and `noise` is the noise's part. A
+tier is an amount of traffic with one gain per bit, and the gains add up to the user's *profit*. A
+*leader* is a user with nearly all of the received power.
 """
 
 import math
@@ -141,7 +145,11 @@ def power_bs(link: Record, rate: float) -> float:
 
 @kernel
 def noise_needed(user: User, share: float, rate: float, total: float, noise: float) -> float:
-    """Give the least noise share at which a share keeps its `rate` and `total` at `noise`."""
+    """Give the least noise share at which a user can send these rates with this share.
+
+    `rate` is its AP rate and `total` is that of both links. They are known to be feasible at
+    `noise`, so the result is never above that.
+    """
     link = user.link
     to_bs = power_bs(link, min(total, wanted(user.tiers[TOTAL])) - rate)
     to_ap = min(link.max_power_ap, link.max_power - to_bs)
@@ -189,9 +197,9 @@ def profit_alone(user: User) -> float:
 def hidden_profit(user: User, n_users: int) -> float:
     """Give the most profit that rounding can hide from a search, if this user is the leader.
 
-    Lower the leader's share in any feasible allocation by `error`. The search covers the result,
-    however it rounds. The leader loses some AP rate, which is valued at its highest prices. The
-    total's prices count only while the BS cannot make up for the loss.
+    Lower the leader's share in any feasible allocation by its largest rounding error. The search
+    covers the result, however it rounds. The leader loses some AP rate, which is valued at its
+    highest prices. The total's prices count only while the BS cannot make up for the loss.
     """
     if wanted(user.tiers[AP]) <= rounding.LEADING_RATE:
         return 0.0

@@ -3,6 +3,11 @@
 A *state* is the backlog of every queue after some slots. Its *children* are the allocations of the
 next slot that the knapsack lists, and the cheapest of all children become the next states. Nothing
 here has to be exact: any shares can be played, and the bound does not depend on them.
+
+A *share* is a user's part of the power that the AP receives, and the *noise share* is the noise's
+part. A user's *tiers* are its traffic by price. Its *curve* is its profit against its share, listed
+as points called *knots*. An allocation puts every user at a knot, except perhaps one *partial*
+user. A child's *score* is its cost so far plus the value of the backlog that it leaves.
 """
 
 import math
@@ -103,7 +108,11 @@ def _offer_backlog(
 
 @routine
 def _cull(beam: Beam) -> int:
-    """Rank the children and lower the cutoff. Gives how many enter the beam."""
+    """Rank the children by score, and give how many of them enter the beam.
+
+    If they fill the beam, the worst score among those that enter becomes the *cutoff*, above which
+    later children are refused.
+    """
     progress = beam.progress[0]
     width = beam.costs.shape[1]
     count = 0
@@ -167,7 +176,11 @@ def _room(link: Record, knots: Records, left: float, others_need: float) -> floa
 
 @kernel
 def _add_children(beam: Beam, work: Workspace, backlog: Floats, choice: Record) -> None:
-    """Add a choice of knots as it is, and with each user in turn as the partial one."""
+    """Add the children that one choice of knots gives.
+
+    One child has every user at its knot. In each of the others, one user moves off its knot, so
+    that the shares leave just the noise share that is needed.
+    """
     progress = beam.progress[0]
     left = 1 - choice.share
     most = 0.0

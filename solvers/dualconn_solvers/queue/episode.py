@@ -65,7 +65,7 @@ def plan_episode(
     width: int = WIDTH,
     prices_only: bool = False,
 ) -> Plan:
-    """Do what `solve_episode` does, for records that are already known to be valid.
+    """Find a cheap schedule and a lower bound, as `solve_episode` does, without checking inputs.
 
     `slots` is shaped `(slots, users)`, and `network` and `deadlines` `(users,)`. `backlog` is what
     waits before the first slot's arrivals, in bit/s, shaped `(users, slots left)`. With
@@ -98,7 +98,10 @@ def _schedule(episode: Episode, work: Workspace, rates: Floats, bound: float) ->
 def _best_schedule(
     episode: Episode, dual: Dual, work: Workspace, iterations: int, width: int
 ) -> Schedule:
-    """Give the cheapest schedule and the highest bound of up to `_ATTEMPTS` attempts."""
+    """Improve the prices and search for a schedule, again and again while the gap stays wide.
+
+    Gives the cheapest schedule of at most `_ATTEMPTS` attempts, with the highest of their bounds.
+    """
     n_users = len(episode.deadlines)
     found = []
     close = effort_for(episode, min(5e-6 * n_users, 1e-4), spans=1000)

@@ -1,4 +1,8 @@
-"""Improves a schedule by solving each slot again, while the others keep their rates."""
+"""Improves a schedule by solving each slot again, while the others keep their rates.
+
+`rates` holds each user's AP rate and total rate in each slot. The *dual prices* are the values that
+the lower bound puts on waiting traffic, and `effort` says how exactly a slot is solved.
+"""
 
 import math
 from typing import NamedTuple

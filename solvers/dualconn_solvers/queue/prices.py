@@ -4,6 +4,12 @@ For any prices up to the late price, the traffic's value less each slot's greate
 bound. A proximal bundle method raises it. Each slot keeps a few allocations, its *columns*, and
 mixes them. A price moves from its centre in proportion to the part of its traffic that the mixtures
 leave unsent, and the mixtures shift towards the columns with the most profit at those prices.
+
+A slot's *profit* is the value of what it sends, at those prices, less the cost. A *mixture* is a
+weighted mean of a slot's columns. A price's *centre* is its value when the mixtures send exactly
+all of its traffic, and its *step* is how far it moves for each unit that is unsent. The *noise
+share* is the noise's part of the power that the AP receives, and a *span* is an interval of noise
+shares that a search examines.
 """
 
 import math
@@ -143,7 +149,11 @@ def _remix(episode: Episode, dual: Dual, t: int) -> None:
 
 @kernel
 def _by_price(ranks: Records, dual: Dual, t: int, i: int) -> Records:
-    """Sort user `i`'s traffic in slot `t` by falling price. A rank's `user` is the slots left."""
+    """Sort the traffic that user `i` could send in slot `t` by falling price, and give `ranks`.
+
+    Each record of `ranks` gets a price in `key`, and in `user` how many slots that traffic has
+    left.
+    """
     for left in range(len(ranks)):
         ranks[left].key, ranks[left].user = dual.prices[t + left, i], left
     sort(ranks)
@@ -225,7 +235,10 @@ def certify(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -> fl
 
 @routine
 def _recentre(episode: Episode, dual: Dual, paces: Floats) -> None:
-    """Make the current prices the centres, and set each step in proportion to its pace."""
+    """Make the current prices the centres, and set their steps anew.
+
+    `paces` has a factor for each price, to which its step is proportional.
+    """
     network = episode.network[0]
     last = len(episode.slots) - 1
     for when in range(len(episode.due)):

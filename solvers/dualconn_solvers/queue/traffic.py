@@ -3,6 +3,10 @@
 Given the AP rates, and with them each slot's most BS rate, serve one first-in, first-out queue at
 the AP rates alone and another at the total rates. The AP carries what the first sends, what the
 second drops is late, and the BS carries the rest. No use of those rates is cheaper.
+
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. A *leader* is a user with nearly all of that power. `links` has a record for each user, whose
+field `best` holds the share that a search has chosen.
 """
 
 from typing import NamedTuple
@@ -18,7 +22,10 @@ from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kerne
 
 
 class Episode(NamedTuple):
-    """An episode with queues, as kernels take it. Traffic is in the unit of `shares.rate_of`."""
+    """An episode with queues, as kernels take it.
+
+    Traffic is in units of W/ln 2 bit/s, where W is the AP's bandwidth.
+    """
 
     slots: Records
     network: Records
@@ -142,7 +149,7 @@ def _fit_powers(
 
 @entry
 def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out: Floats) -> None:
-    """Play planned rates, and fill `out` with the rows of ALLOCATION and the late traffic.
+    """Play planned rates, and fill `out` with the rates, the powers and the late traffic.
 
     `harmless` is scratch space with the shape of `rates`. Its first row must hold the first slot's
     backlogs.

@@ -135,7 +135,11 @@ def amounts(name: str, value: object, high: float = math.inf, hint: str = "") ->
 
 
 def fitted(name: str, value: object, shape: tuple[int, ...], hint: str = "") -> Floats:
-    """Check `amounts` that must be a scalar, or one value for each user, or have all of `shape`."""
+    """Convert an argument to an array of finite values that are not negative, and check its shape.
+
+    It must be a scalar, or have one value for each user, or have all of `shape`. `hint` is added to
+    the error for a value that is out of range.
+    """
     values = amounts(name, value, hint=hint)
     if values.shape not in ((), shape[-1:], shape):
         raise ValueError(f"{name} has shape {values.shape}; give a scalar or shape {shape}.")

@@ -65,6 +65,7 @@ class _CheckWhileCompiling(Listener):  # type: ignore[misc]
     """Calls `check` before each pass of Numba's compiler, which can work for many seconds."""
 
     def on_start(self, event: Event) -> None:
+        """Stop the compiler here if this thread has been asked to stop."""
         check()
 
     def on_end(self, event: Event) -> None:
