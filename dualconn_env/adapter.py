@@ -1,4 +1,7 @@
-"""What the Gymnasium, vector, PettingZoo and Stable-Baselines3 forms have in common."""
+"""What the Gymnasium, vector, PettingZoo and Stable-Baselines3 forms have in common.
+
+Each of these *forms* is a thin adapter around a *core*, the object that plays a batch of episodes.
+"""
 
 import os
 from dataclasses import fields, replace
@@ -156,7 +159,10 @@ class Adapter:
         return [value[env] if name in BY_ENV else value for env in envs]
 
     def _set_for_all(self, name: str, value: object) -> None:
-        """Set an attribute of the user's own on the whole batch. Settings are refused."""
+        """Set an attribute that the user has invented, which the whole batch then shares.
+
+        The name of a setting, or of anything that the scenario decides, is refused.
+        """
         if self._owner(name) is not None or name in (*BY_ENV, *NETWORK_FIELDS):
             raise AttributeError(_FIXED.format(name))
         setattr(self, name, value)

@@ -31,7 +31,11 @@ def description(env: str) -> str:
 def constructor(
     env: str, offered: Callable[_Arguments, Settings] | None = None
 ) -> Callable[Concatenate[Any, _Arguments], None]:
-    """The `__init__` of an environment's class. Editors offer the arguments of `offered`."""
+    """Make the `__init__` for the class of the environment whose id is `env`.
+
+    It takes that environment's settings as keywords. `offered` is the class of those settings, and
+    serves only to tell editors and type checkers what the keywords are.
+    """
 
     def __init__(
         self: "DualConnEnv", /, *args: _Arguments.args, **given: _Arguments.kwargs
@@ -95,7 +99,10 @@ class DualConnCoChannelEnv(DualConnEnv):
 
 
 def register(env: str, kind: type[DualConnEnv]) -> None:
-    """Let `gym.make` and `gym.make_vec` make one of ENVIRONMENTS."""
+    """Register the id `env` with Gymnasium, for `gym.make` to make the class `kind`.
+
+    `gym.make_vec` then makes dualconn's own vector environment.
+    """
     gymnasium.register(
         env,
         entry_point=f"{kind.__module__}:{kind.__name__}",

@@ -1,4 +1,8 @@
-"""Every environment by its id, and the one place where arguments become settings."""
+"""Every environment by its id, and the one place where arguments become settings.
+
+The argument `given` holds an environment's keyword arguments, with its id under `"env"`. Settings
+are *resolved* once their scenario has been built, and `n_users` and `horizon` are numbers.
+"""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -31,16 +35,21 @@ ENVIRONMENTS: dict[str, type[Core]] = {
 
 
 def declaration(env: object) -> type[Settings]:
+    """The class that declares the settings of the environment with this id."""
     return ENVIRONMENTS[checks.choice("env", env, ENVIRONMENTS)].SETTINGS
 
 
 def share_actions(one: str, other: str) -> bool:
-    """Whether a policy of one environment can play the other."""
+    """Whether two environments have the same action modes, so that a policy can play both."""
     return declaration(one).MODES is declaration(other).MODES
 
 
 def every_setting() -> dict[str, Setting]:
-    """Each as its first environment declares it, but with the choices that any of them offers."""
+    """The declaration of every setting that any environment has, by name.
+
+    Where several environments have a setting, the declaration is that of the first. Its choices are
+    those of all of them together.
+    """
     found: dict[str, Setting] = {}
     for core in ENVIRONMENTS.values():
         for name, declared in core.SETTINGS.declared().items():
@@ -50,7 +59,10 @@ def every_setting() -> dict[str, Setting]:
 
 
 def unresolved_settings(given: Mapping[str, Any]) -> Settings:
-    """They are checked, but the scenario is not looked at, so its files need not exist."""
+    """Check an environment's arguments, and give them as settings without building the scenario.
+
+    So the scenario's files need not exist.
+    """
     kind = declaration(env := given.get("env", DEFAULT_ENV))
     if unknown := given.keys() - kind.declared().keys():
         checks.keywords(env, given, kind.declared(), {name: _advice(name) for name in unknown})
@@ -72,17 +84,21 @@ def _advice(name: str) -> str:
 
 
 def checked_settings(given: Mapping[str, Any]) -> Settings:
+    """Check an environment's arguments, and give them as settings with the scenario built."""
     return unresolved_settings(given).resolved()
 
 
 def make_core(n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs") -> Core:
-    """`count_name` is what the caller calls `n_envs`, for error messages."""
+    """Make the core that plays a batch of `n_envs` environments with these arguments.
+
+    `count_name` is what the caller calls `n_envs`, for error messages.
+    """
     settings = checked_settings(given)
     return ENVIRONMENTS[settings.env](settings, n_envs, count_name)
 
 
 def show_settings(function: Callable[..., Any], declared: Mapping[str, Setting]) -> None:
-    """Make `help` and notebooks show each of a function's `**settings`."""
+    """Make `help` and notebooks list these settings in place of a function's `**settings`."""
     signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
     packed = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
     shown = [each for each in signature.parameters.values() if each.kind not in packed]
@@ -102,7 +118,11 @@ class _Maker(Protocol[_Arguments, _Made]):
 def takes_settings(
     usual: Callable[_Arguments, Settings],
 ) -> Callable[[Callable[..., _Made]], _Maker[_Arguments, _Made]]:
-    """For a function of any environment's settings. Editors offer the `usual` ones."""
+    """Make a decorator for a function that takes any environment's settings as keywords.
+
+    `help` then lists every setting of every environment. Editors and type checkers offer the
+    arguments of `usual`, which is one environment's class of settings.
+    """
 
     def shown(function: Callable[..., _Made]) -> _Maker[_Arguments, _Made]:
         show_settings(function, every_setting())

@@ -1,4 +1,4 @@
-"""The late price, for environments that bill unserved traffic."""
+"""The *late price*, which some environments charge for each Gbit that is not served in time."""
 
 from dataclasses import dataclass
 

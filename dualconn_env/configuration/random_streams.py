@@ -23,6 +23,7 @@ class Purpose(IntEnum):
 
 
 def checked_seed(seed: object) -> int:
+    """Check that a seed is a whole number that fits in four 32-bit words, and return it."""
     return checks.integer("seed", seed, 0, 2**128 - 1)
 
 

@@ -1,4 +1,9 @@
-"""The settings that every environment has, and what shared code may ask of an environment."""
+"""The settings that every environment has, and what shared code may ask of an environment.
+
+A setting's *role* says what it changes, such as the spaces, the task or only the reward. A *report*
+is the channel state information (CSI) that the agent is given. A slot's *reference* is the solver's
+result against which its cost is scored.
+"""
 
 import inspect
 from collections.abc import Mapping
@@ -118,7 +123,11 @@ class Settings:
 
     @property
     def needs(self) -> Arguments:
-        """The settings that a policy stores when it is trained under these ones."""
+        """The settings that a policy must store if it is trained under these ones.
+
+        They are the environment's id, and the settings that decide the spaces, the task, and any
+        help that the policy gets.
+        """
         return {"env": self.env} | self.having(BROUGHT)
 
     def resolved(self) -> Self:

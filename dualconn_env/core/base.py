@@ -3,6 +3,10 @@
 The adapters for Gymnasium and the other libraries decide only when episodes begin, and how results
 are laid out. All that differs between environments is in one subclass of `Core` for each. The
 docstring of that subclass becomes the environment's own.
+
+A *CSI report* is the channel state information (CSI) that the agent is given. The *reference* is
+the solver's result against which a cost is scored. A *recording* is a trace or a dataset, and a
+*lead-in* is a few slots before an episode that serve only as its first CSI reports.
 """
 
 import zlib
@@ -43,7 +47,8 @@ Tally: TypeAlias = dict[str, NDArray[Any]]
 class Core(Batch, ABC):
     """Begins episodes, checks and plays actions, and makes observations, for a whole batch.
 
-    A subclass sets `SETTINGS` and `KEYS`, and fills in the methods at the end of this class.
+    A subclass sets `SETTINGS`, the class of its settings, and `KEYS`, the names of the values that
+    a step gives. It also fills in the methods at the end of this class.
     """
 
     SETTINGS: ClassVar[type[Settings]]
@@ -153,7 +158,7 @@ class Core(Batch, ABC):
         return out
 
     def _broadcast(self, last: Outcome) -> Floats:
-        """What each user's AP tells it about the slot just played. `agents.broadcast` says what."""
+        """What each user's AP tells it about the slot just played, such as the AP's noise rise."""
         return broadcast(self.last_slots(), self.networks, last.amounts, self.serving)
 
     def checked_actions(self, action: object, batched: bool) -> Floats:
@@ -237,9 +242,11 @@ class Core(Batch, ABC):
     def tally(self) -> Tally:
         """The arrays that an evaluation's report needs of the finished episodes.
 
-        Each of `KEYS.totals`, and `"demand"` in bit/s, is shaped `(envs, horizon)`. They are 0
-        after the end of a short episode, where `"played"` is false. For each environment,
-        `"digest"` is a checksum of its episode, and `"tasks"` holds what `task` gives.
+        There is an array for each number that describes a whole slot, such as `"reward"` and
+        `"cost"`, and for `"demand"` in bit/s. Each is shaped `(envs, horizon)`. They are 0 after
+        the end of a short episode, where `"played"` is false. For each environment, `"digest"` is a
+        checksum of its episode, and `"tasks"` holds the solver call that gives the episode's
+        reference, if it needs one.
         """
         state = self._state
         played = np.arange(self.settings.horizon) < state.lengths[:, None]
@@ -319,14 +326,17 @@ class Core(Batch, ABC):
         return self.settings.MODES[self.settings.action], 0
 
     def task(self, env: int) -> "Task | None":
-        """The solver call that gives this episode's reference, or None if its steps do that."""
+        """The solver call that gives the reference for the episode of environment number `env`.
+
+        It is None if the steps already work out each slot's reference.
+        """
         return None
 
     def _check_own_options(self, options: Options) -> None:
-        """Raise an error if one of `OWN_OPTIONS` has a bad value."""
+        """Raise an error if an option of `reset` that this environment adds has a bad value."""
 
     def _start(self, envs: Index, chances: Floats, options: Options) -> None:
-        """Set up the `carried` arrays of the environments `envs`, whose episodes have just begun.
+        """Set up what carries over between slots, such as queues, for the new episodes of `envs`.
 
         `chances` holds uniform random numbers from 0 to 1, and is shaped `(len(envs), users)`.
         """

@@ -115,7 +115,10 @@ class Batch:
         return self._problems(slots if batched else slots[0], 0)
 
     def episode(self, env: int) -> Any:
-        """One environment's whole episode before admission control, in the form of `problem`."""
+        """One environment's whole episode before admission control, with a row for each slot.
+
+        It is a Problem, or where there can be several APs, a list with one for each.
+        """
         self.require_started()
         return self._problems(self._state.table[env, : self._state.lengths[env]], env)
 

@@ -1,4 +1,7 @@
-"""Outdated channel state information (CSI): what the agent is told of the gains, and when."""
+"""Outdated channel state information (CSI): what the agent is told of the gains, and when.
+
+A *report* is the gains of one slot, as the agent is told them: perhaps late, and with errors.
+"""
 
 from typing import NamedTuple
 
@@ -50,8 +53,8 @@ def recall(csi: Csi, env: int, now: int) -> None:
 def observe_history(csi: Csi, env: int, now: int, network: Records, out: Observation) -> None:
     """Write the SNRs of the older reports into one environment's flat observation, `out`.
 
-    Each report gives a pair of SNRs, at the AP and at the BS. The pairs follow each user's
-    FEATURES, with the newest pair first.
+    Each report gives a pair of SNRs, at the AP and at the BS. The pairs follow each user's basic
+    features, with the newest pair first.
     """
     width = len(out) // len(network)
     for age in range(1, csi.history):

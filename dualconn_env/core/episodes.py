@@ -1,6 +1,10 @@
 """Fills a batch's state with episodes, and with the reference's result for their slots.
 
 An episode is drawn and admitted whole when it begins, so no action can change what a seed yields.
+
+The *reference* is the solver's result against which an action's cost is scored. A *recording* is a
+trace or a dataset. A *lead-in* is a few slots before an episode that serve only as its first CSI
+reports.
 """
 
 from collections.abc import Sequence
@@ -30,7 +34,6 @@ Options = dict[str, Any]
 class Episodes:
     """Draws the episodes of a batch into a `State`, and runs admission control and the solver.
 
-    The reference is the solver's result for a slot, against which an action's cost is scored.
     `n_totals` is how many numbers are logged for each slot that is played.
     """
 
@@ -62,7 +65,10 @@ class Episodes:
         """How many slots of each episode are solved, if slots are solved only as they come."""
 
     def as_played(self, *index: int | slice | Index | Flags) -> Records:
-        """A copy of `state.table[index]` in which users that admission blocked have no demand."""
+        """A copy of some stored slots, with no demand for the users that admission blocked.
+
+        `index` picks environments, and then slots of their episodes.
+        """
         slots = self.state.table[index].copy()
         if self._settings.ADMITS:
             slots["demand"] *= self.state.admitted[index]
@@ -202,8 +208,8 @@ class Episodes:
     ) -> None:
         """Run admission control on the episodes of `all_envs[start:stop]`, and perhaps solve them.
 
-        They are solved now if `solved_ahead` is set. `distinct` is the number of different slots in
-        an episode: the horizon, or 1 if every slot repeats the first.
+        They are solved now if this batch solves whole episodes when they begin. `distinct` is the
+        number of different slots in an episode: the horizon, or 1 if every slot repeats the first.
         """
         state = self.state
         envs = all_envs[start:stop]

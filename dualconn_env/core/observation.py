@@ -1,4 +1,9 @@
-"""The features that the agent observes of each user, scaled to be of about unit size."""
+"""The features that the agent observes of each user, scaled to be of about unit size.
+
+FEATURES names the eight that every environment has: the SNRs at the AP and at the BS, the demand,
+the part of it that must be offloaded, both radios' power limits, and the ratios of the bandwidths
+and of the prices. `decode` turns them back into a slot, in relative units.
+"""
 
 import math
 

@@ -53,6 +53,7 @@ class Outcome(NamedTuple):
 
     @classmethod
     def empty(cls, keys: Keys, envs: int, users: int, features: int) -> "Outcome":
+        """Make an Outcome for a step to fill in. Its flags are false, and the rest is not set."""
         return cls(
             np.empty((len(keys.totals), envs)),
             np.zeros((len(keys.flags), envs), bool),

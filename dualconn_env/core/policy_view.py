@@ -1,7 +1,8 @@
 """The boundary of what a policy may know while it is scored.
 
-A baseline, and any wrapper around a policy, gets a view in place of the environment's core. The
-view passes on only the members that are listed as known. Asking for any other is an error.
+A baseline, and any wrapper around a policy, gets a *view* in place of the environment's *core*, the
+object that holds and plays the episodes. The view passes on only the members that are listed as
+known. Asking for any other is an error.
 """
 
 from collections.abc import Callable, Collection

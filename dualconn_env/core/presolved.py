@@ -1,4 +1,7 @@
-"""Plays a dataset without solving: its optima are copied into the state with its slots."""
+"""Plays a dataset without solving: its optima are copied into the state with its slots.
+
+The *state* is the arrays that hold the episodes which a batch of environments is playing.
+"""
 
 from typing import NamedTuple
 

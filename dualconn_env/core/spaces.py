@@ -42,7 +42,10 @@ def joint_spaces(
 def user_spaces(
     settings: Settings, features: int, width: int, choices: int
 ) -> tuple[Box, AgentActionSpace]:
-    """The two spaces of an agent that acts for one user. The arguments are `joint_spaces`'."""
+    """The observation space and the action space of an agent that acts for one user.
+
+    The arguments mean what they do in `joint_spaces`.
+    """
     observations = Box(-LIMIT, LIMIT, (features + len(BROADCAST),), np.float32)
     vars(observations).update(_provenance(settings))
     actions = Discrete(choices) if choices else Box(-1, 1, (width,), np.float32)

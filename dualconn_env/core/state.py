@@ -38,6 +38,7 @@ class State(NamedTuple):
 
     @classmethod
     def empty(cls, envs: int, horizon: int, users: int, aps: int, totals: int) -> "State":
+        """Make the arrays for a batch. `totals` is how many numbers are logged for each slot."""
         return cls(
             np.zeros((envs, horizon, aps * users), SLOT),
             np.ones((envs, horizon, aps * users), bool),

@@ -28,7 +28,7 @@ class Detail(Protocol):
         """The lines of the frame as text, which follow its title."""
 
     def draw(self, scene: "Scene", traffic: "Axes", so_far: "Axes") -> None:
-        """Draw each user's traffic on `traffic`, and the episode's course on `so_far`."""
+        """Plot each user's traffic on the axes `traffic`, and the episode so far on `so_far`."""
 
 
 class Scene(NamedTuple):

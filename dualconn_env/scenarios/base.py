@@ -54,7 +54,7 @@ class BuiltIn(ABC):
 
 
 def draws_as_built_in(scenario: BuiltIn) -> bool:
-    """Whether the scenario keeps our `draw`. A user's subclass may replace it with its own."""
+    """Whether the scenario still has `BuiltIn.draw`, which a user's subclass may replace."""
     return type(scenario).draw is BuiltIn.draw
 
 

@@ -113,7 +113,8 @@ def _draw_changes(
 def _as_logged(rng: np.random.Generator, levels: Floats, changes: dict[str, float]) -> Floats:
     """Distort gains in dB, shaped `(slots, links)`, as a measurement or a device's log may.
 
-    `changes` holds the keys of `_CHANNELS` that apply to this episode, with their sizes.
+    `changes` gives the size of each distortion that this episode has: jitter, slow drift, values
+    that are held for some slots, sudden steps, or rounding to whole dB.
     """
     slots = np.arange(len(levels))
     if deviation := changes.get("jitter_db"):

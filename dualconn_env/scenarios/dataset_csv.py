@@ -15,7 +15,7 @@ _ROWS_PER_BLOCK = 100_000
 
 
 class SolvedEpisodes(Protocol):
-    """The part of Dataset that is written. It also has an attribute for each name in `_ARRAYS`.
+    """What the writer needs of a Dataset: its network, and the arrays that `_ARRAYS` names.
 
     Dataset itself cannot be named here, because its module imports this one.
     """

@@ -1,9 +1,10 @@
 """Recognises a recording's slots in any other recording, to keep training and test apart.
 
-A *footprint* is a small record of some slots. It holds no measurement, so a policy's file can
-carry it. Two recordings that were read from the same measurements are compared by their positions
-in the file, which is exact. Any others are compared by *landmarks*: hashes of short runs of a
-link's changes in dB. Those do not depend on the unit, the reference power or how the file was cut.
+A *recording* is a trace or a dataset. A *footprint* is a small record of some slots. It holds no
+measurement, so a policy's file can carry it. Two recordings that were read from the same
+measurements are compared by their positions in the file, which is exact. Any others are compared by
+*landmarks*: hashes of short runs of a link's changes in dB. Those do not depend on the unit, the
+reference power or how the file was cut.
 """
 
 import base64
@@ -103,7 +104,11 @@ def footprint_of(recording: Recording) -> Footprint:
 
 
 def _sources(recording: Recording) -> dict[str, Integers]:
-    """Give the recording's `positions`, or without a file, its slots' indices under its hash."""
+    """Say where a recording's values came from, as indices under a hash of their source.
+
+    The sources are the measured columns of its file. If it has no file, the one source is the
+    recording itself, and the indices are those of its slots.
+    """
     if positions := recording.positions():
         return positions
     digest = hashlib.sha256()
@@ -178,6 +183,9 @@ def _landmarks(series: list[Floats]) -> tuple[int, Integers]:
 
 
 def _spread(starts: int, users: int, most: int) -> tuple[Integers, Integers]:
-    """Pick at most `most` runs, evenly over `starts` first slots. Give their slots and users."""
+    """Pick at most `most` runs of slots as landmarks, and give each one's first slot and user.
+
+    The first slots are spread evenly from 0 to `starts` - 1, and the users take turns.
+    """
     count = min(starts * users, most)
     return np.linspace(0, starts - 1, count).round().astype(np.int64), np.arange(count) % users

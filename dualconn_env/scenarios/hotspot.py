@@ -212,7 +212,11 @@ class Hotspot3GPP(BuiltIn):
         return self._tier("bs", "UMa", tr38901.UMA)
 
     def _tier(self, tier: str, name: str, los_row: int) -> Tier:
-        """Check and gather the arguments of the `tier` "ap" or "bs", whose model is `name`."""
+        """Check and gather the arguments for the links to the APs, or for those to the BS.
+
+        `tier` is "ap" or "bs". `name` is the channel model, such as "UMa", and `los_row` is the row
+        of Table 7.4.2-1 that gives its probability of line of sight.
+        """
         model = tr38901.MODELS[name]
         carrier = tr38901.checked_carrier(f"carrier_{tier}", getattr(self, f"carrier_{tier}"))
         given = getattr(self, f"height_{tier}")

@@ -83,7 +83,7 @@ def open_npz(
 
 
 def declared_size(file: Path, stream: IO[bytes], stored: int) -> int:
-    """Return the bytes that an .npy header declares, with at least 4 for each number.
+    """Return the size in bytes that an .npy's header declares, counting at least 4 per number.
 
     `stored` is the length of the whole .npy. The file is refused if the header disagrees with it.
     """

@@ -91,7 +91,10 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def _parsed(parse: Callable[[], _Value], fault: str) -> _Value:
-    """Return what a parser gives. Its errors, and nesting too deep for later code, name `fault`."""
+    """Call `parse` and return its result, unless it fails or the result is nested too deeply.
+
+    Either of those raises a ValueError whose message begins with the words `fault`.
+    """
     try:
         value = parse()
     except RecursionError:

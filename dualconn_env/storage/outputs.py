@@ -175,7 +175,7 @@ def _locked(output: Path, lock_file: Path) -> Iterator[None]:
 
 @contextmanager
 def _kept_new(files: Collection[Path]) -> Iterator[None]:
-    """Check that none of these files exists, and make `atomic` check again when it writes one."""
+    """Refuse these files if any exists now, or by the time that `atomic` writes it in the block."""
     for file in files:
         _refuse_existing(file)
     claimed = set(map(_canonical, files))

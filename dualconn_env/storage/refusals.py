@@ -11,7 +11,7 @@ MAX_BYTES = 500_000_000
 
 
 class Refusal(ValueError):
-    """An error that already names the file and the mend."""
+    """An error whose message already names the file and says how to put it right."""
 
 
 @contextmanager
@@ -42,7 +42,10 @@ def guarded(file: Path | str, kind: str) -> Iterator[None]:
 
 
 def check_size(file: Path, size: int, verb: str = "holds", limit: int | None = None) -> None:
-    """Refuse a size in bytes above the limit, which is `MAX_BYTES` by default."""
+    """Refuse a size in bytes above the limit, which is `MAX_BYTES` by default.
+
+    `verb` joins the file's name to the size in the error, as in "holds" or "declares".
+    """
     limit = limit or MAX_BYTES
     if size > limit:
         raise Refusal(f"{file} {verb} {size:,} bytes and the limit is {limit:,}. Split it.")

@@ -1,4 +1,7 @@
-"""Whether a trace's slots make a telling test: noise, SNRs, blocking and simple rules."""
+"""Sentences for a trace's report, which show whether it can tell good policies from bad.
+
+They cover the noise, the SNRs, the demand that is blocked, and the scores of simple rules.
+"""
 
 from collections.abc import Iterator
 
@@ -16,6 +19,7 @@ _MUCH_BLOCKED, _NEAR_OPTIMUM = 0.05, 0.9
 
 
 def link_findings(problems: list[Problem]) -> Iterator[str]:
+    """Yield sentences on the noise and on each link's SNR. `problems` has one for each AP."""
     problem, to_ap = problems[0], np.max([each.gain_ap for each in problems], axis=0)
     noise = problem.noise_density
     if noise == THERMAL_NOISE:
@@ -46,7 +50,10 @@ def link_findings(problems: list[Problem]) -> Iterator[str]:
 
 
 def coverage(gain_ap: Floats) -> str:
-    """From gains shaped `(slots, users, aps)`."""
+    """Say how often each AP is in range, and how often it is the strongest.
+
+    `gain_ap` is shaped `(slots, users, aps)`.
+    """
     heard = gain_ap > 0
     strongest = heard & (gain_ap.argmax(axis=2)[..., None] == np.arange(gain_ap.shape[2]))
     shares = (", ".join(f"{x:.0%}" for x in part.mean(axis=(0, 1))) for part in (heard, strongest))
@@ -54,6 +61,7 @@ def coverage(gain_ap: Floats) -> str:
 
 
 def admission_findings(problem: Problem, admitted: Flags) -> Iterator[str]:
+    """Yield sentences on how much demand is blocked, and on any simple rule that scores well."""
     blocked = problem.demand[~admitted].sum() / (problem.demand.sum() or 1)
     yield f"Admission blocks {blocked:.1%} of the demand."
     if blocked > _MUCH_BLOCKED:
@@ -67,7 +75,10 @@ def admission_findings(problem: Problem, admitted: Flags) -> Iterator[str]:
 
 
 def _simple_scores(problem: Problem, admitted: Flags) -> dict[str, float]:
-    """The baselines `full` and `zero`, on evenly spaced slots in which some demand is admitted."""
+    """The mean scores of offloading "everything" and of offloading "nothing".
+
+    They are measured on evenly spaced slots in which some demand is admitted.
+    """
     busy = np.flatnonzero((admitted & (problem.demand > 0)).any(axis=1))
     if not len(busy):
         return {}

@@ -1,4 +1,7 @@
-"""The last step: gives a grid of slots its network, and makes it a Trace."""
+"""The last step: gives a grid of slots its network, and makes it a Trace.
+
+A *grid* holds the values that were read, by slot and user. A *gap* is a missing value.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -38,7 +41,11 @@ def as_trace(grid: Grid, units: Units, settings: dict[str, Any]) -> Trace:
 
 
 def _default_noise(grid: Grid, units: Units) -> float:
-    """Return the noise density that the unit settles, or else ask the user for it."""
+    """Return the noise density for a file whose user gave none.
+
+    It is thermal noise if the unit shows that a real receiver measured the values. For any other
+    unit, an error asks the user for it.
+    """
     if units.is_absolute:
         return THERMAL_NOISE
     raise ValueError(

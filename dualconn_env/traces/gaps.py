@@ -1,4 +1,8 @@
-"""What marks a missing value in a file."""
+"""What marks a missing value in a file.
+
+A *gap* is a missing value, and a *marker* is a word or a number, such as "n/a" or -999, that a file
+has in its place. A *role* is what a column is for, such as "gain_ap" or "demand".
+"""
 
 import math
 from collections.abc import Iterable
@@ -28,7 +32,7 @@ class Gaps(NamedTuple):
 
     @classmethod
     def of(cls, gaps: object, not_gaps: object, unit: str) -> Self:
-        """Combine the usual markers of this unit with `read_trace`'s two arguments."""
+        """Take the usual markers of this unit, add the user's `gaps`, and remove `not_gaps`."""
         listed = _words("gaps", gaps)
         measured = _words("not_gaps", not_gaps)
         if both := set(_numbers(listed)) & set(_numbers(measured)):

@@ -197,7 +197,10 @@ def _constant(value: object) -> float | None:
 
 
 def _other_links(given: Mapping[str, object]) -> tuple[dict[str, Source], dict[str, float]]:
-    """Sort the arguments `gain_ap` and `gain_bs` into the links' own sources and constants."""
+    """Sort the arguments `gain_ap` and `gain_bs` by whether they give data or one number.
+
+    Returns two dicts by the link's name: the files or data frames, and the constants.
+    """
     files, constants = {}, {}
     for link, value in given.items():
         if (constant := _constant(value)) is not None:
@@ -226,7 +229,10 @@ def _check_source_of_aps(
 def _read_sources(
     main: Source, links: list[str], files: dict[str, Source], request: Request, units: Units
 ) -> Grid:
-    """Return the slots of the main source, which gives these links, joined with the links' own."""
+    """Read the `main` source, and join to its slots the links that have `files` of their own.
+
+    `links` names the gains that the main source must give, of "gain_ap" and "gain_bs".
+    """
     named = [role for role, name in request.wanted.items() if name != ""]
     required = [*links, *(role for role in named if role in ("slot", "user", "episode"))]
     if not links or ("demand" in named and not files):

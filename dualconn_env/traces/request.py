@@ -1,4 +1,8 @@
-"""What the user asked `read_trace` for, in the form in which each step of the reading gets it."""
+"""What the user asked `read_trace` for, in the form in which each step of the reading gets it.
+
+A *role* is what a column is for, such as "gain_ap", "demand" or "slot". A *cell* is a station that
+a log has heard, and which may become an AP.
+"""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -61,7 +65,10 @@ class Request(NamedTuple):
         return all(isinstance(name, int) for first in firsts for name in first)
 
     def by_position(self) -> Self:
-        """Return the request with names such as "2", which a command gives, as positions."""
+        """Return the request with column names such as "2" turned into positions such as 2.
+
+        The command line can only give a position as text.
+        """
         wanted = dict(self.wanted)
         for role, asked in self.wanted.items():
             names = listed(asked)

@@ -151,7 +151,10 @@ class Trace(Network, Recording):
         return replace(self, **values, _origin=self.__dict__["_origin"].first_slots(count))
 
     def series(self) -> list[Floats]:
-        """Demands that were drawn are the same in unrelated traces, so gains come first."""
+        """The arrays that identify the data: the gains that change, or if none does, the demands.
+
+        Gains are preferred because demands that were drawn are the same in unrelated traces.
+        """
         gains = [*np.moveaxis(np.atleast_3d(self.gain_ap), 2, 0), self.gain_bs]
         return [gain for gain in gains if (gain != gain[0]).any()] or [self.demand]
 
@@ -164,7 +167,7 @@ class Trace(Network, Recording):
         return any(footprint_of(one).marks(another).any() for one, another in pairs)
 
     def report(self, admission: bool = True) -> str:
-        """What was read and done, each link's SNR, and whether the slots make a telling test.
+        """Describe what was read and done, each link's SNR, and how well simple rules score.
 
         Pass `admission=False` for an environment that has no admission control, and bills
         unserved traffic instead. Blocking and the single-slot rules' scores are then left out,

@@ -98,7 +98,10 @@ class CoChannelCore(Core):
         return rewards
 
     def _broadcast(self, last: Outcome) -> Floats:
-        """An AP's noise rise counts all users here, and not only those that it decodes."""
+        """What each user's AP tells it about the slot just played.
+
+        An AP's noise rise counts all users here, and not only those that it decodes.
+        """
         heard = super()._broadcast(last)
         links = self.episode_slots(np.arange(self.n_envs), self.played - 1)
         totals = _over_noise(links, self.networks, last.amounts[:, POWER_AP]).sum(axis=-1)
@@ -106,7 +109,10 @@ class CoChannelCore(Core):
         return heard
 
     def tally(self) -> Tally:
-        """`Core.tally`, with `"price_late"`, which is what 1 bit/s of late traffic costs in $/s."""
+        """The arrays for an evaluation's report, with `"price_late"` added to the usual ones.
+
+        That is what 1 bit/s of late traffic costs in $/s.
+        """
         return super().tally() | {"price_late": np.full(self.n_envs, self.prices.late / GBIT)}
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Heard:

@@ -1,4 +1,9 @@
-"""What an action carries in one slot on a shared channel, and what that costs."""
+"""What an action carries in one slot on a shared channel, and what that costs.
+
+One user's *amounts*, the argument `own`, are its AP rate and BS rate in bit/s, its AP power and BS
+power in W, and its *late* traffic, which is the demand that neither link carried. `limits` is the
+user's NETWORK record, which also holds the prices of its two links.
+"""
 
 from typing import NamedTuple
 
@@ -27,7 +32,7 @@ JOINT, FRACTION, POWER = range(len(CoChannelSettings.MODES))
 
 
 class Prices(NamedTuple):
-    """The prices that the environment adds to those of the links."""
+    """The prices of demand that is not served, and of the energy that users transmit."""
 
     late: float
     """$/Gbit of the demand that is not served."""
@@ -57,9 +62,9 @@ def schedule(links: Records, network: Records, action: Floats, mode: int, out: F
 def carry(links: Records, network: Records, closed: bool, work: Reception, out: Floats) -> None:
     """Turn the scheduled AP rates and the ceilings in `out` into what the links carry.
 
-    `links` is shaped `(aps, users)`, and `out` has a row for each of `KEYS.amounts`. Unless the
-    loop is `closed`, each user sends to the APs at its ceiling. The BS is offered the demand that
-    the APs do not carry, and whatever it cannot carry is late.
+    `links` is shaped `(aps, users)`, and `out` has a row for each of the five amounts, and a column
+    for each user. Unless the loop is `closed`, each user sends to the APs at its ceiling. The BS is
+    offered the demand that the APs do not carry, and whatever it cannot carry is late.
     """
     if closed:
         close_loop(links, network[0], out, work)
@@ -74,7 +79,10 @@ def carry(links: Records, network: Records, closed: bool, work: Reception, out: 
 
 @kernel
 def money_of(own: Floats, limits: Record, prices: Prices) -> float:
-    """The bill for one user's traffic in $/s, from its column of `KEYS.amounts`."""
+    """One user's bill in $/s for its AP traffic, its BS traffic and its late traffic.
+
+    `own` holds the user's amounts. Energy is not included.
+    """
     served = limits.price_ap * own[RATE_AP] + limits.price_bs * own[RATE_BS]
     return float((served + prices.late * own[LATE]) / GBIT)
 

@@ -10,7 +10,10 @@ from dualconn_solvers.support.jit import Floats, Records
 
 
 def action_for(amounts: Floats, demand: Floats, networks: Records, mode: int) -> Action:
-    """An action for each row of `amounts`, which is shaped `(rows, KEYS.amounts, users)`.
+    """The action that gives the rates and powers in each row of `amounts`.
+
+    `amounts` is shaped `(rows, 5, users)`. Its second axis has the AP rate, the BS rate, the AP
+    power, the BS power and the late traffic.
 
     The fractions are rounded down, which eases every AP link. The closed loop then finds AP powers
     that are no higher than those in `amounts`, so the AP ceilings can stay open.

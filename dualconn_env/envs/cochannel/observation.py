@@ -25,13 +25,19 @@ ENERGY_SCALE = 10.0
 
 @plain
 def own_width(history: int) -> int:
-    """How many features a user has before its SNRs at the APs. Each AP then adds `history`."""
+    """How many features a user has before its SNRs at the APs, with `history` CSI reports.
+
+    Each AP then adds one SNR for each report.
+    """
     return PRICE_ENERGY + history
 
 
 @routine
 def observe_users(state: State, csi: Csi, env: int, prices: Prices, out: Observation) -> None:
-    """Write one environment's observation. FEATURES are those of each user's strongest AP."""
+    """Write one environment's observation into `out`.
+
+    Each user's features begin with those of DualConn-v0, for the link to its strongest AP.
+    """
     network = state.networks[env]
     users = len(network)
     aps = state.slots.shape[1] // users

@@ -1,4 +1,9 @@
-"""What a plan would cost by the model. Rules and policies use this to compare their plans."""
+"""What a plan would cost by the model. Rules and policies use this to compare their plans.
+
+A *plan* has a column for each user and five rows: the AP rate, the BS rate, the AP power, the BS
+power and the late traffic. In the *closed loop*, power control gives each user the least AP power
+that carries its scheduled rate, up to its ceiling.
+"""
 
 from typing import NamedTuple
 
@@ -41,8 +46,8 @@ def worthwhile_bs_power(link: Record, limits: Record, prices: Prices) -> float:
 def settle(slot: Slot, work: Reception, plan: Floats) -> float:
     """Play a plan in the closed loop, with the best use of the BS, and give its cost in $/s.
 
-    `plan` is shaped `(KEYS.amounts, users)`. It comes with the scheduled AP rates and the ceilings
-    on AP power, and leaves with what the links carry.
+    `plan` is shaped `(5, users)`. It comes with the scheduled AP rates and the ceilings on AP
+    power, and leaves with what the links carry.
     """
     for i, limits in enumerate(slot.network):
         plan[POWER_BS, i] = worthwhile_bs_power(slot.links[0, i], limits, slot.prices)
@@ -59,7 +64,7 @@ def _settle(slot: Slot, work: Reception, plan: Floats) -> float:
 
 
 class Settled(NamedTuple):
-    """A plan after `settle`."""
+    """What a plan carries and costs once power control has settled."""
 
     cost: float
     amounts: Floats
@@ -68,7 +73,10 @@ class Settled(NamedTuple):
 
 
 def settled(slot: Slot, rate_ap: Floats, ceiling_ap: Floats) -> Settled:
-    """`settle` for Python, from each user's scheduled AP rate and its ceiling on AP power."""
+    """Play these AP rates and ceilings on AP power in the closed loop, and give the result.
+
+    This is `settle` for callers in Python.
+    """
     aps, users = slot.links.shape
     plan, work = np.zeros((len(dynamics.KEYS.amounts), users)), reception(users, aps)
     limit = np.minimum(slot.network["max_power_ap"], slot.network["max_power"])

@@ -11,7 +11,7 @@ from dualconn_solvers.cochannel.slots import MAX_ENERGY_PRICE
 
 @dataclass(frozen=True, kw_only=True)
 class CoChannelSettings(LatePriced):
-    """Unserved traffic is billed as it is with handovers, but every slot stands alone."""
+    """The arguments of DualConnCoChannel-v0, which bills unserved traffic and energy."""
 
     MODES: ClassVar[Mapping[str, int]] = {"joint": 3, "fraction": 1, "power": 1}
     CARRIES_OVER = False

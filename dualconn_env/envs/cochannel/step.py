@@ -1,4 +1,8 @@
-"""One step of a batch on a shared channel, as kernels."""
+"""One step of a batch on a shared channel, as kernels.
+
+The *outcome* holds the arrays that a step fills in, with a row for each action. A *trial* works out
+what actions would earn, and leaves the episodes as they are.
+"""
 
 from typing import NamedTuple
 

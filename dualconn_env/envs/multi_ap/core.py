@@ -148,7 +148,7 @@ class MultiApCore(Core):
         return np.asarray(dynamics.bill(amounts, self.networks, self.settings.price_late)[1])
 
     def tally(self) -> Tally:
-        """`Core.tally`, with three more arrays.
+        """The arrays for an evaluation's report, with three added to the usual ones.
 
         - `"handovers"` is the share of the users that hand over in each slot.
         - `"ping_pongs"` is the share of the users that hand over to the AP that they just left.

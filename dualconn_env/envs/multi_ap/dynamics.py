@@ -1,4 +1,8 @@
-"""What one slot with several APs carries and costs."""
+"""What one slot with several APs carries and costs.
+
+A "joint" action gives each user an entry for each AP, an offload fraction and a ceiling on its AP
+power. It *names* the AP whose entry is highest. Demand that neither link carries is *late*.
+"""
 
 import numpy as np
 
@@ -80,8 +84,9 @@ def carry_joint(
 def bill(amounts: Floats, network: Records, price_late: float) -> tuple[Floats, Floats]:
     """A user's cost in $/s, and its reward, which is minus its cost beyond the AP's price.
 
-    The first axis of `amounts` has the rows of `KEYS.amounts`. Any further axes are for many users
-    at once. The reward's unit is the price of 1 bit/s per Hz at the BS, which no slot changes.
+    The first axis of `amounts` has the AP rate, the BS rate, the two powers and the late traffic.
+    Any further axes are for many users at once. The reward's unit is the price of 1 bit/s per Hz at
+    the BS, which no slot changes.
     """
     price_ap, price_bs = network["price_ap"], network["price_bs"]
     to_ap, to_bs, late = amounts[RATE_AP], amounts[RATE_BS], amounts[LATE]

@@ -9,6 +9,8 @@ from dualconn_env.configuration.late_price import LatePriced
 
 @dataclass(frozen=True, kw_only=True)
 class MultiApSettings(LatePriced):
+    """The arguments of DualConnMultiAP-v0."""
+
     MODES: ClassVar[Mapping[str, int]] = {"joint": 0, "association": 1}
     SEVERAL_APS = True
     DEFAULT_SCENARIO = "multi-ap"

@@ -1,4 +1,8 @@
-"""One step of a batch with several APs, as kernels."""
+"""One step of a batch with several APs, as kernels.
+
+The *outcome* holds the arrays that a step fills in. `held` holds each user's attachment to an AP. A
+*trial* works out what actions would earn, and leaves the episodes as they are.
+"""
 
 from typing import NamedTuple
 

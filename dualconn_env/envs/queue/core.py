@@ -142,7 +142,10 @@ class QueueCore(Core):
         return np.asarray(saving / GBIT * self._queues.scales[:, None] * self.settings.n_users)
 
     def tally(self) -> Tally:
-        """`Core.tally`, with `"price_late"`: the cost of 1 bit/s of late traffic, in $/s."""
+        """The arrays for an evaluation's report, with `"price_late"` added to the usual ones.
+
+        That is what 1 bit/s of late traffic costs in $/s.
+        """
         price_late = np.full(self.n_envs, self.settings.price_late / GBIT)
         return super().tally() | {"price_late": price_late}
 

@@ -94,7 +94,11 @@ def drain(backlog: Floats, sent: float) -> tuple[float, float]:
 
 @kernel
 def bill(network: Record, price_late: float, amounts: Floats) -> float:
-    """The cost in $/s of one slot's rates and late traffic. `amounts` is shaped `(keys, users)`."""
+    """The cost in $/s of one slot's rates and late traffic, summed over the users.
+
+    `amounts` has a column for each user. Its rows are the two rates, the two powers, the late
+    traffic and the backlog.
+    """
     spend = network.price_ap * total(amounts[RATE_AP]) + network.price_bs * total(amounts[RATE_BS])
     return float(spend + price_late * total(amounts[LATE])) / GBIT
 

@@ -11,6 +11,8 @@ from dualconn_solvers.methods import Solver
 
 @dataclass(frozen=True, kw_only=True)
 class QueueSettings(LatePriced):
+    """The arguments of DualConnQueue-v0."""
+
     MODES: ClassVar[Mapping[str, int]] = {"joint": 3, "prices": 1}
 
     env: str = "DualConnQueue-v0"

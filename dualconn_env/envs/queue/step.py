@@ -1,4 +1,9 @@
-"""One step of a batch with queues, as kernels."""
+"""One step of a batch with queues, as kernels.
+
+The *outcome* holds the arrays that a step fills in, and `held` holds the queues. A *trial* works
+out what actions would earn, and leaves the episodes as they are. A "joint" action sets each user's
+rates and power ceiling. A "prices" action only values its traffic, and a solver does the rest.
+"""
 
 from typing import NamedTuple
 
@@ -72,8 +77,8 @@ def _observe(
 ) -> None:
     """Write one environment's flat observation, for this backlog, into `out`.
 
-    Each user has the features of DualConn-v0, with its whole backlog as its demand. Its backlog by
-    slots left and LAST_FEATURES follow.
+    Each user has the features of DualConn-v0, with its whole backlog as its demand. Then come its
+    backlog by slots left, its deadline, the time left and the late price.
     """
     now = current(state, env)
     known = csi.known[env]

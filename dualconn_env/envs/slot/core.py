@@ -109,7 +109,7 @@ class SlotCore(Core):
         return self._action_on(self.slots, solution, batched)
 
     def action_for_report(self, solution: object, batched: bool) -> Action:
-        """Like `action_for`, but worked out from the reported gains and not the true ones."""
+        """The action that would carry out a solver's answer if the reported gains were true."""
         return self._action_on(self.reported, solution, batched)
 
     def _action_on(self, slots: Records, solution: object, batched: bool) -> Action:
@@ -132,7 +132,8 @@ class SlotCore(Core):
     def realise(self, allocations: Floats) -> Action:
         """The actions that would give these rates and powers if the reported gains were true.
 
-        `allocations` is shaped `(envs, 4, users)`, with the rows of ALLOCATION.
+        `allocations` is shaped `(envs, 4, users)`, with the AP rate, the BS rate, the AP power and
+        the BS power.
         """
         return inverse_actions.action_for(self.reported, self.networks, allocations, self.mode)
 
@@ -142,7 +143,7 @@ class SlotCore(Core):
         return reward.own_rewards(demand, self.networks, self.last.amounts, self._rules)
 
     def tally(self) -> Tally:
-        """`Core.tally`, with four more arrays.
+        """The arrays for an evaluation's report, with four added to the usual ones.
 
         - `"blocked"` is each slot's demand that admission control blocked, in bit/s.
         - `"beyond_reach"` is the part of it whose users could not be served even if alone.

@@ -1,4 +1,8 @@
-"""From rates and powers back to a float32 action that gives them and causes no outage."""
+"""From rates and powers back to a float32 action that gives them and causes no outage.
+
+An *allocation* has a column for each user, and four rows: the AP rate, the BS rate, the AP power
+and the BS power.
+"""
 
 import numpy as np
 
@@ -46,7 +50,10 @@ def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Ac
 
 
 def _eased_powers(slots: Records, networks: Records, wanted: Floats, margin: float) -> Floats:
-    """AP powers in W that carry the wanted AP rates, less the part `margin` if the BS has room."""
+    """AP powers in W for slightly lower AP rates than those of the `wanted` allocations.
+
+    Each user gives up the fraction `margin` of its AP rate, as far as its BS link can take that on.
+    """
     rate_ap, _, power_ap, power_bs = wanted.swapaxes(0, 1)
     band_ap, band_bs = networks["bandwidth_ap"], networks["bandwidth_bs"]
     density = networks["noise_density"]

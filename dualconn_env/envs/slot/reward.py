@@ -1,4 +1,8 @@
-"""What an allocation costs, scores and earns."""
+"""What an allocation costs, scores and earns.
+
+An *allocation* is each user's two rates and two powers. The *outcome* holds the arrays that a step
+fills in, and the *reference* is the solver's result against which an allocation's cost is scored.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""Leaves out the rows that are no measurements: units, totals and averages, and closing lines."""
+"""Leaves out the rows that are no measurements: units, totals and averages, and closing lines.
+
+A *summary* is a row such as a total or an average. *Closing lines* are text below the table.
+"""
 
 import itertools
 import re
@@ -45,7 +48,7 @@ class ExtraRows:
         self._summaries: list[str] = []
 
     def left_out_of(self, rows: Iterator[Row]) -> Iterator[Row]:
-        """Yield the rows that are measurements, and the blank ones."""
+        """Yield the rows that are measurements or blank, and leave out all the others."""
         head = list(itertools.islice(rows, HEADER_WITHIN))
         self._numeric_columns = _numeric_columns([cells for _, cells in head if cells])
         first = last = None
@@ -100,7 +103,7 @@ class ExtraRows:
         return False
 
     def _units_in(self, cells: list[Cell]) -> str:
-        """Return the units that a row has in place of its values, if it has nothing else there."""
+        """Return the units, such as "dBm", that a row has in place of all its values, or ""."""
         given = (cells[i] for i in self._values if i < len(cells))
         texts = (str(cell) for cell in given if not self._gaps.marks(cell))
         if not _UNIT.fullmatch(first := next(texts, "")):
@@ -167,7 +170,10 @@ def _has_word(cells: list[Cell]) -> bool:
 
 
 def _summary_words(cells: list[Cell], within: set[int] | None = None) -> Iterator[tuple[int, str]]:
-    """Yield the position and text of each cell, of those `within`, with a word such as Total."""
+    """Yield the position and the lower-case text of each cell that is a word such as "Total".
+
+    If `within` is given, only the cells at those positions are looked at.
+    """
     for i, cell in enumerate(cells):
         if (within is None or i in within) and isinstance(cell, str) and _SUMMARY.fullmatch(cell):
             yield i, cell.casefold()

@@ -1,4 +1,8 @@
-"""Reads the wanted columns of named arrays: vectors, or matrices with a column for each user."""
+"""Reads the wanted columns of named arrays: vectors, or matrices with a column for each user.
+
+A *role* is what a column is for, such as "gain_ap", "demand" or "slot". The `request` says which
+array the user wants for each role.
+"""
 
 import math
 from decimal import Decimal
@@ -88,7 +92,10 @@ def _columns_of_matrix(table: ArrayTable, transposed: bool) -> ArrayTable:
 
 
 def _for_unnamed_array(source: str, request: Request) -> Request:
-    """Return the request with the file's one plain array as the role that it must give."""
+    """Return the request, changed so that a file's one unnamed array fills the required role.
+
+    It is an error if the file must give more than one role.
+    """
     if len(request.header_roles) > 1:
         raise ValueError(
             f"{source} holds one unnamed array, so it can give only one link. Pass the other "

@@ -1,4 +1,8 @@
-"""Reads the wanted columns of a text file's or a workbook's rows."""
+"""Reads the wanted columns of a text file's or a workbook's rows.
+
+A *role* is what a column is for, such as "gain_ap", "demand" or "slot". The `request` says which
+columns the user wants for each role, and `located` says where they were found.
+"""
 
 import functools
 import itertools

@@ -1,4 +1,9 @@
-"""Finds the columns of each role among a table's names."""
+"""Finds the columns of each role among a table's names.
+
+A *role* is what a column is for. The roles with values are "gain_ap", "gain_bs" and "demand". Those
+with labels are "slot", "user", "episode" and "cell". `names` are the names in the table's header,
+and `source` is the file's name, for messages.
+"""
 
 import fnmatch
 import re
@@ -34,7 +39,7 @@ class Located(NamedTuple):
 
 
 def names_the_columns(request: Request, cells: list[str]) -> bool:
-    """Tell whether a row has the columns by which the header is recognised."""
+    """Tell whether a row names a column for each required role, and so is the header."""
     return all(find(role, request.wanted, cells) for role in request.header_roles)
 
 
@@ -112,7 +117,11 @@ def _in_order_of_users(
     places: dict[str, list[int]],
     ids: list[list[int]],
 ) -> dict[str, list[int]]:
-    """Return the columns of each value's role, and those of the cells' ids under "cell"."""
+    """Return the positions of the columns of gains and demands, with the users in one order.
+
+    `places` has each role's positions as they were found. `ids` has the positions of any columns of
+    cell ids, which are ordered likewise and returned under "cell".
+    """
     groups = []
     for role in VALUES:
         asked = request.wanted.get(role, role)

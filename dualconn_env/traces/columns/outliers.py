@@ -76,9 +76,10 @@ def gain_outlier(levels: Floats, counts: NDArray[np.intp]) -> Outlier | None:
 
 
 def demand_outlier(values: Floats) -> Outlier | None:
-    """Return a counter's largest value if it is far above the other distinct, sorted demands.
+    """Find a demand that looks like a counter at its maximum, and is far above the next demand.
 
-    Traffic is bursty, so no other large demand is suspicious.
+    `values` are the distinct demands in rising order. Traffic is bursty, so no other large demand
+    is suspicious.
     """
     for i in range(len(values) - 1, max(len(values) - 4, 0), -1):
         if values[i] in _FULL_SCALE and values[i] >= 3 * values[i - 1] > 0:

@@ -1,4 +1,8 @@
-"""Pairs the columns of different roles by their users, in a table with a column for each user."""
+"""Pairs the columns of different roles by their users, in a table with a column for each user.
+
+A *role* is what a column is for, such as "gain_ap" or "demand". A *group* is one role's columns,
+with one for each user. `names` are the names of all the table's columns.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -68,7 +72,7 @@ def _shared_words(words: list[list[str]]) -> int:
 def _in_order_of(
     source: str, model: UserColumns, group: UserColumns, names: list[str]
 ) -> list[int]:
-    """Return the group's columns in the order of the model's users."""
+    """Return the positions of `group`'s columns, with the users in the order that `model` has."""
     share_a_user = False
     for theirs, ours in zip(_users(model, names), _users(group, names), strict=True):
         place_of = dict(zip(ours, group.places, strict=False))
@@ -86,7 +90,11 @@ def _in_order_of(
 
 
 def _users(group: UserColumns, names: list[str]) -> Iterator[list[str]]:
-    """Yield each column's user in three ways. A way that does not apply gives an empty list."""
+    """Yield up to three guesses at the user of each of a group's columns, each as a list.
+
+    The user is the part in which the names differ, or what a pattern's `*` stands for, or the one
+    number in which the names differ. A guess that does not apply is an empty list.
+    """
     keys = [name_key(names[i]) for i in group.places]
     yield user_names(keys) or []
     # The user is what the pattern's star stands for, as in apAnna and bsAnna.

@@ -1,4 +1,8 @@
-"""Converts a file's numbers to linear gains and bit/s, and refuses those that are impossible."""
+"""Converts a file's numbers to linear gains and bit/s, and refuses those that are impossible.
+
+A *role* is what a column is for: here "gain_ap", "gain_bs" or "demand". `found` holds the columns
+that were read from the table. A *marker* is a number, such as -999, that stands for no reading.
+"""
 
 import re
 from typing import NamedTuple, Self
@@ -161,7 +165,11 @@ class Units(NamedTuple):
 
 
 def _first(found: Columns, role: str, marked: Flags) -> tuple[str, str]:
-    """Return the place of the first marked value, and its shortest spelling for `gaps`."""
+    """Describe the first of a role's values that is `marked`, for a message to the user.
+
+    Returns its row and column in words, and the value as the shortest text that the user could pass
+    in `read_trace`'s argument `gaps` to declare it a missing value.
+    """
     row, column = divmod(int(marked.argmax()), marked.shape[1])
     value = float(found.values[role][row, column])
     with np.errstate(all="ignore"):

@@ -1,4 +1,8 @@
-"""Arranges one file's rows by slot, user and AP, whichever layout it has."""
+"""Arranges one file's rows by slot, user and AP, whichever layout it has.
+
+`found` holds the file's columns by *role*, which is what a column is for, such as "gain_ap" or
+"slot". A *cell* is a station that the log has heard, and which may become an AP.
+"""
 
 import numpy as np
 
@@ -19,7 +23,7 @@ from dualconn_solvers.support.jit import Floats, Integers
 def arranged(found: Columns, request: Request, file_ids: list[str] | None = None) -> Grid:
     """Return a file's values with each slot once, and with NaN where a user has no row.
 
-    `file_ids` are the cells' ids if the file was `stacked` from a file for each cell.
+    `file_ids` are the cells' ids if the file was put together from a file for each cell.
     """
     if request.slot_duration is not None:
         found = binned(found, request.slot_duration)
@@ -71,7 +75,10 @@ def arranged(found: Columns, request: Request, file_ids: list[str] | None = None
 
 
 def _columns_per_role(found: Columns, request: Request, n_aps: int) -> int:
-    """Return how many users a row has. One column of demands may serve them all."""
+    """Return how many users each row of the file holds, and check that all roles agree on it.
+
+    The demand may instead have a single column, which then applies to every user.
+    """
     source = found.source
     widths: dict[str, int] = {role: values.shape[1] for role, values in found.values.items()}
     if "gain_ap" in widths:
@@ -119,7 +126,10 @@ def _slots(
 
 
 def _checked_shape(found: Columns, slots: Integers, users: Integers) -> tuple[int, int]:
-    """Return the numbers of slots, and of users that have rows of their own."""
+    """Return the numbers of slots and of users, from each row's slot and user.
+
+    A file is refused if it has too many users, or if its rows fill too few of the users' slots.
+    """
     n_slots, n_users = int(slots.max()) + 1, int(users.max()) + 1
     if n_slots * n_users > 20 * len(slots) + 1000 or n_users > checks.MAX_USERS:
         raise ValueError(
@@ -131,7 +141,10 @@ def _checked_shape(found: Columns, slots: Integers, users: Integers) -> tuple[in
 
 
 def _picked(values: Floats, rows: Integers, shape: tuple[int, int]) -> Floats:
-    """Return each column's value from its chosen rows, with one row of the result for each slot."""
+    """Pick each slot's values from the file's rows, and return an array with a row for each slot.
+
+    `rows` says which row gives each value, or is -1 for a gap. `shape` is `(slots, users)`.
+    """
     result = np.take_along_axis(values, rows, axis=0)
     result[rows < 0] = np.nan
     return result.reshape(shape[0], -1)
@@ -168,7 +181,10 @@ def _positions(
 
 
 def _labels(found: Columns, rows: Integers) -> dict[str, Labels]:
-    """Return the slots' labels and episodes from one row of each slot."""
+    """Return the label of each slot, and of its episode if the file has episodes.
+
+    `rows` gives one of the file's rows for each slot. Slots without labels are numbered.
+    """
     labels: dict[str, Labels] = {"slot": np.arange(len(rows))[:, None]}
     for role in ("slot", "episode"):
         if role in found.labels:

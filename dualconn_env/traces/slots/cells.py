@@ -1,4 +1,9 @@
-"""Finds the cells in a log with several, and chooses those that become the trace's APs."""
+"""Finds the cells in a log with several, and chooses those that become the trace's APs.
+
+A *cell* is a station that the log has heard. A log has either a row for each time and cell, or
+several columns of gains. Such columns are fixed cells, or else neighbours by *rank*: the strongest,
+the second strongest and so on, each with a column of ids. `found` holds the log's columns.
+"""
 
 import bisect
 import itertools
@@ -81,7 +86,8 @@ def stacked(files: list[Columns], ids: list[str]) -> Columns:
 def cell_rows(found: Columns, request: Request, file_ids: list[str] | None) -> CellRows:
     """Number the cells in the "cell" column, and choose the APs among them.
 
-    With `file_ids`, the log was `stacked`. Its APs then keep the order of their files.
+    `file_ids` is given if the log was put together from a file for each cell. Its APs then keep the
+    order of their files.
     """
     labels, gains = found.labels["cell"], found.values["gain_ap"]
     if file_ids:
@@ -114,7 +120,10 @@ def with_column_per_ap(found: Columns, request: Request) -> tuple[Columns, int]:
 
 
 def _with_gains(found: Columns, values: Floats, stated: Floats) -> Columns:
-    """Return the columns with other gains of the APs, which are shaped `(rows, aps, users)`."""
+    """Return the columns with the APs' gains replaced by `values`, shaped `(rows, aps, users)`.
+
+    `stated` holds the same gains as the file states them, in its own unit.
+    """
     rows, n_aps, n_users = values.shape
     return found._replace(
         values=found.values | {"gain_ap": values.reshape(rows, -1)},
@@ -126,7 +135,10 @@ def _with_gains(found: Columns, values: Floats, stated: Floats) -> Columns:
 def _from_ranked(
     found: Columns, request: Request, shape: tuple[int, int, int]
 ) -> tuple[Columns, int]:
-    """Move each reading from the column of its rank to a column for its cell."""
+    """Move each reading from the column of its rank to a column for its cell.
+
+    Returns the new columns and the number of APs. `shape` is `(rows, ranks, users)`.
+    """
     gains, stated = (part["gain_ap"].reshape(shape) for part in (found.values, found.stated))
     if len(found.cell_ids) != shape[1] * shape[2]:
         raise ValueError(f"{found.source}: cell_columns must give a column of ids for each gain.")
@@ -190,9 +202,11 @@ def _refuse_ranked(found: Columns, gains: Floats) -> None:
 def _numbered(
     found: Columns, labels: list[str], is_heard: Flags, width: int
 ) -> tuple[list[str], Integers, Flags]:
-    """Return the distinct ids in order, each label's number among them, and which are ever heard.
+    """Number the cells that the `labels` name.
 
-    Each of the log's rows has `width` of the labels.
+    Returns the distinct ids in order, each label's index among them, and whether each cell has any
+    reading. `is_heard` marks the labels that have a reading. Each of the log's rows has `width`
+    labels.
     """
     is_missing = {label: not label or found.gaps.marks(label) for label in set(labels)}
     has_no_id = np.array([is_missing[label] for label in labels])

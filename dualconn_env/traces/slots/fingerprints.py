@@ -49,7 +49,11 @@ def _is_constant(stated: Floats) -> bool:
 def _columns(
     stated: Floats, rows: Integers, ap: Integers | None
 ) -> Iterator[tuple[Integers, int, Integers]]:
-    """Yield each column's own rows, its place in `stated`, and its row for each slot and user."""
+    """Yield three things for each measured column, taking the arguments of `positions_of`.
+
+    They are the file's rows that belong to the column, its index in `stated`, and the row that
+    gives its value for each slot and user.
+    """
     for number in range(rows.shape[2]):
         own_rows = np.arange(len(stated)) if ap is None else np.flatnonzero(ap == number)
         for column in range(stated.shape[1]):

@@ -1,4 +1,7 @@
-"""Values for each slot and user, before they become a trace."""
+"""Values for each slot and user, before they become a trace.
+
+A *role* is what a column of the file is for, such as "gain_ap", "demand" or "slot".
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
@@ -44,6 +47,7 @@ class Grid(NamedTuple):
 
     @property
     def has_slot_labels(self) -> bool:
+        """Whether the file labelled its slots. Otherwise they are only numbered."""
         return self.labels["slot"].dtype == object
 
     def gaps_in(self, role: str) -> Flags:
@@ -56,7 +60,7 @@ class Grid(NamedTuple):
         return np.asarray(np.any([self.gaps_in(role) for role in self.values], axis=0))
 
     def rearranged(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> Self:
-        """Return the grid with the same change made to its values, labels and positions."""
+        """Return the grid with the function `change` applied to each of its arrays."""
         return self._replace(
             values={role: change(x) for role, x in self.values.items()},
             labels={role: change(x) for role, x in self.labels.items()},

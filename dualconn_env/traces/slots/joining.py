@@ -1,4 +1,8 @@
-"""Joins the slots of two files, of which the second gives a link that the first lacks."""
+"""Joins the slots of two files, of which the second gives a link that the first lacks.
+
+A *grid* holds one file's values by slot and user, and a *gap* is a missing value. `ours` and
+`theirs` are the *keys* by which the first and the second file's slots are matched.
+"""
 
 import bisect
 from decimal import Decimal
@@ -81,7 +85,10 @@ def _keys(grid: Grid, other: Grid) -> list[_SlotKey]:
 
 
 def _matched_by_label(both: str, ours: list[_SlotKey], theirs: list[_SlotKey]) -> Integers:
-    """Return, for each of the first file's slots, the second's with the same label, or -1."""
+    """For each slot of the first file, return the index of the second's with that label, or -1.
+
+    `both` names the two files, for error messages.
+    """
     if ours == theirs:
         return np.arange(len(ours))
     places = {key: row for row, key in enumerate(theirs)}
@@ -110,6 +117,8 @@ def _with_all_slots(
     """Return the first grid with a gap for each slot that only the second has, and the new `rows`.
 
     Such a slot goes between the shared slots around it, and there in the order of the labels.
+
+    `rows` gives, for each slot of the first grid, the index of the second's matching slot, or -1.
     """
     extra = np.setdiff1d(np.arange(len(theirs)), rows)
     shared = np.flatnonzero(rows >= 0)

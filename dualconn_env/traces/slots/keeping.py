@@ -1,4 +1,8 @@
-"""Decides which slots are kept: what becomes of gaps, how a drive test is cut, and `part`."""
+"""Decides which slots are kept: what becomes of gaps, how a drive test is cut, and `part`.
+
+A *grid* holds a file's values by slot and user, and a *gap* is a missing value. A *drive test* is
+the log of a single device. `on_gap`, `n_users` and `part` are arguments of `read_trace`.
+"""
 
 from collections.abc import Sequence
 
@@ -11,7 +15,10 @@ from dualconn_solvers.support import checks
 
 
 def without_gaps(grid: Grid, on_gap: str | None) -> Grid:
-    """Apply the choice `on_gap`. With "idle" the gaps stay, until the demands are known."""
+    """Drop the slots that have gaps, fill the gaps or refuse the file, as `on_gap` says.
+
+    With "idle" the gaps stay, until the demands are known.
+    """
     gaps = grid.gaps()
     has_gap = gaps.sum(axis=1) > 0
     if on_gap == "error" and has_gap.any():

@@ -1,4 +1,9 @@
-"""Puts a file's rows in order of time, whether their labels are sorted, shuffled or wrapping."""
+"""Puts a file's rows in order of time, whether their labels are sorted, shuffled or wrapping.
+
+A *label* is the text in a row's column of slots, users or episodes. A *series* is the rows of one
+user, or of one user and cell. A *fall* is a row whose slot is earlier than that of the row before
+it in its series. It may show that the rows are shuffled, or that a counter has restarted.
+"""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -112,7 +117,10 @@ def _falls(slots: Integers, series: Integers) -> Integers:
 def _recurrence(
     found: Columns, slots: Integers, series: Integers, order: Integers
 ) -> tuple[bool, bool]:
-    """Tell whether a label comes back after others, and whether it does so with other values."""
+    """Tell whether a slot's label comes back in a series after other labels.
+
+    The second result is whether it comes back with other gains or demands than it first had.
+    """
     pairs = pair_ranks(series, slots)[order]
     is_new = np.append(True, np.diff(pairs) != 0)
     pairs, rows = pairs[is_new], order[is_new]
@@ -122,7 +130,10 @@ def _recurrence(
 
 
 def _are_restarts(slots: Integers, series: Integers, episodes: Integers, falls: Integers) -> bool:
-    """Tell whether every fall goes back to near the start of the rise before it, or further."""
+    """Tell whether the falls look like a counter that restarts, and not like shuffled rows.
+
+    Each must go back at least three quarters of the way to where the labels began to rise.
+    """
     breaks = (np.diff(slots) < 0) | (np.diff(series) != 0) | (np.diff(episodes) != 0)
     starts = np.flatnonzero(np.append(True, breaks))
     low = slots[starts[np.searchsorted(starts, falls) - 1]]
@@ -143,7 +154,10 @@ def _evenly_spaced(labels: list[str]) -> bool:
 def _restarts_before(
     finding: str, slots: Integers, series: Integers, order: Integers, falls: Integers
 ) -> Integers:
-    """Count, for each row, how often the counter has restarted before it."""
+    """Count, for each row, how often the counter has restarted before it.
+
+    `finding` begins the error that is raised if the series restart unequally often.
+    """
     counts = np.bincount(series[order[falls]], minlength=series.max() + 1)
     restarts = np.append(0, np.cumsum(np.diff(slots) < 0))
     if restarts[-1] == counts.max():  # the rows come slot by slot, so a series may miss a cycle

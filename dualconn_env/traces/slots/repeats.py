@@ -1,4 +1,8 @@
-"""Chooses among the rows that have the same slot, user and cell."""
+"""Chooses among the rows that have the same slot, user and cell.
+
+Such rows form a *group*. A *reading* is a value that is present, and a *gap* is one that is
+missing. `on_repeat` is the argument of `read_trace` that says which row to keep.
+"""
 
 from typing import NamedTuple
 

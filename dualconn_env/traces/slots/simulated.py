@@ -19,7 +19,10 @@ Channels: TypeAlias = Scenario | str | dict[str, Any]
 
 
 def described(channels: Channels) -> Channels:
-    """Return WalkingUsers as its arguments, which a run can store. The file gives `n_users`."""
+    """Turn a WalkingUsers into a dict of its arguments, which a training run can store.
+
+    `n_users` is left out, because the file gives it. Any other `channels` is returned as it is.
+    """
     if type(channels) is not WalkingUsers:
         return channels
     return {x.name: getattr(channels, x.name) for x in fields(channels) if x.name != "n_users"}

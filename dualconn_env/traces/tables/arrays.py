@@ -13,7 +13,7 @@ _KIND = "a NumPy file of plain arrays"
 
 
 def read_npy(content: Content) -> ArrayTable:
-    """Return the fields of a structured array, or else the one plain array as `UNNAMED`."""
+    """Return the fields of an .npy's structured array, or else its one array, which has no name."""
     file, _, data = content
     with guarded(file, _KIND):
         check_size(file, declared_size(file, io.BytesIO(data), len(data)), "declares")

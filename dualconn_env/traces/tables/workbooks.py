@@ -91,7 +91,10 @@ def _without_styles(data: bytes) -> bytes | None:
 
 
 def _exact_time(value: object, days: object) -> object:
-    """Return a date or time with the time of day that `days` gives. Other values are unchanged."""
+    """Return a date or time with the time of day that `days` gives. Other values are unchanged.
+
+    `days` is the same cell as the workbook stores it: a number of days, with a fraction.
+    """
     if not isinstance(value, datetime.date | datetime.time) or not isinstance(days, float):
         return value
     since_midnight = _TICK * round(days % 1 * (_DAY / _TICK))
