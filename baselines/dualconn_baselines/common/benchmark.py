@@ -1,4 +1,9 @@
-"""What each environment declares in order to be scored."""
+"""What each environment declares in order to be scored.
+
+A *suite* is a named set of an environment's arguments on which policies are compared. A *baseline*
+is made by a function of the environment's core and a random generator. The *core* is the object
+that holds and plays the episodes.
+"""
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType

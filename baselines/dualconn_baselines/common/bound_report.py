@@ -23,7 +23,8 @@ class BoundReport(Report):
     Each of its slots carries that score, and has the bound as its optimal cost. A slot is feasible
     if nothing was late in it. An episode with no demand is left out.
 
-    A field whose metadata has a `"key"` is copied from that array of `Core.tally`.
+    A field whose metadata has a `"key"` is copied from the array of that name in the episodes'
+    tally.
     """
 
     UNIT = "episodes"
@@ -72,7 +73,10 @@ class BoundReport(Report):
 
     @staticmethod
     def _per_unit(values: Floats, played: Flags) -> Floats:
-        """Replace each played slot's value by that of its `UNIT`, which here is the episode."""
+        """Give each played slot the mean of its episode's values, as episodes are scored whole.
+
+        Slots that were not played get 0.
+        """
         return np.asarray(values.mean(axis=1, where=played, keepdims=True) * played)
 
     @property

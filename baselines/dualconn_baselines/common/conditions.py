@@ -59,7 +59,10 @@ class Conditions:
 
     @property
     def task(self) -> dict[str, object]:
-        """The conditions that two scores must share in order to be pooled or paired."""
+        """The conditions that two scores must share in order to be pooled or paired.
+
+        They describe the problem that was played, and not the policy that played it.
+        """
         names = ("env", "scenario", "changes", "split", "horizon", "reference")
         return {name: getattr(self, name) for name in names}
 

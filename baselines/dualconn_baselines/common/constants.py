@@ -22,7 +22,11 @@ _GRID = [(0, 1), *itertools.product((0.25, 0.5, 0.75, 1), (0.01, 0.05, 0.2, 0.5,
 
 
 def joint_entries(fraction: float, ceiling: float) -> Floats:
-    """Give one user's entries of a "joint" action with one AP. The BS power has no ceiling."""
+    """Give one user's three entries of a "joint" action with one AP, each from -1 to 1.
+
+    They ask to offload `fraction` of the demand, with at most the part `ceiling` of the AP power
+    limit, and with the full limit on the BS power.
+    """
     return np.array([2 * fraction - 1, 2 * ceiling - 1, 1.0])
 
 

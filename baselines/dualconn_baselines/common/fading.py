@@ -60,7 +60,10 @@ class Fading:
         return np.stack(found, axis=1)
 
     def _parameters(self, count: int) -> tuple[Floats, Floats]:
-        """Draw each user's share of new power and its links' mean gains from the posterior.
+        """Draw `count` sets of the model's parameters from the posterior.
+
+        The first result is the part of each user's fading power that is new in each slot. The
+        second is the mean gain of each of its links.
 
         The users' means have a common prior, which is fitted to them all.
         """

@@ -1,4 +1,10 @@
-"""One policy's results on one set of episodes."""
+"""One policy's results on one set of episodes.
+
+A *tally* is the arrays that an environment has logged of its finished episodes. The *reference* is
+the solver's result against which a policy's cost is scored. The *included* slots are those that any
+figure may use, and the *counted* slots are those of them that have demand to serve, over which the
+score is averaged.
+"""
 
 import math
 from dataclasses import dataclass, field, replace

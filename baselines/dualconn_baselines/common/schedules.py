@@ -3,6 +3,9 @@
 An entry is named by a digest of the solver's source and of all its arguments, so it is never stale.
 It holds plain arrays and no pickle, so a cache that is shared with others cannot run their code.
 A cache that is damaged or cannot be written costs only the time to solve again.
+
+A *task* is a solver together with its arguments for one episode. A *schedule* is its answer: the
+rates and powers of every slot, with their cost and a lower bound.
 """
 
 import hashlib
@@ -31,7 +34,10 @@ _MOST_IN_MEMORY = 20_000
 
 
 class BoundedSchedule(Protocol):
-    """What a solver in hindsight returns: a dataclass of numbers and arrays, with these three."""
+    """What a solver in hindsight returns: a dataclass of numbers and arrays.
+
+    It has at least `cost`, `late` and `lower_bound`.
+    """
 
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
 

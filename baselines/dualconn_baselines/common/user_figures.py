@@ -32,10 +32,11 @@ class UserLog:
         self._amounts[:, slot] = self._core.last.amounts
 
     def tally(self) -> Tally:
-        """Give `Core.tally` of the finished episodes, with two more arrays for a report.
+        """Give the arrays that the core logged of its finished episodes, and two more for a report.
 
-        `"included"` marks the slots that any figure counts. `"user_means"` has the means of
-        `USER_FIGURES` over those slots, shaped `(episodes, figures, users)`.
+        `"included"` marks the slots that any figure counts. `"user_means"` has the means of each
+        user's figures, such as its rates and its cost, over those slots, shaped
+        `(episodes, figures, users)`.
         """
         tally, settings = self._core.tally(), self._core.settings
         late_enough = np.arange(settings.horizon) >= settings.csi_delay - settings.lead_in
@@ -72,7 +73,10 @@ class UserLog:
         return demand
 
     def _bills(self, figures: dict[str, Floats]) -> Floats:
-        """Give each user's cost in $/s. Without a late price, unserved traffic has the BS's."""
+        """Give each user's cost in $/s, from its rates, its unserved traffic and its power.
+
+        Unserved traffic is billed at the late price, or at the BS's price if there is none.
+        """
         settings, networks = self._core.settings, self._core.networks[:, None]
         for_traffic = (
             networks["price_ap"] * figures["rate_ap"]

@@ -6,6 +6,8 @@ from dualconn_baselines.common.report import Report
 
 
 class Quantity(NamedTuple):
+    """How an axis shows a figure or a setting."""
+
     label: str
     """What an axis calls it, with its unit."""
     scale: float = 1.0

@@ -1,4 +1,9 @@
-"""The plots of a sweep: a curve with a band for each figure, and money against power."""
+"""The plots of a sweep: a curve with a band for each figure, and money against power.
+
+A *sweep* scores policies at each of several *values* of one setting. A *figure* is a measured
+quantity, such as the score or the mean power, and its *band* is its 95% interval. *Money* is the
+bill for traffic, without the price of energy.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -119,7 +124,7 @@ def _places(sweep: Sweep) -> Floats:
 
 
 def _order(sweep: Sweep) -> list[int]:
-    """The numbers of the values, from left to right."""
+    """The indices of the sweep's values, in their order on the x axis from left to right."""
     return [int(number) for number in np.argsort(_places(sweep))]
 
 

@@ -28,6 +28,8 @@ class Point(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """The setting that a sweep varies, and the values that it takes."""
+
     key: str
     """The name of the setting, or of the scenario's argument, that varies."""
     quantity: Quantity
@@ -56,6 +58,7 @@ def records(sweep: Sweep, results: Results) -> list[Record]:
 
 
 def is_number(value: object) -> bool:
+    """Whether a value is an int or a float, and not a boolean."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 

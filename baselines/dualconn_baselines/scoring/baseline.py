@@ -59,7 +59,12 @@ class Baseline:
             )
 
     def set_up(self, core: Core, view: Core, rng: np.random.Generator) -> Decide:
-        """Make this baseline's rule on a policy's view of a core. Only an oracle gets the core."""
+        """Make the function that gives this baseline's action in each slot.
+
+        `core` holds and plays the episodes, and `view` is a stand-in for it that shows only what an
+        agent may know. The baseline gets the view, unless it is one that is meant to see the true
+        channels or the future.
+        """
         make = maker_of(self.name, core.settings.env)
         return make(core if self.name in ORACLES else view, rng, **self.parameters)
 

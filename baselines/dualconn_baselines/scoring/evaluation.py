@@ -1,4 +1,8 @@
-"""Plays a policy on slots that its training has not seen, and reports the result."""
+"""Plays a policy on slots that its training has not seen, and reports the result.
+
+A *selection* is the episodes that are played, and `given` holds the environment's arguments. The
+*core* is the object that holds and plays the episodes. A *recording* is a trace or a dataset.
+"""
 
 import hashlib
 import time
@@ -79,7 +83,7 @@ def evaluate(
 
 
 def _exposed(policy: object) -> Wrapped:
-    """Check one of the policies in `unseen_by`, and wrap it."""
+    """Check one of the policies in `evaluate`'s `unseen_by`, and give it as a `Wrapped`."""
     wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
     inner = wrapped.policy
     if not (isinstance(inner, Baseline) or hasattr(inner, "predict") or callable(inner)):
@@ -109,7 +113,10 @@ def play_episodes(
     given: Arguments,
     after_slot: Callable[[Core, int], None] = lambda core, episode: None,
 ) -> Report:
-    """Score and time a policy as `play` does, but give no warning and try no trivial policy."""
+    """Score and time a policy on chosen episodes, without the checks that `play` adds.
+
+    It gives no warning, and does not test whether a trivial policy would be nearly optimal.
+    """
     core = _core_for_scoring(1, given)
     solved = schedules(hindsight_tasks(given, selection), core.settings.threads)
     seconds = np.zeros((selection.count, core.settings.horizon))
@@ -164,7 +171,10 @@ def validate(policy: Any, selection: Selection, given: Arguments) -> Report:
 
 
 def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
-    """List the solver calls that give the episodes' references, unless their steps do that."""
+    """List the solver calls that find the bounds against which these episodes are scored.
+
+    The list is empty for an environment whose steps already solve each slot's reference.
+    """
     core, tasks = _core_for_scoring(1, given), []
     for episode in range(0 if core.settings.solver else selection.count):
         selection.begin(core, [episode])

@@ -1,7 +1,11 @@
 """Which episodes an evaluation plays. No policy is scored on a slot that it has learned from.
 
-A generated scenario draws them from random streams that no training can draw. A recording is
-played whole, apart from the slots that any of the compared policies has seen.
+A generated scenario draws them from random streams that no training can draw. A *recording*, which
+is a trace or a dataset, is played whole, apart from the slots that any of the compared policies has
+seen.
+
+The *split* is "test" or "validation". A training run divides a recording into three *parts*, in
+order: one to learn from, one for validation and one for the test.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -90,7 +94,7 @@ class Selection:
 def select(
     settings: Settings, episodes: int | None, seed: int, split: str, policies: Iterable[Exposed]
 ) -> Selection:
-    """Choose the episodes on which to score these policies. None of them has seen those."""
+    """Choose episodes that none of these policies has seen, on which to score them all."""
     seed, split = checked_seed(seed), checks.choice("split", split, SPLITS)
     most = None if episodes is None else checks.integer("episodes", episodes)
     if isinstance(recording := settings.scenario, Recording):
@@ -141,7 +145,11 @@ def _of_recording(
 
 
 def _stretches(recording: Recording, free: Flags, settings: Settings) -> Iterator[range]:
-    """Cut each run of free slots into episodes. The last episode of a run may be shorter."""
+    """Yield the slots of each episode, by cutting up each run of slots that are marked `free`.
+
+    Each range begins with any slots that serve only as the episode's first CSI reports. The last
+    episode of a run may be shorter.
+    """
     edges = np.union1d(recording.bounds, np.flatnonzero(np.diff(free)) + 1).tolist()
     for start, stop in pairwise(edges):
         if free[start]:

@@ -74,7 +74,9 @@ def _by_user(model: object, name: str) -> NDArray[np.float32] | None:
 
 
 def _learned_without_prices(model: object, price_ratio: float) -> bool:
-    """Whether the first layer's gradients show that the price ratio did not reach it as it is.
+    """Whether a model's optimiser shows that its input for the price ratio was normalised.
+
+    `price_ratio` is the value that this input has without normalisation.
 
     The gradient of the weight on an input is that input times the gradient of the bias, and Adam
     keeps the mean square of both. Normalised, a price ratio is about 0 if it is constant, and has

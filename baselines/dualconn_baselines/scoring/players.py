@@ -1,4 +1,9 @@
-"""Any kind of policy, made ready to play one environment."""
+"""Any kind of policy, made ready to play one environment.
+
+The *core* is the object that holds and plays the episodes, and it knows the true channels. So a
+policy and its wrappers get only a *view* of it, which is a stand-in that hides whatever an agent
+may not know.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -20,7 +25,7 @@ Value: TypeAlias = Any
 
 
 class Player(NamedTuple):
-    """The three functions with which any kind of policy plays an episode."""
+    """The three functions that play an episode: they observe, choose an action, and play it."""
 
     look: Callable[[], Value]
     """Gives the first observation of the episode that the core has just begun."""
@@ -31,7 +36,12 @@ class Player(NamedTuple):
 
 
 def player(wrapped: Wrapped, core: Core, rng: np.random.Generator, play: Play) -> Player:
-    """Set a policy up on a view of the core. Every slot is played by a call of `play`."""
+    """Make a policy of any kind ready to play the episodes of `core`, and check that it fits.
+
+    `play` takes an action, plays one slot and returns what Gymnasium's `step` does. Every action
+    goes through it, even from within the policy's wrappers. `rng` is for a baseline's random
+    choices.
+    """
     policy, view = wrapped.policy, view_of(core, play)
     direct = Player(lambda: core.observe()[0], policy, lambda action: play(action)[0])
     if baseline := wrapped.baseline:

@@ -119,7 +119,11 @@ def _listed(reports: Report | Sequence[Report]) -> list[Report]:
 
 
 def _require_same_slots(reports: list[Report], use: str, *also: str) -> None:
-    """Refuse reports that differ in their task, in their slots, or in the conditions `also`."""
+    """Refuse reports that differ in their task or in the slots that they played.
+
+    `also` names more conditions that must agree. `use` says in the error what cannot be done with
+    the reports, as in "pooled".
+    """
     known = [report.conditions for report in reports]
     mend = "Evaluate them on the same slots, with the same settings."
     if any(each.split == "held-out" for each in known):

@@ -1,4 +1,9 @@
-"""Which task a policy is scored on: the caller's, or else the one that it learned."""
+"""Which task a policy is scored on: the caller's, or else the one that it learned.
+
+A *task* is the settings that decide the problem, such as the CSI delay or the late price. A trained
+or tuned policy *brings* the settings that it stored, which apply unless the caller gives others.
+`given` holds the caller's arguments for the environment.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -94,6 +99,9 @@ def shared_task(needs: Mapping[str, _Needs], given: Arguments) -> Arguments:
 
 
 def _brought(needs: Arguments, env: str, roles: Role) -> Arguments:
-    """Pick those of a policy's settings that have any of these roles in this environment."""
+    """Pick from `needs`, a policy's stored settings, those with any of these roles in `env`.
+
+    A setting's role says what it changes, such as the spaces or the task.
+    """
     declared = declaration(env).declared()
     return {name: needs[name] for name in declared if name in needs and declared[name].role & roles}

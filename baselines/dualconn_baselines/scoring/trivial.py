@@ -1,6 +1,8 @@
 """Finds out whether a trivial policy is nearly optimal on an evaluation's episodes.
 
 If it is, a high score there shows little, and a report must say so.
+
+A *trivial* policy needs no thought, as when every user offloads all of its demand.
 """
 
 from dataclasses import replace
@@ -62,7 +64,11 @@ def _note(
 def _best_score(
     trivial: Trivial, settings: Settings, selection: Selection, conditions: Conditions
 ) -> float:
-    """Play all the candidates on the episodes in one batch, without repair. NaN is no score."""
+    """Give the highest score of a trivial policy's candidate actions on these episodes.
+
+    All episodes are played in one batch, and no action is repaired. The result is NaN if the
+    episodes give no score.
+    """
     task = settings.having(Role.TEST | Role.TASK | Role.NOTHING)
     core = make_core(selection.count, task | {"action": trivial.action, "render_mode": None})
     core.use_lead_in()

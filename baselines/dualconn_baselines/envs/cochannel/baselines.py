@@ -1,4 +1,8 @@
-"""The baselines of DualConnCoChannel-v0. All but `optimal` plan on the reported gains."""
+"""The baselines of DualConnCoChannel-v0. All but `optimal` plan on the reported gains.
+
+A *plan* is each user's rates and powers for one slot. Each function here takes the environment's
+`core`, and makes a function that gives the action for the coming slot.
+"""
 
 from collections.abc import Callable
 
@@ -79,7 +83,10 @@ def _slsqp(core: CoChannelCore, rng: np.random.Generator) -> Decide:
 
 
 def _per_ap(core: CoChannelCore, rng: np.random.Generator, rounds: int, restraint: float) -> Decide:
-    """Let the APs take turns, starting from silence."""
+    """Let the APs take turns to optimise their own users, starting with no power sent to any AP.
+
+    `restraint` is an extra price of energy in $/J, which stands for the harm done at other APs.
+    """
 
     def plan(slot: Slot) -> Floats:
         nothing = np.zeros(len(slot.network))

@@ -1,4 +1,9 @@
-"""A local optimiser for a shared channel: SciPy's SLSQP on the powers and the rates."""
+"""A local optimiser for a shared channel: SciPy's SLSQP on the powers and the rates.
+
+A *plan* has a column for each user and five rows: the AP rate, the BS rate, the AP power, the BS
+power and the late traffic. In the *closed loop*, power control finds the least powers that carry a
+plan's rates.
+"""
 
 import numpy as np
 
@@ -16,7 +21,7 @@ _LEAST_POWER = 1e-15
 
 
 def slsqp(slot: Slot, starts: list[Settled]) -> Floats:
-    """The best of these plans and of the local optima near them, as rows of `KEYS.amounts`.
+    """The cheapest plan among the `starts` and the local optima that are found near them.
 
     SLSQP ends a little outside its constraints, so each answer is played in the closed loop.
     """
@@ -50,7 +55,11 @@ class _Model:
         self.energy = slot.prices.energy * GBIT / (shared["price_bs"] * self.bits_per_nat)
 
     def improved(self, start: Settled) -> list[Settled]:
-        """A local optimum near a plan, played once by its rates and once by its powers."""
+        """Find a local optimum near a plan, and give two plans from playing it in the closed loop.
+
+        Both schedule the optimum's AP rates. In the first the ceilings on AP power are the limits,
+        and in the second they are the optimum's powers.
+        """
         heard = 1 + self.gains @ start.amounts[POWER_AP]
         whisper = _SILENT * heard[start.ap] / np.maximum(self.gains[start.ap, self.users], 1e-30)
         powers = np.where(start.amounts[POWER_AP] > 0, start.amounts[POWER_AP], whisper)

@@ -1,4 +1,8 @@
-"""Each AP solves its own users exactly, and takes all other users for noise. They take turns."""
+"""Each AP solves its own users exactly, and takes all other users for noise. They take turns.
+
+A *plan* has a column for each user and five rows: the AP rate, the BS rate, the AP power, the BS
+power and the late traffic.
+"""
 
 from dualconn_env.envs.cochannel.planning import Settled, Slot, settled
 from dualconn_env.radio import POWER_AP
@@ -11,7 +15,7 @@ _SETTLED = 1e-4
 
 
 def in_turns(slot: Slot, start: Settled, rounds: int, restraint: float) -> Floats:
-    """The best plan that the turns reach from `start`, with a row for each of `KEYS.amounts`.
+    """The cheapest plan that the APs reach from `start`, in at most `rounds` turns each.
 
     An AP does not count the harm that its users do elsewhere. `restraint` makes up for some of
     that: it is added to the price of energy in each AP's problem, in $/J.

@@ -37,9 +37,11 @@ _CHECK_EVERY = 5
 
 
 def wmmse(slot: Slot, rounds: int, starts: int, rng: np.random.Generator) -> Floats:
-    """The best plan that WMMSE finds, with a row for each of `KEYS.amounts`.
+    """The cheapest rates and powers that WMMSE finds, from `starts` starts of `rounds` rounds.
 
-    The first start has every user at full power. The others have random powers, down to -40 dB.
+    The first start has every user at full power. The others have random powers, down to -40 dB. The
+    result has a column for each user. Its rows are the AP rate, the BS rate, the AP power, the BS
+    power and the late traffic.
     """
     aps, users = slot.links.shape
     levels = 10 ** rng.uniform(-4, 0, (starts, users))
@@ -66,7 +68,11 @@ def _saving(slot: Slot, i: int, user: Record, rate: float, power: float) -> floa
 
 @kernel
 def _power_price(slot: Slot, i: int, user: Record, weight: float) -> float:
-    """What a W of AP power costs the user itself: its energy, or else its use at the BS."""
+    """What one more W of AP power costs user `i` itself, in $/s, apart from harm to others.
+
+    It is the price of energy. If the total power limit makes the BS radio give up that W, it is the
+    value of the BS traffic that is lost, where that is more.
+    """
     link, limits = slot.links[0, i], slot.network[i]
     left = limits.max_power - user.power
     if left > user.worthwhile:
@@ -87,7 +93,10 @@ def _best_power(slot: Slot, i: int, user: Record, weight: float) -> float:
 
 @routine
 def _touch(slot: Slot, users: Records, work: Reception, plan: Floats) -> None:
-    """Give each user its best AP, and the bound that touches its rate at the present powers."""
+    """Give each user its best AP, and the coefficients of the concave lower bound on its rate.
+
+    The bound equals the rate at the present powers.
+    """
     for i, user in enumerate(users):
         plan[RATE_AP, i], plan[POWER_AP, i] = np.inf, user.power
     open_loop(slot.links, slot.network[0], plan, work)

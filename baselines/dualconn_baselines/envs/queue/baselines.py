@@ -1,4 +1,9 @@
-"""The baselines of DualConnQueue-v0. Only `"hindsight"` sees later slots."""
+"""The baselines of DualConnQueue-v0. Only `"hindsight"` sees later slots.
+
+Most of them are *rules*, which put a value on each user's waiting traffic, by the slots that it has
+left. A value of 0 is the AP's price, and 1 is the BS's. A solver then finds the allocation whose
+traffic is worth most beyond its cost. Traffic that is due now is always worth the late price.
+"""
 
 from collections.abc import Callable
 
@@ -59,7 +64,7 @@ def _carry(
 
 
 def at_prices(rule: Rule, core: QueueCore) -> Decide:
-    """Play the allocation whose traffic has the greatest value under a rule."""
+    """Make a baseline that values the waiting traffic by `rule`, and plays the best allocation."""
     users, classes = core.backlogs.shape[1:]
     work, out = workspace(users, classes), np.zeros((1, len(ALLOCATION), users))
 
@@ -94,7 +99,11 @@ def drift_plus_penalty(
 
 
 def index(core: QueueCore, rng: np.random.Generator, crowding: float, **by_slots: float) -> Decide:
-    """Value traffic by the slots that it has left, times a power of all the users' backlog."""
+    """Value traffic by the slots that it has left, and more highly when all queues are long.
+
+    `by_slots` has a value for 1 slot left, for 2 and so on, and its last serves for any more. That
+    is multiplied by a measure of the users' mean backlog, to the power `crowding`.
+    """
     values = [by_slots[name] for name in sorted(by_slots)]
 
     def rule(core: QueueCore) -> Floats:

@@ -38,6 +38,8 @@ def _fill(users: Records, noise: float, best: float, best_noise: float) -> tuple
 
     All users start at their lowest shares. Then the user who gains most rate for each unit of share
     is raised, again and again. It gives the better total rate, and that rate's noise share.
+
+    `best` is the highest total AP rate so far, and `best_noise` is the noise share that gave it.
     """
     room = 1 - noise - all_feasible_shares(users, noise)[0]
     if not (noise > 0 and room >= 0):

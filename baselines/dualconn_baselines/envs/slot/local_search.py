@@ -1,4 +1,8 @@
-"""A local optimiser: SciPy's SLSQP on the shares and the log of the noise share."""
+"""A local optimiser: SciPy's SLSQP on the shares and the log of the noise share.
+
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part.
+"""
 
 import numpy as np
 
@@ -60,7 +64,11 @@ class _Model:
         return np.log1p(-x[:-1]).sum(), np.append(-1 / (1 - x[:-1]), 0)
 
     def _powers(self, x: Floats) -> tuple[Floats, Floats]:
-        """Give each user's AP power for each unit of share, and its BS power plus `noise_bs`."""
+        """Give two arrays in W, from which the users' powers at `x` follow.
+
+        A user's AP power is the first times its share. Its BS power is the second, less its BS
+        link's noise power over its gain.
+        """
         return self.noise_ap / np.exp(x[-1]), self.noise_bs * (
             (1 - x[:-1]) / self.rest
         ) ** self.ratio

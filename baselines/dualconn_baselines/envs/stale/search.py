@@ -1,4 +1,9 @@
-"""The action with the best expected score, where each gain is known only as a distribution."""
+"""The action with the best expected score, where each gain is known only as a distribution.
+
+A *draw* is one sample of all the users' gains to the AP. A *choice* is a candidate action, with a
+column for each user. Its first row is the offload fractions, and its second is the ceilings on AP
+power, as parts of the limit.
+"""
 
 from functools import cache
 from typing import NamedTuple
