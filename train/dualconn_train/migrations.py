@@ -62,7 +62,10 @@ def run_config(config: Table) -> Table:
 
 
 def origin_of_run(config: Table, logged_steps: float | None) -> Table:
-    """The Origin's fields for a policy of version 1, from its run's configuration and log."""
+    """The record of training that a policy of version 1 lacks, as the fields of an `Origin`.
+
+    It is made from the configuration of the policy's run, and the steps that its log reached.
+    """
     return {
         "scenario": config["env"]["scenario"],
         "steps": None if logged_steps is None else int(logged_steps),

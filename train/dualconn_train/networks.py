@@ -58,6 +58,8 @@ class SharedTrunk(nn.Sequential):
 
 
 class MeanOverUsers(nn.Module):
+    """A layer that averages the users' values, to give one result for the whole slot."""
+
     def forward(self, values: Tensor) -> Tensor:
         return values.mean(-2)
 

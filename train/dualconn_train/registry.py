@@ -37,6 +37,8 @@ POLICY_KINDS: dict[str, type[Policy]] = {
 
 
 class Shipped(NamedTuple):
+    """A pretrained policy that comes with dualconn: its environment, and where its weights are."""
+
     env: str
     folder: str
     """The folder in `envs` that holds the weights, in a file of the policy's name."""
@@ -52,6 +54,7 @@ SHIPPED = {
 
 
 def shipped_file(name: str) -> Path:
+    """The path of the weights of the shipped policy with this name."""
     return Path(__file__).parent / "envs" / SHIPPED[name].folder / f"{name}.npz"
 
 

@@ -102,7 +102,11 @@ def _suite_names(given: list[str], task: TaskOptions, needs: Needs) -> list[str]
 
 
 def _usual_policies(suites: Collection[Arguments]) -> list[str]:
-    """The environment's baselines, and its shipped policy and untrained twin if they fit."""
+    """The policies to compare if the user names none.
+
+    They are the environment's baselines. If its pretrained policy can play any of the suites, that
+    is added, with a copy of it that has random weights.
+    """
     each = [checked_settings(given) for given in suites]
     baselines = [name for settings in each for name in BENCHMARKS[settings.nearest_env].baselines]
     shipped, errors = shipped_for(each[0].env), []

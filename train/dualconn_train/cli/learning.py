@@ -1,4 +1,8 @@
-"""The commands that train: `train` and `demo`."""
+"""The commands that train: `train` and `demo`.
+
+A *run* is the training of one seed, with its folder. A *plan* is a run's configuration and its
+environment's settings.
+"""
 
 import itertools
 import threading
@@ -98,8 +102,9 @@ def _resumed(
 ) -> Plans:
     """The plans of the runs in a folder, extended to `steps` if that is given.
 
-    A scenario of the user's own comes from the code that is `named`, or else from the code that
-    a trusted run names.
+    If a run's scenario is the user's own Python, it is made by `named`, the code that the command
+    names. Without that, it is made by the code that the run's record names, if the user trusts the
+    run.
     """
     settings = {}
     for run in runs.members(folder):
@@ -130,7 +135,7 @@ def _created(out: Path | None, name: str, planned: list[Plan]) -> tuple[Path, Pl
 
 
 def _next_step(out: Path, plan: Plan) -> str:
-    """The command that scores a run beside its rivals, on its own scenario."""
+    """A sentence that suggests the command which compares this run with the main baselines."""
     rivals = BENCHMARKS[unresolved_settings(plan.config["env"]).nearest_env].rivals
     trust = ["--trust"] if STORED_AS in plan.config else []
     command = command_line("benchmark", out, *rivals, "--scenario", out, *trust)

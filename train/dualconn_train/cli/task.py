@@ -1,4 +1,9 @@
-"""How the options that say what is played become an environment's settings."""
+"""How the options that say what is played become an environment's settings.
+
+A *suite* is a named scenario with fixed settings. A *run* is the folder of a trained policy, and
+`--scenario` may name one to play the *task* that it was trained on. `needs` holds the settings that
+the command's policies were trained with.
+"""
 
 import inspect
 from collections.abc import Mapping
@@ -27,6 +32,8 @@ Needs = Mapping[str, Arguments]
 
 
 class Flag(NamedTuple):
+    """The type and the help of one option of a command."""
+
     kind: type
     help: str
     metavar: str | None = None
@@ -67,6 +74,7 @@ class TaskOptions(Arguments):
 
     @property
     def scenario_name(self) -> str:
+        """The text of `--scenario`, or "default" if it was not given."""
         return str(self.get("scenario", "default"))
 
     @property
@@ -75,7 +83,10 @@ class TaskOptions(Arguments):
         return "trust" in self
 
     def on_suite(self, suite: str) -> Self:
-        """These options with the scenario that `--suite` names, which other options must leave."""
+        """These options, with the suite that `--suite` names as their scenario.
+
+        A suite fixes the scenario and its users, so `--scenario` and `--n-users` are refused.
+        """
         if "scenario" in self:
             raise ValueError("Give either --suite or --scenario, not both.")
         if "n_users" in self:
@@ -115,7 +126,10 @@ class TaskOptions(Arguments):
         return _TRACE_ARGUMENTS if isinstance(scenario, Trace) else fields_of(scenario)
 
     def code(self) -> ScenarioCode | None:
-        """The user's Python that makes the scenario, with any number of users that it is given."""
+        """The user's Python that makes the scenario, or None if the scenario is of another kind.
+
+        If `--n-users` was given and the code takes that argument, it is passed on.
+        """
         if self._is_known_name():
             return None
         if (folder := Path(self.scenario_name)).is_dir():
@@ -178,7 +192,10 @@ class TaskOptions(Arguments):
         return self.scenario_name in every_suite() or self.scenario_name in NAMED
 
     def _is_trace_file(self) -> bool:
-        """JSON counts as a trace here, because `read_trace` says what to do with such a file."""
+        """Whether `--scenario` names a file for `read_trace`.
+
+        JSON counts as a trace here, because `read_trace` says what to do with such a file.
+        """
         path = Path(self.scenario_name)
         if self._is_known_name() or ScenarioCode.named(self.scenario_name):
             return False
@@ -201,7 +218,10 @@ class TaskOptions(Arguments):
         return given | others
 
     def _of_code(self, code: ScenarioCode, arguments: Arguments) -> Arguments:
-        """The settings of a user's scenario, and the rest of the task if a run names it."""
+        """The settings with the scenario that the user's `code` makes from these arguments.
+
+        If `--scenario` names a run's folder, the other settings of that run's task are included.
+        """
         settings: Arguments = {"scenario": code.given(arguments).make()}
         if (folder := Path(self.scenario_name)).is_dir():
             stored = ScenarioCode.of_run(run := runs.members(folder)[0], self.trusted) or code
@@ -230,10 +250,11 @@ class TaskOptions(Arguments):
         return {"scenario": resolve_scenario(name)}
 
     def _task_of(self, trained_with: Arguments) -> Arguments:
-        """A run's task. Its action mode, history and reward stay with the run's own policy.
+        """Pick the settings that make up a run's task, from all that it was `trained_with`.
 
-        The default environment, and settings at their defaults, are left out where another policy
-        or `--env` may ask for another environment, which has other settings.
+        Its action mode, history and reward are left out, because they belong to the run's own
+        policy. If the run is of the default environment, or `--env` asks for another, settings at
+        their defaults are left out too. The environment that is played may not have them.
         """
         run = checked_settings(trained_with)
         roles = Role.TEST | Role.TASK | Role.ASSISTANCE

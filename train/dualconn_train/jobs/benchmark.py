@@ -1,4 +1,9 @@
-"""Scores several policies on the same slots, in parts that survive an interruption."""
+"""Scores several policies on the same slots, in parts that survive an interruption.
+
+An *entry* is one policy to score, or one training seed of it, and `listed` holds them all. A *row*
+of a table has the entries with one label. A *suite* is a named set of the environment's arguments.
+A *part* is the stored report of one entry on one suite.
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -197,7 +202,11 @@ def _claim(
 
 
 def _is_retry(file: Path, setup: Table, rows: set[tuple[str, str]]) -> bool:
-    """Whether these earlier results had a failure, and this job scores all their rows again."""
+    """Whether this job repeats the one that wrote the results in `file`, in which a policy failed.
+
+    It must have the same `setup`, and its `rows`, which are pairs of a suite and a policy, must
+    include all that were scored then.
+    """
     earlier = read_json(file)
     scored = {(row["suite"], row["policy"]) for row in earlier["results"]}
     return bool(earlier["failures"]) and earlier["setup"] == setup and scored <= rows
@@ -236,6 +245,8 @@ def _score(
     """Score one policy on one suite, and return its report and the warnings that it raised.
 
     If it fails, the cause takes the report's place, so that the other results are not lost.
+
+    `solved` holds the episodes' schedules in hindsight, so that no worker solves them again.
     """
     for task, schedule in solved:  # a worker may have another disk, and so another cache
         if not schedules.known(task):

@@ -71,7 +71,11 @@ class Entry:
                 yield as_trained(policy)
 
     def settings_for(self, policy: Wrapped, given: Arguments) -> Arguments:
-        """Add repair and what the opened policy brings to the settings, or refuse a mismatch."""
+        """The environment's arguments for this entry: those `given`, and those the policy stored.
+
+        `policy` is this entry, loaded. An entry with `+repair` also turns repair on. Settings that
+        the policy cannot play are refused.
+        """
         repair = {"on_violation": "repair"} if self.repair else {}
         settings = settings_for(policy, given | repair)
         if self.is_tuned and not parameters_of(str(self.baseline_name), settings["env"]):
@@ -92,7 +96,10 @@ class Entry:
             return policy.seen_in(recording, split)
 
     def digest(self) -> str | None:
-        """A fingerprint of all that decides its actions. Code can read anything, so it has none."""
+        """A hash of all that decides the policy's actions, or None if that cannot be known.
+
+        It cannot be known for a policy that may run the user's code, which can read anything.
+        """
         files = [] if self.baseline_name else files_of(self.spec, self.base)
         if files is None:
             return None

@@ -109,7 +109,7 @@ def _description(policy: Wrapped, settings: Settings, seed: int, episodes: int) 
 
 
 def _best_baseline(env: str) -> str:
-    """The baseline that plays the optimum, or the first rival if the environment has none."""
+    """The name of the baseline that plays the optimum, or else of the main one to compare with."""
     benchmark = BENCHMARKS[env]
     return next((name for name in ORACLES if name in benchmark.baselines), benchmark.rivals[0])
 
@@ -143,7 +143,11 @@ def _play(policy: Wrapped, given: Arguments, seed: int, count: int) -> Iterator[
     steps: list[tuple[Any, ...]] = []
 
     def play_slot(action: ArrayLike) -> Results:
-        """Play the action as it is stored, within its space, so that it replays to the last bit."""
+        """Play one slot, and keep its action and results for the dataset.
+
+        The action is first clipped to the action space and converted to its type, as the dataset
+        will store it. So replaying the stored action gives exactly the same results.
+        """
         checked = core.checked_actions(action, False)[0]
         stored = (checked if core.choices else checked.clip(-1, 1)).astype(core.action_space.dtype)
         results = core.step_single(stored)

@@ -68,7 +68,7 @@ class ScenarioCode:
         return {STORED_AS: record}
 
     def given(self, arguments: Mapping[str, object]) -> Self:
-        """The same code with these arguments too."""
+        """A copy that also passes these arguments when it makes the scenario."""
         return replace(self, arguments={**self.arguments, **arguments})
 
     def parameter_names(self) -> list[str]:
@@ -77,7 +77,7 @@ class ScenarioCode:
             return list(_parameters(found))
 
     def argument_names(self) -> list[str]:
-        """The keys that `given` accepts: the parameters, and any fields of a dataclass."""
+        """The names of the arguments that can be set: the parameters, and a dataclass's fields."""
         with user_code.imported(self.base, self.spec) as found:
             parameters = _parameters(found)
         required = {name for name, each in parameters.items() if each.default is each.empty}

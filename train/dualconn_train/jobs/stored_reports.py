@@ -22,7 +22,8 @@ HEADER = {"format": _FORMAT, "version": _FORMAT_VERSION}
 def identity(settings: Settings, selection: Selection) -> str:
     """A text that changes whenever the task or its slots do.
 
-    No record shows an edit to a user's own scenario, so its episodes are drawn and fingerprinted.
+    The settings do not show an edit to the code of a user's own scenario, so its episodes are drawn
+    and fingerprinted.
     """
     described, draws = describe(settings), hashlib.sha256()
     if described["scenario"]["kind"] == "custom" and selection.stretches is None:
@@ -41,6 +42,7 @@ def file_name(policy_digest: str | None, slots_identity: str) -> str | None:
 
 
 def save(file: Path, report: Report) -> None:
+    """Store a report as an archive of plain arrays, which `load` reads."""
     arrays = asdict(report)
     save_archive(file, HEADER | {"conditions": arrays.pop("conditions")}, arrays)
 

@@ -100,13 +100,16 @@ class Group(Descent):
         return nn.Sequential(actor, nn.Sequential(trunk, nn.Linear(width, 1), MeanOverUsers()))
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """The losses of one episode at each number of users. The sizes take turns, slot by slot."""
+        """The losses of one episode at each number of users. Those take turns, slot by slot."""
         cores = [self._new_core(*size) for size in self._sizes]
         by_core = [self._losses_of_slots(core) for core in cores]
         return (next(losses) for _ in range(cores[0].settings.horizon) for losses in by_core)
 
     def _new_core(self, users: int, given: Arguments) -> Core:
-        """Begin a batch of new episodes with this many users, and a draw of the varied settings."""
+        """Begin a batch of new episodes with this many users.
+
+        The settings that vary in training get newly drawn values.
+        """
         varied = self._recipe["varied"].items()
         given = given | {name: values[self._rng.integers(len(values))] for name, values in varied}
         if "short_weight" in given:  # One user in outage spoils a slot, however many there are.

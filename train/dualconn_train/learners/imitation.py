@@ -2,6 +2,9 @@
 
 The network learns the order of the users and the noise shares, from which `policies.proposals`
 makes an action.
+
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. Users that come earlier in the order are the first to be given their highest shares.
 """
 
 import math
@@ -82,7 +85,11 @@ class Imitation(Descent):
 
 
 def _loss(outputs: Tensor, raised: Tensor, weights: Tensor, noise: Tensor) -> Tensor:
-    """A cross-entropy on the users' priorities, plus a quantile loss on the noise shares."""
+    """A cross-entropy on the users' priorities, plus a quantile loss on the noise shares.
+
+    `outputs` is the network's answer. The others are the labels of `_label`: how far the optimum
+    raises each user's share, that user's weight in the loss, and the log of the noise share.
+    """
     order = nn.functional.binary_cross_entropy_with_logits(outputs[..., 0], raised, weights)
     miss = noise[:, None] - outputs[..., 1:].amax(1)
     levels = torch.tensor(_QUANTILES)

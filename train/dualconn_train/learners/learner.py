@@ -16,12 +16,16 @@ LogRow = dict[str, float]
 
 
 class Checkpoint(TypedDict):
+    """What a run saves in order to resume: its count of steps, the learner's state and the log."""
+
     steps: int
     state: State
     history: list[LogRow]
 
 
 class Learner(Protocol):
+    """A learning algorithm, as the loop that trains, validates and saves it sees it."""
+
     @property
     def steps(self) -> int:
         """The number of slots that it has learned from so far."""

@@ -63,4 +63,5 @@ class MuonAndAdam(torch.optim.Adam):
 
 
 def optimiser_class(recipe: Recipe) -> type[torch.optim.Adam]:
+    """Muon with Adam if the recipe asks for `muon`, and otherwise plain Adam."""
     return MuonAndAdam if recipe["muon"] else torch.optim.Adam

@@ -38,7 +38,10 @@ def by_size(recipe: Recipe, settings: Arguments) -> list[tuple[int, Arguments]]:
 
 
 class _Thinned(BuiltIn):
-    """A scenario in which some users are idle. Each episode draws the busy number from `counts`."""
+    """A scenario in which some users are idle for a whole episode.
+
+    Each episode draws its number of busy users from the field `counts`.
+    """
 
     def __init__(self, scenario: Scenario, counts: list[int]) -> None:
         self._scenario = scenario

@@ -17,9 +17,10 @@ _KEPT = 0.98
 def remember(state: Values | None, features: Values, history: int) -> tuple[Values, Values]:
     """Update the memory with one slot's features, which are shaped `(batch, users, features)`.
 
-    It returns the new state, and RECALLED features for each user. A state of None or of zeros is
-    blank. For each user and link, the state holds the last amplitude and three decaying sums over
-    the reports: of their weights, of their powers, and of their amplitudes' squared steps.
+    It returns the new state, and five features for each user, which the network gets as inputs. A
+    state of None or of zeros is blank. For each user and link, the state holds the last amplitude
+    and three decaying sums over the reports: of their weights, of their powers, and of their
+    amplitudes' squared steps.
     """
     if state is None:
         state = np.zeros((*features.shape[:2], 4, 2), np.float32)

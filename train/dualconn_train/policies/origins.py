@@ -54,6 +54,7 @@ class Origin:
 
     @property
     def unfinished(self) -> bool:
+        """Whether the policy is known to have trained for fewer steps than were planned."""
         return self.steps is not None and self.steps < self.planned
 
     def seen_in(self, recording: Recording, split: str) -> Flags:

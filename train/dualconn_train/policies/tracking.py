@@ -24,8 +24,8 @@ _IS_LINK = np.array([True, True, False])
 def remember(state: Values | None, features: Values, history: int) -> tuple[Values, Values]:
     """Update the statistics with each user's first three features, shaped `(batch, users, ...)`.
 
-    It returns the new state, and RECALLED features for each user. A state of None or of zeros is
-    blank.
+    It returns the new state, and the features that the statistics add to each user's inputs. A
+    state of None or of zeros is blank.
     """
     if state is None:
         state = np.zeros((*features.shape[:2], 11, _SERIES), np.float32)

@@ -1,4 +1,8 @@
-"""Trains a learner into a run's folder, and picks an interrupted run up again."""
+"""Trains a learner into a run's folder, and picks an interrupted run up again.
+
+A *run* is the training of one seed. A *recipe* is a learner's tuned settings, and a *plan* is a
+run's configuration with its environment's settings. A *recording* is a trace or a dataset.
+"""
 
 import json
 import threading
@@ -92,8 +96,8 @@ def train(
 def _match_saved_run(folder: Path, planned: Plan, tuning: Recipe, env_kwargs: Arguments) -> None:
     """Raise an error unless a plan asks for the same run as the folder holds.
 
-    A run that holds nothing out of its recording had the whole recording's default horizon, so
-    that horizon is put into the plan's settings.
+    This may also change the plan's horizon. If the saved run holds nothing out for testing and no
+    horizon is given, the plan gets the default horizon of the whole recording, as that run had.
     """
     config, settings = planned
     saved = runs.read_config(folder)

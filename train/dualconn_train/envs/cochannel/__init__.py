@@ -1,4 +1,7 @@
-"""The recipes of DualConnCoChannel-v0. Its actions do not change later slots: none has a gamma."""
+"""The recipes of DualConnCoChannel-v0, which are the tuned settings of each learner.
+
+Actions do not change later slots here, so no recipe has a discount factor `gamma`.
+"""
 
 from dualconn_train.envs.slot import AGENT, COMPARING_PPO, GROUP
 from dualconn_train.learners.learner import Recipe

@@ -4,6 +4,9 @@ It tries noisy versions of each plan in antithetic pairs, as `learners.group` do
 slope of the logarithm of their costs. Only the cheapest plan will be played, so most of a slot's
 gradient goes to that one. The plans then spread out over the slot's local optima. No solver is
 called.
+
+A *plan* has two *entries* for each user, which stand for its AP rate and its ceiling on AP power. A
+*core* is a batch of environments.
 """
 
 import math
@@ -58,14 +61,14 @@ class PlanLearner(Descent):
         return nn.Sequential(nn.Linear(plans.INPUTS, width), nn.ReLU(), *mixes, last)
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """The losses of one episode at each size. The sizes take turns, slot by slot."""
+        """The losses of one episode at each number of users. Those take turns, slot by slot."""
         cores = [self._new_core(users, given) for users, given in self._sizes]
         for _ in range(cores[0].settings.horizon):
             for core in cores:
                 yield self._loss_of_slot(core), core.n_envs
 
     def _new_core(self, users: int, given: Arguments) -> Core:
-        """Begin a batch of new episodes, with a draw of the varied settings."""
+        """Begin a batch of new episodes, with new values for the settings that vary in training."""
         varied = self._recipe["varied"].items()
         given = given | {name: values[self._rng.integers(len(values))] for name, values in varied}
         share = min(_TYPICAL_LINKS / (users * make_core(1, given).aps), 1)
@@ -98,7 +101,7 @@ class PlanLearner(Descent):
         return (means * weighted.float() + _PULL * outside).sum() / core.n_envs
 
     def _plans(self, inputs: Tensor) -> Tensor:
-        """The network's plans, shaped `(envs, plans, users, ENTRIES)`, as `PlanPolicy` has them."""
+        """Run the network, and give its plans, shaped `(envs, plans, users, ENTRIES)`."""
         strengths = inputs[..., plans.STRENGTH, None]
         by_user = (self._network[:-1](inputs) * strengths).sum(2) / strengths.sum(2)
         entries: Tensor = self._network[-1](by_user).unflatten(2, (-1, plans.ENTRIES))

@@ -1,7 +1,9 @@
 """The `plans` network as a kernel. For one slot, NumPy's calls would take most of the time.
 
-It gives what `Layer` gives for a first layer and `Mix` layers with two axes. Each user's links are
-then averaged, weighted by their strengths, and the last layer turns that into the user's entries.
+A first layer gives each link between a user and an AP a *state*, which is a vector. Each `Mix`
+layer then updates it from the means and maxima of the states over the APs and over the users. Each
+user's links are then averaged, weighted by their strengths, and the last layer turns that into the
+user's entries.
 """
 
 from collections.abc import Sequence
@@ -86,7 +88,11 @@ def _fill(out: Weights, values: Weights) -> None:
 
 @kernel
 def _summarise(state: Weights, count: int, is_first: bool, summary: Weights) -> None:
-    """Take one of `count` states into their mean and maximum, the two halves of `summary`."""
+    """Add one state to a running mean and maximum of `count` states.
+
+    `summary` holds the mean in its first half and the maximum in its second. They start afresh if
+    this state `is_first`.
+    """
     width, share = len(state), np.float32(1 / count)
     mean, most = summary[:width], summary[width:]
     for k in range(width):

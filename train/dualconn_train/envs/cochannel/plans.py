@@ -3,6 +3,10 @@
 Before the network, `describe` turns each observation into inputs for each link. After it, each of
 the network's few plans has two entries for each user. `choose` works out what each plan would cost
 by the model's equations, and plays the cheapest. Nothing here searches or is learned.
+
+A user's two entries stand for its AP rate and its ceiling on AP power. A *probe* is a fixed plan
+that is played on the model beforehand, so that its results can be inputs of the network. `seen` is
+an observation, and `history` is the number of CSI reports in it.
 """
 
 import math
@@ -80,8 +84,9 @@ def _load(seen: Observation, history: int, work: Work) -> Slot:
 def _schedule(slot: Slot, work: Work, i: int, rate_entry: float, ceiling_entry: float) -> None:
     """Write the AP rate and the ceiling that a user's two entries stand for into `work.plan`.
 
-    From -1 to `_KNEE`, the rate rises from 0 to what the user must offload. From there to 1, it
-    rises to the whole demand. The ceiling is the limit at 1, and falls in dB below that.
+    As `rate_entry` goes from -1 to -0.5, the rate rises from 0 to what the user must offload. From
+    there to 1, it rises to the whole demand. The ceiling is the limit at 1, and falls in dB below
+    that.
     """
     forced, limits = work.forced[i], slot.network[i]
     below = min(max((rate_entry + 1) / (_KNEE + 1), 0.0), 1.0)
@@ -153,7 +158,11 @@ def _describe_users(seen: Observation, slot: Slot, work: Work, out: Weights) -> 
 
 @routine
 def _describe_probe(slot: Slot, work: Work, first: int, out: Weights) -> None:
-    """Write what the plan in `work` has just led to, from the input with the index `first` on."""
+    """Write the inputs that show a probe's results, which `work` holds, into `out`.
+
+    They show the interference at each AP, and each user's rate and late traffic. `first` is the
+    index of the first of these inputs.
+    """
     aps, users = slot.links.shape
     for i, limits in enumerate(slot.network):
         demand = max(slot.links[0, i].demand, _TINY)
@@ -169,7 +178,10 @@ def _describe_probe(slot: Slot, work: Work, first: int, out: Weights) -> None:
 
 @routine
 def describe_slot(seen: Observation, history: int, work: Work, out: Weights) -> Slot:
-    """Fill `out`, shaped `(users, aps, INPUTS)`, from `seen`, and give the slot that it shows."""
+    """Write the network's inputs for one observation into `out`, shaped `(users, aps, INPUTS)`.
+
+    Gives the slot that the observation shows.
+    """
     slot = _load(seen, history, work)
     _describe_users(seen, slot, work, out)
     for probe, (rate_entry, ceiling_entry) in enumerate(_PROBES):
@@ -182,14 +194,17 @@ def describe_slot(seen: Observation, history: int, work: Work, out: Weights) -> 
 
 @entry
 def describe(seen: Observation, history: int, work: Work, out: Weights) -> None:
-    """`describe_slot` for a batch. `seen` is shaped `(batch, users, features)`."""
+    """Write the network's inputs into `out`, for observations shaped `(batch, users, features)`."""
     for row in range(len(seen)):
         describe_slot(seen[row], history, work, out[row])
 
 
 @entry
 def as_actions(seen: Observation, history: int, plans: Weights, work: Work, out: Weights) -> None:
-    """Turn plans shaped `(batch, plans, users, ENTRIES)` into actions, with 3 as the last size."""
+    """Turn plans shaped `(batch, plans, users, ENTRIES)` into "joint" actions in `out`.
+
+    `out` is shaped `(batch, plans, users, 3)`.
+    """
     for row in range(len(seen)):
         slot = _load(seen[row], history, work)
         for k in range(plans.shape[1]):

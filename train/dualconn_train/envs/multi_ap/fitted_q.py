@@ -50,7 +50,7 @@ class FittedQ(Descent):
         return nn.Sequential(nn.Linear(INPUTS, width), nn.ReLU(), *mixes, nn.Linear(width, 1))
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """The losses of one episode at each size, in shuffled batches of slots."""
+        """The losses of one episode at each number of users, in shuffled batches of slots."""
         played = [self._played(core) for core in self._cores]
         slots = self._recipe["n_envs"] * self._cores[0].settings.horizon
         batches = math.ceil(slots / self._recipe["batch_size"])

@@ -1,4 +1,9 @@
-"""A policy for any number of users and of APs: one network looks at every link."""
+"""A policy for any number of users and of APs: one network looks at every link.
+
+A *link* joins one user to one AP. Its *saving* is what the user would take off the slot's cost by
+being served at that AP. The network gives each link the value of being attached there in the next
+slot. The *memory* holds running statistics of each user's SNRs and demand.
+"""
 
 from typing import NamedTuple
 

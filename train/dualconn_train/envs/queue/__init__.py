@@ -12,7 +12,10 @@ _BACKLOGS |= {"learning_rate": 1.5e-3}
 
 
 def _learners(ppo: Recipe, group: Recipe) -> dict[str, dict[str, Recipe]]:
-    """The recipes of one action mode, by learner and network, from the keys that are its own."""
+    """The recipes of one action mode, by learner and network.
+
+    `ppo` and `group` hold the values that this mode changes in the recipes of those two learners.
+    """
     networks = {"shared": _PPO | ppo, "mlp": _PPO | ppo | {"width": 128}}
     own = _GROUP | group
     others = {"backlogs": own | _BACKLOGS, "agent": own | _AGENT}

@@ -35,6 +35,11 @@ class BacklogPolicy(Policy):
         return tracking.remember(state, series, self.needs["history"])
 
     def inputs(self, features: Weights, recalled: Weights) -> Weights:
+        """The observed and remembered features, with the backlogs restated for any deadlines.
+
+        The backlogs are also compared with the links' capacities, and with what a solver would send
+        now at one fixed price.
+        """
         loads = self._loads(features)
         features = features.copy()
         features[..., _PARTS] = features[..., _PARTS].clip(0, 1)  # the observation space is wider

@@ -1,4 +1,7 @@
-"""A network forecasts the true gains and proposes an action, which `sampled`'s search improves.
+"""A network forecasts the true gains and proposes an action, which a search then improves.
+
+The search is that of the baseline `sampled`, for the best expected score under the forecasts.
+`recalled` holds the features that the policy's memory of earlier reports adds for each user.
 
 A forecast is a mixture of logistic distributions of a gain's change since its report, in decades.
 Their widths are relative to the link's typical step, so one network serves fading of any speed.
