@@ -8,6 +8,10 @@ Each step is chosen by the stored format's version, and changes only what is in 
 | Policy | 3 | `choices`, the environments' own kinds, and the task among the `needs` |
 | Policy | 4 | The origin's `exposure`: the footprints of any recording that training had |
 | Run | 2 | `held_out`. Every key of the recipe is stored, and `mixed` is gone. |
+
+A policy's *header* is the JSON in its file, and a run's *configuration* is its `config.json`. A
+*table* describes a scenario, as `[scenario]` does in a TOML file. A *recording* is a trace or a
+dataset. A *footprint* is a record by which the slots that a policy trained on can be recognised.
 """
 
 from collections.abc import Iterator
@@ -142,7 +146,10 @@ def _early_readings(table: Table) -> Iterator[Table]:
 
 
 def _lost_in_float32(marker: str | float) -> bool:
-    """Whether single precision cannot hold a marker. The first release missed those in arrays."""
+    """Whether a marker of missing values in a trace is a number that float32 cannot hold exactly.
+
+    The first release did not recognise such a marker in an array, and read it as data.
+    """
     try:
         number = float(marker)
     except ValueError:

@@ -1,4 +1,8 @@
-"""Stable-Baselines3's `VecEnv`, on the batched core."""
+"""Stable-Baselines3's `VecEnv`, for a batch of dualconn's environments.
+
+A *row* is what Stable-Baselines3 takes for one environment. That is a whole environment in
+`DualConnVecEnv`, and one user of an environment in `AgentsVecEnv`.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The command that compares policies: `benchmark`."""
+"""The command that compares policies: `benchmark`.
+
+`needs` holds the settings that each of the command's policies was trained with. A *suite* is a
+named scenario with fixed settings.
+"""
 
 from collections.abc import Collection
 from pathlib import Path

@@ -120,9 +120,11 @@ def _resumed(
 
 
 def _created(out: Path | None, name: str, planned: list[Plan]) -> tuple[Path, Plans]:
-    """Make the folder `out`, or a new one in `runs/`, and return it with the plan of each run.
+    """Make the folders of new runs. Return the outer folder, and the plan for each run's folder.
 
-    One seed is trained in that folder itself. Several seeds get a subfolder each.
+    The outer folder is `out`. If that is None, it is a new folder in `runs/` whose name begins with
+    `name`. `planned` has a plan for each seed. One seed is trained in the outer folder itself, and
+    several seeds get a subfolder each.
     """
     with runs.claim_new(out) if out else first_free(Path("runs", name), runs.claim_new) as folder:
         plans = {

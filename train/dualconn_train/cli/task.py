@@ -252,9 +252,10 @@ class TaskOptions(Arguments):
     def _task_of(self, trained_with: Arguments) -> Arguments:
         """Pick the settings that make up a run's task, from all that it was `trained_with`.
 
-        Its action mode, history and reward are left out, because they belong to the run's own
-        policy. If the run is of the default environment, or `--env` asks for another, settings at
-        their defaults are left out too. The environment that is played may not have them.
+        The run's action mode, history and reward are left out, because they belong to the run's own
+        policy. If the run is of the default environment, or `--env` asks for another one than the
+        run's, settings at their defaults are left out too. That is because the environment that
+        will be played may not have those settings.
         """
         run = checked_settings(trained_with)
         roles = Role.TEST | Role.TASK | Role.ASSISTANCE

@@ -1,4 +1,9 @@
-"""Reads `--vary KEY=1,2,4`, and makes and checks the settings for each value."""
+"""Reads `--vary KEY=1,2,4`, and makes and checks the settings for each value.
+
+A *sweep* scores policies at each of several values of one key. The key is a setting of the
+environment or an argument of the scenario. `task` holds the command's other options, and `needs`
+holds the settings that each policy was trained with.
+"""
 
 import json
 
@@ -49,7 +54,10 @@ def sweep_of(text: str, task: TaskOptions, needs: Needs) -> tuple[Sweep, dict[st
 
 
 def _is_users_argument(key: str, task: TaskOptions, kind: str) -> bool:
-    """Whether the user's own class or function declares this argument, in units of its own."""
+    """Whether `key` is an argument that the user's own Python declares, so its unit is unknown.
+
+    `kind` is the kind of the scenario that was made. It is "custom" for a class of the user's own.
+    """
     code = task.code()
     return code is not None and (kind == "custom" or key in code.parameter_names())
 

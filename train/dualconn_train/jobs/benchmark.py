@@ -3,6 +3,13 @@
 An *entry* is one policy to score, or one training seed of it, and `listed` holds them all. A *row*
 of a table has the entries with one label. A *suite* is a named set of the environment's arguments.
 A *part* is the stored report of one entry on one suite.
+
+`given` holds one suite's arguments for the environment, and `selection` says which of its episodes
+are played. `setup` describes the whole benchmark, as its results record it. `part_names` has the
+file name of each part, or None where a report cannot be stored.
+
+Where actions change later slots, a policy is scored *in hindsight*. That is, it is compared with
+the best schedule for a whole episode whose slots are all known in advance.
 """
 
 import warnings
@@ -59,10 +66,17 @@ def benchmark(
     progress: Progress,
     sweep: Sweep | None = None,
 ) -> Results:
-    """Score each policy on each suite, and write the results into `out` or into a new folder.
+    """Score each policy on each suite, write the tables and plots, and return the results.
 
-    `suites` holds the environment's arguments under each suite's name. With a `sweep`, they are
-    those of its values, and its curves are drawn in place of each suite's own plots.
+    Args:
+        listed: The policies to score.
+        suites: The environment's arguments, under each suite's name.
+        out: The folder to write into, or None for a new one in `results/`.
+        playing: Which episodes are played.
+        workers, scheduler: The number of local cores to use, or a Dask scheduler's address.
+        progress: It is called with the number of reports done, and their total.
+        sweep: The key that `--vary` changes and its values, if there is one. Each suite then stands
+            for one value, and curves over the values replace the suites' own plots.
     """
     _check_entries(listed, suites)
     checked = {name: checked_settings(given) for name, given in suites.items()}
@@ -150,7 +164,11 @@ def _check_entries(listed: list[Entry], suites: Mapping[str, Arguments]) -> None
 
 
 def _settings_of(entry: Entry, policy: Wrapped, given: Arguments) -> Arguments:
-    """The settings of one row. A baseline that lacks the table's action mode plays its own."""
+    """The environment's arguments with which an entry plays a suite. `policy` is the entry, loaded.
+
+    If it is a baseline that cannot play the action mode in `given`, it gets a mode that it can
+    play.
+    """
     own_modes = BENCHMARKS[given["env"]].modes.get(entry.baseline_name or "", ())
     if own_modes and given.get("action") not in own_modes:
         given = given | {"action": own_modes[0]}
@@ -158,7 +176,11 @@ def _settings_of(entry: Entry, policy: Wrapped, given: Arguments) -> Arguments:
 
 
 def _learning_curves(listed: list[Entry]) -> dict[str, LearningCurve]:
-    """The curves of the runs that have a log. A row with `+repair` was not trained that way."""
+    """The learning curves of the entries that are training runs with a log, by their labels.
+
+    An entry with `+repair` is left out, because the curve shows the run as it was trained, and not
+    with repair added.
+    """
     seeds: dict[str, list[Path]] = {}
     for entry in listed:
         if entry.run and not entry.repair:
@@ -179,6 +201,8 @@ def _claim(
 
     A folder that `is_chosen` by the user may hold another benchmark's parts, or the results of an
     earlier try in which some policy failed. A folder that is chosen automatically may not.
+
+    `file_names` lists the files that this benchmark will write there.
     """
 
     def refuse_others_work() -> None:

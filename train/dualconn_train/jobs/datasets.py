@@ -1,4 +1,8 @@
-"""Draws and solves episodes into a dataset, in parts that survive an interruption."""
+"""Draws and solves episodes into a dataset, in parts that survive an interruption.
+
+A *part* is a file of consecutive episodes, and its `span` is the range of their numbers. A
+*recording* is a scenario of stored slots, such as a measured trace.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -114,7 +118,11 @@ def _is_reusable(file: Path, settings: Settings, seed: int, span: range) -> bool
 
 
 def _solve_part(settings: Settings, solver: Solver, header: Table, span: range) -> Dataset:
-    """Draw, admit and solve the episodes with these numbers."""
+    """Draw the episodes whose numbers are in `span`, and solve their slots into a dataset.
+
+    Where a slot cannot serve all of its users, some are blocked first. `header` is the description
+    that is stored with the dataset, and it holds the seed.
+    """
     horizon = settings.horizon
     episodes = [_episode(settings, header["seed"], index) for index in span]
     slots = np.concatenate([episode.links[:, 0] for episode in episodes])

@@ -1,4 +1,10 @@
-"""Policies as a command names them: `[label=]policy[+repair]`."""
+"""Policies as a command names them: `[label=]policy[+repair]`.
+
+The label names the policy's row in a table. With `+repair`, the policy is scored with the setting
+`on_violation="repair"`, so the environment corrects actions that would leave a user in outage. A
+*run* is the folder of a trained policy, and a *recording* is a trace or a dataset. `base` is the
+folder that the command was run in, and `spec` is the text that names a policy.
+"""
 
 import ast
 import hashlib
@@ -89,7 +95,11 @@ class Entry:
         return as_trained(tune(str(self.baseline_name), **settings)) if self.is_tuned else policy
 
     def seen_in(self, recording: Recording, split: str) -> Flags:
-        """The slots of a recording that this policy must not be scored on in this split."""
+        """Mark the slots of a recording that this policy has seen, and so must not be scored on.
+
+        They are the slots that it was trained or tuned on. If `split` is "test", those that it was
+        validated on are marked too.
+        """
         if self.is_tuned:  # tuning will hold out the same parts as training does
             return Exposure.of_run(recording).marks(recording, split)
         with warnings.catch_warnings(action="ignore"), self.opened() as policy:

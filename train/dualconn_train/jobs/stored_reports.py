@@ -20,10 +20,10 @@ HEADER = {"format": _FORMAT, "version": _FORMAT_VERSION}
 
 
 def identity(settings: Settings, selection: Selection) -> str:
-    """A text that changes whenever the task or its slots do.
+    """A text that identifies what a report was scored on: these settings and these episodes.
 
-    The settings do not show an edit to the code of a user's own scenario, so its episodes are drawn
-    and fingerprinted.
+    A stored report is reused only while this text stays the same. The settings do not show an edit
+    to the code of a user's own scenario, so such a scenario's episodes are drawn and hashed.
     """
     described, draws = describe(settings), hashlib.sha256()
     if described["scenario"]["kind"] == "custom" and selection.stretches is None:
@@ -35,7 +35,11 @@ def identity(settings: Settings, selection: Selection) -> str:
 
 
 def file_name(policy_digest: str | None, slots_identity: str) -> str | None:
-    """The name of the file for a policy's report. A policy without a digest is never stored."""
+    """The name of the file for one policy's report, or None if the report must not be stored.
+
+    `policy_digest` is a hash of all that decides the policy's actions. Where that cannot be known,
+    it is None, and so is the result. `slots_identity` is the text from `identity`.
+    """
     if policy_digest is None:
         return None
     return hashlib.sha256((policy_digest + slots_identity).encode()).hexdigest()[:20] + ".npz"

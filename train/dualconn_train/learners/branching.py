@@ -2,6 +2,8 @@
 
 Most of a reward's variance comes from the luck of the channels. Rollouts that act in the same state
 share that luck, so it cancels from their advantages.
+
+Here `rollouts` is the number of environments in a *group*, which all act in the same state.
 """
 
 from typing import Any

@@ -1,4 +1,8 @@
-"""Gradient descent on one network, which is the base of the learners that are dualconn's own."""
+"""Gradient descent on one network, which is the base of the learners that are dualconn's own.
+
+A *recipe* holds a learner's settings. A *round* is a few episodes of training, and a run can be
+saved and resumed between rounds. The run's *steps* count the slots that it has learned from.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator

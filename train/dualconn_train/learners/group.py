@@ -7,6 +7,9 @@ difference.
 A critic is needed only where actions change later slots, to value the state that each action
 leaves. The critic also learns only differences, between twin environments that play the same
 episode with opposite noises.
+
+A *core* is a batch of environments, and an action's *entries* are its numbers for all users.
+`recalled` holds the features that the policy's memory adds for each user.
 """
 
 import math
@@ -100,7 +103,11 @@ class Group(Descent):
         return nn.Sequential(actor, nn.Sequential(trunk, nn.Linear(width, 1), MeanOverUsers()))
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """The losses of one episode at each number of users. Those take turns, slot by slot."""
+        """Play a batch of episodes for each number of users in training, and yield the losses.
+
+        Each item is the loss of one slot in all episodes of a batch, with the number of those
+        episodes. The batches take turns, one slot at a time.
+        """
         cores = [self._new_core(*size) for size in self._sizes]
         by_core = [self._losses_of_slots(core) for core in cores]
         return (next(losses) for _ in range(cores[0].settings.horizon) for losses in by_core)
@@ -166,11 +173,12 @@ class Group(Descent):
     def _values_of(
         self, core: Core, actions: Action, recalled: Observation
     ) -> tuple[Floats, Tensor | None]:
-        """The value of each of `actions`, which are shaped `(envs, count, entries)`.
+        """Try `count` actions on each environment's next slot, without moving on, and value them.
 
-        A value is the action's reward, plus any critic's discounted value of the state that it
-        leaves. The second result is the critic's input for each of those states, or None if no
-        critic was asked.
+        `actions` is shaped `(envs, count, entries)`, and the values are shaped `(envs, count)`. A
+        value is the action's reward, or its score if the recipe has `paid_score`. If there is a
+        critic and a slot follows, the discounted value of the next state is added. The second
+        result is the critic's input for each of those states, or None if no critic was asked.
         """
         outcome = core.try_actions(actions)
         count = actions.shape[1]

@@ -61,7 +61,11 @@ class Imitation(Descent):
             yield from ([part[turn::_ROUND] for part in parts] for parts in rounds)
 
     def _labelled(self, scenario: Scenario) -> list[Tensor]:
-        """Draw and solve one round's slots, and return their observations and their labels."""
+        """Draw and solve the slots of `_ROUND` batches, and return four tensors, indexed by slot.
+
+        They are the observations, and then the labels `raised`, `weights` and `log_noise`, which
+        `_label` explains. The slots are shuffled.
+        """
         # Large networks come in fewer slots, so that every batch takes about as long.
         count = _ROUND * math.ceil(self._recipe["batch_size"] * min(8 / scenario.n_users, 1))
         settings = self._settings | {"scenario": scenario, "n_users": None}

@@ -39,7 +39,8 @@ _SHARED: dict[str, type[BasePolicy]] = {
     "td3": shared_policies.SharedTD3Policy,
 }
 _REACH, _PULL = 2.5, 0.05
-"""A mean action beyond ±_REACH is pulled back, with the weight _PULL."""
+"""A mean action outside [-_REACH, _REACH] is penalised. The penalty's gradient is _PULL times the
+distance from that range."""
 _WARM_UP = 10_000
 """The number of slots of random actions that SAC and TD3 collect before they first learn."""
 _REFILL = 60_000
@@ -83,7 +84,11 @@ class Reinforcement:
         return dict(self.model.logger.name_to_value)
 
     def learn_round(self, before_update: Callable[[], None]) -> None:
-        """At each number of users, learn from as many whole rollouts as cover two episodes."""
+        """At each number of users, play and learn for about two episodes in every environment.
+
+        That length is rounded up to whole rollouts, which are the stretches of slots that a model
+        collects at a time. `before_update` is called before each rollout.
+        """
         recipe = self._recipe
         start = training_seed(self._seed, self.steps)
         for place, model in enumerate(self._models):
@@ -179,7 +184,11 @@ def _build(
 
 
 def _start_at(action_net: nn.Module, first_action: list[float]) -> None:
-    """Make every user's mean action start at `first_action`, and never drift far from [-1, 1]."""
+    """Set the bias of the actor's last layer, so that each user starts near `first_action`.
+
+    `action_net` is the part of the actor that gives the mean actions. It also gets the hook
+    `_pull_back`, which keeps them from drifting far outside [-1, 1].
+    """
     action_net.register_forward_hook(_pull_back)
     last = [layer for layer in action_net.modules() if isinstance(layer, nn.Linear)][-1]
     first = torch.tensor(first_action, dtype=torch.float32)
@@ -198,7 +207,11 @@ def _pull_back(module: nn.Module, inputs: object, means: torch.Tensor) -> None:
 
 
 class _Hooks(BaseCallback):
-    """Calls `before_update` before each rollout, and holds back updates for `warm_up` slots."""
+    """The callback that Stable-Baselines3 runs while it collects slots to learn from.
+
+    It calls `before_update` before each rollout. For SAC and TD3, it allows no updates until the
+    model has played `warm_up` slots, and `gradient_steps` updates for each rollout after that.
+    """
 
     def __init__(
         self, before_update: Callable[[], None], gradient_steps: int | None, warm_up: int

@@ -14,7 +14,12 @@ from dualconn_train.learners.learner import Recipe
 
 
 def by_size(recipe: Recipe, settings: Arguments) -> list[tuple[int, Arguments]]:
-    """Each number of users that a recipe trains on, with the settings for it."""
+    """List each number of users that a recipe trains on, with the environment's arguments for it.
+
+    The numbers are the recipe's `users`, or the scenario's own number if that list is empty. An MLP
+    that acts for all users fits only one size. So it gets a single item, in whose scenario some
+    users are idle to stand in for the smaller numbers.
+    """
     scenario = settings["scenario"]
     aps = [{"n_aps": count} for count in recipe.get("aps", ())]
     if aps and (len(aps) != len(recipe["users"]) or "n_aps" not in vars(scenario)):
@@ -38,9 +43,9 @@ def by_size(recipe: Recipe, settings: Arguments) -> list[tuple[int, Arguments]]:
 
 
 class _Thinned(BuiltIn):
-    """A scenario in which some users are idle for a whole episode.
+    """A copy of `scenario` in which some users have no demand for a whole episode.
 
-    Each episode draws its number of busy users from the field `counts`.
+    Each episode draws its number of busy users from the list `counts`.
     """
 
     def __init__(self, scenario: Scenario, counts: list[int]) -> None:

@@ -1,4 +1,10 @@
-"""What a policy remembers of an episode's channel reports: each link's mean, and how it moves."""
+"""What a policy remembers of an episode's channel reports: each link's mean, and how it moves.
+
+A *report* gives the SNRs of each user's two links, to the AP and to the BS, as log10. A link's
+*amplitude* is the square root of its linear SNR, and a *step* is the change from one report to the
+next. An observation holds `history` reports. The memory's `state` is shaped `(batch, users, 4, 2)`,
+with four statistics for each of the two links.
+"""
 
 from collections.abc import Callable
 
@@ -29,9 +35,17 @@ def remember(state: Values | None, features: Values, history: int) -> tuple[Valu
 
 
 def replayed(state: Values, features: Values, history: int, after: Callable[..., Values]) -> Values:
-    """Feed the observation's older reports, oldest first, to each row of `state` that is blank.
+    """Return `state`, with each blank memory filled from the older reports in its observation.
 
-    `after` gives the state that follows from a state and one report.
+    So a policy that has no memory yet still uses all `history` reports. The newest report is left
+    for the caller to add.
+
+    Args:
+        state: The memory of each observation in the batch. One that is all zeros is blank.
+        features: The observations, shaped `(batch, users, features)`.
+        history: The number of reports in an observation.
+        after: It gives the state that follows from a state and one report. It gets the oldest
+            report first.
     """
     blank = ~state.any(axis=(1, 2, 3), keepdims=True)
     if not blank.any():

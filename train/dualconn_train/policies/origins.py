@@ -1,4 +1,8 @@
-"""How a policy was trained, as far as its evaluation and a reader of its score must know."""
+"""How a policy was trained, as far as its evaluation and a reader of its score must know.
+
+A *recording* is a scenario of stored slots: a trace or a dataset. Training holds parts of it out
+for validation and for testing, and a `split` says which of the two a score is for.
+"""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -58,7 +62,11 @@ class Origin:
         return self.steps is not None and self.steps < self.planned
 
     def seen_in(self, recording: Recording, split: str) -> Flags:
-        """Mark the slots of a recording that the policy must not be scored on in this split."""
+        """Mark the slots of a recording that the policy has seen, and so must not be scored on.
+
+        They are the slots that it learned from. If `split` is "test", those that it was validated
+        on are marked too.
+        """
         if self.saw_whole_scenario:
             return migrations.seen_by_early_policy(self.scenario, recording)
         if self.exposure is None:

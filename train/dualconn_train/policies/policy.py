@@ -1,4 +1,9 @@
-"""Trained policies as plain arrays: they load without pickle and run without torch."""
+"""Trained policies as plain arrays: they load without pickle and run without torch.
+
+`features` holds observations that are split by user, shaped `(batch, users, features)`. A policy
+may have a memory of earlier slots, whose contents are its `state`. `recalled` holds the features
+that this memory adds for each user, and `outputs` holds the network's outputs for each user.
+"""
 
 import math
 from collections.abc import Mapping
@@ -79,7 +84,8 @@ class Policy:
     """
 
     FORECASTS: ClassVar[int] = 0
-    """How many of the network's outputs for each user are forecasts. Its action follows them."""
+    """How many of each user's outputs forecast its channels. They come before those of its
+    action."""
     FITS_ANY: ClassVar[tuple[str, ...]] = ()
     """The settings that change the observation, but which this policy can play at any value."""
 
@@ -104,7 +110,11 @@ class Policy:
         return self.origin.caveats(settings.scenario) if self.origin else []
 
     def seen_in(self, recording: Recording, split: str) -> Flags:
-        """Mark the slots of a recording that this policy must not be scored on in this split."""
+        """Mark the slots of a trace or a dataset on which this policy must not be scored.
+
+        They are the slots that it learned from. If `split` is "test", those that it was validated
+        on are marked too.
+        """
         if self.origin is None:
             return np.zeros(recording.n_slots, bool)
         return self.origin.seen_in(recording, split)
@@ -156,14 +166,21 @@ class Policy:
         return self.direct(outputs)
 
     def direct(self, outputs: Weights) -> Action:
-        """Read outputs as an action: clip them to [-1, 1], or take each user's highest choice."""
+        """Turn the network's outputs into an action, with no search or other step between them.
+
+        For a continuous action, they are clipped to [-1, 1]. For a discrete one, each user has an
+        output for each choice, and takes the choice whose output is largest.
+        """
         if self.choices:
             by_choice = outputs.reshape(*outputs.shape[:-1], -1, self.choices)
             return np.asarray(by_choice.argmax(axis=-1))
         return np.minimum(np.maximum(outputs, -1), 1)
 
     def forecast_loss(self, outputs: "Tensor", recalled: Weights, core: Core) -> "Tensor | float":
-        """The loss of any forecasts in a network's outputs, on the core's coming slots."""
+        """The training loss of the forecasts in `outputs`, or 0 if this policy makes none.
+
+        `core` is the batch of environments that were observed, and it knows their true channels.
+        """
         return 0.0
 
     def save(self, path: PathLike) -> None:

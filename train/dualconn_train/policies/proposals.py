@@ -30,16 +30,21 @@ OUTPUTS = 1 + COUNT
 TYPICAL_NOISE = 0.005
 _LEAST_NOISE = 1e-9
 _MARGIN = 1e-5
-"""Demands are overstated by this much, which covers the observation's rounding to float32."""
+"""Demands are raised by this fraction, which covers the observation's rounding to float32."""
 
 
 def decide(
     features: NDArray[np.float32], outputs: NDArray[np.float32], settled: bool
 ) -> NDArray[np.float32]:
-    """The "joint" action for each slot, shaped `(batch, users, 3)`.
+    """Turn the network's proposals into a "joint" action for each slot, shaped `(batch, users, 3)`.
 
-    `features` is the observation, shaped `(batch, users, features)`, and `outputs` is the network's
-    answer, shaped `(batch, users, OUTPUTS)`.
+    A user's three numbers are the fraction of its demand to offload, scaled to [-1, 1], and its
+    ceilings on AP and BS power. Those are always 1, which stands for the power limit.
+
+    Args:
+        features: The observations, shaped `(batch, users, features)`.
+        outputs: The network's outputs, shaped `(batch, users, OUTPUTS)`.
+        settled: Whether to try the two further noise shares of a `settled` policy.
     """
     actions = np.ones((*features.shape[:2], 3), np.float32)
     _decide(*decode(features), outputs, settled, *admission.workspace(features.shape[1]), actions)
@@ -50,10 +55,18 @@ def decide(
 def _fill(
     users: Records, items: Records, noise: float, best: tuple[float, int]
 ) -> tuple[float, int]:
-    """At one noise share, raise the users' shares in the order of `items` until no room is left.
+    """At the noise share `noise`, raise the users' shares in turn until all the shares sum to 1.
 
-    `best` is the best result so far: its total AP rate, and how many users it raised all the way.
-    If this result is better, it is returned instead, and its shares are kept in each user's `best`.
+    Args:
+        users: A record for each user, with its limits and its shares.
+        items: The users' indices, in the order in which they are raised.
+        noise: The noise share to try.
+        best: The best result so far. That is its total AP rate, and how many users at the start of
+            the order it raised to their highest shares.
+
+    Returns:
+        This result if it is feasible and offloads more than `best`, and otherwise `best`. The
+        shares of the returned result are in the field `best` of `users`.
     """
     room = 1 - noise - all_feasible_shares(users, noise)[0]
     if not room >= 0:
@@ -105,9 +118,10 @@ def _decide(
     spans: Records,
     actions: NDArray[np.float32],
 ) -> None:
-    """Write each user's offload fraction into `actions`.
+    """Do the work of `decide`: write each user's offload fraction into `actions[:, :, 0]`.
 
-    `users`, `items` and `spans` are scratch space.
+    `slots` and `networks` are the decoded observations, shaped `(batch, users)`. `outputs` and
+    `settled` are as in `decide`. `users`, `items` and `spans` are scratch space.
     """
     for row in range(len(slots)):
         for user in slots[row]:

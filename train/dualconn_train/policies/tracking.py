@@ -1,6 +1,12 @@
 """Running statistics of each user's two SNRs and its traffic, which tell kinds of channel apart.
 
-Unlike `memory`, this counts a report that repeats the last one, so it notices a frozen channel.
+Those three *series* are a user's first three observed features, and each is a log10. A *step* is a
+series' change from one slot to the next, so its unit is the decade. The `state` holds 11 running
+statistics of each series, and is shaped `(batch, users, 11, 3)`. The *recalled* features are made
+from it as inputs for a network. An observation holds `history` reports of the SNRs.
+
+Unlike the module `memory`, this counts a report that repeats the last one. So it notices a channel
+that does not change.
 """
 
 import numpy as np
@@ -13,11 +19,13 @@ _WINDOW = 50
 """The means weigh about this many of the latest slots."""
 RECALLED = 9 * _SERIES + 3
 SPREADS = slice(2)
-"""The recalled features that give each link's typical step in decades, as its log10 plus 1."""
+"""The places of two recalled features, for the links to the AP and to the BS. Each is 1 plus the
+log10 of that link's root-mean-square step."""
 FADE_BS = 4 * _SERIES + 1
 """The recalled feature that gives the BS link's last gain over its mean, in decades."""
 _PRIOR = 0.1
-"""One squared step that is assumed before any is seen."""
+"""A squared step that is added to those which were seen, so that the estimate of a typical step is
+not 0 at the start of an episode."""
 _IS_LINK = np.array([True, True, False])
 
 
@@ -53,7 +61,12 @@ def _after(state: Values, values: Values) -> Values:
 
 
 def _recalled(state: Values) -> Values:
-    """The network's inputs: nine statistics of each series, and three about the counts."""
+    """Make the recalled features from the state, shaped `(batch, users, RECALLED)`.
+
+    There are nine for each series, which say how fast and how far it varies, and where it stands
+    now. Two more say how many of the episode's first reports were the same, which shows the
+    reports' delay. The last is high while few slots have been seen.
+    """
     last, step, count, repeats, mean, variance, power, *moves = np.moveaxis(state, 2, 0)
     squares, sizes, products, of_amplitudes = moves
     speed = np.sqrt(squares) + 3e-3

@@ -1,4 +1,8 @@
-"""Draws the paper's Figures 4 to 9."""
+"""Draws the paper's Figures 4 to 9.
+
+Cen and Dis are the paper's centralised and distributed algorithms. Both search a grid of values of
+the *noise share*, which is the noise's part of the power that the AP receives.
+"""
 
 from dataclasses import replace
 
@@ -32,7 +36,11 @@ def _grid(
 
 
 def _sweep(name: str) -> tuple[Floats, Problem]:
-    """Return each whole demand in Mbit/s that a network can carry, and a slot for each."""
+    """Return a range of demands in Mbit/s, and a batch with one slot for each demand.
+
+    `name` is one of the paper's networks, such as "paper-8". The demands go from 1 Mbit/s to that
+    network's highest in steps of 1. In each slot, all users have the same demand.
+    """
     network = PAPER_NETWORKS[name]
     demands = np.arange(1.0, network.demand[1] / 1e6 + 1)
     to_ap, to_bs = (np.tile(gain, (len(demands), 1)) for gain in (network.gain_ap, network.gain_bs))
@@ -55,7 +63,11 @@ def topologies() -> Figure:
 
 
 def times() -> Figure:
-    """Draw Figure 5, which shows the times of Cen and Dis, and how much of the grid is feasible."""
+    """Draw Figure 5, which shows the running times of Cen and Dis against each user's demand.
+
+    A third plot shows the fraction of the grid's 200 noise shares that pass Cen's check of
+    feasibility.
+    """
     figure, axes = _grid(1, 3, (12, 3.8), "Figure 5. Time, and the feasible share of the grid")
     for name, style in (("paper-8", "o-"), ("paper-12", "s--")):
         demands, problems = _sweep(name)

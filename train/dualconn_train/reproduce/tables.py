@@ -1,4 +1,10 @@
-"""Remakes the paper's Tables I to IV, with the printed costs, ours, and the certified optimum."""
+"""Remakes the paper's Tables I to IV, with the printed costs, ours, and the certified optimum.
+
+Cen and Dis are the paper's centralised and distributed algorithms. Both search a grid of values of
+the noise's share of the power that the AP receives, and `top_step` is that grid's spacing. LINGO is
+the commercial solver that the paper compares them with. A *printed* cost is the paper's own figure,
+and *ours* is what this package's Cen or Dis finds.
+"""
 
 import time
 import tomllib
@@ -39,7 +45,10 @@ TABLES: dict[str, PrintedTable] = tomllib.loads(
 
 
 def cost_and_seconds(problem: Problem, method: str, **options: float) -> tuple[float, float]:
-    """Solve one slot three times. Return its cost, and the least time, which has no compiling."""
+    """Solve one slot with a method and its options. Return the cost, and the running time in s.
+
+    The time is the least of three runs, so that it does not include compiling.
+    """
     times = []
     for _ in range(3):
         began = time.perf_counter()
@@ -49,7 +58,11 @@ def cost_and_seconds(problem: Problem, method: str, **options: float) -> tuple[f
 
 
 def remake(table: PrintedTable) -> tuple[list[CostRecord], Rows]:
-    """Return a record for each printed cost, and the table with our costs beside the printed."""
+    """Solve the slots of one of the paper's tables, and return the results in two forms.
+
+    The first has a record for each printed cost. The second is the rows of a table of texts, with
+    headings first, in which our costs stand beside the printed ones.
+    """
     records: list[CostRecord] = []
     rows = []
     for index, demand in enumerate(table["demands"]):

@@ -1,4 +1,8 @@
-"""A run's folder: its configuration, logs, checkpoint, policy and learning curve."""
+"""A run's folder: its configuration, logs, checkpoint, policy and learning curve.
+
+A *run* is the training of one policy from one seed, and its *steps* count the slots that it has
+learned from. To *claim* a folder is to lock it against other commands.
+"""
 
 import csv
 import json

@@ -16,7 +16,10 @@ _PLANS |= {"learning_rate": 4e-3, "width": 32, "depth": 3, "muon": True}
 
 
 def _learners(first_action: list[float]) -> dict[str, dict[str, Recipe]]:
-    """The recipes of one action mode, by learner and network."""
+    """The recipes of one action mode, by learner and network.
+
+    `first_action` is each user's mean action at the start of training.
+    """
     first = {"first_action": first_action}
     return {
         "ppo": {"shared": _PPO | first, "mlp": _PPO | first | {"width": 128}},

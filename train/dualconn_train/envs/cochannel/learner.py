@@ -33,9 +33,9 @@ _TYPICAL_LINKS = 24
 _PULL = 0.01
 """The weight of a penalty on entries outside [-1, 1], where clipping leaves no gradient."""
 _TEMPERATURE = 0.01
-"""A plan that costs this part more than another gets 1/e as much of the gradient."""
+"""A plan whose log cost is higher than another's by this much gets 1/e of that plan's weight."""
 _LEAST_WEIGHT = 0.02
-"""Every plan gets this much of the gradient as well, so that none is left behind for good."""
+"""This is added to every plan's weight in the loss, so that even the costliest plan learns."""
 _LEAST_COST = 1e-12
 
 
@@ -61,14 +61,21 @@ class PlanLearner(Descent):
         return nn.Sequential(nn.Linear(plans.INPUTS, width), nn.ReLU(), *mixes, last)
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """The losses of one episode at each number of users. Those take turns, slot by slot."""
+        """Play a batch of episodes for each number of users in training, and yield the losses.
+
+        Each item is the loss of one slot in all episodes of a batch, with the number of those
+        episodes. The batches take turns, one slot at a time.
+        """
         cores = [self._new_core(users, given) for users, given in self._sizes]
         for _ in range(cores[0].settings.horizon):
             for core in cores:
                 yield self._loss_of_slot(core), core.n_envs
 
     def _new_core(self, users: int, given: Arguments) -> Core:
-        """Begin a batch of new episodes, with new values for the settings that vary in training."""
+        """Begin a batch of new episodes, with new values for the settings that vary in training.
+
+        `given` holds the environment's arguments for this number of users.
+        """
         varied = self._recipe["varied"].items()
         given = given | {name: values[self._rng.integers(len(values))] for name, values in varied}
         share = min(_TYPICAL_LINKS / (users * make_core(1, given).aps), 1)
@@ -78,7 +85,10 @@ class PlanLearner(Descent):
         return core
 
     def _loss_of_slot(self, core: Core) -> Tensor:
-        """Try noisy plans on the coming slots, and move the core on to the next ones."""
+        """Return the loss of the network's plans for the next slot of each environment in `core`.
+
+        It is found by trying noisy versions of the plans. The core then moves on by one slot.
+        """
         recipe, users = self._recipe, core.settings.n_users
         seen = core.observe().reshape(core.n_envs, users, -1)
         work = plans.work_for(users, core.aps)
@@ -109,7 +119,14 @@ class PlanLearner(Descent):
 
 
 def _costs(core: Core, seen: Weights, tried: Weights, work: plans.Work) -> Floats:
-    """What plans shaped `(tries, envs, plans, users, ENTRIES)` cost on the true channels."""
+    """What each of the `tried` plans costs on the true channels, shaped `(tries, envs, plans)`.
+
+    Args:
+        core: The environments. The plans are tried on their next slots, and no slot is used up.
+        seen: The observations of those slots, shaped `(envs, users, features)`.
+        tried: Noisy versions of the plans, shaped `(tries, envs, plans, users, ENTRIES)`.
+        work: Scratch arrays.
+    """
     tries, envs, count, users, _ = tried.shape
     by_env = np.ascontiguousarray(tried.swapaxes(0, 1)).reshape(envs, -1, users, plans.ENTRIES)
     actions = np.empty((*by_env.shape[:3], core.width), np.float32)

@@ -1,9 +1,12 @@
-"""The `plans` network as a kernel. For one slot, NumPy's calls would take most of the time.
+"""The `plans` network as a compiled function. For one slot, NumPy's calls would be slower.
 
-A first layer gives each link between a user and an AP a *state*, which is a vector. Each `Mix`
-layer then updates it from the means and maxima of the states over the APs and over the users. Each
-user's links are then averaged, weighted by their strengths, and the last layer turns that into the
-user's entries.
+The network proposes several *plans* for a slot. A plan has two numbers for each user, its
+*entries*, which stand for the user's AP rate and its ceiling on AP power.
+
+A first layer gives each link between a user and an AP a *state*, which is a vector whose length is
+the network's *width*. Each `Mix` layer then updates it from the means and maxima of the states over
+the APs and over the users. Each user's links are then averaged, weighted by their gains, and the
+last layer turns that into the user's entries in all the plans.
 """
 
 from collections.abc import Sequence
@@ -17,20 +20,34 @@ from dualconn_train.policies.policy import Layer, Weights
 
 
 class Network(NamedTuple):
-    """The weights. Those of the `Mix` layers are stacked along a first axis."""
+    """The network's weights: those of the first layer, the `Mix` layers and the last layer.
+
+    A `Mix` layer applies `own` to a link's own state, and `pooled` to the means and maxima. The
+    arrays of all the `Mix` layers are stacked along a first axis.
+    """
 
     first: Weights
     first_bias: Weights
     own: Weights
     own_bias: Weights
     pooled: Weights
-    """Shaped `(layers, 2, 2 * width, width)`: for a user's links, and then for an AP's links."""
+    """The weights on the joined mean and maximum, shaped `(layers, 2, 2 * width, width)`. On the
+    second axis, 0 is for pooling over one user's links, and 1 for pooling over one AP's links."""
     last: Weights
     last_bias: Weights
 
 
 class States(NamedTuple):
-    """The scratch arrays. The last axis of each has the network's width, or twice that."""
+    """The arrays in which `run` keeps the links' states and its intermediate results.
+
+    Attributes:
+        links: Each link's state, shaped `(users, aps, width)`.
+        of_users: For each user, what the pooling over its links adds in the current layer.
+        of_aps: The same for each AP.
+        summary: The mean of some states, followed by their maximum.
+        change: The update of one link's state, and later the average of one user's links.
+        entries: One user's entries in all the plans.
+    """
 
     links: Weights
     of_users: Weights
@@ -41,7 +58,10 @@ class States(NamedTuple):
 
 
 def packed(layers: Sequence[Layer]) -> Network:
-    """Arrange a policy's layers for the kernel. It checks no index, so this checks the shapes."""
+    """Arrange a policy's layers as the arrays that `run` takes.
+
+    Compiled code does not check its indices, so arrays of a wrong size raise a ValueError here.
+    """
     first, *mixes, last = layers
     width, depth = len(first.bias), len(mixes)
 
@@ -125,7 +145,11 @@ def _mix(network: Network, layer: int, states: States) -> None:
 
 @routine
 def run(network: Network, inputs: Weights, states: States, plans: Weights) -> None:
-    """Fill `plans`, shaped `(plans, users, ENTRIES)`, from `inputs`: `(users, aps, INPUTS)`."""
+    """Run the network on one slot, and write the plans that it proposes into `plans`.
+
+    `inputs` is shaped `(users, aps, INPUTS)`, and `plans` is shaped `(plans, users, ENTRIES)`.
+    `states` is scratch space.
+    """
     users, aps, width = states.links.shape
     for i in range(users):
         for ap in range(aps):

@@ -7,6 +7,10 @@ by the model's equations, and plays the cheapest. Nothing here searches or is le
 A user's two entries stand for its AP rate and its ceiling on AP power. A *probe* is a fixed plan
 that is played on the model beforehand, so that its results can be inputs of the network. `seen` is
 an observation, and `history` is the number of CSI reports in it.
+
+`work` holds scratch arrays, and `i` is a user's index. A "joint" action has three numbers in [-1,
+1] for each user: the fraction of its demand to offload, and its ceilings on AP power and on BS
+power.
 """
 
 import math
@@ -64,7 +68,11 @@ def work_for(users: int, aps: int) -> Work:
 
 @kernel
 def _unmet(slot: Slot, i: int, power_left: float) -> float:
-    """The part of a user's demand that its BS link cannot carry with this power."""
+    """User `i`'s demand, less the rate that its BS link can carry.
+
+    The BS link uses at most `power_left`, and no more power than is worth its price. The result is
+    negative if the link has capacity to spare.
+    """
     link, limits = slot.links[0, i], slot.network[i]
     power = min(worthwhile_bs_power(link, limits, slot.prices), power_left)
     by_bs = capacity(limits.bandwidth_bs, power * link.gain_bs, limits.bandwidth_bs)
@@ -73,7 +81,10 @@ def _unmet(slot: Slot, i: int, power_left: float) -> float:
 
 @routine
 def _load(seen: Observation, history: int, work: Work) -> Slot:
-    """Decode one observation into the scratch arrays."""
+    """Decode one observation into `work`, and return the slot that it shows.
+
+    It also sets `work.forced`, the rate that each user must offload.
+    """
     slot = Slot(work.links, work.network, decode_slot(seen, history, work.links, work.network))
     for i, limits in enumerate(slot.network):
         work.forced[i] = max(_unmet(slot, i, limits.max_power), 0.0)
@@ -112,7 +123,7 @@ def _write_action(slot: Slot, work: Work, entries: Weights, out: Weights) -> Non
 
 @kernel
 def _level(ratio: float) -> float:
-    """A ratio of powers as an input: 1 for each 20 dB, between -80 and 80 dB."""
+    """Scale a ratio of powers for the network: its value in dB over 20, clipped to [-4, 4]."""
     return min(max(log10(ratio + _TINY) / 2, -4.0), 4.0)
 
 
@@ -213,7 +224,10 @@ def as_actions(seen: Observation, history: int, plans: Weights, work: Work, out:
 
 @routine
 def choose(slot: Slot, plans: Weights, work: Work, out: Weights) -> None:
-    """Write the action of the slot's cheapest plan into `out`, which is shaped `(users, 3)`."""
+    """Work out what each plan costs in this slot, and write the cheapest one's action into `out`.
+
+    `plans` is shaped `(plans, users, ENTRIES)`, and `out` is shaped `(users, 3)`.
+    """
     best, least = 0, np.inf
     for k, entries in enumerate(plans):
         for i in range(len(entries)):

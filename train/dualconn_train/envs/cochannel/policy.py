@@ -1,6 +1,8 @@
 """A policy for any number of users and APs on a shared channel. It calls no solver.
 
-One network looks at every link, and proposes a few plans. The cheapest by the model is played.
+One network looks at every link between a user and an AP, and proposes a few *plans*. A plan gives
+each user an AP rate and a ceiling on its AP power. The policy works out each plan's cost from the
+observed channels, and plays the cheapest.
 """
 
 import threading
@@ -35,7 +37,12 @@ class _Scratch(NamedTuple):
 def _decide(
     seen: Observation, history: int, weights: Network, scratch: _Scratch, out: Weights
 ) -> bool:
-    """Write the action for each of `seen`, shaped `(batch, users, features)`, if all are finite."""
+    """Write the action for each observation into `out`, and return whether that was possible.
+
+    `seen` holds the observations, shaped `(batch, users, features)`, and each has `history` CSI
+    reports. `out` is shaped `(batch, users, 3)`. If any observed value is not finite, nothing is
+    written and the result is False.
+    """
     for value in seen.flat:
         if not np.isfinite(value):
             return False
@@ -47,7 +54,10 @@ def _decide(
 
 
 class _Prepared(threading.local):
-    """One thread's kernel and scratch arrays, for slots of the size that it played last."""
+    """What one thread keeps between calls of `predict`: the compiled `_decide` and its arrays.
+
+    They fit `size`, which is the numbers of users and of APs in the thread's last observation.
+    """
 
     size = (0, 0)
     scratch: _Scratch

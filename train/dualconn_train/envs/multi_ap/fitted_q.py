@@ -1,8 +1,11 @@
-"""Fitted Q-iteration on each user's marginal saving, which is its difference reward.
+"""Fitted Q-iteration, which learns to which AP each user should be attached.
+
+A user's *saving* at an AP is how much it would lower the slot's cost by being served there, if no
+other user moved. That is its reward, which multi-agent RL calls a difference reward.
 
 For each user and AP, the network learns the value of being attached to that AP in the next slot,
-compared with having to hand over to it first. A slot shows what every link would have saved, so it
-gives a target for every output.
+compared with having to hand over to it first. A slot shows what every user would have saved at
+every AP, so it gives a target for every output. A *core* is a batch of environments.
 """
 
 import itertools
@@ -50,7 +53,11 @@ class FittedQ(Descent):
         return nn.Sequential(nn.Linear(INPUTS, width), nn.ReLU(), *mixes, nn.Linear(width, 1))
 
     def _losses(self) -> Iterator[tuple[Tensor, int]]:
-        """The losses of one episode at each number of users, in shuffled batches of slots."""
+        """Play a batch of episodes for each number of users in training, and yield the losses.
+
+        The played slots are shuffled into minibatches. Each item is one minibatch's loss, with its
+        number of slots.
+        """
         played = [self._played(core) for core in self._cores]
         slots = self._recipe["n_envs"] * self._cores[0].settings.horizon
         batches = math.ceil(slots / self._recipe["batch_size"])
@@ -62,7 +69,11 @@ class FittedQ(Descent):
                 yield (misses - shared).square().mean() + 0.1 * shared.square().mean(), len(rows)
 
     def _played(self, core: Core) -> tuple[Tensor, Tensor]:
-        """Play new episodes, and return the inputs and targets of their slots, shuffled."""
+        """Play a new episode in each environment, and return the network's inputs and its targets.
+
+        The inputs are shaped `(slots, users, aps, INPUTS)`, and the target values are shaped
+        `(slots, users, aps)`. Both have the slots of all the episodes in the same random order.
+        """
         core.generators = [self._rng] * core.n_envs
         core.begin(range(core.n_envs))
         seen = core.observe()

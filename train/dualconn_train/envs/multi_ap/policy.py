@@ -27,12 +27,16 @@ _AHEAD = 0.1
 """How much of its trend is added to an SNR to forecast it."""
 _LEAST_SNR = -5.0
 _BOLDNESS = 1.45
-"""Marginal savings leave out that other users make way, so the learned values are too small. This
-factor on them was tuned on validation episodes."""
+"""The network's values are multiplied by this when the policy plays. A saving leaves out that other
+users could move to make way, so the learned values are too small. The factor was tuned on
+validation episodes."""
 
 
 class Links(NamedTuple):
-    """What the network and the choice need. The arrays are shaped `(batch, users, aps, ...)`."""
+    """The network's inputs for every link, and what else is needed to choose each user's AP.
+
+    `inputs` is shaped `(batch, users, aps, INPUTS)`, and the others `(batch, users, aps)`.
+    """
 
     inputs: Weights
     attached: Weights
@@ -141,9 +145,18 @@ def _savings(
     networks: Records,
     late_prices: Floats,
 ) -> Floats:
-    """Estimate what each user would save at each AP, beside the users that this AP serves.
+    """Estimate each user's saving at each AP, if all other users stay where they are.
 
-    The result is shaped `(batch, users, aps)`. `serving` has each user's AP, or -1 if it is idle.
+    The result is shaped `(batch, users, aps)`.
+
+    Args:
+        snrs: Each user's SNRs on the observation's log scale, shaped `(batch, users, aps + 1)`. The
+            last is that of its link to the BS.
+        demand: Each user's demand, shaped `(batch, users)`.
+        serving: Each user's AP, or -1 if the user is idle.
+        slots: A record for each user, which is copied and given these SNRs and demands.
+        networks: Each user's power limits, bandwidths and prices.
+        late_prices: The price of traffic that is not carried, for each row of the batch.
     """
     pairs = np.repeat(slots[:, None], snrs.shape[2] - 1, axis=1)
     gains = 10.0 ** (snrs.swapaxes(1, 2).astype(float) + 2.5)
@@ -167,10 +180,19 @@ def _marginals(
     work: tuple[Records, Integers],
     out: Floats,
 ) -> None:
-    """Write into `out` how much each user adds to the estimated saving of each AP's group.
+    """Write each link's saving into `out`, which is shaped `(batch, aps, users)`.
 
-    `pairs`, `ranks` and `out` are shaped `(batch, aps, users)`. `ranks` lists the users by falling
-    gain.
+    An AP's *group* is the users that it serves. A link's saving is the group's estimated saving
+    with that user, less that without it, and is never below 0.
+
+    Args:
+        pairs: Each link's gains and its user's demand, shaped like `out`.
+        ranks: For each AP, the users' indices from the strongest to the weakest, shaped like `out`.
+        serving: Each user's AP, or -1 if the user is idle.
+        networks: Each user's power limits, bandwidths and prices.
+        late_prices: The price of traffic that is not carried, for each row of the batch.
+        work: Scratch space.
+        out: It must start as zeros, because a user without demand is skipped.
     """
     links, group = work
     for row, ap in np.ndindex(pairs.shape[:2]):

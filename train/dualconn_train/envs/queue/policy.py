@@ -1,4 +1,9 @@
-"""A policy for any deadlines, which also remembers each user's channels and arrivals."""
+"""A policy for any deadlines, which also remembers each user's channels and arrivals.
+
+A user's *backlog* is its waiting traffic, which the observation splits by the number of slots left
+until its deadline. `features` holds the observations, shaped `(batch, users, features)`. `state` is
+the policy's memory, and `recalled` holds the features that the memory adds for each user.
+"""
 
 import numpy as np
 
@@ -9,7 +14,8 @@ from dualconn_train.policies import tracking
 from dualconn_train.policies.policy import Policy, Weights
 
 _APART = 4
-"""The backlog has an input for each wait below this many slots, and one for all longer waits."""
+"""Traffic with fewer slots left than this has an input for each number of slots left. All traffic
+that may wait longer shares one input."""
 _TYPICAL, _MOST = np.array([[1.5, 2, 0.5], [4, 2.8, 2]], np.float32)
 """The typical values of LAST_FEATURES, and the values at which they are capped. The caps stand for
 a deadline of 15 slots, 50 slots left, and a late price of 100 times the BS's."""
@@ -23,10 +29,11 @@ class BacklogPolicy(Policy):
     FITS_ANY = ("max_deadline",)
 
     def remember(self, state: Weights | None, features: Weights) -> tuple[Weights, Weights]:
-        """Track each user's two SNRs and its arrivals.
+        """Update the running statistics of each user's two SNRs and of its newly arrived traffic.
 
-        The arrivals are read from the part of the backlog that may wait longest. That is exact
-        until the episode's end cuts the deadlines short.
+        It returns the memory's next state, and the features that the memory adds. The arrivals are
+        read from the part of the backlog that may wait longest. That is exact until the episode's
+        end cuts the deadlines short.
         """
         loads = self._loads(features)
         series = features.copy()
@@ -68,7 +75,11 @@ class BacklogPolicy(Policy):
         return np.asarray(np.concatenate(parts, axis=-1).clip(-6, 6))
 
     def _loads(self, features: Weights) -> Weights:
-        """The backlog by slots left, in units of an equal share of the AP's bandwidth."""
+        """Each user's backlog, shaped `(batch, users, max_deadline + 1)`.
+
+        Entry k is the traffic that may wait k more slots. It is given as the rate that would send
+        it in one slot, divided by the AP's bandwidth per user.
+        """
         first = self._size - len(LAST_FEATURES) - 1
         return np.asarray(2 ** features[..., first : -len(LAST_FEATURES)].clip(0) - 1)
 

@@ -1,6 +1,8 @@
-"""What the "prices" mode would send now at one fixed price, as an input for a network.
+"""What the "prices" action mode would send now at one fixed price, as an input for a network.
 
-The right price is the value of the last bit that stays behind, so it depends on how much stays.
+In that mode, a user's action is a price: the value of sending a bit now that could still wait. A
+solver then chooses the rates. The right price is the value of the last bit that stays in the queue.
+So it helps the network to know how much would stay at one trial price.
 """
 
 import numpy as np
@@ -14,16 +16,17 @@ from dualconn_solvers.support.jit import Floats, Records, entry
 from dualconn_train.policies.memory import Values
 
 _ENTRY = 0.2
-"""The action entry that is probed for every user."""
+"""The trial price of every user, as the number in [-1, 1] that a "prices" action would hold."""
 _GAP, _NODES = 1e-2, 100_000
 """The solver's relative gap and node limit."""
 
 
 def rates(features: Values, due: Values, whole: Values) -> Values:
-    """The rates that the solver would send to the AP and to the BS, shaped `(batch, users, 2)`.
+    """Each user's rates to the AP and to the BS at the trial price, shaped `(batch, users, 2)`.
 
-    `due` is each user's traffic that must go now, and `whole` is its whole backlog. They and the
-    result are in units of an equal share of the AP's bandwidth.
+    `features` holds the observations, shaped `(batch, users, features)`. `due` is each user's
+    traffic that must go now, and `whole` is all of its waiting traffic. These two and the result
+    are rates, divided by the AP's bandwidth per user.
     """
     batch, users = features.shape[:2]
     amounts = np.stack([due, whole - due], axis=-1) / np.float64(users)

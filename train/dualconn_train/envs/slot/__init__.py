@@ -51,7 +51,8 @@ _THRESHOLDS = {
     "first_action": [0.0, 1.0, 1.5],
 }
 PAY = {"short_weight": 4.0, "paid_score": False}
-"""What `group` learns from: the reward with this `short_weight`, or with `paid_score` the score."""
+"""The recipe's keys that say what the learner `group` maximises. It is the reward, in which
+`short_weight` weighs the penalty for users in outage. If `paid_score` is true, it is the score."""
 COMPARING_PPO = _PPO | {
     "rollouts": 8,
     "n_steps": 4,

@@ -7,7 +7,10 @@ from dualconn_train.policies.policy import Policy, Weights
 
 
 class ThresholdPolicy(Policy):
-    """The shared network, with more inputs: each user's feasible shares, and the room left."""
+    """A policy whose network gets the inputs of the module `thresholds` beside the observation.
+
+    They say how little and how much of its demand each user can offload, and how full the AP is.
+    """
 
     def inputs(self, features: Weights, recalled: Weights) -> Weights:
         return np.concatenate([features, thresholds.thresholds(features)], axis=-1)

@@ -1,9 +1,12 @@
 """Inputs for a network, which restate an observation as limits on each user's share at the AP.
 
-A share is a user's part of the power that the AP receives, and the noise share is the noise's part.
-The inputs give each user's lowest and highest feasible shares at a few noise shares, and the room
-that all users leave together. None of them depends on the slot's cost, and they do not restrict the
-action.
+A *share* is a user's part of the power that the AP receives, and the *noise share* is the noise's
+part. Together they sum to 1. A share is *feasible* if the user can meet its demand with it, within
+its power limits.
+
+The inputs give each user's lowest and highest feasible shares at a few noise shares. They also give
+the *room*, which is what remains of 1 after the noise share and all the lowest shares. None of the
+inputs depends on the slot's cost, and they do not restrict the action.
 """
 
 import math
@@ -51,7 +54,11 @@ def _fraction(user: Record, share: float) -> float:
 
 @entry
 def _fill(slots: Records, networks: Records, users: Records, out: Values) -> None:
-    """Write the inputs into `out`, each scaled to about unit size. `users` is scratch space."""
+    """Write the inputs into `out`, each scaled to about unit size.
+
+    `slots` and `networks` are the decoded observations, shaped `(batch, users)`, and `out` is
+    shaped `(batch, users, COUNT)`. `users` is scratch space.
+    """
     n = len(users)
     for row in range(len(slots)):
         load(users, slots[row], networks[row])

@@ -1,10 +1,14 @@
 """A network forecasts the true gains and proposes an action, which a search then improves.
 
-The search is that of the baseline `sampled`, for the best expected score under the forecasts.
-`recalled` holds the features that the policy's memory of earlier reports adds for each user.
+The observed gains come from a *report*, which is old or noisy. The search is that of the baseline
+`sampled`, for the best expected score under the forecasts. `recalled` holds the features that the
+policy's memory of earlier reports adds for each user. `outputs` holds the network's outputs, shaped
+`(batch, users, ...)`.
 
-A forecast is a mixture of logistic distributions of a gain's change since its report, in decades.
-Their widths are relative to the link's typical step, so one network serves fading of any speed.
+A forecast is a mixture of logistic distributions of a gain's change since its report. The change is
+in *decades*: it is log10 of the true gain over the reported one. Each *component* of the mixture
+has a logit, which sets its weight, a centre and a width. The widths are relative to the link's
+typical change from one report to the next, so one network serves fading of any speed.
 """
 
 from typing import TYPE_CHECKING, TypeVar
@@ -25,20 +29,22 @@ if TYPE_CHECKING:
 _Array = TypeVar("_Array", Weights, "Tensor")
 _COMPONENTS = 4
 _LEAST_WIDTH = 2e-4
-"""Even on a frozen channel, this leaves a margin for the observation's rounding."""
+"""The least width of a component, in decades. Even on a channel that never changes, it leaves a
+margin for the observation's rounding."""
 _FIRST_WIDTHS = np.array([0.05, 0.15, 0.4, 1], np.float32)
 _WEIGHT = 0.15
 """The weight of the forecasts' log-likelihood in the loss, beside the score."""
 _CHANGES = _LEAST_WIDTH * np.sinh(np.linspace(-10.6, 10.6, 213))
-"""The grid on which a forecast is inverted. It is fine near 0, and reaches 4 decades."""
+"""The changes of gain at which a forecast's distribution function is computed, in order to find its
+quantiles. They are dense near 0, and reach 4 decades in each direction."""
 _LEVELS = np.arange(1, QUANTILES + 1) / (QUANTILES + 1)
 
 
 class ForecastPolicy(Policy):
     """The policy of the `forecasts` network.
 
-    For each user's two links, the network gives a logit, a centre and a width for each component of
-    the forecast. The user's proposed action follows them.
+    A user's first outputs are the forecasts for its links to the AP and to the BS. Its remaining
+    outputs are its proposed action.
     """
 
     FORECASTS = 2 * 3 * _COMPONENTS
@@ -76,9 +82,11 @@ def _units(recalled: Weights) -> Weights:
 
 
 def _mixtures(outputs: _Array, units: _Array) -> tuple[_Array, _Array, _Array]:
-    """The logits, centres and widths of the forecasts, from outputs in NumPy or in torch.
+    """Read the logits, centres and widths of the forecasts from the network's outputs.
 
-    Each is shaped `(batch, users, 2 links, components)`.
+    `units` holds the scales of the widths, from `_units`. It and each result are shaped `(batch,
+    users, 2, components)`, where the 2 are the links to the AP and to the BS. The arrays may be
+    NumPy's or torch's.
     """
     parts = outputs[..., : ForecastPolicy.FORECASTS].reshape(*units.shape[:3], 3, _COMPONENTS)
     widths = _LEAST_WIDTH + units * 8 ** parts[..., 2, :].clip(-5, 3)
@@ -86,7 +94,11 @@ def _mixtures(outputs: _Array, units: _Array) -> tuple[_Array, _Array, _Array]:
 
 
 def _quantiles(slot: Records, logits: Weights, centres: Weights, widths: Weights) -> Floats:
-    """One slot's forecasts as quantiles, shaped `(QUANTILES, 2 links, users)`."""
+    """Evenly spaced quantiles of the true gains in one slot, shaped `(QUANTILES, 2, users)`.
+
+    The 2 are the links to the AP and to the BS. `slot` holds the reported gains. The other
+    arguments are that slot's forecasts, each shaped `(users, 2, components)`.
+    """
     weights = np.exp(logits - logits.max(axis=-1, keepdims=True))[..., None, :]
     below = 1 + np.tanh((_CHANGES - centres[..., None]) / (2 * widths[..., None]))
     shares = (weights @ below)[..., 0, :] / (2 * weights.sum(axis=-1))
