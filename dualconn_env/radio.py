@@ -1,7 +1,12 @@
 """What the radio links carry, given scheduled rates and ceilings on the powers.
 
-The functions work in place on an allocation `out`, shaped `(4, users)`, whose rates are in bit/s
-and whose powers are in W. No rate ends above its link's capacity, and no power above its limit.
+The functions work in place on an *allocation* `out`, shaped `(4, users)`. Its rows are the AP rate
+and the BS rate in bit/s, and then the AP power and the BS power in W. It comes with the *scheduled*
+rates, which are those that an action asks for, and with *ceilings*, which are the most power that
+the action allows. No rate ends above its link's capacity, and no power above its limit.
+
+`slot` has a record of each user's gains and demand. `network` holds the power limits, the
+bandwidths and the noise density.
 """
 
 from typing import NamedTuple
@@ -30,7 +35,11 @@ class _Leader(NamedTuple):
 
 @kernel
 def capacity(bandwidth: float, signal: float, noise: float) -> float:
-    """Give a link's capacity in bit/s by equation (1) or (2). `noise` includes any interference."""
+    """Give a link's Shannon capacity in bit/s, which is equation (1) or (2) of the paper.
+
+    `bandwidth` is in Hz. `signal` and `noise` are received powers, and `noise` includes any
+    interference.
+    """
     return bandwidth * log1p(signal / noise) * (1 / LN2)
 
 
@@ -51,7 +60,7 @@ def _heard_without(slot: Records, out: Floats, left_out: int, noise: float) -> f
 
 @kernel
 def open_loop(slot: Records, network: Record, out: Floats) -> None:
-    """Cut the scheduled AP rates in `out` to what its AP powers carry."""
+    """Lower each AP rate in `out` to its link's capacity, if all send at the AP powers in `out`."""
     loudest = 0
     for i in range(1, len(slot)):
         if _received(slot, out, i) > _received(slot, out, loudest):
@@ -67,11 +76,15 @@ def open_loop(slot: Records, network: Record, out: Floats) -> None:
 
 @kernel
 def _settle(slot: Records, out: Floats, noise: float, leader: _Leader) -> float:
-    """Give the power that the AP receives beside the leader's, once all powers have settled.
+    """Give the noise and interference in W that the leader meets once power control has settled.
 
-    That power J solves J = noise + Σ min(ρ·T, ceiling·gain) over the other users, where the total
-    T is J + min(SINR·J, ceiling·gain) for the leader. The right side is concave and piecewise
-    linear in J, so Newton's method from above ends in at most one step for each user.
+    The *leader* is the only user that can end with an SINR above 1. `noise` is the AP's noise
+    power. `out` holds the ceilings on AP power. Its row of BS rates holds each other user's ρ, the
+    share of the AP's total received power that the user's scheduled rate needs.
+
+    The result J solves J = noise + Σ min(ρ·T, ceiling·gain) over the other users, where the total T
+    is J + min(SINR·J, ceiling·gain) for the leader. The right side is concave and piecewise linear
+    in J, so Newton's method from above ends in at most one step for each user.
     """
     shares = out[RATE_BS]
     rest = _heard_without(slot, out, leader.user, noise)

@@ -1,4 +1,8 @@
-"""How a setting is declared. Checks, signatures, flags, captions and records follow from that."""
+"""How a setting, which is a keyword argument of an environment, is declared.
+
+Each setting is declared once. The check of its value, its place in signatures, its flag on the
+command line, and its entry in captions and in a training run's record all follow from that.
+"""
 
 from collections.abc import Callable, Collection
 from copy import copy
@@ -13,7 +17,7 @@ from dualconn_solvers.support import checks
 
 
 class Role(Flag):
-    """What a setting changes. A run records every setting that changes anything."""
+    """What a setting affects. A training run records every setting whose role is not NOTHING."""
 
     NOTHING = 0
     REWARD = auto()

@@ -31,7 +31,10 @@ class LatePriced(Settings):
     )
 
     def check_networks(self, networks: Records) -> None:
-        """Refuse a late price that is too low or too high for any of these networks."""
+        """Refuse a late price that does not suit the BS's price in these NETWORK records.
+
+        The late price must be above the BS's price, and at most `MAX_LATE_RATIO` times it.
+        """
         highest = MAX_LATE_RATIO * networks["price_bs"].min()
         if self.price_late > highest:
             raise ValueError(

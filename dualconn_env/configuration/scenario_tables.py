@@ -95,9 +95,11 @@ def outline(scenario: Scenario) -> Table:
 
 
 def _own_arguments(scenario: Scenario) -> Table:
-    """The arguments of a user's class that its object keeps as attributes, apart from defaults.
+    """Give the constructor's arguments with which a user's own scenario seems to have been made.
 
-    Only numbers, text and short lists of them are given, because a label must show them.
+    Each is read from the scenario's attribute of the same name, and is left out if it is at its
+    default. Only numbers, text and short lists of them are given, because they must fit in the
+    label that names the scenario.
     """
     found = {}
     with suppress(ValueError):  # a compiled class may have no signature

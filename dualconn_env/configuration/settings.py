@@ -123,10 +123,10 @@ class Settings:
 
     @property
     def needs(self) -> Arguments:
-        """The settings that a policy must store if it is trained under these ones.
+        """The settings that are saved with a policy which was trained with this object's settings.
 
         They are the environment's id, and the settings that decide the spaces, the task, and any
-        help that the policy gets.
+        help that the policy gets, such as the repair of actions that would cause an outage.
         """
         return {"env": self.env} | self.having(BROUGHT)
 
@@ -158,21 +158,30 @@ class Settings:
 
     @property
     def lead_in(self) -> int:
-        """How many slots an evaluation draws before each episode, only to be its first reports.
+        """How many extra slots an evaluation draws before each episode, to give its first reports.
 
-        Where actions carry over, an episode is scored whole, so even its first report must be
-        `csi_delay` slots old. Elsewhere the first slots are simply left out of the score.
+        These slots are not played. Where actions change later slots, every slot of an episode is
+        scored, so even its first report must be `csi_delay` slots old. Elsewhere the result is 0,
+        and the episode's first slots are simply left out of the score.
         """
         return self.csi_delay if self.CARRIES_OVER else 0
 
     @property
     def scored_against(self) -> str:
-        """What scores are measured against: HINDSIGHT, or the name of each slot's reference."""
+        """The name of what an evaluation compares a policy's cost with.
+
+        It is "hindsight" for a lower bound that is found with the whole episode known. Otherwise it
+        names the solver of each slot's reference, such as "exact".
+        """
         raise NotImplementedError(f"{self.env} must say what its scores are measured against.")
 
     @property
     def nearest_env(self) -> str:
-        """The environment whose baselines and recipes suit these settings best."""
+        """The id of the environment whose baselines and training recipes suit these settings best.
+
+        It is usually this environment's own id. But DualConn-v0 with outdated CSI, for example,
+        gives "DualConnStale-v0".
+        """
         return self.env
 
     @property

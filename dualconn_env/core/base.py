@@ -158,7 +158,11 @@ class Core(Batch, ABC):
         return out
 
     def _broadcast(self, last: Outcome) -> Floats:
-        """What each user's AP tells it about the slot just played, such as the AP's noise rise."""
+        """What each user's AP tells it about the slot just played, such as the AP's noise rise.
+
+        `last` is the outcome of that slot's step. The result is shaped `(envs, users, 3)`, with the
+        AP's noise rise, its throughput, and the share of the users that sent traffic to it.
+        """
         return broadcast(self.last_slots(), self.networks, last.amounts, self.serving)
 
     def checked_actions(self, action: object, batched: bool) -> Floats:
@@ -292,7 +296,10 @@ class Core(Batch, ABC):
         self._kernel(*arguments)
 
     def _scheduled(self, solution: object, kind: type, names: Sequence[str]) -> Floats:
-        """What schedules plan for the slots about to be played, shaped `(envs, names, users)`.
+        """Read the planned values for the slots about to be played from solvers' schedules.
+
+        A *schedule* is a solver's plan for a whole episode. The result is shaped
+        `(envs, len(names), users)`.
 
         Args:
             solution: A sequence with a schedule for each environment, or else a single schedule.
@@ -355,7 +362,11 @@ class Core(Batch, ABC):
 
     @abstractmethod
     def action_for(self, solution: object, batched: bool) -> Action:
-        """The action that carries out a solver's answer in the slot about to be played."""
+        """The action that carries out a solver's answer in the slot about to be played.
+
+        If `batched`, `solution` covers every environment, and the result has a row for each.
+        Otherwise both are for a single environment.
+        """
 
     @abstractmethod
     def own_rewards(self) -> Floats:

@@ -233,7 +233,11 @@ class Episodes:
         generators: Sequence[np.random.Generator],
         stretches: Sequence[range] | None,
     ) -> None:
-        """Fill in episodes from a dataset, together with the optima that it has stored."""
+        """Fill in the episodes of the environments `envs` from a dataset, with its stored optima.
+
+        `stretches` says which of the dataset's slots each environment plays, including any lead-in.
+        If it is None, each environment draws a random first slot with its own of the `generators`.
+        """
         state, lead_in = self.state, self.lead_in
         if stretches is None:
             starts = np.array([data.random_start(rng, self.horizon) for rng in generators])

@@ -3,6 +3,9 @@
 FEATURES names the eight that every environment has: the SNRs at the AP and at the BS, the demand,
 the part of it that must be offloaded, both radios' power limits, and the ratios of the bandwidths
 and of the prices. `decode` turns them back into a slot, in relative units.
+
+A SLOT record holds one user's two gains and its demand. A NETWORK record, the argument `limits`,
+holds the user's power limits, and the bandwidths, the noise density and the prices.
 """
 
 import math
@@ -124,7 +127,12 @@ def observe(slots: Records, networks: Records, out: Observation) -> None:
 
 @kernel
 def decode_user(seen: Observation, n_users: int, user: Record, limits: Record) -> None:
-    """Fill in one user's SLOT and NETWORK records from its FEATURES, in the units of `decode`."""
+    """Rebuild one user's gains, demand and network from `seen`, which holds its FEATURES.
+
+    They are written into the SLOT record `user` and the NETWORK record `limits`. The units are
+    those of `decode`: the AP's bandwidth, the user's total power limit and the BS's price are all
+    1. `n_users` is the number of users in the slot, by which the demand's feature was scaled.
+    """
     limits.max_power = limits.bandwidth_ap = limits.noise_density = limits.price_bs = 1.0
     limits.max_power_ap = seen[4]
     limits.max_power_bs = seen[5]

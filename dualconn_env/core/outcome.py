@@ -38,7 +38,7 @@ class Keys(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """One step of every environment in a batch."""
+    """The arrays that one step of a batch fills in: rewards, flags, `info` and observations."""
 
     totals: Floats
     """Shaped `(keys, envs)`. `Keys` names the values of this array and of the next three."""

@@ -79,7 +79,11 @@ def view_of(core: _Core, play: Play) -> _Core:
 
 
 def _scenario_view(scenario: object) -> object:
-    """A stand-in for a scenario, which has its network and its channel model but no draws."""
+    """Make a stand-in for a scenario, from which a policy cannot learn anything of later slots.
+
+    It shows the numbers of users and APs, the power limits, bandwidths, noise and prices, and the
+    arguments of a built-in channel model. It cannot draw episodes or give recorded slots.
+    """
     model = [field.name for field in fields(scenario)] if is_resizable(scenario) else []
     known = {"n_users", "n_aps", *NETWORK_FIELDS, *model}
     return _view(scenario, known, {}, "the scenario's `{}` may reveal later slots.")

@@ -13,10 +13,11 @@ from dualconn_solvers.support.jit import Flags, Floats, Integers, entry
 
 
 def presolved(scenario: object, solver: Solver | None) -> Dataset | None:
-    """The scenario, if it is a dataset whose stored optima can be used in place of `solver`.
+    """Return the scenario if it is a dataset whose stored optima can replace calls of `solver`.
 
-    That needs the exact method, and a stored gap that is no wider than the solver's. Otherwise the
-    result is None.
+    For that, `solver` must use the exact method, and the dataset must have been solved to an
+    optimality gap that is no wider than the one that `solver` asks for. Otherwise the result is
+    None.
     """
     if not (isinstance(scenario, Dataset) and draws_as_built_in(scenario)):
         return None

@@ -60,7 +60,11 @@ def current(state: State, env: int) -> int:
 
 @kernel
 def advance(state: State, outcome: Outcome, env: int) -> bool:
-    """Log the slot that was played, move to the next, and return whether the episode is over."""
+    """Move environment `env` to its next slot, and return whether its episode is over.
+
+    First, the numbers that `outcome` has for the slot just played, such as its reward, are copied
+    into `state.log`.
+    """
     for row in range(len(outcome.totals)):
         state.log[env, state.played[env], row] = outcome.totals[row, env]
     state.played[env] += 1

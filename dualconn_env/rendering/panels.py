@@ -145,7 +145,11 @@ def sent(axes: "Axes", scene: Scene, missed: Floats, label: str) -> float:
 def by_user(
     axes: "Axes", scene: Scene, title: str, unit: str, tallest: float | None = None
 ) -> None:
-    """Label axes that have a tick for each user, with room for a legend above `tallest`."""
+    """Give a plot with a bar for each user its title, its axes' labels and its legend.
+
+    `unit` labels the y-axis. `tallest` is the height of the tallest bar. If it is given, the y-axis
+    is extended to leave room for the legend above that bar.
+    """
     axes.set(title=title, xlabel="user", ylabel=unit, xlim=(-0.6, scene.problem.n_users - 0.4))
     if tallest is not None:
         axes.set_ylim(0, 1.3 * tallest or 1)

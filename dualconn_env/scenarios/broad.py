@@ -159,11 +159,16 @@ def _sometimes(chance: float, often: float, most: float) -> float:
 def _scale_to_targets(
     table: Records, network: Records, snr_ap: float, snr_bs: float, load: float, most_load: float
 ) -> None:
-    """Scale an episode's gains and demands in place.
+    """Scale an episode's gains and demands in place, so that it has the given SNRs and load.
 
-    The median gain of each link gets its SNR at the total power limit. The demands, which come with
-    a mean of 1, get a total of `load` bit/s for each Hz of the AP. But their mean is at most
-    `most_load` times what the median user can send on both links while all users transmit.
+    Args:
+        table: The episode's SLOT records. Their demands come with a mean of 1.
+        network: A NETWORK record for each user.
+        snr_ap, snr_bs: The linear SNR that the median gain to the AP, or to the BS, is to give when
+            a user sends at its total power limit.
+        load: The mean demand of all users together, in bit/s for each Hz of the AP's band.
+        most_load: A cap on the load. A user's mean demand is at most this multiple of what the
+            median user can send on both links while all users transmit.
     """
     shared, users = network[0], len(network)
     rates = 0.0

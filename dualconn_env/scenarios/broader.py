@@ -98,9 +98,11 @@ class BroaderNetworks(BuiltIn):
 def _draw_changes(
     rng: np.random.Generator, ranges: Mapping[str, tuple[float, float, float]], change_rate: float
 ) -> dict[str, float]:
-    """Choose which properties change, and give each of them a log-uniform value in its range.
+    """Choose which properties of an episode leave their defaults, and return their new values.
 
-    `change_rate` multiplies every property's probability of changing.
+    `ranges` gives three numbers under each property's name: the probability that it changes, and
+    its lowest and highest new value. The value is drawn log-uniformly between those two.
+    `change_rate` multiplies every probability.
     """
     draws = zip(ranges.items(), rng.random((len(ranges), 2)).tolist(), strict=True)
     return {
@@ -132,7 +134,12 @@ def _as_logged(rng: np.random.Generator, levels: Floats, changes: dict[str, floa
 
 
 def _in_bursts(rng: np.random.Generator, demand: Floats, changes: dict[str, float]) -> Floats:
-    """Make demands uneven between users or slots, by random factors whose mean is 1."""
+    """Return `demand`, shaped `(slots, users)`, times log-normal factors whose mean is 1.
+
+    `changes` says which factors this episode has, and gives the standard deviation of their
+    logarithms. "by_user" draws one for each user, "by_slot" one for each slot, and "by_both" one
+    for each user in each slot. If it has the key "equal", all users get the first user's demand.
+    """
     slots, users = demand.shape
     for name, shape in (("by_user", users), ("by_slot", (slots, 1)), ("by_both", demand.shape)):
         if deviation := changes.get(name):

@@ -3,6 +3,8 @@
 A wave that arrives at the angle θ to the user's heading turns by x·cos(θ) radians in each slot,
 where x = 2π·f_d·T. Every θ is equally likely, so the sum's correlation is J0(x·lag) at every lag.
 The waves have equal powers and independent phases, so the sum's magnitude is Rayleigh distributed.
+
+Here f_d is the user's greatest Doppler shift, T is a slot's duration, and J0 is a Bessel function.
 """
 
 import cmath
@@ -31,7 +33,12 @@ def empty_waves() -> Complexes:
 
 @kernel
 def start_waves(uniform: Floats, doppler: float, waves: Complexes) -> None:
-    """Give a link's waves their phases and angles. `doppler` is 2π·f_d·T, in radians."""
+    """Give each wave of a link a random phase and angle of arrival, and store them in `waves`.
+
+    `uniform` holds `DRAWS` uniform random numbers from 0 to 1. `doppler` is 2π·f_d·T, in radians.
+    `waves` comes from `empty_waves`. Its row 0 gets each wave's phasor, and its row 1 the factor
+    that turns the phasor in one slot.
+    """
     # The angles θ and -θ have the same Doppler shift, so half a circle is enough. The angles are
     # evenly spaced from a random offset, so that one long link follows J0 too, and not only the
     # mean of many. No two links then have the same shifts, which would make them correlated.

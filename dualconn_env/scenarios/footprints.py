@@ -81,9 +81,12 @@ class Footprint(NamedTuple):
         return marked
 
     def _stretches(self, column: Floats, landmarks: Integers) -> tuple[Integers, Integers]:
-        """Find landmarks in one user's values, and give the starts and stops of the shared slots.
+        """Find the stretches of another recording's slots that this footprint's recording had too.
 
-        Where a landmark is found, all the slots that the footprint had around it count as shared.
+        `column` holds one user's gains or demands in the other recording. Each row of `landmarks`
+        has a hash, and how many of the footprint's slots lay before that landmark and from it on.
+        Wherever a landmark is found, so many slots around it count as shared. The result is each
+        stretch's first slot, and the slot after its last.
         """
         changes = _changes(column)
         hashes = _hashes([changes[i:] for i in range(self.run)])
@@ -118,10 +121,12 @@ def _sources(recording: Recording) -> dict[str, Integers]:
 
 
 def _ranges(positions: Integers) -> list[list[int]]:
-    """Turn positions shaped `(slots, users)` into [start, stop] pairs, with a pair for each user.
+    """Describe which values of a file's column a recording uses, as [start, stop] pairs of indices.
 
-    A range also covers the rows that were dropped within it. Where the rows are not in order of
-    time, a range would cover other slots too, so each run of consecutive positions gets one.
+    `positions` is shaped `(slots, users)`, and holds each value's index in the column, or -1. If
+    every user's indices rise with time, each user gets one pair, which also covers any rows that
+    were dropped between its ends. Otherwise such a pair could cover slots that the recording does
+    not have, so each run of consecutive indices gets a pair.
     """
     columns = [column[column >= 0] for column in positions.T]
     if all((np.diff(column) > 0).all() for column in columns):
@@ -159,10 +164,12 @@ def _slot_hashes(series: list[Floats]) -> Integers:
 
 
 def _landmarks(series: list[Floats]) -> tuple[int, Integers]:
-    """Choose how many changes make a landmark, and pick landmarks evenly through the slots.
+    """Pick landmarks evenly through a recording's slots, and return their length and their table.
 
-    The landmarks are sorted by hash. Each is a row of its hash, the count of slots before its
-    start, and the count of slots from its start on.
+    `series` holds the recording's gains or demands, as arrays shaped `(slots, users)`. The length
+    is the number of slot-to-slot changes that each landmark hashes. It is greater for values that
+    vary little. The table has a row for each landmark, and is sorted by hash. A row holds the hash,
+    the count of slots before the landmark's start, and the count of slots from its start on.
     """
     slots, users = series[0].shape
     sample = [_changes(values[: _SAMPLE // users + 2]).ravel() for values in series]
@@ -183,9 +190,10 @@ def _landmarks(series: list[Floats]) -> tuple[int, Integers]:
 
 
 def _spread(starts: int, users: int, most: int) -> tuple[Integers, Integers]:
-    """Pick at most `most` runs of slots as landmarks, and give each one's first slot and user.
+    """Choose where at most `most` landmarks lie, and give each one's first slot and its user.
 
-    The first slots are spread evenly from 0 to `starts` - 1, and the users take turns.
+    `starts` is the number of slots at which a landmark can begin, and `users` is the number of
+    users. The first slots are spread evenly from 0 to `starts` - 1, and the users take turns.
     """
     count = min(starts * users, most)
     return np.linspace(0, starts - 1, count).round().astype(np.int64), np.arange(count) % users

@@ -1,4 +1,8 @@
-"""Draws the gains from walking users to one station, by the models of TR 38.901."""
+"""Draws the gains from walking users to one station, by the models of TR 38.901.
+
+A *station* is the BS or an AP. A *tier* is either all the APs or the BS, and the argument `tier`
+holds the channel model of its links.
+"""
 
 import math
 from typing import NamedTuple
@@ -72,7 +76,17 @@ def draw_users(
     indoor_share: float,
     high_loss_share: float,
 ) -> Users:
-    """Drop users uniformly in a disc, put some of them in buildings, and let them walk."""
+    """Drop users uniformly in a disc, put some of them in buildings, and let them walk.
+
+    Args:
+        rng: The source of all random numbers.
+        slots: The number of slots for which the users walk.
+        n_users: The number of users.
+        disc: The area in which they walk.
+        stride: How far a user walks in one slot, in metres.
+        indoor_share: The probability that a user is indoors.
+        high_loss_share: The probability that a user's building has the standard's high-loss walls.
+    """
     positions = np.empty((slots, n_users, 2))
     _walk(rng.random((3, n_users)), np.full(n_users, stride), disc, positions)
     place, building, first, second = rng.random((4, n_users))
@@ -102,13 +116,22 @@ def _walk(start: Floats, stride: Floats, disc: Disc, out: Floats) -> None:
 
 @kernel
 def _moved(value: float, correlation: float, innovation: float) -> float:
-    """Give the next value of a Gauss-Markov process with unit variance."""
+    """Give the next value of a Gauss-Markov process with unit variance.
+
+    `value` is its present value, and `correlation` is that between the two values. `innovation` is
+    a new standard normal random number.
+    """
     return correlation * value + math.sqrt(1 - correlation**2) * innovation
 
 
 @kernel
 def _has_line_of_sight(tier: Tier, outdoor_distance: float, obstruction: float) -> bool:
-    """Decide line of sight from `obstruction`, which has the standard normal distribution."""
+    """Decide whether a link has line of sight, if `outdoor_distance` metres of it lie outdoors.
+
+    `obstruction` is the link's standard normal random number. The link has line of sight if that
+    number's quantile is at most the model's probability of line of sight. A tier may instead fix
+    the answer for all its links.
+    """
     if not math.isnan(tier.los_share):
         return tier.los_share == 1
     quantile = 0.5 * math.erfc(-obstruction / math.sqrt(2))
@@ -127,10 +150,11 @@ def _penetration_db(tier: Tier, users: Users, i: int) -> float:
 def _fill_link(
     tier: Tier, station: Floats, users: Users, i: int, normal: Floats, waves: Complexes, out: Floats
 ) -> None:
-    """Fill `out` with user `i`'s gain in each slot.
+    """Fill `out` with user `i`'s gain in each slot, to a `station` at the position (x, y).
 
     `normal` holds standard normal numbers. Each slot has a row, with one number for its line of
-    sight and one for its shadowing. The last row is for the K factor.
+    sight and one for its shadowing. The last row is for the Rician K factor. `waves` is the state
+    of the link's fading, which `start_waves` has set up, and which moves on with each slot.
     """
     model, in_office = tier.model, tier.los_row >= OPEN_OFFICE
     behind_wall = users.indoors[i] and not in_office

@@ -142,7 +142,8 @@ def loss_db(formulas: PathLoss, length: float, line_of_sight: bool) -> float:
 def los_probability(row: int, distance: float) -> float:
     """Give the probability of line of sight by a row of Table 7.4.2-1, for users up to 13 m high.
 
-    `distance` is along the ground. For UMa and UMi, it is only the part that lies outdoors.
+    `row` is one of the constants UMA, UMI, OPEN_OFFICE and MIXED_OFFICE. `distance` is along the
+    ground. For UMa and UMi, it is only the part that lies outdoors.
     """
     if row == OPEN_OFFICE:
         if distance <= 49:

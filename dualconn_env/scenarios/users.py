@@ -38,8 +38,9 @@ def walk_in_disc(start: Floats, stride: Floats, disc: Disc, out: Floats) -> None
 def silence_idle(demand: Floats, chance: Floats, go_idle: float, come_back: float) -> None:
     """Set `demand`, shaped `(slots, users)`, to 0 wherever a user is idle.
 
-    Each user follows a two-state Markov chain, which starts in its steady state. `chance` holds a
-    uniform random number for each slot and user.
+    Each user follows a two-state Markov chain, which starts in its steady state. In each slot, an
+    active user becomes idle with the probability `go_idle`, and an idle one becomes active with the
+    probability `come_back`. `chance` holds a uniform random number for each slot and user.
     """
     for i in range(demand.shape[1]):
         idle_next = go_idle / (go_idle + come_back)

@@ -188,10 +188,18 @@ def _fill_gains_and_demands(
     positions: Floats,
     out: Floats,
 ) -> None:
-    """Fill `out`, shaped `(slots, users, 3)`, with gains to the AP, gains to the BS and demands.
+    """Let the users walk for an episode, and work out their gains and demands in each slot.
 
-    `chance` holds uniform random numbers, and `scatter` holds normal ones for the fading. `stride`
-    and `correlation` give each user's step and its fading's correlation in one slot.
+    Args:
+        chance: Uniform random numbers, shaped `(4 + slots, users)`. The first three rows choose
+            each user's start and heading, and the last `slots` rows choose the demands.
+        scatter: Standard normal numbers for the fading, shaped `(slots, 4, users)`: a real and an
+            imaginary part for each of the two links. They are overwritten.
+        stride: How far each user walks in one slot, in metres.
+        correlation: The correlation of each user's fading from one slot to the next.
+        walk: The scenario's arguments.
+        positions: It gets the users' positions, shaped `(slots, users, 2)`.
+        out: Shaped `(slots, users, 3)`. It gets the gain to the AP, that to the BS and the demand.
     """
     walk_in_disc(chance, stride, walk.disc, positions)
     _correlate(scatter, correlation)
@@ -213,7 +221,12 @@ def _fill_gains_and_demands(
 
 @entry
 def _add_shadowing(noise: Floats, correlation: Floats, decibels: float, out: Floats) -> None:
-    """Multiply both gains in `out` by log-normal shadowing with a deviation of `decibels`."""
+    """Multiply the gains to the AP and to the BS by log-normal shadowing, in place.
+
+    `out` is shaped `(slots, users, 3)`, with those two gains and the demand. `decibels` is the
+    shadowing's standard deviation, and `correlation` is each user's from one slot to the next.
+    `noise` holds standard normal numbers, shaped `(slots, 2, users)`, and is overwritten.
+    """
     _correlate(noise, correlation)
     for slot, link, i in np.ndindex(noise.shape):
         shadowed = float(out[slot, i, link] * 10 ** (decibels * noise[slot, link, i] / 10))

@@ -83,9 +83,11 @@ def open_npz(
 
 
 def declared_size(file: Path, stream: IO[bytes], stored: int) -> int:
-    """Return the size in bytes that an .npy's header declares, counting at least 4 per number.
+    """Return how many bytes the array in an .npy needs, by its header and without loading it.
 
-    `stored` is the length of the whole .npy. The file is refused if the header disagrees with it.
+    Each number counts as at least 4 bytes. `stream` is at the start of the .npy, and `stored` is
+    the length of the whole .npy in bytes. If the header disagrees with that length, an error says
+    that `file` is damaged.
     """
     start = io.BytesIO(stream.read(20_000))  # a header may declare a huge length for itself
     is_version_1 = npy.read_magic(start) == (1, 0)

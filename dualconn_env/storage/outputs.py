@@ -132,7 +132,11 @@ def claim_folder(
 
 @contextmanager
 def first_free(path: Path, claim: Callable[[Path], AbstractContextManager[Path]]) -> Iterator[Path]:
-    """Reserve the first of `path`, `path-2`, `path-3` and so on that `claim` accepts."""
+    """Reserve the first of `path`, `path-2`, `path-3` and so on that `claim` accepts.
+
+    `claim` reserves one path, as `claim_file` does, or raises FileExistsError if it is taken. The
+    `with` block gets the path that was reserved.
+    """
     with naming(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
     numbered = (path.with_stem(f"{path.stem}-{count}") for count in itertools.count(2))
@@ -175,7 +179,11 @@ def _locked(output: Path, lock_file: Path) -> Iterator[None]:
 
 @contextmanager
 def _kept_new(files: Collection[Path]) -> Iterator[None]:
-    """Refuse these files if any exists now, or by the time that `atomic` writes it in the block."""
+    """Make sure that the `with` block replaces none of these files.
+
+    An error is raised at once if one of them exists. Within the block, `atomic` also refuses to
+    write one that something else has made in the meantime.
+    """
     for file in files:
         _refuse_existing(file)
     claimed = set(map(_canonical, files))

@@ -58,7 +58,12 @@ def _default_noise(grid: Grid, units: Units) -> float:
 
 
 def _snrs_as_gains(grid: Grid, units: Units, network: Problem) -> Grid:
-    """Return the grid with the gains that give its SNRs over each link's whole band."""
+    """Convert a grid whose "gains" are still linear SNRs into one with power gains.
+
+    A gain is the SNR times the noise power in the link's whole band, over the transmit power. That
+    power is the user's `reference_power_dbm` if it was given, and otherwise the link's power limit
+    in `network`.
+    """
     values = dict(grid.values)
     for link, limit, bandwidth in (
         ("gain_ap", network.max_power_ap, network.bandwidth_ap),

@@ -48,7 +48,11 @@ class Gaps(NamedTuple):
         return cls(words, numbers, None if measured == {"all"} else _numbers(measured))
 
     def trusting(self) -> Self:
-        """Return the markers for a file that dualconn wrote, where 0 and outliers are real."""
+        """Return a copy for reading a file that dualconn itself wrote.
+
+        In such a file a gain of 0 is a real value and no gap, and no extreme value is suspected of
+        being a marker.
+        """
         return self._replace(numbers=[x for x in self.numbers if x != 0], measured=None)
 
     def marks(self, cell: str | float) -> bool:
@@ -56,7 +60,11 @@ class Gaps(NamedTuple):
         return isinstance(cell, str) and cell.casefold().replace("\u2212", "-") in self.words
 
     def blanked(self, role: str, values: Floats, stored_as: DTypeLike = float) -> Floats:
-        """Return a copy of a role's values with NaN in place of each number that marks a gap."""
+        """Return a copy of a role's values with NaN in place of each number that marks a gap.
+
+        `stored_as` is the type in which the file stored the values. A marker is also recognised
+        after rounding to that type.
+        """
         markers = _in_precision(self.numbers, stored_as)
         if role == "demand":
             markers = markers[markers != 0]
@@ -82,7 +90,11 @@ def _numbers(words: set[str]) -> list[float]:
 
 
 def _in_precision(numbers: list[float], dtype: DTypeLike) -> Floats:
-    """Return the numbers, and what they become in the file's precision or in single precision."""
+    """Return the markers `numbers`, followed by their values after rounding to float32 and `dtype`.
+
+    A file that stores a marker such as -999.9 with less precision holds the rounded value. A marker
+    that would be rounded to 0 is kept only in its exact form.
+    """
     exact = np.array(numbers, float)
     forms = [exact]
     for precision in (np.dtype(np.float32), np.dtype(dtype)):

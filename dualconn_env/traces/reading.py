@@ -190,7 +190,10 @@ def relative_to(folder: Path, arguments: Mapping[str, object]) -> dict[str, Any]
 
 
 def _constant(value: object) -> float | None:
-    """Return the number that a link's argument gives, or None if it gives something else."""
+    """Return the argument `gain_ap` or `gain_bs` as a float, if it is a number or spells one.
+
+    For anything else, such as a file's name, the result is None.
+    """
     if isinstance(value, str):
         return float(value) if NUMBER.fullmatch(value) else None
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else None
@@ -215,7 +218,16 @@ def _other_links(given: Mapping[str, object]) -> tuple[dict[str, Source], dict[s
 def _check_source_of_aps(
     request: Request, main: Source, files: dict[str, Source], links: list[str]
 ) -> None:
-    """Refuse arguments about several cells that contradict the source of the APs' gains."""
+    """Refuse arguments of `read_trace` that disagree on where the APs' gains come from.
+
+    For example, `ap_columns` makes no sense if the gain to the AP is a constant or is simulated.
+
+    Args:
+        request: What the user asked for.
+        main: The file, data frame or list of them that was given as `path`.
+        files: The source of each link that has one of its own, under "gain_ap" or "gain_bs".
+        links: The gains that `main` must give, of "gain_ap" and "gain_bs".
+    """
     source = main if "gain_ap" in links else files.get("gain_ap")
     check_cells(request, file_per_cell=isinstance(source, list))
     has_cells = request.column_per_ap or request.wanted.get("cell", "") != ""
@@ -264,7 +276,12 @@ def _check_demand(grid: Grid, settings: Mapping[str, object], is_expected: bool)
 def _source_table(
     arguments: dict[str, object], sources: dict[str, Source]
 ) -> dict[str, object] | None:
-    """Return the arguments as a `[scenario]` table, or None if no file could hold them."""
+    """Return `read_trace`'s arguments as the `[scenario]` table of a settings file.
+
+    The same trace can be read again from that table. `sources` holds the arguments that give data,
+    and each is stored as its full path. The result is None if an argument cannot be written down,
+    because it is a data frame or a scenario object.
+    """
     paths = {name: stored_form(source) for name, source in sources.items()}
     if None in paths.values() or not isinstance(arguments["channels"], str | dict | None):
         return None

@@ -60,7 +60,7 @@ class Request(NamedTuple):
 
     @property
     def positional(self) -> bool:
-        """Whether those roles are given by position, so that the file needs no header."""
+        """Whether all the `header_roles` have columns given by position, so no header is needed."""
         firsts = (listed(self.wanted.get(role, role))[:1] for role in self.header_roles)
         return all(isinstance(name, int) for first in firsts for name in first)
 
@@ -78,7 +78,12 @@ class Request(NamedTuple):
         return self._replace(wanted=wanted)
 
     def for_links(self, links: Sequence[str], required: Sequence[str]) -> Self:
-        """Return the request for a file that gives only these links, and must have these roles."""
+        """Return a copy of the request for one of the files that a trace is read from.
+
+        `links` names the gains to read from that file, of "gain_ap" and "gain_bs". `required` names
+        the roles for which it must have columns. The arguments about several cells are kept only if
+        the file gives "gain_ap".
+        """
         wanted = self.wanted | {role: "" for role in GAINS if role not in links}
         request = self._replace(wanted=wanted, required=tuple(required))
         if "gain_ap" in links:
@@ -134,7 +139,11 @@ def check_choices(request: Request) -> None:
 
 
 def check_cells(request: Request, file_per_cell: bool) -> None:
-    """Refuse arguments about several cells that are malformed or contradict each other."""
+    """Refuse arguments about several cells that are malformed or contradict each other.
+
+    They are `ap_columns`, `cell_columns`, `aps` and the role "cell". `file_per_cell` says whether
+    the APs' gains were given as a list with a file for each cell.
+    """
     layouts = {
         "ap_columns": request.column_per_ap,
         "the role 'cell'": request.wanted.get("cell", "") != "",

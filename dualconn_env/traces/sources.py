@@ -1,4 +1,8 @@
-"""Takes one source through the steps from a file or a data frame to a grid of slots."""
+"""Takes one source through the steps from a file or a data frame to a grid of slots.
+
+A *source* is a file, a data frame, or a list with one of those for each cell. A *cell* is a station
+that may become an AP. A *grid* holds the values that were read, by slot and user.
+"""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -44,7 +44,10 @@ class Origin(NamedTuple):
 
 
 def episode_bounds(labels: Labels, slots: int) -> Integers:
-    """The first slot of each recorded episode, and then the number of slots."""
+    """The index of each recorded episode's first slot, followed by `slots`, the count of all slots.
+
+    An episode begins wherever `labels["episode"]` changes. Without that key, there is one episode.
+    """
     if (episodes := labels.get("episode")) is None:
         return np.array([0, slots])
     changes = np.flatnonzero((episodes[1:] != episodes[:-1]).any(axis=1)) + 1
@@ -131,11 +134,12 @@ class Trace(Network, Recording):
 
     @property
     def labels(self) -> Labels:
-        """What joins results to the file: arrays that broadcast to `(slots, users)`.
+        """The file's own names for the slots, users and episodes, to match results to its rows.
 
-        `"slot"` is the file's label as text, or else the row's number from 0 before gaps were
-        dropped. `"user"` is the file's name for the user, or the suffix of its column, or else
-        its index. `"episode"` is there only if the file has that column.
+        Each is an array that broadcasts to `(slots, users)`. `"slot"` is the file's label as text,
+        or else the row's number from 0 before gaps were dropped. `"user"` is the file's name for
+        the user, or the suffix of its column, or else its index. `"episode"` is there only if the
+        file has that column.
         """
         return dict(self.__dict__["_origin"].labels)
 

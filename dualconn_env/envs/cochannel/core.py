@@ -67,7 +67,10 @@ class CoChannelCore(Core):
         return own_width(self.settings.history) + self.aps * self.settings.history
 
     def task(self, env: int) -> Task:
-        """The call that solves each slot of this episode. It uses one thread."""
+        """A function without arguments that solves each slot of the episode of environment `env`.
+
+        It uses one thread.
+        """
         return partial(solve_cochannel, self.episode(env), *self.prices, threads=1)
 
     def _observe(self, out: Observation) -> None:
@@ -98,9 +101,11 @@ class CoChannelCore(Core):
         return rewards
 
     def _broadcast(self, last: Outcome) -> Floats:
-        """What each user's AP tells it about the slot just played.
+        """What each user's AP tells it about the slot just played, whose outcome is `last`.
 
-        An AP's noise rise counts all users here, and not only those that it decodes.
+        The first value is the *noise rise*, which measures the AP's total received power against
+        its noise. On a shared channel that power comes from all users, and not only from those that
+        the AP decodes.
         """
         heard = super()._broadcast(last)
         links = self.episode_slots(np.arange(self.n_envs), self.played - 1)
@@ -128,7 +133,11 @@ class CoChannelCore(Core):
 
 
 def _over_noise(links: Records, networks: Records, power_ap: Floats) -> Floats:
-    """The power that each AP receives from each user over its noise, as `(..., aps, users)`."""
+    """The power that each AP receives from each user, divided by the AP's noise power.
+
+    `links` holds the gains, shaped `(..., aps * users)`, and `power_ap` the users' transmit powers
+    in W, shaped `(..., users)`. The result is shaped `(..., aps, users)`.
+    """
     gains = links["gain_ap"].reshape(*power_ap.shape[:-1], -1, power_ap.shape[-1])
     per_gain = power_ap / (networks["bandwidth_ap"] * networks["noise_density"])
     return np.asarray(gains * per_gain[..., None, :])

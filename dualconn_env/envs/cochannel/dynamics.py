@@ -42,7 +42,13 @@ class Prices(NamedTuple):
 
 @kernel
 def schedule(links: Records, network: Records, action: Floats, mode: int, out: Floats) -> None:
-    """Write the AP rates and the ceilings on both powers that an action asks for into `out`."""
+    """Write the AP rates and the ceilings on both powers that an action asks for into `out`.
+
+    `links` holds the slot's gains and demands, shaped `(aps, users)`. `out` has a row for each of
+    the amounts, and a column for each user. `mode` is the number of the action mode, which says
+    what entries a user has. JOINT has an offload fraction and both ceilings, FRACTION has only the
+    fraction, and POWER has only the AP power. Whatever has no entry is set to its maximum.
+    """
     for i, limits in enumerate(network):
         fraction = to_ap = to_bs = 1.0
         if mode == JOINT:
@@ -60,11 +66,18 @@ def schedule(links: Records, network: Records, action: Floats, mode: int, out: F
 
 @kernel
 def carry(links: Records, network: Records, closed: bool, work: Reception, out: Floats) -> None:
-    """Turn the scheduled AP rates and the ceilings in `out` into what the links carry.
+    """Replace the rates and power ceilings that `out` asks for with those that the links give.
 
-    `links` is shaped `(aps, users)`, and `out` has a row for each of the five amounts, and a column
-    for each user. Unless the loop is `closed`, each user sends to the APs at its ceiling. The BS is
-    offered the demand that the APs do not carry, and whatever it cannot carry is late.
+    The BS is offered the demand that the APs do not carry, and whatever it cannot carry is late.
+
+    Args:
+        links: The slot's gains and demands, shaped `(aps, users)`.
+        network: A NETWORK record for each user.
+        closed: Whether closed-loop power control gives each user the least AP power that carries
+            its rate, up to its ceiling. Otherwise each user sends to the APs at its ceiling.
+        work: Scratch space.
+        out: A row for each of the five amounts, and a column for each user. It comes with the AP
+            rates and the ceilings on both powers that `schedule` wrote.
     """
     if closed:
         close_loop(links, network[0], out, work)

@@ -13,16 +13,18 @@ def action_for(amounts: Floats, demand: Floats, networks: Records, mode: int) ->
     """The action that gives the rates and powers in each row of `amounts`.
 
     `amounts` is shaped `(rows, 5, users)`. Its second axis has the AP rate, the BS rate, the AP
-    power, the BS power and the late traffic.
+    power, the BS power and the late traffic, which is the demand that is not served. `demand` and
+    `networks` are shaped `(rows, users)`, and `mode` is the number of the action mode.
 
-    The fractions are rounded down, which eases every AP link. The closed loop then finds AP powers
-    that are no higher than those in `amounts`, so the AP ceilings can stay open.
+    The offload fractions are rounded down, so no AP link needs more power than was planned. Power
+    control then finds AP powers that are no higher than those in `amounts`, so the action sets the
+    ceilings on AP power to the power limits.
 
-    In the "power" mode the powers are rounded down, because a user near the BS may need only the
-    last nanowatts of its total limit there.
+    In the "power" mode the AP powers are rounded down. A user near the BS may need only a few
+    nanowatts there, and rounding up could take those from its total power limit.
 
-    When energy has a price, leaving traffic late can be cheaper than sending it to the BS. Only
-    the "joint" mode can ask for that, by its ceiling on the BS power.
+    When energy has a price, leaving traffic late can be cheaper than sending it to the BS. Only the
+    "joint" mode can ask for that, by its ceiling on the BS power.
     """
     if mode == dynamics.POWER:
         return -round_up(-log_action(amounts[:, POWER_AP], networks))

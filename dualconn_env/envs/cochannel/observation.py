@@ -71,12 +71,18 @@ def observe_users(state: State, csi: Csi, env: int, prices: Prices, out: Observa
 
 @kernel
 def decode_slot(seen: Observation, history: int, links: Records, network: Records) -> Prices:
-    """Rebuild the newest reported slot from its observation, which is shaped `(users, features)`.
+    """Rebuild the newest reported slot from its observation, and return the late and energy prices.
 
-    This fills in `links`, shaped `(aps, users)`, and `network`, and gives the prices. Rates are in
-    units of the AP's bandwidth, and prices in units of the BS's. Powers are in units of the highest
-    total limit, or of each user's own if energy is free. Any action costs the same multiple of the
-    optimum there as in the slot that was observed.
+    An observation holds only ratios, so the units are relative. Rates are in units of the AP's
+    bandwidth, and prices in units of the BS's price. Powers are in units of the highest total power
+    limit, or of each user's own limit if energy is free. Any action costs the same multiple of the
+    optimum in the rebuilt slot as in the slot that was observed.
+
+    Args:
+        seen: The observation, shaped `(users, features)`.
+        history: The number of channel reports that the observation shows.
+        links: It gets the gains and demands, as SLOT records shaped `(aps, users)`.
+        network: It gets the limits, bandwidths, noise and link prices, in a record for each user.
     """
     highest = 0.0
     for i in range(len(seen)):

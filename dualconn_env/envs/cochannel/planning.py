@@ -44,10 +44,12 @@ def worthwhile_bs_power(link: Record, limits: Record, prices: Prices) -> float:
 
 @routine
 def settle(slot: Slot, work: Reception, plan: Floats) -> float:
-    """Play a plan in the closed loop, with the best use of the BS, and give its cost in $/s.
+    """Play a plan in the closed loop, and give its cost in $/s.
 
     `plan` is shaped `(5, users)`. It comes with the scheduled AP rates and the ceilings on AP
-    power, and leaves with what the links carry.
+    power, and is overwritten with what the links carry. Each user sends the rest of its demand to
+    the BS, as far as its power allows and that is cheaper than leaving the traffic late. `work` is
+    scratch space.
     """
     for i, limits in enumerate(slot.network):
         plan[POWER_BS, i] = worthwhile_bs_power(slot.links[0, i], limits, slot.prices)

@@ -48,7 +48,11 @@ def _pay(network: Records, prices: Prices, outcome: Outcome, row: int) -> None:
 def play(
     state: State, channel: Channel, csi: Csi, actions: Floats, outcome: Outcome, trial: bool
 ) -> None:
-    """Fill in a row of the outcome for each action. Unless it is a `trial`, go to the next slot."""
+    """Fill in a row of the outcome for each action. Unless it is a `trial`, go to the next slot.
+
+    `actions` has a row for each environment, or in a trial an equal block of rows for each. `csi`
+    holds the channel reports from which the next observations are made. A trial makes none.
+    """
     users = state.networks.shape[1]
     for row, action in enumerate(actions):
         env = block_of(row, actions, state.networks)
@@ -82,7 +86,11 @@ def observe(state: State, csi: Csi, prices: Prices, out: Observation) -> None:
 
 @entry
 def own_rewards(amounts: Floats, networks: Records, prices: Prices, out: Floats) -> None:
-    """Write each user's reward for its own traffic into `out`, which is shaped `(envs, users)`."""
+    """Write each user's reward for its own traffic into `out`, which is shaped `(envs, users)`.
+
+    `amounts` is shaped `(envs, 5, users)`. Its second axis has the AP rate, the BS rate, the AP
+    power, the BS power and the traffic that was not served.
+    """
     for env in range(len(out)):
         for i, limits in enumerate(networks[env]):
             out[env, i] = dynamics.reward_of(amounts[env, :, i], limits, prices)

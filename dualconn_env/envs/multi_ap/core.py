@@ -113,10 +113,15 @@ class MultiApCore(Core):
         self._call(step.play, self._state, self._attachments, self._csi, actions, outcome, trial)
 
     def _allocate_by_solver(self, named: Floats, outcome: Outcome) -> Floats:
-        """Put the cheapest allocation for each "association" action into the outcome.
+        """Write the cheapest rates and powers for each "association" action into the outcome.
 
-        It returns the actions to play. The solver knows only the reported gains. So with outdated
-        CSI, its plan is turned into "joint" actions, which are then played on the true channels.
+        An "association" action only chooses each user's AP. `named` holds those choices, shaped
+        `(rows, users)`, with an equal block of rows for each environment.
+
+        The result is the actions to play, which are usually `named` itself. But the solver knows
+        only the reported gains. So with outdated channel reports, its plan is turned into actions
+        of the "joint" mode, which also set the offload fractions, and those are played on the true
+        channels.
         """
         rows_per_env = len(named) // self.n_envs
         stays = named == self.serving.repeat(rows_per_env, axis=0)

@@ -34,7 +34,10 @@ LATE = len(ALLOCATION)
 
 @kernel
 def preferred(entries: Floats, attached: int) -> int:
-    """The AP whose entry is highest, after clipping. A tie keeps the user where it is."""
+    """The index of the AP that one user's action names, from its `entries`, one for each AP.
+
+    The entries are clipped to [-1, 1] first. `attached` is the user's present AP, which wins a tie.
+    """
     best = attached
     for ap in range(len(entries)):
         if linear(entries[ap]) > linear(entries[best]):
@@ -96,10 +99,10 @@ def bill(amounts: Floats, network: Records, price_late: float) -> tuple[Floats, 
 
 
 def joint_action(named: Floats | Integers, aps: int, rate_ap: Floats, demand: Floats) -> Action:
-    """The flat "joint" actions that name the APs `named`, and ask them for `rate_ap`.
+    """Make a flat "joint" action for each row of the arrays, which are shaped `(rows, users)`.
 
-    The arrays are shaped `(rows, users)`. The rates are rounded down, and the power ceilings are
-    full.
+    Each user names the AP whose index is in `named`, of `aps` APs in all, and offloads `rate_ap` of
+    its `demand`. The offload fractions are rounded down, and the power ceilings are the limits.
     """
     entries = (np.where(named == ap, 1, -1) for ap in range(aps))
     return interleave(*entries, as_fraction(rate_ap, demand), 1)

@@ -22,8 +22,8 @@ After them come the SNRs at the BS from the older reports."""
 def widths(history: int) -> tuple[int, int]:
     """The number of a user's own features, and the number in its block for each AP.
 
-    A block says whether the user is attached to that AP, and then has that link's SNR in each
-    report.
+    `history` is the number of channel reports that an observation shows. A block says whether the
+    user is attached to that AP, and then has that link's SNR in each report.
     """
     return PRICE_LATE + history, 1 + history
 

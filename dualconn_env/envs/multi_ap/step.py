@@ -105,10 +105,18 @@ def allocate_rows(
     start: int,
     stop: int,
 ) -> None:
-    """Write the cheapest allocation for each row of `serving[start:stop]` into `out`.
+    """Find the cheapest rates and powers for the rows from `start` up to `stop` of `serving`.
 
-    `serving` has each user's AP, with an equal block of rows for each environment. `reported` holds
-    the environments' gains to the APs, their users' records and their networks.
+    Args:
+        serving: Each user's AP, or HANDOVER if it has none in this slot. It is shaped
+            `(rows, users)`, with an equal block of rows for each environment.
+        reported: What the agents know of their slots: the gains to the APs, shaped
+            `(envs, users, aps)`, each user's record of its BS gain and demand, and the NETWORK
+            records.
+        price_late: The price in $/Gbit of demand that is not served.
+        out: `out[row]` gets the AP rates, BS rates, AP powers and BS powers, in this order.
+        work: Scratch space for the solver.
+        start, stop: The first row, and the row after the last.
     """
     gains, users, networks = reported
     for row in range(start, stop):

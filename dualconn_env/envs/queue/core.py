@@ -123,7 +123,13 @@ class QueueCore(Core):
         return action if batched else action[0]
 
     def realise(self, allocations: Floats) -> Action:
-        """The "joint" actions that give these allocations, which are shaped `(envs, 4, users)`."""
+        """Convert wanted rates into actions of the "joint" mode, for the present backlogs.
+
+        In that mode, a user's entries are the part of its backlog to offload, a ceiling on its AP
+        power, and the part of its waiting traffic to send to the BS early. `allocations` is shaped
+        `(envs, 4, users)`, with the AP rate, the BS rate, the AP power and the BS power. Only the
+        rates are read. The result has a flat action for each environment.
+        """
         return dynamics.action_for(self.backlogs, allocations)
 
     def own_rewards(self) -> Floats:

@@ -1,6 +1,14 @@
 """Traffic that may wait: how one slot serves the backlogs, and what it is billed.
 
 A backlog is shaped `(users, classes)`. Class k may wait k more slots, so class 0 is due now.
+
+Traffic that is due and is not sent is *late*: it is dropped, and billed at the late price.
+
+An *allocation* has a column for each user and four rows: the AP rate, the BS rate, the AP power and
+the BS power. There are two action modes. In the "joint" mode, each user has three entries: the
+fraction of its backlog to offload to the AP, a ceiling on its AP power, and the fraction of its
+traffic that could still wait which it sends to the BS now. In the "prices" mode, each user has one
+entry, which says what sending its waiting traffic now is worth.
 """
 
 import numpy as np
@@ -52,10 +60,11 @@ def price_of(entry: float, network: Record, price_late: float) -> float:
 def carry_backlog(
     slot: Records, network: Records, backlog: Floats, action: Floats, out: Floats
 ) -> None:
-    """Write the rates and powers that one flat "joint" action gives in one slot into `out`.
+    """Write the allocation that one flat "joint" action gives in one slot into `out`.
 
-    The AP carries what it can of its fraction of each backlog. The BS is offered what is then still
-    due, and the action's part of the traffic that could wait.
+    The AP carries as much as it can of the fraction of each backlog that the action offloads. The
+    BS is offered the due traffic that the AP did not carry, and the action's fraction of the
+    remaining traffic, which could wait. `backlog` itself is not changed.
     """
     for i in range(len(slot)):
         limits = network[i]

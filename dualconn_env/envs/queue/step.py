@@ -53,7 +53,12 @@ def _arrive(state: State, held: Queues, env: int) -> None:
 
 @kernel
 def _pay(state: State, held: Queues, env: int, backlog: Floats, outcome: Outcome, row: int) -> None:
-    """Drain a backlog by the allocation in the outcome's `row`, and fill in its cost and reward."""
+    """Take the traffic that an action sent out of `backlog`, and fill in its cost and reward.
+
+    The action was played in environment `env`, and the outcome's `row` already holds its rates.
+    `backlog` is shaped `(users, classes)`, where class k may wait k more slots. It is changed in
+    place. The late traffic and the remaining backlog are written into the outcome too.
+    """
     network, amounts, totals = state.networks[env, 0], outcome.amounts[row], outcome.totals
     at_once = held.at_once[env, state.played[env]]
     growth = 0.0
@@ -142,9 +147,11 @@ def play(
 ) -> None:
     """Play each row of `actions`, fill in the outcome, and go to the next slot unless in a `trial`.
 
-    Unless the actions are `joint`, the outcome must already hold their allocations. A trial has an
-    equal block of rows for each environment, and `backlogs` must then be a copy with a row for each
-    action.
+    `joint` says whether they are "joint" actions. For "prices" actions, the outcome must already
+    hold the rates and powers. `backlogs` has the users' queued traffic for each action, and is
+    changed in place. An ordinary step passes `held.backlogs`. A trial has an equal block of actions
+    for each environment, and must pass a copy. `csi` holds the channel reports, from which the
+    observations are made.
     """
     for row, backlog in enumerate(backlogs):
         env = block_of(row, actions, state.networks)
@@ -175,10 +182,17 @@ def carry_at_prices(
     start: int,
     stop: int,
 ) -> None:
-    """Write the most valuable allocation for each "prices" action of `start:stop` into `out`.
+    """Find the rates and powers that are worth the most, for each of some "prices" actions.
 
     Traffic that is due now is worth the late price, and the rest is worth what the action says.
-    `work` and `offers` are scratch space.
+
+    Args:
+        actions: Shaped `(rows, users)`, with an equal block of rows for each environment.
+        slots, networks: The SLOT and NETWORK records, shaped `(envs, users)`.
+        held: The queues.
+        out: `out[row]` gets the AP rates, BS rates, AP powers and BS powers, in this order.
+        work, offers: Scratch space.
+        start, stop: The first row of `actions` to work on, and the row after the last.
     """
     amounts, prices = offers[0], offers[1]
     for row in range(start, stop):

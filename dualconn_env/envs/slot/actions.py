@@ -1,4 +1,13 @@
-"""From an action to rates and powers, in each action mode. Power limits always hold."""
+"""From an action to rates and powers, in each action mode. Power limits always hold.
+
+The *action mode* says which entries an action has for each user. The argument `mode` is its number.
+
+- "joint": an offload fraction and a ceiling on each radio's power. Power control then finds the
+  least powers that carry the rates.
+- "open_loop": an offload fraction and the two powers themselves, with no power control.
+- "fraction": only the offload fraction. The ceilings are the power limits.
+- "power": only the AP power. The AP carries what it can, and the BS is offered the rest.
+"""
 
 from dualconn_env import radio
 from dualconn_env.core.actions import linear
@@ -70,6 +79,10 @@ def carry_slot(slot: Records, network: Records, action: Floats, mode: int, out: 
 
 @entry
 def carry(slots: Records, networks: Records, actions: Floats, mode: int, out: Floats) -> None:
-    """Run `carry_slot` on each row of a batch. `out` is shaped `(rows, 4, users)`."""
+    """Work out the rates and powers that each row of `actions` gives in the same row of `slots`.
+
+    They are written into `out`, which is shaped `(rows, 4, users)`. Its second axis has the AP rate
+    and the BS rate in bit/s, and then the AP power and the BS power in W.
+    """
     for row in range(len(slots)):
         carry_slot(slots[row], networks[row], actions[row], mode, out[row])

@@ -97,7 +97,12 @@ class SlotCore(Core):
             self._observe(outcome.observations)
 
     def _carry_and_repair(self, chosen: Floats, outcome: Outcome) -> None:
-        """Put each action's allocation into the outcome, and repair any that has an outage."""
+        """Write the rates and powers of the `chosen` actions into the outcome, with no outage left.
+
+        `chosen` has an action for each environment. If an action would leave some user's demand
+        unserved, it is *repaired*: its AP rates are moved to nearby ones with which every demand is
+        met, whatever they cost. The outcome's flags say which actions were repaired.
+        """
         slots, networks, allocations = self.slots, self.networks, outcome.amounts
         actions.carry(slots, networks, chosen, self.mode, allocations)
         short = outcome.flags[reward.REPAIRED] = reward.is_short(slots, allocations)
@@ -113,7 +118,11 @@ class SlotCore(Core):
         return self._action_on(self.reported, solution, batched)
 
     def _action_on(self, slots: Records, solution: object, batched: bool) -> Action:
-        """Check a Solution of these slots, and convert it into an action."""
+        """Check that `solution` is a feasible Solution of `slots`, and give its action.
+
+        `slots` is shaped `(envs, users)`. If `batched`, the solution and the result have a row for
+        each environment. Otherwise both are for a single environment.
+        """
         shape = slots.shape if batched else slots.shape[1:]
         if not isinstance(solution, Solution):
             raise TypeError(f"solution must be a Solution, not {type(solution).__name__}.")

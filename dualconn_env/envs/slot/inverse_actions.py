@@ -17,7 +17,11 @@ _MARGINS = (1e-6, 4e-6, 1.6e-5, 1e-4)
 
 
 def action_for(slots: Records, networks: Records, allocations: Floats, mode: int) -> Action:
-    """A flat action in this mode for each of `allocations`, shaped `(rows, 4, users)`."""
+    """Convert each of `allocations`, shaped `(rows, 4, users)`, into a flat action that gives it.
+
+    `slots` and `networks` are shaped `(rows, users)`, and say where each allocation is played.
+    `mode` is the number of the action mode, such as `actions.JOINT`.
+    """
     if mode in (actions.JOINT, actions.FRACTION):
         # Rounding a fraction down eases every AP link, and adds under 1e-7 of a demand to the BS.
         fraction = as_fraction(allocations[:, RATE_AP], slots["demand"])
@@ -31,7 +35,10 @@ def action_for(slots: Records, networks: Records, allocations: Floats, mode: int
 
 
 def _power_action(slots: Records, networks: Records, wanted: Floats) -> tuple[Action, Floats]:
-    """The "power" actions for the `wanted` allocations, and the allocations that they really give.
+    """The actions of the "power" mode for the `wanted` allocations, and what they really give.
+
+    In that mode, a user's one entry is its AP power. The second result is the allocations that come
+    of playing the actions on `slots`, which differ a little from those that were wanted.
 
     Rounding one power to float32 disturbs every user's rate. If that causes an outage, all powers
     are rounded up instead. To make room for that, the users whose BS link has capacity left give up

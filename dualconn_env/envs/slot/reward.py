@@ -1,7 +1,9 @@
 """What an allocation costs, scores and earns.
 
-An *allocation* is each user's two rates and two powers. The *outcome* holds the arrays that a step
-fills in, and the *reference* is the solver's result against which an allocation's cost is scored.
+An *allocation* has a column for each user, and its rows are the AP rate, the BS rate, the AP power
+and the BS power. A user is in *outage* if its two rates together fall short of its demand. The
+*outcome* holds the arrays that a step fills in, and the *reference* is the solver's result against
+which an allocation's cost is scored.
 """
 
 from typing import NamedTuple
@@ -98,10 +100,12 @@ def settle(
 
 
 def own_rewards(demand: Floats, networks: Records, amounts: Floats, rules: Rules) -> Floats:
-    """The reward's formula applied to each user's own traffic, shaped `(envs, users)`.
+    """A reward for each user's own traffic, shaped `(envs, users)`.
 
-    One user has no optimum of its own, so its cost is compared with that of offloading its whole
-    demand.
+    It is a ratio of costs, less the penalties in `rules` for the user's unserved share of demand
+    and for its outage. One user has no optimum of its own, so the ratio is the cost of offloading
+    its whole demand over its real cost. `amounts` has each environment's allocation, with a further
+    row for the unserved traffic.
     """
     rate_ap, unserved = amounts[:, RATE_AP], amounts[:, UNSERVED]
     cost = networks["price_ap"] * rate_ap + networks["price_bs"] * (demand - rate_ap)

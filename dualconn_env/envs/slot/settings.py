@@ -76,7 +76,12 @@ class SlotSettings(Settings):
 
     @property
     def solves_ahead(self) -> bool:
-        """Solving a whole episode at once is quickest, unless most of it may never be played."""
+        """Whether all slots are solved when an episode begins, and not one at each step.
+
+        That is quickest, unless most of the episode may never be played. So it is not done if an
+        outage ends the episode, if the episode is very large, or if the reference is one of the
+        paper's algorithms.
+        """
         return (
             self.reference in ("exact", "bound")
             and self.on_violation != "terminate"

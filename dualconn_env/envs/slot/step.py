@@ -12,7 +12,11 @@ from dualconn_solvers.support.jit import Floats, entry, kernel
 
 @kernel
 def _advance(state: State, rules: Rules, outcome: Outcome, env: int) -> None:
-    """Record who was admitted and whether the episode ends, and go on to the next slot."""
+    """Finish the step of environment `env`, and move it to its next slot.
+
+    The outcome gets the flags `terminated` and `truncated`, and the users that admission control
+    let in for the slot just played. In the next slot, the blocked users' demands are set to 0.
+    """
     now, flags = state.played[env], outcome.flags
     flags[TRUNCATED, env] = advance(state, outcome, env)
     flags[TERMINATED, env] = rules.terminate and not flags[FEASIBLE, env]

@@ -40,9 +40,12 @@ class Columns(NamedTuple):
 
 
 def check_slot_labels(found: Columns, may_have_remarks: bool) -> None:
-    """Refuse a slot's label that is unlike most others, since its row may be a total or a remark.
+    """Refuse a row whose label in the slot column is empty, or has another form than most labels.
 
-    Labels that are neither numbers nor dates are checked only if the table `may_have_remarks`.
+    An example is a word among numbers or dates, whose row may be a total or a remark. If most
+    labels are neither numbers nor dates, they are checked only if `may_have_remarks`, which says
+    that the table can hold lines of free text. A label is then odd if most have a digit and it has
+    none.
     """
     labels = found.labels.get("slot", [])
     if "" in labels:

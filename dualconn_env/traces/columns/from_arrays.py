@@ -106,7 +106,11 @@ def _for_unnamed_array(source: str, request: Request) -> Request:
 
 
 def _short_names(table: ArrayTable, request: Request) -> list[str]:
-    """Name a struct's field without its struct, unless that is ambiguous or the user names it."""
+    """Return the arrays' names, with a MATLAB name such as `log.gain_ap` shortened to `gain_ap`.
+
+    A name stays whole if another array has the same short name. All names stay whole if the user
+    asked for any name with a dot in it.
+    """
     if not table.is_matlab or "." in str([request.wanted, request.cell_columns]):
         return table.names
     fields = [name.rpartition(".")[2] for name in table.names]
@@ -115,7 +119,12 @@ def _short_names(table: ArrayTable, request: Request) -> list[str]:
 
 
 def _shaped(table: ArrayTable, name: str, is_label: bool, users_first: bool) -> Array:
-    """Load an array, and return it shaped `(rows, columns)`."""
+    """Load the array called `name`, and return it as `(rows, columns)`, with time down the rows.
+
+    `is_label` says that the array holds labels, such as the slots' times, so it must be a single
+    column and may hold dates. `users_first` says that the file's matrices have time along their
+    second axis, so they are transposed.
+    """
     array = table.load(name)
     if array.size == 0 or array.dtype.kind not in ("fiuOUSMm" if is_label else "fiucOU"):
         raise TypeError(f"{table.source}: {name!r} is empty, or is not a plain array of numbers.")
@@ -132,7 +141,12 @@ def _labels(array: Array) -> list[str]:
 
 
 def _floats(column: str, array: Array, role: str, request: Request, numbers: Numbers) -> Floats:
-    """Return an array of any type as float64. A complex number gives its magnitude."""
+    """Convert one role's array, shaped `(rows, columns)`, to float64.
+
+    Text is read by the parser `numbers`, and text that marks a missing value becomes NaN. A complex
+    number gives its magnitude, and is allowed only for gains whose unit is "amplitude". `column`
+    names the array in error messages.
+    """
     is_amplitude = request.amplitudes and role in GAINS
     if array.dtype.kind == "c":
         if not is_amplitude:

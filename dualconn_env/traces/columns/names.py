@@ -3,6 +3,9 @@
 A *role* is what a column is for. The roles with values are "gain_ap", "gain_bs" and "demand". Those
 with labels are "slot", "user", "episode" and "cell". `names` are the names in the table's header,
 and `source` is the file's name, for messages.
+
+The `request` holds the arguments of `read_trace`. Its part `wanted` says, for each role, which
+columns the user asked for, by name, by pattern or by position.
 """
 
 import fnmatch
@@ -44,7 +47,11 @@ def names_the_columns(request: Request, cells: list[str]) -> bool:
 
 
 def is_header(request: Request, cells: list[str]) -> bool:
-    """Tell whether a table begins at this row. Where positions are asked for, it may be data."""
+    """Tell whether the row with these `cells` is the first row of the table.
+
+    That is usually the header, which names the required columns. If the user gave the columns by
+    position, the file needs no header, and the first row may be one of data.
+    """
     by_position = request.by_position()
     is_comment = bool(cells) and cells[0].startswith(("#", "%"))
     if by_position.positional and is_comment:
@@ -53,9 +60,11 @@ def is_header(request: Request, cells: list[str]) -> bool:
 
 
 def find(role: str, wanted: Wanted, names: list[str]) -> list[int]:
-    """Return the positions of a role's columns, or none unless each name asked for is found.
+    """Return the positions among `names` of the columns that are `wanted` for a role.
 
-    By default a role's column has the role's name, or its users' columns add their numbers.
+    The result is empty if any name that was asked for is missing. If the user asked for none, the
+    role's own name is looked for, alone or with a number for each user, as in `gain_ap_1`. The role
+    "cell" has no such default.
     """
     asked = wanted.get(role, "" if role == "cell" else role)
     keys = [name_key(name) if name else "" for name in names]
@@ -145,7 +154,12 @@ def _in_order_of_users(
 def _check_demand(
     source: str, wanted: Wanted, names: list[str], places: dict[str, list[int]]
 ) -> None:
-    """Refuse a table whose demand would silently be ignored because of its name."""
+    """Refuse a table that has a column with "demand" in its name, if no demand column was found.
+
+    That column would otherwise be ignored without a word. `places` has the positions that were
+    found for each role. Nothing is refused if the user has said which column is the demand, or that
+    none is.
+    """
     if "demand" in wanted:
         return
     similar = [name for name in names if "demand" in name.casefold()]

@@ -56,7 +56,12 @@ class Numbers:
         return math.hypot(real, imaginary) if imaginary else real
 
     def finish(self) -> None:
-        """Refuse values such as 1,234 unless the table or the user settled their meaning."""
+        """After the last cell, refuse the table if a value such as 1,234 is still ambiguous.
+
+        Its comma or point could be a decimal mark or a thousands separator. It is accepted if the
+        user or another cell has shown it to be the decimal mark. Otherwise only a point is
+        accepted, and only if the table's cells are not separated by semicolons.
+        """
         usual = self.decimal or ("." if self.separator != ";" else None)
         for mark, place in self.ambiguous.items():
             if mark != usual:

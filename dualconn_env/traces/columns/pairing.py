@@ -21,7 +21,7 @@ class UserColumns(NamedTuple):
 
     @property
     def is_listed(self) -> bool:
-        """Whether the user listed each column, and so chose their order."""
+        """Whether the caller of `read_trace` named each column singly, and so chose their order."""
         return len(listed(self.asked)) == len(self.places)
 
 
@@ -64,7 +64,7 @@ def user_names(names: list[str]) -> list[str] | None:
 
 
 def _shared_words(words: list[list[str]]) -> int:
-    """Count the leading words that all the names share."""
+    """Count the leading words that all the names share. `words` holds each name's words."""
     same = [len(set(column)) == 1 for column in zip(*words, strict=False)]
     return [*same, False].index(False)
 

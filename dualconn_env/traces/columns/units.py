@@ -85,7 +85,11 @@ class Units(NamedTuple):
             return np.asarray(10 ** ((self._level(values) - sent) / 10))
 
     def constant(self, role: str, value: float) -> float:
-        """Convert the one value that stands for a link which was not measured."""
+        """Convert a number that the user gave in place of a link's column, and check it.
+
+        `role` is "gain_ap" or "gain_bs", and `value` is in the unit of the file's gains. The result
+        is a linear gain, or a linear SNR if the unit is an SNR.
+        """
         gain = float(self.linear(role, np.array(checks.number(role, value, -np.inf))))
         if not 0 <= gain <= self._highest:
             raise ValueError(f"{role}={value:g} {_IMPOSSIBLE[self.gain]}")
@@ -115,7 +119,11 @@ class Units(NamedTuple):
             return np.asarray((20 if self.gain == "amplitude" else 10) * np.log10(np.abs(values)))
 
     def _check_name(self, found: Columns, role: str, request: Request) -> None:
-        """Compare the unit with what the column's name says about it."""
+        """Check the unit that the user gave against the name of the role's first column.
+
+        If the name has another unit in brackets, a note is added to `found`. A column of gains that
+        is named as an SNR is refused, unless the unit is "SNR_dB" or it was asked for by position.
+        """
         name = found.names[role][0]
         given = self.gain if role in GAINS else self.demand
         for stated in _UNIT_IN_BRACKETS.findall(name):

@@ -109,7 +109,12 @@ def _slots(
     cells: CellRows | None,
     has_file_per_cell: bool,
 ) -> Integers:
-    """Return each row's slot, counted from 0 in order of time."""
+    """Return each row's slot, counted from 0 in order of time.
+
+    `users` has the number of each row's user. `cells` says which cell each row is about, or is None
+    if the log has no row for each cell. `has_file_per_cell` says that the rows were put together
+    from a file for each cell. Without a column of slots, each file's rows are its slots in order.
+    """
     if "slot" in found.labels:
         series = pair_ranks(users, cells.cell) if cells else users
         slots = slot_numbers(found, series, request.sort_slots)
@@ -143,7 +148,9 @@ def _checked_shape(found: Columns, slots: Integers, users: Integers) -> tuple[in
 def _picked(values: Floats, rows: Integers, shape: tuple[int, int]) -> Floats:
     """Pick each slot's values from the file's rows, and return an array with a row for each slot.
 
-    `rows` says which row gives each value, or is -1 for a gap. `shape` is `(slots, users)`.
+    `values` holds one role's columns, shaped `(file rows, columns)`. `rows` has the same columns,
+    and says for each value of the result, slot by slot, which of the file's rows gives it. Where
+    that is -1, the result is NaN. `shape` is `(slots, users)`.
     """
     result = np.take_along_axis(values, rows, axis=0)
     result[rows < 0] = np.nan
@@ -151,10 +158,12 @@ def _picked(values: Floats, rows: Integers, shape: tuple[int, int]) -> Floats:
 
 
 def _by_ap(gains: Floats, n_aps: int, any_row: Integers | None) -> Floats:
-    """Return the APs' gains as `(slots, users, aps)`.
+    """Rearrange the APs' gains, which have a row for each slot, into `(slots, users, aps)`.
 
-    A log of several cells gives `any_row`, which is -1 where a user has no row in a slot. Where
-    the user has one, an AP without a reading is out of range.
+    `any_row` is None for a log of a single AP. In a log of several cells, it has the index of one
+    of the file's rows for each slot and user, or -1 if there is none. Without a row, the user's
+    gains are NaN, which means missing. With one, an AP that has no reading is out of range, and its
+    gain is 0.
     """
     if any_row is None:
         return gains[:, :, None]
@@ -199,7 +208,11 @@ def _user_names(found: Columns, users: Integers, column_names: list[str]) -> lis
 
 
 def _network(found: Columns, users: Integers) -> dict[str, float | Floats]:
-    """Return an exported dataset's network, whose power limits may differ from user to user."""
+    """Return the power limits, bandwidths, noise and prices that `Dataset.to_csv` wrote in a file.
+
+    `users` has the number of each row's user. A power limit that differs between users is given as
+    an array. Any other difference between rows is refused. Other files give an empty result.
+    """
     network: dict[str, float | Floats] = {}
     first_rows = np.unique(users, return_index=True)[1]
     for name, values in found.network.items():

@@ -102,7 +102,10 @@ def cell_rows(found: Columns, request: Request, file_ids: list[str] | None) -> C
 
 
 def with_column_per_ap(found: Columns, request: Request) -> tuple[Columns, int]:
-    """Return a log of `ap_columns` with the columns of only its chosen APs, and their number."""
+    """Choose the APs of a log that has several columns of gains, which `ap_columns` names.
+
+    Returns the log with the gains of only the chosen APs, and the number of those APs.
+    """
     asked = listed(request.wanted["gain_ap"])
     gains = found.values["gain_ap"]
     shape = (len(gains), len(asked), gains.shape[1] // len(asked))  # rows, columns, users
@@ -164,7 +167,11 @@ def _from_ranked(
 
 
 def _report_conflicts(found: Columns, conflicts: Flags, on_repeat: str | None) -> None:
-    """Note or refuse the rows that list one cell twice, with different readings."""
+    """Note or refuse the rows that list one cell twice, with different readings.
+
+    `conflicts` marks those rows. `on_repeat` is the argument of `read_trace`. The log is refused if
+    it is "error", or if it is None and over a tenth of the rows are marked.
+    """
     if not conflicts.any():
         return
     finding = (

@@ -12,13 +12,15 @@ _TELLING_CHANGES = 12
 
 
 def positions_of(stated: Floats, rows: Integers, ap: Integers | None) -> dict[str, Integers]:
-    """Return, under each column's fingerprint, where the slots' readings stand among its readings.
+    """Say where in the file's columns the value of each slot and user came from.
 
-    A fingerprint is of the numbers as the file states them, without its empty cells. So it does
-    not depend on the unit, on the markers of gaps, or on which slots are kept.
+    The result has a key for each column, which is its *fingerprint*: a hash of its numbers as the
+    file states them, without its empty cells. So it does not depend on the unit, on the markers of
+    missing values, or on which slots are kept. Under the key stands, for each slot and user, the
+    index of its value among those numbers, or -1.
 
     Args:
-        stated: One role's values, shaped `(rows, columns)`.
+        stated: The file's numbers for one quantity, such as "gain_ap", shaped `(rows, columns)`.
         rows: The row that gives each value or -1, shaped `(slots, users, aps, columns)`.
         ap: In a log with a row for each cell, each row's AP. Each AP's rows count as a column.
     """

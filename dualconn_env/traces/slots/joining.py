@@ -78,7 +78,11 @@ def _matched_by_row(both: str, first: Grid, second: Grid) -> Integers:
 
 
 def _keys(grid: Grid, other: Grid) -> list[_SlotKey]:
-    """Return a key for each slot. It includes the episode only if both files have episodes."""
+    """Return a key for each slot of `grid`, by which it is matched to the slots of `other`.
+
+    The key is made of the slot's label, so that two spellings of one number or date are equal. It
+    includes the episode's label only if both files have episodes.
+    """
     roles = [role for role in ("episode", "slot") if role in grid.labels and role in other.labels]
     meanings = (map(meaning, grid.labels[role][:, 0]) for role in roles)
     return [tuple((isinstance(x, str), x) for x in slot) for slot in zip(*meanings, strict=True)]

@@ -89,7 +89,11 @@ def with_users(grid: Grid, n_users: int | None) -> Grid:
 
 
 def part_of(grid: Grid, part: Sequence[float]) -> Grid:
-    """Return a stretch of the slots. If the file has several episodes, they are kept whole."""
+    """Return the stretch of the grid's slots that lies between the two fractions in `part`.
+
+    For example, (0, 0.8) gives the first 80%. If the file has several episodes, the fractions count
+    episodes, so that each is kept whole.
+    """
     ends = checks.amounts("part", part, 1.0)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"part must be two rising fractions, such as (0, 0.8), not {part!r}.")

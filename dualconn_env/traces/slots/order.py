@@ -120,6 +120,8 @@ def _recurrence(
     """Tell whether a slot's label comes back in a series after other labels.
 
     The second result is whether it comes back with other gains or demands than it first had.
+    `slots` and `series` have the numbers of each row's slot and series. `order` lists the rows
+    series by series, and within each series in the file's order.
     """
     pairs = pair_ranks(series, slots)[order]
     is_new = np.append(True, np.diff(pairs) != 0)
@@ -132,7 +134,10 @@ def _recurrence(
 def _are_restarts(slots: Integers, series: Integers, episodes: Integers, falls: Integers) -> bool:
     """Tell whether the falls look like a counter that restarts, and not like shuffled rows.
 
-    Each must go back at least three quarters of the way to where the labels began to rise.
+    `slots`, `series` and `episodes` have those three numbers for each row, with the rows listed
+    series by series. `falls` has the indices of the falls in that list. Each fall must go back at
+    least three quarters of the way to the slot from which the labels last began to rise. Labels
+    that mostly descend, with one fall right after another, are no counter either.
     """
     breaks = (np.diff(slots) < 0) | (np.diff(series) != 0) | (np.diff(episodes) != 0)
     starts = np.flatnonzero(np.append(True, breaks))
@@ -143,9 +148,10 @@ def _are_restarts(slots: Integers, series: Integers, episodes: Integers, falls: 
 
 
 def _evenly_spaced(labels: list[str]) -> bool:
-    """Tell whether the labels have no jump.
+    """Tell whether these numeric labels, once sorted, rise in nearly equal steps.
 
-    Such labels may be pieces of one log in the wrong order just as well as one turn of a counter.
+    If they do, a fall is ambiguous. The file may hold pieces of one log in the wrong order, or its
+    slot counter may have wrapped around once.
     """
     steps = np.diff(np.unique([float(meaning(label)) for label in set(labels)]))
     return bool(len(steps) and steps.max() < 1.5 * steps.min())
@@ -154,9 +160,13 @@ def _evenly_spaced(labels: list[str]) -> bool:
 def _restarts_before(
     finding: str, slots: Integers, series: Integers, order: Integers, falls: Integers
 ) -> Integers:
-    """Count, for each row, how often the counter has restarted before it.
+    """Count, for each row, how often the file's slot counter has restarted before it.
 
-    `finding` begins the error that is raised if the series restart unequally often.
+    Args:
+        finding: The first words of the error that is raised if the series restart unequally often.
+        slots, series: The numbers of each row's slot and series, in the file's order.
+        order: The rows' indices, listed series by series.
+        falls: The places in `order` at which the counter restarts.
     """
     counts = np.bincount(series[order[falls]], minlength=series.max() + 1)
     restarts = np.append(0, np.cumsum(np.diff(slots) < 0))

@@ -14,14 +14,18 @@ from dualconn_solvers.support.jit import Flags, Floats, Integers
 
 
 class Groups(NamedTuple):
-    """Sets of rows, of which each set gives one value for each column."""
+    """Which of a file's rows form each group. `total` is the number of groups."""
 
     of_row: Integers
     """For each row, the number of its group, or -1 if it is in none."""
     total: int
 
     def one_row_each(self, on_repeat: str | None, usable: Flags | bool = True) -> Integers:
-        """Return each group's first usable row, or its last if `on_repeat` says so, or else -1."""
+        """Return the index of one row for each group, or -1 for a group that has no usable row.
+
+        `usable` marks the rows that may be chosen. The first of them is taken, or the last if
+        `on_repeat` is "last" or "last_row".
+        """
         rows = np.flatnonzero((self.of_row >= 0) & usable)
         if on_repeat not in ("last", "last_row"):
             rows = rows[::-1]
@@ -46,15 +50,17 @@ class Groups(NamedTuple):
 def account_for_repeats(
     found: Columns, request: Request, groups: dict[str, Groups], chosen: dict[str, Integers]
 ) -> float:
-    """Note or refuse the rows that repeat a slot, and return the share lost without a choice.
+    """Add a note to `found` about the rows that repeat a slot, or refuse the file for them.
 
-    No reading is lost if the repeats are empty, or are all exact copies.
+    The result is the share of the rows with readings that are lost because the user did not give
+    `on_repeat`. It is 0 if the user did. No reading is lost if the repeats are empty, or are all
+    exact copies.
 
     Args:
         found: The file's columns.
         request: What the user asked for.
-        groups: For each role, the groups of rows that give one value.
-        chosen: For each role, the result of its groups' `rows_with_readings`.
+        groups: The groups of rows for each quantity in the file, such as "gain_ap" or "demand".
+        chosen: For each quantity, the row that gives each group's value in each column.
     """
     finest = groups.get("gain_ap") or next(iter(groups.values()))
     numbers = np.arange(len(finest.of_row))

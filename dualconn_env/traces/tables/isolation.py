@@ -47,9 +47,11 @@ def in_other_process(read: Callable[[], _Result]) -> _Result:
 
 
 def _take_pool() -> ProcessPoolExecutor:
-    """Return the last pool if its process is still waiting, and otherwise a new one.
+    """Return a pool with one process, in which a file can be read.
 
-    A pool would restart its process by itself, but it then misses that process's crash.
+    The pool of the last read is used again, unless it has been idle for so long that its process
+    may have ended. A pool would restart its process by itself, but it then misses that process's
+    crash.
     """
     if idle := _idle_pools.pop(os.getpid(), None):
         pool, since = idle

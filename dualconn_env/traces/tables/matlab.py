@@ -67,7 +67,10 @@ def _classic_variables(data: bytes) -> Iterator[tuple[str, _Variable]]:
 
 
 def _fields(name: str, value: object) -> Iterator[tuple[str, _Variable]]:
-    """Yield a variable, or each of its fields if it is a struct."""
+    """Yield the name and the array of a MATLAB variable, or of each field if it is a struct.
+
+    A MATLAB object, which cannot be read, gives None in place of the array.
+    """
     from scipy.io import matlab
 
     if isinstance(value, matlab.MatlabOpaque):
@@ -82,7 +85,11 @@ def _fields(name: str, value: object) -> Iterator[tuple[str, _Variable]]:
 
 
 def _hdf5_variables(data: bytes, limit: int) -> Iterator[tuple[str, _Variable]]:
-    """Yield the variables of a file of version 7.3, or the datasets of any other HDF5 file."""
+    """Yield the name and the array of each dataset in an HDF5 file, such as MATLAB 7.3 writes.
+
+    `data` is the file's bytes. A dataset of more than `limit` bytes is not loaded, and gives its
+    size in place of the array. A MATLAB object, which cannot be read, gives None.
+    """
     import h5py
 
     root = h5py.File(io.BytesIO(data))
@@ -104,7 +111,11 @@ def _hdf5_variables(data: bytes, limit: int) -> Iterator[tuple[str, _Variable]]:
 
 
 def _hdf5_values(dataset: "h5py.Dataset", from_matlab: bool) -> Array:
-    """Return a dataset's numbers or text. Anything else gives an empty array."""
+    """Return a dataset's numbers or text. Anything else gives an empty array.
+
+    `from_matlab` says that MATLAB wrote the file. MATLAB stores the axes in reverse order, so the
+    array is then transposed.
+    """
     import h5py
 
     if dataset.external or dataset.is_virtual or dataset.attrs.get("MATLAB_empty"):

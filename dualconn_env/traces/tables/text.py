@@ -17,7 +17,12 @@ _MARKUP_START = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
 def read_text(content: Content, request: Request, is_header: HeaderTest) -> RowTable:
-    """Return the table that begins at the first row which `is_header` under some separator."""
+    """Find a text file's separator and the row at which its table begins, and return the table.
+
+    Each common separator is tried in turn, until `is_header` accepts one of the first rows. If it
+    accepts none, the result has no rows, and its header is the widest row that was seen, for use in
+    an error message.
+    """
     notes: list[str] = []
     text = decode(content.file, request.encoding, content.data, notes)
     source = str(content.file)

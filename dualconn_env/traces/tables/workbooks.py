@@ -61,7 +61,10 @@ def _first_rows(data: bytes) -> dict[str, list[list[str]]]:
 
 
 def _sheet_cells(content: Content, title: str, width: int, limit: int) -> list[list[Cell]]:
-    """Return a sheet's rows from its first, each cut to `width` cells."""
+    """Return all the rows of the sheet called `title`, each cut to its first `width` cells.
+
+    The sheet is refused if those cells would need more than `limit` bytes.
+    """
 
     def values_in(data: bytes) -> list[list[object]]:
         page = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(title)
