@@ -1,4 +1,9 @@
-"""The function `solve`, and the table of the methods that it can use."""
+"""The function `solve`, and the table of the methods that it can use.
+
+A method for one slot is `"exact"`, `"bound"`, which gives only a lower bound, or one of the paper's
+algorithms Cen and Dis, which search a grid. A *row* is one slot of a batch. An *allocation* is
+shaped `(4, users)`, and holds the AP rate, the BS rate, the AP power and the BS power.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields

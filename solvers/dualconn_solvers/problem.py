@@ -1,4 +1,9 @@
-"""The cost minimisation problem of one slot, or of a batch of slots."""
+"""The cost minimisation problem of one slot, or of a batch of slots.
+
+Compiled code takes a problem as *records*, which are NumPy arrays with named fields and an element
+for each user. A *slot's* records hold the two gains and the demand. The *network's* records hold
+the power limits, the bandwidths, the noise density and the prices.
+"""
 
 import warnings
 from collections.abc import Sequence

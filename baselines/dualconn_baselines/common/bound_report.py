@@ -1,4 +1,10 @@
-"""One policy's results on episodes that are scored whole, against a bound in hindsight."""
+"""One policy's results on episodes that are scored whole, against a bound in hindsight.
+
+The *bound in hindsight* is a cost that no policy can be below, even one that knows all of the
+episode's slots in advance. Traffic is *late* if it is dropped because it was not sent in time. A
+*tally* is the arrays that an environment has logged of its finished episodes. `played` is shaped
+`(episodes, horizon)`, and is false after the end of a short episode.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace

@@ -18,7 +18,7 @@ CEILING = Parameter(
     unused_in=("fraction",),
 )
 _GRID = [(0, 1), *itertools.product((0.25, 0.5, 0.75, 1), (0.01, 0.05, 0.2, 0.5, 1))]
-"""Pairs of a fraction and a ceiling."""
+"""The pairs of an offload fraction and an AP power ceiling that `CONSTANT_ACTION` tries."""
 
 
 def joint_entries(fraction: float, ceiling: float) -> Floats:
@@ -36,4 +36,8 @@ def _grid(core: Core) -> Floats:
 
 
 CONSTANT_ACTION = Trivial("a constant action", "joint", _grid)
-"""The trivial policy of any environment whose "joint" action has those three entries."""
+"""The trivial policy that plays the best of a grid of constant actions.
+
+It suits any environment whose "joint" action has the three entries of `joint_entries` for each
+user.
+"""

@@ -19,7 +19,10 @@ ROUNDING = 1e-6
 
 
 class UserLog:
-    """Keeps each user's amounts in every slot of a batch of episodes that began together."""
+    """Keeps each user's rates, powers and other results in every slot of a batch of episodes.
+
+    The episodes must have begun together, in the environments of one core.
+    """
 
     def __init__(self, core: Core) -> None:
         self._core, settings = core, core.settings
@@ -27,7 +30,7 @@ class UserLog:
         self._amounts = np.zeros(shape)
 
     def record(self, slot: int) -> None:
-        """Keep the amounts of the step that the core has just played, which was this slot."""
+        """Store the users' results of the step that the core has just played, under `slot`."""
         assert self._core.last is not None
         self._amounts[:, slot] = self._core.last.amounts
 
@@ -45,7 +48,11 @@ class UserLog:
         return tally | {"included": included, "user_means": self._means(included, failed)}
 
     def _means(self, included: Flags, failed: Flags) -> Floats:
-        """Average over `included` slots. `failed` ones are billed as if nothing was offloaded."""
+        """Give each user's mean of each of USER_FIGURES, shaped `(episodes, figures, users)`.
+
+        Both arguments are shaped `(episodes, horizon)`. `included` marks the slots to average over.
+        `failed` marks the slots with an outage, which are billed as if nothing was offloaded.
+        """
         amounts = dict(zip(self._core.KEYS.amounts, np.moveaxis(self._amounts, 2, 0), strict=True))
         demand, served = self._drawn_demand(), amounts["rate_ap"] + amounts["rate_bs"]
         unserved = amounts.get("late", np.maximum(demand - served, 0))

@@ -78,7 +78,11 @@ def styles_of(labels: Iterable[str]) -> dict[str, Style]:
 
 
 def spread_markers(line: Line2D, place: int) -> None:
-    """Give a line of many points only a few markers, at other spots than the lines before it."""
+    """Give a line of many points only a few markers.
+
+    `place` is the line's index among the lines of its plot. It shifts the markers along the line,
+    so that those of different lines do not cover each other.
+    """
     line.set_markevery((0.25 * ((0.15 + 0.382 * place) % 1), 0.25))
 
 

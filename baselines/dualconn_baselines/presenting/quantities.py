@@ -84,9 +84,10 @@ def figures_of(kind: type[Report]) -> dict[str, Quantity]:
 
 
 def varied_quantity(key: str, is_users_own: bool) -> Quantity:
-    """How an axis shows a setting or an argument of a scenario.
+    """Give the axis label and scale for `key`, a setting or an argument of a scenario.
 
-    If the argument `is_users_own`, its unit is not known, and the axis shows only its name.
+    `is_users_own` says that it is an argument of a scenario that the user wrote. Its unit is then
+    not known, and the axis shows only its name.
     """
     if is_users_own:
         return Quantity(key)

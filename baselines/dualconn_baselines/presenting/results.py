@@ -218,7 +218,11 @@ def across_suites(
 
 
 def _footnoted(policies: Iterable[str], own: list[str]) -> tuple[list[str], list[str]]:
-    """Mark each policy that has conditions of its `own`, and return the labels and footnotes."""
+    """Give the policies' labels with footnote marks, and the footnotes that the marks refer to.
+
+    `own` has a text for each policy, with the conditions that set it apart from the others. A
+    policy whose text is empty gets no mark, and equal texts share one.
+    """
     marks = {text: f"[{i}]" for i, text in enumerate(dict.fromkeys(filter(None, own)), 1)}
     labels = [f"{p} {marks[text]}" if text else p for p, text in zip(policies, own, strict=True)]
     return labels, [f"{mark} {text}." for text, mark in marks.items()]

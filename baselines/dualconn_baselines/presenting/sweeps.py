@@ -78,7 +78,12 @@ def _figures(results: Results, name: str, policy: str) -> Record:
 
 
 def _intervals(reports: Sequence[Report], figures: Collection[str]) -> dict[str, float]:
-    """Bootstrap any properties of a report, by resampling its episodes and its training seeds."""
+    """Give the 95% bootstrap interval of each of these figures, as `NAME_low` and `NAME_high`.
+
+    `figures` names properties of a report, and `reports` has one report for each training seed of a
+    policy. Both the episodes and the seeds are resampled. With fewer than two episodes, the result
+    is empty.
+    """
     together, seeds, episodes = pooled(reports), len(reports), len(reports[0].scores)
     if episodes < 2 or not figures:
         return {}
@@ -130,7 +135,11 @@ def notes(sweep: Sweep, results: Results) -> list[str]:
 
 
 def _remarks(results: Results) -> dict[str, dict[str, list[str]]]:
-    """For each policy, what sets it apart from the others, and the values at which it does."""
+    """Find the conditions that set a policy apart from the others at some values of a sweep.
+
+    The result maps each such policy to its remarks, and each remark to the names of the values at
+    which it applies.
+    """
     found: dict[str, dict[str, list[str]]] = {}
     for name, policies in results.reports.items():
         _, own = caption([results.conditions(name, policy) for policy in policies])

@@ -84,7 +84,11 @@ def baseline(name: str, **parameters: float) -> Baseline:
 def _checked(
     name: str, given: Mapping[str, object], known: Mapping[str, Mapping[str, Parameter]]
 ) -> dict[str, float]:
-    """Check a baseline's parameters. They must all be among those `known` in one environment."""
+    """Check the parameters that were `given` for the baseline called `name`, and return them.
+
+    `known` has the baseline's parameters in each environment, by the environment's id. One
+    environment must have all of the given ones.
+    """
     for declared in known.values():
         if given.keys() <= declared.keys():
             return {key: declared[key].checked(key, value) for key, value in given.items()}

@@ -47,9 +47,11 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
 
 
 def identify(table: Table, env: str = DEFAULT_ENV) -> tuple[str, Table]:
-    """Give a name for a `[scenario]` table, and the settings that the name does not imply.
+    """Give the name that labels a scenario, and the scenario's settings that the name leaves out.
 
-    Where several suites have the same scenario, the name is that of the one in `env`.
+    `table` describes the scenario as the `[scenario]` table of a configuration file does. The name
+    is that of the nearest suite, or else of the recording's file or the scenario's kind. Where
+    several suites have the same scenario, the name is that of the one in `env`.
     """
     kind = table["kind"]
     if kind == "custom":

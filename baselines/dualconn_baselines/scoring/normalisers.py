@@ -11,7 +11,10 @@ from dualconn_baselines.scoring.layers import layers_of, training_layers
 from dualconn_env.core.observation import FEATURES
 
 _LEAST = {"must_offload": -1, "max_power_ap": 0, "max_power_bs": 0, "price_ratio": 0.01}
-"""The least values of the features that are at most 1. Normalising moves a constant one to 0."""
+"""The lowest possible value of some features of an observation, none of which can be above 1.
+
+A value outside its range shows normalisation, which moves a constant feature to 0.
+"""
 _PRICE = FEATURES.index("price_ratio")
 
 

@@ -118,7 +118,10 @@ class _Wrappers:
 
 
 def _check_spaces(policy: object, spaces: tuple[object, object], core: Core) -> None:
-    """Refuse a policy whose own observation or action space differs from these."""
+    """Refuse a policy whose own spaces differ from `spaces`, the observation and action space.
+
+    `core` serves only to say in the error which settings gave those spaces.
+    """
     for name, wanted in zip(("observation_space", "action_space"), spaces, strict=True):
         own = getattr(policy, name, None)
         if own is None or own == wanted:

@@ -1,4 +1,9 @@
-"""The figures of a results table, with bootstrap intervals."""
+"""The figures of a results table, with bootstrap intervals.
+
+An episode's *count* is the number of its slots that the score counts, and its *sum* is the sum of
+their scores. A policy has one report for each *training seed*, which is one run of its training.
+The *IQM* is the interquartile mean of the episodes' scores.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

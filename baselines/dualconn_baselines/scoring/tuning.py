@@ -128,7 +128,11 @@ class _Search:
         return max(self._scores, key=self._scores.__getitem__)
 
     def _loss(self, positions: Floats) -> float:
-        """Give minus the score at these positions. Once the trials are used up, none is played."""
+        """Give minus the score of one set of parameters, for the optimiser to minimise.
+
+        `positions` has a number from 0 to 1 for each parameter, which is its place in its search
+        range. Once all the trials are used, a set that has not been played yet gets 0.
+        """
         pairs = zip(self._parameters.values(), positions.tolist(), strict=True)
         values = tuple(parameter.value_at(position) for parameter, position in pairs)
         if values not in self._scores and len(self._scores) < self._trials:

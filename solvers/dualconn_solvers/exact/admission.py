@@ -37,7 +37,12 @@ Options = tuple[float, ...]
 
 
 class Batch(NamedTuple):
-    """The arrays that every solver reads and fills in. All but `networks` have a row per slot."""
+    """The arrays that every solver reads and fills in. All but `networks` have a row per slot.
+
+    `networks` has the users' limits and prices, and each of its rows serves an equal block of
+    consecutive slots. `results` gets each slot's cost and bound. `allocations` is shaped
+    `(slots, 4, users)`, and gets the AP rate, the BS rate, the AP power and the BS power.
+    """
 
     slots: Records
     networks: Records
@@ -124,9 +129,12 @@ def fewest_blocked(
 ) -> tuple[int, float, bool]:
     """Search for a noise share at which fewer than `fewest` users have to be blocked.
 
-    Gives the least count found, its noise share (NaN if there is none), and whether the search was
-    complete. No noise share in a span does better than the sets at the span's top with the budget
-    at its bottom. At a single noise share, it is best to drop the largest lowest shares.
+    Gives the least number of blocked users that was found, its noise share, and whether the search
+    was complete. If no noise share does better than `fewest`, the first two are `fewest` and NaN.
+
+    A span is bounded by giving the users their sets at its largest noise share, and the budget of
+    its smallest. At a single noise share, it is best to block the users whose lowest feasible
+    shares are largest.
     """
     number(items)
     witness = math.nan

@@ -11,6 +11,9 @@ An item's *chord* is the straight line between its rates at the two ends, and th
 the rate gained for each unit of share. A *taken* item is at its high end. The search decides on the
 items in their sorted order, and `depth` is its place in that order. Each user's record holds the
 share that is being tried in `trial`, and the best so far in `found`.
+
+The *budget* is the most that the shares may sum to. A *node* is one branch of the search, so nodes
+count its work. An item *dominates* a later one if raising it is always at least as good.
 """
 
 import math
@@ -250,10 +253,15 @@ def _in_hole(users: Records) -> int:
 def best_shares(
     users: Records, items: Records, budget: float, best: float, slack: float, limit: int
 ) -> tuple[float, float, int]:
-    """Solve the subproblem on the users' current sets, looking only above `best`.
+    """Find the feasible shares with the highest total AP rate whose sum is within `budget`.
 
-    Gives the best rate (its shares are in `found` if it rose), a bound on any rate, and the
-    nodes used. Holes are ignored until a user lands in one; then each side is searched in turn.
+    Each record of `users` must already hold that user's feasible shares. Only total rates above
+    `best` are looked for, and a branch is skipped if it cannot beat the best so far by more than
+    `slack`. The search stops once it has used more than `limit` nodes. Holes are ignored until a
+    user's share lands in one. Each side of that hole is then searched in turn.
+
+    Gives the highest rate, a bound on the rate of any shares, and the nodes used. If that rate is
+    above `best`, its shares are left in `found`.
     """
     users.side.fill(WHOLE)
     depth = nodes = 0

@@ -61,7 +61,19 @@ def project_rows(
     start: int,
     stop: int,
 ) -> None:
-    """Replace each chosen row's allocation with a feasible one whose shares are near its own."""
+    """Replace each chosen row's allocation with a feasible one whose shares are near its own.
+
+    A row for which no feasible allocation is found stays as it is.
+
+    Args:
+        slots: The gains and demands, shaped `(rows, users)`.
+        networks: The limits and prices. Each network serves an equal block of consecutive rows.
+        chosen: Whether each row is to be repaired.
+        allocations: The AP rate, the BS rate, the AP power and the BS power, shaped
+            `(rows, 4, users)`. Only the AP rates are read.
+        users, items, spans: The scratch arrays of `admission.workspace`.
+        start, stop: Only the rows from `start` up to `stop` are looked at.
+    """
     for row in range(start, stop):
         if not chosen[row]:
             continue

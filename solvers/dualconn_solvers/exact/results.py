@@ -3,6 +3,11 @@
 A user's *share* is its part of the power that the AP receives, and `noise` is the noise's part. A
 user's *full share* carries its whole demand. A *leader* is a user with nearly all of that power, so
 that rounding of its share matters.
+
+`users` has a record for each user, whose field `best` holds the share that the method chose. Rates
+are in units of W/ln 2 bit/s, where W is the AP's bandwidth. An allocation `out` has a column for
+each user, and its rows are the AP rate and the BS rate in bit/s, and the AP power and the BS power
+in watts.
 """
 
 import math

@@ -7,6 +7,11 @@ sets the shares with the highest total AP rate whose sum fits in a *budget*.
 For noise shares in a span [start, stop], every user's set lies within its set at `stop`, and the
 budget is at most 1 - start. The knapsack with those two bounds the whole span. The same knapsack
 with the budget 1 - stop is a feasible allocation. docs/solvers.md has the proofs.
+
+A span is *open* until its bound shows that it cannot beat the best allocation by more than the
+`gap`, which is the relative error allowed in the cost. It is then *closed*. *Nodes* count a
+search's work, in spans and in branches of the knapsack, and it stops after `max_nodes` of them. A
+*row* is one slot of a batch.
 """
 
 import math
@@ -42,12 +47,18 @@ def pop(spans: Records, count: int) -> tuple[float, float, float, bool]:
 
 @kernel
 def split_point(start: float, stop: float, needed: float, near_top: bool, parts: float) -> float:
-    """Choose where to cut a span. Every inner point is correct, so this affects only the speed.
+    """Give the noise share at which to cut the span from `start` to `stop` in two.
 
-    Optima lie at kinks, where a user just reaches an end of its range. `needed` is the noise share
-    that the knapsack's answer for this span needs. It is such a kink, so it is the first choice.
-    Below a good point the value falls steeply. So if one is `near_top`, the cut takes 1/`parts` of
-    the span off its top, and the rest can usually be closed at once.
+    Any point inside the span is correct, so the choice affects only the speed.
+
+    Args:
+        start, stop: The span's smallest and largest noise share.
+        needed: The least noise share at which the knapsack's answer for this span is feasible. Some
+            user just reaches a limit there, as at an optimum, so it is the first choice.
+        near_top: Whether a good allocation is known at or near `stop`. If it is, the cut is close
+            to `stop`, because the part below can then usually be closed at once. Otherwise the cut
+            is in the middle.
+        parts: A cut close to `stop` takes 1/`parts` of the span's width.
     """
     width = stop - start
     if start + 0.001 * width < needed < stop - 0.01 * width:

@@ -10,6 +10,10 @@ middle. It lies between `least`, below which the BS cannot carry the rest of the
 which carries all of it. These are fields of the USER record, as is `best`, the share that a search
 has chosen. The *overdraft* is how far a user's two powers together exceed its total limit. A
 *leader* is a user with nearly all of the received power. The argument `noise` is always ρ0.
+
+W is the AP's bandwidth and B is the BS's. nA is the noise power at the AP, and gA is the user's
+gain to it. Equations have the numbers that the paper gives them. An *allocation* has a column for
+each user, and its rows are the AP rate, the BS rate, the AP power and the BS power.
 """
 
 import math

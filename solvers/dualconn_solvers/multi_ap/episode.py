@@ -27,7 +27,10 @@ class HandoverSchedule:
     lower_bound: float
     """No schedule costs less."""
     ap: Integers
-    """The AP that each user names. Where it differs from the one before, the slot is a handover."""
+    """The index of the AP that each user asks for in each slot.
+
+    Where it differs from the slot before, the user is in a handover, and only the BS serves it.
+    """
     rate_ap: Floats
     rate_bs: Floats
     power_ap: Floats

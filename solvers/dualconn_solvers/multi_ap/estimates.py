@@ -4,6 +4,9 @@ It is the best of a few greedy allocations. It guides the planner, and no bound 
 
 A *group* is the users that one AP serves. A user's *share* is its part of the power that the AP
 receives, and `noise` is the noise's part. Demand that neither link carries is *late*.
+
+A `link` is the record of one user's demand, channels and limits at one AP. `links` has one for each
+user, and `group` lists indices into it.
 """
 
 from dualconn_solvers.exact.shares import LINK_FIELDS, load_link, rate_of, share_of

@@ -8,6 +8,10 @@ A slot's *state* gives each user that is not idle an AP or HANDOVER. An idle use
 which costs it nothing and leaves it free. The programme runs on the tables' lower bounds, so its
 value is always a bound. Each sweep solves the entries of the states that are nearly the best,
 until the best paths' entries are all solved.
+
+A *sweep* is one pass through the slots, forwards or backwards. An entry is solved to a `gap`, which
+is the relative distance that may remain between its bounds. A *stage* is what the programme keeps
+for one slot, and `work` is scratch space.
 """
 
 import math
@@ -28,7 +32,11 @@ _GAPS = [(math.inf, 3e-3)] + [(GAP, GAP)] * 16
 The first pair is rough, which is enough to rule out most states.
 """
 _NEAR = 2.0
-"""A state is nearly the best if it is within this many gaps of its slot's cost."""
+"""Sets how much more a state may cost than the best one, and still count as nearly the best.
+
+The cheapest paths through it may cost more than the cheapest of all by this number, times the gap,
+times the slot's cost in the best state.
+"""
 
 
 class States(NamedTuple):
@@ -37,7 +45,11 @@ class States(NamedTuple):
     aps: NDArray[np.int8]
     """Each user's AP, shaped `(states, users)`. The last user changes fastest; HANDOVER is last."""
     sets: Sets
-    """Each AP's column of the table, shaped `(states, aps + 1)`."""
+    """The set of users that each state gives to each AP, shaped `(states, aps + 1)`.
+
+    A set is a bit mask of the active users, which is also its column in the table. The last set is
+    that of the users in HANDOVER.
+    """
 
 
 @dataclass
@@ -92,10 +104,12 @@ def _costs(stage: Stage) -> Floats:
 
 @entry
 def _move_user(values: Floats) -> None:
-    """Let one user take a step of its path: into HANDOVER, out of it, or staying at its AP.
+    """Update the least costs of the states in place, for one step of one user's path.
 
-    The middle axis of `values` is that user's AP. Each value becomes the least that one step can
-    reach.
+    `values` has a cost for each state. Its middle axis is this user's AP, with HANDOVER last, and
+    the other two axes cover the other users' APs. In one step a user can stay at its AP, enter
+    HANDOVER, or leave HANDOVER for any AP. Each cost becomes the least among the states that are
+    one such step away.
     """
     for outer in range(values.shape[0]):
         for inner in range(values.shape[2]):
@@ -107,10 +121,11 @@ def _move_user(values: Floats) -> None:
 
 
 def _step(values: Floats, source: Flags, target: Flags, choices: int) -> Floats:
-    """Carry values from the states of one slot to those of the slot before or after it.
+    """Turn a cost for each state of one slot into a cost for each state of a neighbouring slot.
 
-    Each state gets the least value among the states that paths can join to it. `source` and
-    `target` mark the active users of the two slots.
+    Each state of the neighbour gets the least of `values` among the states that paths can join to
+    it. `source` marks the active users of the first slot, and `target` those of the neighbour.
+    `choices` is the number of APs plus 1, for HANDOVER.
     """
     going_idle = tuple(np.flatnonzero(~target[source]))
     values = np.array(values.reshape((choices,) * source.sum()).min(axis=going_idle))

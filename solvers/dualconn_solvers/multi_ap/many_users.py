@@ -6,6 +6,10 @@ and the users' best paths gain when each is chosen by itself.
 
 A *path* gives a user's AP in each slot, and a *group* is the users that one AP serves in one slot.
 An *offer* is the record of one user and one AP, which holds the charge.
+
+A *saving* is how much less something costs than using only the BS. The *dual* is the problem of
+finding the charges that give the tightest bound, and subgradient steps solve it. A `gap` is the
+relative error allowed in the search for an AP's best group, and `work` holds that group.
 """
 
 import math
@@ -31,9 +35,17 @@ from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, record, routine
 
 OFFER = record("charge alone", flags="taken")
-"""`alone` bounds what the user saves with the AP to itself. `taken` marks the AP's best group."""
+"""The record of one user and one AP in one slot, with its `charge`.
+
+`alone` is an upper bound on what the user saves with the AP to itself. `taken` says whether the
+user is in the AP's best group.
+"""
 GROUP = record("gain", flags="stale")
-"""`gain` bounds any group's saving less its charges. It is `stale` once a charge has changed."""
+"""The record of one AP in one slot.
+
+`gain` is an upper bound on what any group saves at this AP, less its users' charges. `stale` says
+that a charge has changed since `gain` was found.
+"""
 _ROUNDS = 120
 """The number of subgradient steps."""
 _FIRST_STEP = 0.2
@@ -41,13 +53,16 @@ _FIRST_STEP = 0.2
 _DECAY = 0.97
 _MOMENTUM = 0.6
 _FIRST_GAP = 4e-2
-"""The groups are solved roughly at first, and better as the steps shrink."""
+"""The relative gap to which the groups are solved at first. It shrinks as the steps do."""
 _TRUSTS = (0.9, 0.7, 0.5, 0.3, 0.1)
-"""The weights that the local search gives the dual's mean paths, in one sweep after another."""
+"""How strongly the local search for paths follows the dual, in each of its first passes.
+
+Each is the weight of a hint, which favours the APs that a user's paths took in recent steps.
+"""
 _SLIVER = 1e-6
-"""A charge is spread over this first part of the user's demand."""
+"""A charge is paid on the first bits that a user offloads, which are this part of its demand."""
 _USERS_A_CALL = 128
-"""One compiled call ends after groups with this many users in all."""
+"""A compiled call returns, so that Python can see Ctrl-C, once its groups pass this many users."""
 
 
 @kernel
@@ -121,7 +136,11 @@ def _choose_groups(
 
 @entry
 def _choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Integers) -> float:
-    """Give each user the path that earns the most charges. Give the sum that all users earn."""
+    """Fill `paths` with the path on which each user earns the most charges. Give the sum earned.
+
+    `charges` is shaped `(slots, users, aps)`, and `paths` `(slots, users)`. `start` has each user's
+    AP before the first slot, and `ahead` is scratch space for `best_path`.
+    """
     earned = 0.0
     for i in range(len(start)):
         earned += best_path(charges[:, i], start[i], ahead, paths[:, i])

@@ -44,10 +44,17 @@ def _largest(values: Floats) -> int:
 
 @routine
 def best_path(rewards: Floats, start: int, ahead: Floats, path: Integers) -> float:
-    """Fill in the path with the most reward, and give that reward. Ties keep a user where it is.
+    """Fill `path` with one user's path that earns the most reward, and give that reward.
 
-    `rewards` is shaped `(slots, aps)`. `ahead` is scratch space, shaped `(slots + 1, aps + 1)`,
-    for the most reward that can be earned from each slot and AP onwards.
+    Among equally good paths, the user stays where it is.
+
+    Args:
+        rewards: What the user earns if an AP serves it in a slot, shaped `(slots, aps)`. A slot in
+            HANDOVER earns nothing.
+        start: The user's AP before the first slot, or HANDOVER if it may choose one.
+        ahead: Scratch space, shaped `(slots + 1, aps + 1)`, for the most reward that can be earned
+            from each slot and AP onwards.
+        path: It gets the user's AP, or HANDOVER, for each slot.
     """
     horizon, n_aps = rewards.shape
     ahead[horizon] = 0.0

@@ -3,6 +3,9 @@
 A user's *path* gives its AP in each slot. An AP's *group* is the users that it serves, and the
 group *saves* what the AP takes off the cost of using the BS alone. A user's *reward* at an AP is
 what it adds to that saving. A *sample* is one forecast of the gains and demands.
+
+To *reroute* a user is to give it its best path, and a *sweep* reroutes every user once. A *hint* is
+a reward that the caller suggests, in order to draw users towards certain APs.
 """
 
 from typing import NamedTuple
@@ -25,7 +28,7 @@ class Planner(NamedTuple):
     links: Records
     """LINK records, shaped `(slots, aps, samples, users)`. Samples are equally likely episodes."""
     ranks: Integers
-    """The users of each row of links, strongest first."""
+    """For each slot, AP and sample, the users' indices by falling SNR at full AP power."""
     start: Integers
     paths: Integers
     savings: Floats
@@ -46,7 +49,15 @@ def _load_links(pairs: Records, network: Records, price_late: float, links: Reco
 def planner_for(
     gains: Floats, slots: Records, network: Records, start: Integers, price_late: float
 ) -> Planner:
-    """Make a planner in which no AP serves anyone yet. Gains and slots have a first sample axis."""
+    """Make a planner in which no AP serves anyone yet.
+
+    Args:
+        gains: The gains to the APs, shaped `(samples, slots, users, aps)`.
+        slots: Records of the BS gains and the demands, shaped `(samples, slots, users)`.
+        network: Each user's limits and prices.
+        start: Each user's AP before the first slot, or HANDOVER if it may choose one.
+        price_late: The price of demand that is not served, in $/Gbit.
+    """
     samples, horizon, n_users, n_aps = gains.shape
     pairs = np.repeat(slots[..., None], n_aps, axis=-1)
     pairs["gain_ap"] = gains
@@ -104,10 +115,12 @@ def _reroute(planner: Planner, i: int, hints: Floats, trust: float) -> None:
 
 
 def improve_paths(planner: Planner, hints: Floats, trusts: tuple[float, ...]) -> None:
-    """Give every user in turn the path on which it adds most, until no path changes.
+    """Improve `planner.paths` in place, by rerouting one user after another.
 
-    First there is a sweep for each of `trusts`. In it, that part of a user's reward comes from
-    `hints`, shaped `(slots, users, aps)`. So users can make moves that only pay together.
+    First there is one sweep for each number in `trusts`. That number is the weight of `hints`,
+    shaped `(slots, users, aps)`, in the users' rewards. Hints let users make moves that only pay if
+    several make them. Then come sweeps without hints, until no path changes or `_SWEEPS` of them
+    are done.
     """
     for trust in (*trusts, *[0.0] * _SWEEPS):
         before = planner.paths.copy()
@@ -125,11 +138,19 @@ def plan_handovers(
     network: Records,
     price_late: float,
 ) -> Integers:
-    """Choose the AP that each user should name now, from a forecast that starts with this slot.
+    """Give the AP that each user should ask for now, from a forecast that starts with this slot.
 
-    `gain_ap` is shaped `(slots, users, aps)`, and `gain_bs` and `demand` `(slots, users)`. All may
-    have a first axis of random forecasts, which share one plan. That plans much better than their
-    mean does. The arguments are trusted to be valid.
+    The three arrays of the forecast may each have one more axis in front, for several samples. One
+    plan is then made for all the samples, which is much better than a plan for their mean. The
+    arguments are not checked.
+
+    Args:
+        gain_ap: The gains to the APs, shaped `(slots, users, aps)`.
+        gain_bs: The gains to the BS, shaped `(slots, users)`.
+        demand: The demands in bit/s, shaped `(slots, users)`.
+        attached: The index of each user's present AP.
+        network: Each user's limits and prices.
+        price_late: The price of demand that is not served, in $/Gbit.
     """
     gains = gain_ap.reshape(-1, *gain_ap.shape[-3:])
     slots = np.zeros(gains.shape[:-1], SLOT)

@@ -6,6 +6,10 @@ the allocation of greatest profit is the cheapest.
 A *priced slot* is one in which traffic has a value and need not be sent. Its *profit* is the value
 of what is sent less its cost. A user's *place* is its index in the group, and its *share* is its
 part of the power that the AP receives. A user in HANDOVER has no AP, and uses only the BS.
+
+The *noise share*, `noise`, is the noise's part of that power. `work` holds one group at a time,
+with a *link* record for each place. An allocation `out` is shaped `(4, users)`, and its rows are
+the AP rate, the BS rate, the AP power and the BS power.
 """
 
 import math
@@ -83,7 +87,11 @@ def group_of(work: Workspace, size: int) -> packing.Workspace:
 
 @routine
 def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[float, float]:
-    """Leave a group's best shares in its links. Give their noise share and a bound on profit."""
+    """Find the shares with the most profit for a group, to within the relative error `gap`.
+
+    Each user's share is left in the field `best` of its link. Gives the noise share at which they
+    are feasible, and an upper bound on the group's profit.
+    """
     noise = 1.0
     needed = 0.0
     profit = 0.0

@@ -6,6 +6,10 @@ a rough lower bound, and only those that matter are solved.
 HANDOVER stands for the users that no AP serves. To *solve* an entry is to search for its cheapest
 allocation, which narrows its bounds. A *state* gives each row one set. The rough bounds work with
 *shares* of the power that the AP receives, as the package `priced` does.
+
+`active` lists the indices of the users that are not idle, and bit k of a set stands for
+`active[k]`. A `gap` is the relative distance that may remain between an entry's bounds. `work` is
+scratch space.
 """
 
 import math
@@ -31,7 +35,7 @@ Sets: TypeAlias = NDArray[np.uint16]
 ENTRY = record("low high gap")
 """The least cost lies between `low` and `high`, in $/s. It was last solved to this `gap`."""
 _SPANS = 64
-"""The rough bounds divide the noise share into this many equal spans."""
+"""The rough bounds cut the range of the noise's share, 0 to 1, into this many equal intervals."""
 _ENTRIES_A_CALL = 32
 """One compiled call solves at most this many entries, so that Python can see Ctrl-C."""
 
@@ -60,10 +64,16 @@ def _bound_row(
     profits: Floats,
     row: Records,
 ) -> None:
-    """Bound every set at once by the priced slot's relaxation, which is a sum over its users.
+    """Give every entry of `row`, the table's row for `ap`, a rough lower bound on its cost.
 
-    The noise share lies in one of the spans. There, for any multiplier, no profit is above the
-    multiplier times the budget plus the users' net profits.
+    A set's cost is what it would pay if all its demand were late, less the *profit* of sending.
+    That profit is bounded separately in each interval of the noise's share. There, for any Lagrange
+    multiplier, it is at most the multiplier times the largest sum of the shares, plus the
+    `_net_profit` of each user in the set. That is a sum over users, so all sets are bounded at
+    once.
+
+    `multipliers` lists the multipliers to try. `sums`, shaped `(sets + 1, multipliers)`, and
+    `profits`, shaped `(sets,)`, are scratch space.
     """
     for place, i in enumerate(active):
         seat(work, place, slot, i, ap)
@@ -115,7 +125,11 @@ def _solve_entries(
     serving: Integers,
     out: Floats,
 ) -> None:
-    """Solve the entries at these flat indices of the table, and narrow their bounds."""
+    """Solve the entries at these flat indices of the table, and narrow their bounds.
+
+    `places` holds the indices. `serving`, shaped `(users,)`, and `out`, shaped `(4, users)`, are
+    scratch space for the users' APs and for one allocation.
+    """
     for place in places:
         row, members = divmod(place, table.shape[1])
         ap = row if row < len(table) - 1 else HANDOVER

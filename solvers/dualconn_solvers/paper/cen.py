@@ -14,6 +14,10 @@ printed method, and docs/paper.md says why:
 - vertices are ranked and pruned by a bound on V over that part, which is far tighter than V at
   the vertex;
 - the corner of the box at which that bound is met is tried beside the point x.
+
+A *box* is the points between a lower corner, its *vertex*, and an upper corner. `block` stores the
+boxes that remain to be examined, and each user's record. The *point x* is where a box's diagonal
+meets H's boundary. `top_step` is the step of the grid, and a *row* is one slot of a batch.
 """
 
 import math
@@ -40,10 +44,15 @@ def _accept(users: Records, value: float, best_value: float) -> float:
 def cen_sub(
     block: Polyblock, budget: float, best_value: float, tolerance: float, max_iterations: int
 ) -> tuple[float, int]:
-    """Algorithm Cen-Sub on the users' current sets, looking only below `best_value`.
+    """Run the paper's algorithm Cen-Sub: find the feasible shares with the least V at one ρ0.
 
-    Gives the best value (its shares are in `found` if it fell) and the iterations. The comments
-    number the paper's lines. With an infinite tolerance it stops at the first point of G.
+    The users' records in `block` must already hold their feasible shares at that ρ0. Only values
+    below `best_value` are looked for. The search stops when a feasible point x is within
+    `tolerance` of its box's vertex, when no box can do better, or after `max_iterations`. With an
+    infinite tolerance it stops at the first such point.
+
+    Gives the least value and the number of iterations. If the value is below `best_value`, its
+    shares are left in `found`. The comments number the paper's lines.
     """
     users, items, low, high = block.users, block.items, block.vertices[1], block.tops[1]
     for i in range(len(users)):  # 1, reduced from the origin to the users' own ranges
@@ -73,10 +82,12 @@ def cen_sub(
 
 @kernel
 def cen_sub_fc(block: Polyblock, noise: float, max_iterations: int) -> bool:
-    """Algorithm Cen-Sub-FC: whether G reaches H, that is, whether the value L of (P2) is 1 or more.
+    """Tell whether the users have feasible shares that sum to exactly 1 - `noise`.
 
-    The users' ranges settle most cases. Holes can keep the shares from summing to 1 - ρ0, so the
-    polyblock then runs until it meets a point of G.
+    This is the paper's feasibility check Cen-Sub-FC, which asks whether G reaches H, or whether the
+    value L of its problem (P2) is 1 or more. The users' lowest and highest shares settle most
+    cases. Holes can keep the shares from having that sum, so Cen-Sub then runs until it meets a
+    point of G, for at most `max_iterations`.
     """
     lows, highs = all_feasible_shares(block.users, noise)
     if not lows <= 1 - noise <= highs:
@@ -114,7 +125,10 @@ def cen_rows(batch: Batch, options: Options, block: Polyblock, start: int, stop:
 
 @entry
 def feasible_ratio(slot: Records, network: Records, top_step: float, block: Polyblock) -> float:
-    """Give the fraction of the grid's points that pass Cen-Sub-FC, as in the paper's Figure 5."""
+    """Give the fraction of the grid's noise shares at which this slot is feasible.
+
+    The test is `cen_sub_fc`, and the paper's Figure 5 shows this fraction.
+    """
     load(block.users, slot, network)
     number(block.items)
     passed = points = 0

@@ -6,6 +6,10 @@ A user's *share* is its part of the power that the AP receives, and `noise` is t
 tries each noise share of a grid. At each, the auction Dis-Sub hands out the *budget*, 1 - `noise`,
 in units of Δsub, which is `sub_step`. F_sub is the sum of the users' disutilities, which the
 auction minimises. Numbers in brackets, and other symbols, are the paper's.
+
+J is the sum of a user's AP power and BS power, as a function of its share. It is convex, and the
+paper's condition (C3) says that it rises from a share of 0 onwards. A user's *disutility* is minus
+the money that its AP rate saves. A *row* is one slot of a batch.
 """
 
 import math
@@ -50,9 +54,11 @@ def _furthest(user: Record, noise: float, within: float, beyond: float) -> float
 
 @kernel
 def power_interval(user: Record, noise: float) -> tuple[float, float]:
-    """Give Proposition 8's pair μ: the range of shares within the total limit, or (1, 0) if none.
+    """Give the lowest and highest share at which a user keeps its total power limit.
 
-    Under (C3) J is least at 0, and with χ = 0 the five cases of (49) are the three of (40).
+    This is the pair μ of the paper's Proposition 8, and it is (1, 0) if there is no such share. One
+    rule covers both of the paper's formulas: under (C3) J is least at a share of 0, and the five
+    cases of (49) then become the three of (40).
     """
     turn = turning_point(user, noise)
     if overdraft(user, turn, noise) > 0:
@@ -89,16 +95,25 @@ def units(amount: float, sub_step: float) -> int:
 
 @plain
 def disutility(last_bid: float) -> float:
-    """Give a user's term of F_sub, in units of (πB - πA)·W (Dis-Sub, line 9)."""
+    """Give a user's disutility, which is its term of F_sub, from its last bid (Dis-Sub, line 9).
+
+    It equals log2(1 - share). Its unit is the BS's price less the AP's, times the AP's bandwidth.
+    """
     return math.log2(1 / (last_bid * LN2))
 
 
 @kernel
 def dis_sub(users: Records, items: Records, budget: int, sub_step: float) -> tuple[float, int]:
-    """The auction in closed form. Gives F_sub and the rounds, with the shares in `trial`.
+    """Give the outcome of the auction Dis-Sub, without playing its rounds one by one.
 
-    A winner's bid only rises, so it keeps winning until its cap or the budget stops it. Users are
-    thus served in the order of their opening bids; the first user wins a tie.
+    Each user starts at its lowest feasible share. `budget` is the number of units of `sub_step`
+    that are left to hand out, one in each round. Gives F_sub and the number of rounds, and leaves
+    each user's share in the field `trial` of its record. `items` is scratch space for sorting the
+    users.
+
+    A winner's bid only rises, so it keeps winning until it reaches its highest feasible share or
+    the budget ends. Users are thus served in the order of their opening bids, and the first user
+    wins a tie.
     """
     number(items)
     for item in items:

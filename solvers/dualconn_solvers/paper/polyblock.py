@@ -5,6 +5,10 @@ A point gives each user a *share* ρ of the power that the AP receives. A *box* 
 the users' total AP rate. It does so over G, the points that keep the power limits, on H's boundary,
 where the shares sum to the `budget`. A *chord* is the straight line between a user's rates at the
 two ends of a box. Each user's record holds the share that is being tried in `trial`.
+
+T is the set of boxes that remain to be examined. `block` stores them in its rows from FIRST up to
+`end`. `items` is scratch space for sorting the users. A `target` is the value of V that a box must
+be able to get below to be worth keeping.
 """
 
 import math
@@ -78,7 +82,10 @@ def select(block: Polyblock, end: int) -> int:
 
 @routine
 def reduce_box(users: Records, low: Floats, high: Floats, budget: float) -> bool:
-    """Shrink a box around its points of G with Σρ = budget. False if it has none (line 13)."""
+    """Shrink a box in place, without losing any point of G whose shares sum to `budget`.
+
+    Gives False if the box is found to have no such point. This is line 13 of the paper's Cen-Sub.
+    """
     for _ in range(3):
         room = left_of(budget, low)
         surplus = -left_of(budget, high)
@@ -108,10 +115,13 @@ def reduce_box(users: Records, low: Floats, high: Floats, budget: float) -> bool
 def chord_cut(
     users: Records, items: Records, low: Floats, high: Floats, budget: float, target: float
 ) -> float:
-    """Bound V in a box by chords, and cut off the parts where that bound is above `target`.
+    """Give a lower bound on V in a box, and shrink the box to where V could be below `target`.
 
-    Let λ be the slope at which the budget runs out. Each unit that a steeper user gives up, or a
-    gentler one takes, lowers the chords' rate by at least its slope's distance from λ.
+    The bound replaces each user's rate by its chord, and gives the budget to the steepest chords
+    first. Let λ be the slope at which the budget runs out. Each unit of share that a steeper user
+    gives up, or that a gentler one takes, lowers the chords' total rate by at least its slope's
+    distance from λ. That limits how far each share can move, and `low` and `high` are changed in
+    place to those limits.
     """
     room = budget
     base = 0.0
@@ -143,11 +153,14 @@ def chord_cut(
 
 @routine
 def majorisation(items: Records, low: Floats, high: Floats, budget: float) -> float:
-    """A lower bound on V in a box that is exact when users differ only in one end.
+    """Give a second lower bound on V in a box, which is tight when the users are alike.
 
-    The k largest shares sum to at most the k largest tops, and to at most the budget less the
-    smallest bottoms of the rest. Pairing both in sorted order and filling from the largest meets
-    these limits for every k, so it majorises each point of the box, and the rate is convex.
+    It is exact if all users have the same `low`, or all have the same `high`.
+
+    The k largest shares sum to at most the k largest values of `high`. They also sum to at most the
+    budget less the smallest values of `low` for the other users. Pair `low` and `high` in sorted
+    order, and raise the largest shares first. That point meets these limits for every k, so it
+    majorises each point of the box. The rate is convex, so no point has a higher total rate.
     """
     room = budget
     value = 0.0
@@ -194,9 +207,11 @@ def _trial_value(users: Records, budget: float) -> float:
 
 @kernel
 def corner(users: Records, items: Records, low: Floats, high: Floats, budget: float) -> float:
-    """Put the corner of the box at which the chord bound is met in `trial`, and give V there.
+    """Write to `trial` the point of the box with the highest total chord rate, and give V there.
 
-    Optima lie at such corners, which the paper's point x never reaches.
+    It is a corner of the part of the box where the shares sum to `budget`: all users but one are at
+    `low` or `high`. Optima lie at such corners, which the paper's point on the box's diagonal never
+    reaches. The result is infinite if the point is not feasible.
     """
     chord_cut(users, items, low, high, budget, math.inf)
     room = left_of(budget, low)

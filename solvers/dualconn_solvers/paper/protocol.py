@@ -22,7 +22,11 @@ from dualconn_solvers.support.jit import Records, entry
 
 
 class User:
-    """A mobile user. Only intervals, bids and flags ever leave it."""
+    """A mobile user, which keeps its channels and its demand private.
+
+    It tells the BS only its interval of feasible shares, its bids, and whether it can take another
+    unit.
+    """
 
     def __init__(self, own: Problem, sub_step: float) -> None:
         """`own` is a Problem with this user alone."""
@@ -55,9 +59,10 @@ class User:
 
 
 class BaseStation:
-    """Runs the search and the auctions, and counts the traffic that they cause.
+    """The BS, which tries each noise share of the grid and runs the auction at each.
 
-    A broadcast is one message, as is each report, bid and grant.
+    It counts the auctions' rounds and the messages. A broadcast is one message, as is each user's
+    report of its feasible shares, each bid, and each grant of a unit.
     """
 
     def __init__(self, users: list[User], top_step: float, sub_step: float) -> None:

@@ -9,6 +9,10 @@ Between two knots the curve is taken to be linear in the AP rate, and so convex 
 is exact unless the total power limit makes the BS rate fall as the AP rate rises. There the BS rate
 is log(c + k·exp(-rate)) / ratio with k > 0. It is convex for c ≥ 0, so its chord lies above it, and
 concave for c < 0, so its tangents do. Either way, the knots never understate the profit.
+
+In that formula, `ratio` is the AP's bandwidth over the BS's, and c and k are constants of the user
+and the noise share. A *chord* is the straight line between the two ends of a piece. `link` is the
+record of a user's channels and power limits, and a piece runs from `left` to `right`.
 """
 
 import math
@@ -21,7 +25,11 @@ from dualconn_solvers.priced.users import AP, TOTAL, User
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
 KNOT = record("share rate total value need")
-"""A Point with its profit, `value`. The beam search fills in the noise share it will `need`."""
+"""A knot: the fields of a Point, its profit in `value`, and `need`.
+
+`need` is the least noise share at which the user can send the knot's rates. Only the beam search
+for queues fills it in.
+"""
 _PIECES = 16
 """No piece is halved once it is this many times narrower than the range where the BS rate falls."""
 
@@ -77,7 +85,11 @@ def _bend_and_turn(link: Record, noise: float, most: float) -> tuple[float, floa
 
 @kernel
 def _next_end(tiers: Records, start: float, stop: float) -> float:
-    """Give the first end of a tier on the way from `start` to `stop`, or else `stop`."""
+    """Give the first rate between `start` and `stop` at which a tier ends, or else `stop`.
+
+    The tiers lie one after another along the rate. `stop` may be below `start`, and the first such
+    rate is the one nearest to `start`.
+    """
     for tier in tiers:
         if start < tier.end < stop or stop < tier.end < start:
             stop = tier.end
@@ -152,7 +164,12 @@ def _add_bent(
 
 @routine
 def trace(user: User, knots: Records, noise: float, budget: float, tolerance: float) -> None:
-    """List the knots of a user's curve, for the shares within the budget and the AP power limit."""
+    """Fill `knots` with the knots of a user's curve, and store their number in its link.
+
+    The curve runs from a share of 0 up to the largest useful share that is within both `budget` and
+    the AP power limit. Where it is not exact, knots are added until it overstates the profit by at
+    most `tolerance`, or until the pieces are very narrow.
+    """
     link = user.link
     urgent = users.wanted(user.tiers[TOTAL])
     most = min(link.reach * noise, link.reach / (1 + link.reach), budget, LARGEST_SHARE)

@@ -10,6 +10,12 @@ not at a knot. For any multiplier μ ≥ 0, a knot's *regret* is how far its val
 share is below the user's best. No choice has more value than the relaxed bound less its regrets,
 and one end of the partial user's piece has no more regret than that user. So it is enough to list
 the choices of knots with little regret, and to let each user in turn take up the budget's rest.
+
+The *budget* is the most that the shares may sum to, and `noise` is the noise's part of the received
+power. A user's *best knot* is the one with the greatest value less μ times its share, and its
+*chosen knot* is the one that the current choice gives it. The *relaxed bound* is μ times the budget
+plus the sum of those greatest amounts. `work` holds the curves and the current choice, and a record
+for each user, its *link*, whose field `trial` takes the share that a search finds.
 """
 
 import math
@@ -28,9 +34,15 @@ from dualconn_solvers.support.jit import Record, Records, kernel, record, routin
 RANK = record("key", integers="user")
 """A record for `knapsack.sort`. Its `user` is the index of whatever is ranked, such as a move."""
 MOVE = record("regret share value", integers="user knot")
-"""In a *move*, a user leaves its best knot for another. That adds these amounts to the sums."""
+"""A *move* takes `user` from its best knot to `knot`.
+
+The other fields are what that adds to a choice's total regret, share and value.
+"""
 CHOICE = record("regret share value", integers="place")
-"""A *choice* gives each user a knot. These are its sums, and the rank of its latest move."""
+"""The total regret, share and value of a *choice*, which gives each user a knot.
+
+`place` is the position of the choice's latest move in the list of moves by rising regret.
+"""
 
 
 class Workspace(NamedTuple):
@@ -46,7 +58,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(n_users: int, classes: int) -> Workspace:
-    """Make the scratch arrays for priced slots in which a user has up to `classes` amounts."""
+    """Make the scratch arrays for slots in which a user's traffic has up to `classes` prices."""
     knots = most_knots(classes)
     return Workspace(
         np.zeros(n_users, LINK),
@@ -61,7 +73,11 @@ def workspace(n_users: int, classes: int) -> Workspace:
 
 @routine
 def trace_all(work: Workspace, noise: float, budget: float, tolerance: float) -> float:
-    """Trace every user's curve. Gives the sum of their largest shares."""
+    """Trace every user's curve at this noise share. Give the sum of the users' largest shares.
+
+    No curve goes beyond a share of `budget`. `tolerance` is how far a curve should at most
+    overstate a user's profit. An infinite one gives the fewest knots.
+    """
     tops = 0.0
     for i in range(len(work.links)):
         trace(User(work.links[i], work.tiers[i]), work.knots[i], noise, budget, tolerance)
@@ -120,7 +136,10 @@ def relax(work: Workspace, budget: float, floor: float) -> tuple[float, float]:
 
 @routine
 def list_moves(work: Workspace, multiplier: float, allowance: float) -> int:
-    """Rank the moves with less regret than the allowance, least first. Gives their count."""
+    """List in `work` the moves whose regret is below `allowance`, and give their number.
+
+    The regrets are those for this `multiplier`, and the move with the least regret is ranked first.
+    """
     count = 0
     for i in range(len(work.links)):
         link, knots = work.links[i], work.knots[i]
@@ -218,6 +237,10 @@ def pack(
 
     Gives the best value (its shares are in `trial` if it rose), a bound on any value, and the
     nodes used.
+
+    The shares sum to at most `budget`. The search skips choices that cannot beat the best so far by
+    more than `slack`. A *node* is one choice that is tried, and the search stops after `limit`
+    nodes.
     """
     multiplier, bound = relax(work, budget, best)
     if bound <= best:

@@ -8,6 +8,11 @@ tried in `trial`, and the best so far in `best`. A *leader* is a user with nearl
 Profits only grow with the noise share. So the curves at the top of a span of noise shares, with
 the budget at its bottom, bound the whole span. The same curves with the budget at its top give a
 feasible allocation.
+
+A *span* is an interval of noise shares, whose *top* is its largest and whose *bottom* is its
+smallest. `work` holds the links, and the traffic that each user offers with its prices. A search
+stops when its bound is within a relative `gap` of its best allocation, or when it has used
+`max_nodes`. A *node* is a unit of its work: one combination of shares that is tried.
 """
 
 import math
@@ -176,9 +181,13 @@ def solve_priced(
 ) -> tuple[float, float]:
     """Fill `out` with the rates and powers that have the greatest profit.
 
-    `amounts` (bit/s) and `prices` ($/Gbit) are shaped `(users, classes)`, and no user's prices may
-    rise along its row. The slot's `demand` is not read. Gives the allocation's profit, and a bound
-    on the profit of any allocation, both in $/s.
+    Each user's traffic is divided into *classes*. `amounts` has each class's traffic in bit/s, and
+    `prices` has what sending it is worth in $/Gbit. Both are shaped `(users, classes)`, and no
+    user's prices may rise along its row. The slot's `demand` is not read.
+
+    `out` has a column for each user, and its rows are the AP rate, the BS rate, the AP power and
+    the BS power. Gives the allocation's profit, and a bound on the profit of any allocation, both
+    in $/s.
     """
     unit = network[0].bandwidth_ap / LN2
     users.load_links(work.links, slot, network)

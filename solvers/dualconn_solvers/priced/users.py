@@ -8,6 +8,9 @@ on the total that its links can carry.
 A user's *share* is its part of the power that the AP receives, and `noise` is the noise's part. A
 tier is an amount of traffic with one gain per bit, and the gains add up to the user's *profit*. A
 *leader* is a user with nearly all of the received power.
+
+W is the AP's bandwidth, and a bit's *dual price* is what sending it is worth. A user's `link` is
+the record of its channels and power limits. Equations have the numbers that the paper gives them.
 """
 
 import math
@@ -72,7 +75,11 @@ def add_tier(tiers: Records, amount: float, price: float) -> None:
 
 @kernel
 def offer(tiers: Records, network: Record, amount: float, price: float) -> None:
-    """Add traffic to a user's tiers. Its price must not be above that of earlier traffic."""
+    """Add to a user's two lists of tiers an `amount` of traffic that is worth `price` if sent.
+
+    The tiers get what it gains over the AP's and the BS's prices in `network`. `price` must not be
+    above that of the traffic that was added before.
+    """
     if price > network.price_ap:
         add_tier(tiers[AP], amount, min(price, network.price_bs) - network.price_ap)
     if price > network.price_bs:

@@ -1,13 +1,19 @@
-"""A schedule by beam search through the slots, with the prices as the cost of a backlog.
+"""Finds a schedule by beam search through the slots of an episode with queues.
 
-A *state* is the backlog of every queue after some slots. Its *children* are the allocations of the
-next slot that the knapsack lists, and the cheapest of all children become the next states. Nothing
-here has to be exact: any shares can be played, and the bound does not depend on them.
+Each user has two *queues*, one served at its AP rate and one at the total rate of its two links
+(see traffic.py). A *state* is the backlog of every queue after some slots, so a `backlog` is shaped
+`(queues, users)`. A state's *children* are some promising allocations of the next slot. A child's
+*score* is its cost so far plus the value of the backlog that it leaves. That value comes from
+`prices`, which the lower bound puts on each user's traffic by the slot in which it is due. The
+children with the lowest scores become the next states, which are the *beam*. Nothing here has to be
+exact: any allocation can be played, and the bound does not depend on it.
 
 A *share* is a user's part of the power that the AP receives, and the *noise share* is the noise's
-part. A user's *tiers* are its traffic by price. Its *curve* is its profit against its share, listed
-as points called *knots*. An allocation puts every user at a knot, except perhaps one *partial*
-user. A child's *score* is its cost so far plus the value of the backlog that it leaves.
+part. A user's *tiers* are its traffic by price, and its *profit* is the value of what it sends less
+the cost. Its *curve* is its profit against its share, and to *trace* the curve is to list its
+corners, the *knots*. A *choice* gives each user one knot, its *chosen* knot. `work` holds the
+tiers, the knots and the current choice, and `priced.packing` lists the choices. A child puts every
+user at its chosen knot, except perhaps one *partial* user, whose share lies between two knots.
 """
 
 import math
@@ -50,16 +56,26 @@ _GRAIN = 0.8
 _WORK = 10_000
 """For one state, the number of choices of knots tried, times the users, is at most this."""
 _MOST_RAISED_NOISE = 0.1
-"""Curves are traced at twice the columns' noise share, up to this one, to let weak users in."""
+"""The limit on raising the noise share at which a slot's curves are traced.
+
+They are traced at twice the highest noise share that the lower bound's allocations use in that
+slot, because weak users can then reach a useful share.
+"""
 _LEAST_GAIN = 0.01
-"""Sending early at the AP is free, so it gains at least this part of what the AP saves."""
+"""Any bit that the AP sends gains at least this part of the BS's price less the AP's.
+
+Sending early at the AP does no harm, so it is made attractive even when the traffic's price is low.
+"""
 
 
 class Beam(NamedTuple):
     """The states of the beam search, their children, and the history that led to them."""
 
     costs: Floats
-    """Each state's cost above that of sending all by AP. Slots alternate between two rows."""
+    """How much more each state has cost so far than if the AP had carried everything.
+
+    The shape is `(2, states)`. The two rows take turns to hold the states before and after a slot.
+    """
     backlogs: Floats
     rates: Floats
     """The rates that led to each state, shaped `(slots, states, queues, users)`."""
@@ -132,9 +148,18 @@ def _cull(beam: Beam) -> int:
 def _add_child(
     beam: Beam, work: Workspace, backlog: Floats, value: float, partial: int, room: float
 ) -> None:
-    """Add the chosen knots as a child with the profit `value`. User `partial` moves by `room`.
+    """Make a child of the current choice of knots, and store it unless a like child is better.
 
-    Children that leave nearly the same backlogs share a bucket, which keeps only the best of them.
+    Children that leave nearly the same backlogs share one place in `beam`, a *bucket*, which keeps
+    only the one with the lowest score.
+
+    Args:
+        beam: It stores the child, and knows which state is the parent.
+        work: It holds each user's knots, and which of them is chosen.
+        backlog: The parent's backlog.
+        value: The profit of the child's allocation.
+        partial: The index of the one user whose share is not that of its chosen knot, or -1.
+        room: What is added to the share of that user's chosen knot. It may be negative.
     """
     progress = beam.progress[0]
     code = 0
@@ -157,10 +182,17 @@ def _add_child(
 
 @kernel
 def _room(link: Record, knots: Records, left: float, others_need: float) -> float:
-    """Give how far a user's share must move to leave exactly the noise share that all users need.
+    """Give the change in one user's share that leaves exactly the noise share that is needed.
 
-    `left` is the noise share that the chosen knots leave now. Gives NaN if the user cannot move
-    that way.
+    A user *needs* a certain noise share to send its rates within its power limits. If more is left
+    than all users need, this user's share rises from its chosen knot, and otherwise it falls. The
+    result is NaN if the share cannot move in that direction.
+
+    Args:
+        link: The user's record, which says which knot is chosen.
+        knots: The user's knots, each with the noise share that it needs.
+        left: The noise share that the chosen knots leave, which is 1 minus the sum of their shares.
+        others_need: The largest noise share that any other user needs.
     """
     here = knots[link.chosen]
     rising = left > max(here.need, others_need)
@@ -201,7 +233,11 @@ def _add_children(beam: Beam, work: Workspace, backlog: Floats, choice: Record) 
 
 @routine
 def _expand(beam: Beam, work: Workspace, backlog: Floats, noise: float, budget: float) -> None:
-    """Add a state's children, from curves that are traced at `noise`, for this budget of shares."""
+    """Add to `beam` the promising children of the state that has this `backlog`.
+
+    The users' curves are traced at the noise share `noise`. `budget` is what their shares are
+    expected to sum to, and it decides which choices of knots are tried first.
+    """
     progress = beam.progress[0]
     packing.trace_all(work, noise, 1.0, math.inf)
     multiplier, bound = packing.relax(work, budget, progress.idle - progress.cutoff)
@@ -223,7 +259,10 @@ def _expand(beam: Beam, work: Workspace, backlog: Floats, noise: float, budget: 
 
 @routine
 def _advance(episode: Episode, beam: Beam, links: Records, t: int) -> None:
-    """Play the best children, which makes them the next states."""
+    """Play slot `t` with each of the best children, and make the results the beam's new states.
+
+    `links` has a record for each user, which must hold its channels in that slot.
+    """
     now = t % 2
     then = 1 - t % 2
     beam.progress[0].states = _cull(beam)
@@ -259,7 +298,12 @@ def search_slots(episode: Episode, prices: Floats, beam: Beam, work: Workspace) 
 
 
 def beam_rates(episode: Episode, dual: Dual, work: Workspace, width: int) -> Floats:
-    """Run the beam search. Give its cheapest path's rates, shaped `(slots, queues, users)`."""
+    """Run the beam search, and give the rates of the cheapest schedule that it finds.
+
+    `dual` holds the lower bound's prices and allocations, and `width` is the most states that the
+    beam keeps. The result is shaped `(slots, 2, users)`, with each user's AP rate and then its
+    total rate.
+    """
     horizon, n_users = episode.slots.shape
     weights, noises = dual.columns["weight"], dual.columns["noise"]
     mean = (weights * noises).sum(axis=1)

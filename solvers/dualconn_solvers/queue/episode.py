@@ -1,4 +1,10 @@
-"""The function `solve_episode`: a schedule and a lower bound for a whole episode with queues."""
+"""The function `solve_episode`: a schedule and a lower bound for a whole episode with queues.
+
+The bound comes from a *price* on each user's traffic for each slot in which some is due, and `dual`
+holds those prices (see prices.py). A beam search then uses them to plan `rates`, which are shaped
+`(slots, 2, users)`: each user's AP rate, and the total rate of its two links. The *gap* is how far
+the schedule's cost is above the bound. `work` is scratch space.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -20,9 +26,9 @@ ITERATIONS = 40
 WIDTH = 64
 _ATTEMPTS = 3
 _WIDE = 0.03
-"""If the cost and the bound are further apart than this part, another attempt is made."""
+"""If the bound is below the cost by more than this part of the cost, another attempt is made."""
 _NARROW = 0.001
-"""If they are closer than this part, the slots are solved once more, almost exactly."""
+"""If the bound is within this part of the cost, every slot is solved once more, almost exactly."""
 _DEADLINE_HINT = "A deadline counts slots after arrival."
 
 

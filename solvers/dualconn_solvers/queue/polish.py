@@ -1,7 +1,8 @@
-"""Improves a schedule by solving each slot again, while the others keep their rates.
+"""Improves a schedule with queues by solving each slot again, while the others keep their rates.
 
-`rates` holds each user's AP rate and total rate in each slot. The *dual prices* are the values that
-the lower bound puts on waiting traffic, and `effort` says how exactly a slot is solved.
+`rates` is shaped `(slots, 2, users)`, and holds each user's AP rate and then the total rate of its
+two links. The *dual prices*, which `dual` holds, are the values that the lower bound puts on
+waiting traffic. `effort` says how exactly a slot is solved, and `work` is scratch space.
 """
 
 import math
@@ -27,7 +28,11 @@ class Sweep(NamedTuple):
     harmless: Floats
     backlog: Floats
     price_weight: float
-    """The weight of the dual prices, on traffic that later slots would carry at no loss."""
+    """How much the dual prices count for traffic that later slots could carry at no extra cost.
+
+    At 0, sending such traffic now gains nothing. At 1, it is worth its dual price, up to the BS's
+    price.
+    """
 
 
 @entry

@@ -10,6 +10,11 @@ weighted mean of a slot's columns. A price's *centre* is its value when the mixt
 all of its traffic, and its *step* is how far it moves for each unit that is unsent. The *noise
 share* is the noise's part of the power that the AP receives, and a *span* is an interval of noise
 shares that a search examines.
+
+There is one price for each user and each slot in which its traffic is due. The argument `dual`
+holds the prices and the columns. A *search* looks for a slot's allocation of greatest profit, by
+branch and bound in the scratch arrays `work`. It stops once its bound is within a relative *gap* of
+its best allocation, or once it has used its *nodes*, which count its work.
 """
 
 import math
@@ -39,7 +44,10 @@ _SWEEPS = 5
 _MOST_VALUES = 20_000_000
 """Slots keep fewer columns where all of them would hold more numbers than this."""
 _GAPS = 3e-2, 1e-3
-"""The relative gaps of the first and last searches. Early prices are rough, so columns may be."""
+"""The relative gaps of the searches in the first and the last iteration.
+
+The first prices are rough, so the columns that are found for them need not be exact.
+"""
 
 
 class Effort(NamedTuple):
@@ -105,7 +113,7 @@ def _reprice(episode: Episode, dual: Dual, when: int, i: int) -> None:
 
 @routine
 def _value_columns(episode: Episode, dual: Dual, t: int) -> int:
-    """Fill in the profits of a slot's columns. Gives the best column."""
+    """Write the profits of slot `t`'s columns to `dual.profits`. Give the best one's index."""
     profits = dual.profits
     for c in range(len(profits)):
         profits[c] = -dual.columns[t, c].cost
@@ -164,7 +172,12 @@ def _by_price(ranks: Records, dual: Dual, t: int, i: int) -> Records:
 def _add_column(
     episode: Episode, dual: Dual, work: Workspace, t: int, best: int, noise: float
 ) -> None:
-    """Put the search's allocation in the place of the column that is least used."""
+    """Store the allocation that a search has left in `work` as one of slot `t`'s columns.
+
+    `noise` is that allocation's noise share, and `best` is the index of the column that had the
+    most profit before. The new column replaces the one with the least weight among the others, and
+    that weight goes to `best`.
+    """
     columns = dual.columns[t]
     network = episode.network[0]
     c = int(best == 0)
@@ -205,7 +218,10 @@ def _search_slot(
 
 @entry
 def add_columns(episode: Episode, dual: Dual, work: Workspace, effort: Effort) -> None:
-    """Give each slot a better column if it has one. The prices move as the mixtures do."""
+    """Search each slot for an allocation with more profit than its columns, and add it to them.
+
+    Each slot's mixture then shifts towards its best column, and the prices follow.
+    """
     for t in range(len(episode.slots)):
         noise, _, best = _search_slot(episode, dual, work, t, effort)
         if not math.isnan(noise):
@@ -256,7 +272,10 @@ def _recentre(episode: Episode, dual: Dual, paces: Floats) -> None:
 
 @entry
 def move_prices(episode: Episode, dual: Dual, work: Workspace, paces: Floats, moves: int) -> None:
-    """Centre the prices where they are and let the mixtures settle around them, `moves` times."""
+    """Centre the prices where they are and let the mixtures settle around them, `moves` times.
+
+    `paces` has a factor for each price, to which its step is proportional.
+    """
     for _ in range(moves):
         _recentre(episode, dual, paces)
         for _ in range(_SWEEPS):
@@ -266,7 +285,11 @@ def move_prices(episode: Episode, dual: Dual, work: Workspace, paces: Floats, mo
 
 
 def settle_prices(episode: Episode, dual: Dual, work: Workspace, iterations: int) -> None:
-    """Move the prices towards the best, by ever smaller steps and ever more exact searches."""
+    """Change the prices in `dual` so that the lower bound which they prove rises.
+
+    Each of the `iterations` adds columns and then moves the prices. Later ones take smaller steps
+    and use more exact searches.
+    """
     n_users = len(episode.deadlines)
     high = 1.25 * episode.network[0]["price_bs"]
     boost, change = np.ones_like(dual.prices), np.zeros_like(dual.prices)

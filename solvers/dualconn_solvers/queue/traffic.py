@@ -7,6 +7,9 @@ second drops is late, and the BS carries the rest. No use of those rates is chea
 A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
 part. A *leader* is a user with nearly all of that power. `links` has a record for each user, whose
 field `best` holds the share that a search has chosen.
+
+`rates` is shaped `(slots, queues, users)`. The axis of queues has two entries: the AP rate, which
+serves the first queue, and the total rate of both links, which serves the second.
 """
 
 from typing import NamedTuple
@@ -62,7 +65,11 @@ def episode_of(
 
 @kernel
 def serve(waiting: float, rate: float, may_stay: float) -> tuple[float, float]:
-    """Serve one queue for a slot. Give what stays, at most `may_stay`, and what is late."""
+    """Serve one queue for one slot. Give the traffic that stays, and the traffic that is late.
+
+    The queue holds `waiting`, and up to `rate` of that is sent. At most `may_stay` of the rest can
+    wait for a later slot.
+    """
     left = max(waiting - rate, 0.0)
     if left <= may_stay + users.ROUNDING * waiting:
         return min(left, may_stay), 0.0
@@ -89,10 +96,12 @@ def serve_slot(episode: Episode, t: int, rates: Floats, before: Floats, after: F
 
 @routine
 def carried(links: Records, highest_rate: float, out: Floats) -> float:
-    """Fill `out` with the AP rate and the total rate of each link's `best` share.
+    """Fill `out`, shaped `(queues, users)`, with the rates that the users' `best` shares carry.
 
-    A share that the power limit does not allow is cut. A leader gets no more than `highest_rate`.
-    Gives the noise share.
+    The first row gets the AP rates, and the second the total rates with the most BS power that the
+    limits allow. A share that the AP power limit does not allow is lowered. `highest_rate` is the
+    most AP rate that a leader needs, so that rounding of its share does not raise its power beyond
+    that. Gives the noise share.
     """
     tick(links, len(links))
     leader, others = find_leader(links)
@@ -114,7 +123,11 @@ def carried(links: Records, highest_rate: float, out: Floats) -> float:
 
 @routine
 def harmless_backlogs(episode: Episode, rates: Floats, out: Floats) -> None:
-    """Fill `out` with the most that each queue can hold after each slot, with no extra drops."""
+    """Fill `out` with the largest backlog that each queue may hold after each slot without harm.
+
+    A backlog does no harm if, at these `rates`, the later slots drop no more traffic than they
+    would after an empty queue. `out` has the shape of `rates`.
+    """
     last = len(rates) - 1
     for queue in range(2):
         for i in range(rates.shape[2]):
@@ -128,10 +141,11 @@ def harmless_backlogs(episode: Episode, rates: Floats, out: Floats) -> None:
 def _fit_powers(
     episode: Episode, links: Records, rates: Floats, backlog: Floats, out: Floats
 ) -> None:
-    """Cut the AP rates to the traffic that waits, and fill in the powers in `out`.
+    """Lower the AP rates in `rates` to the traffic that waits, and find the powers for them.
 
-    The AP powers are the least that carry the rates. The BS powers are the most that the limits
-    leave.
+    `backlog` is shaped `(queues, users)`. It must hold what waits in the first slot, and it is
+    overwritten. `out` is shaped `(5, slots, users)`. `out[2]` gets the least AP powers that carry
+    the rates, and `out[3]` the most BS powers that the limits allow beside those.
     """
     for t in range(len(rates)):
         users.load_links(links, episode.slots[t], episode.network)
@@ -149,7 +163,11 @@ def _fit_powers(
 
 @entry
 def play(episode: Episode, links: Records, rates: Floats, harmless: Floats, out: Floats) -> None:
-    """Play planned rates, and fill `out` with the rates, the powers and the late traffic.
+    """Play the planned `rates` through the episode, and write the resulting schedule to `out`.
+
+    `out` is shaped `(5, slots, users)`. It gets the AP rate, the BS rate, the AP power, the BS
+    power and the late traffic, in bit/s and W. The AP rates in `rates` are lowered in place to the
+    traffic that waits.
 
     `harmless` is scratch space with the shape of `rates`. Its first row must hold the first slot's
     backlogs.

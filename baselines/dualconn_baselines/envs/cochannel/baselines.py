@@ -2,6 +2,10 @@
 
 A *plan* is each user's rates and powers for one slot. Each function here takes the environment's
 `core`, and makes a function that gives the action for the coming slot.
+
+The *reported* slot has the gains of the CSI report, which may be outdated. The *closed loop* is the
+power control that finds the least powers which carry the scheduled rates. SLSQP is SciPy's local
+optimiser, and WMMSE is weighted minimum mean square error power control.
 """
 
 from collections.abc import Callable
@@ -70,7 +74,11 @@ def _wmmse(core: CoChannelCore, rng: np.random.Generator, rounds: int, starts: i
 
 
 def _slsqp(core: CoChannelCore, rng: np.random.Generator) -> Decide:
-    """Start SLSQP from WMMSE's plan, and from offloading everything."""
+    """Play the cheapest plan that SLSQP finds from two starts.
+
+    Both starts offer all of the demand to the APs. In one, WMMSE's powers are the ceilings on the
+    AP powers, and in the other only the limits are.
+    """
     usual = {name: parameter.default for name, parameter in _WMMSE.items()}
 
     def plan(slot: Slot) -> Floats:

@@ -15,7 +15,10 @@ from dualconn_solvers.problem import GBIT
 from dualconn_solvers.support.jit import Floats
 
 _SILENT = 1e-3
-"""A silent user starts with this share of the noise and interference, so that it has a slope."""
+"""Sets the starting power of a user that has no AP power, where the gradient would vanish.
+
+Its AP then receives it at this part of the noise and interference.
+"""
 _LEAST_POWER = 1e-15
 """The lowest AP power in W. The variables are logarithms, so they cannot reach 0."""
 
@@ -90,9 +93,11 @@ class _Model:
         return float(cost), np.concatenate([self.energy * power_ap, by_rate_ap, by_rate_bs])
 
     def _reception(self, power_ap: Floats) -> tuple[Floats, Floats]:
-        """What each user's best AP receives from every user, and the user's interference there.
+        """Give the powers that each user's best AP receives, and the user's interference there.
 
-        Both are over the noise, and the interference includes the noise.
+        The first result is shaped `(users, users)`: entry (i, j) is what the best AP of user i
+        receives from user j. The second is shaped `(users,)`, and includes the noise. Both are in
+        units of the noise power.
         """
         received = self.gains * power_ap
         others = 1 + received @ (1 - np.eye(len(power_ap)))

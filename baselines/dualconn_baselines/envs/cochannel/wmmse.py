@@ -7,6 +7,9 @@ Each round replaces every user's rate by a concave lower bound that touches it a
 powers. The weighted sum of those bounds has a closed-form best power for each user. The original
 weights are fixed. Here a user's weight is what a further bit through an AP would save it. That
 falls as its rate rises, to 0 at its demand, so each round finds the weight and the power together.
+
+`users` has a record for each user, with its present AP power, its weight and the coefficients of
+its bound. `user` is the record of user `i`.
 """
 
 import math
@@ -95,7 +98,8 @@ def _best_power(slot: Slot, i: int, user: Record, weight: float) -> float:
 def _touch(slot: Slot, users: Records, work: Reception, plan: Floats) -> None:
     """Give each user its best AP, and the coefficients of the concave lower bound on its rate.
 
-    The bound equals the rate at the present powers.
+    The bound equals the rate at the present powers. The results go into `users`, and `work` and
+    `plan` are scratch space for finding the SINRs.
     """
     for i, user in enumerate(users):
         plan[RATE_AP, i], plan[POWER_AP, i] = np.inf, user.power
@@ -110,7 +114,11 @@ def _touch(slot: Slot, users: Records, work: Reception, plan: Floats) -> None:
 
 @routine
 def _update(slot: Slot, users: Records) -> None:
-    """Give each user the weight that equals its saving at the power which that weight leads to."""
+    """Do one round: give every user a new weight, and then the best power for that weight.
+
+    A weight leads to a power, and so to a rate. Bisection finds the weight that equals what a
+    further bit/s through an AP saves the user at that rate.
+    """
     bits_per_nat = slot.network[0].bandwidth_ap / LN2
     for i, user in enumerate(users):
         user.toll = 0.0

@@ -134,7 +134,13 @@ def load_aware(
 ) -> Decide:
     """Hand over to the AP with the best filtered SNR, less a penalty for its other users' load.
 
-    An idle user loses nothing in a handover, so it has a margin of its own.
+    A user's *load* is as much of its demand as its AP link could carry alone, in bit/s/Hz.
+
+    Args:
+        margin_db: How far another AP must be ahead of the user's own.
+        idle_margin_db: The same for a user with no demand, which loses nothing in a handover.
+        filter_weight: The weight of the newest report in the exponential filter of the SNRs.
+        db_per_load: The penalty in dB for each bit/s/Hz of the other users' load at an AP.
     """
     signal = _Filter(core, filter_weight)
 
@@ -168,6 +174,13 @@ def mpc(
     A future gain is the sum, in dB, of its filtered level, a part of its trend, and one of the
     filter's recent errors. Users go idle and return as often as they have so far, and their demands
     are drawn from their past ones.
+
+    Args:
+        filter_weight: The weight of the newest report in the exponential filter of the SNRs.
+        trend: The part of a filtered level's recent change in each slot that is taken to go on.
+        spread: The factor on the filter's errors, which are how far each report was from the level
+            before it.
+        offset_db: The dB that are added to every forecast gain.
     """
     signal, users = _Filter(core, filter_weight), np.arange(core.settings.n_users)
     levels, errors = np.zeros((2, _REMEMBERED, len(users), core.aps + 1))

@@ -51,9 +51,13 @@ _MPC = {
 _FUTURES, _ITERATIONS = 8, 6
 """`mpc` plans for this many sampled futures, with this many iterations of the solver for each."""
 _BEYOND, _LOOKAHEAD = 4, 16
-"""Its window ends this many slots after the longest deadline, and has at most this many slots."""
+"""`mpc` plans until `_BEYOND` slots after the longest deadline, for at most `_LOOKAHEAD` slots."""
 _LEAST_VALUE = 0.01
-"""A plan with room to spare values traffic at 0, which would leave a free AP idle."""
+"""The least value that `mpc` gives to waiting traffic.
+
+A plan with capacity to spare values traffic at 0, and the AP would then stay idle although it is
+free.
+"""
 
 
 @entry
@@ -91,9 +95,11 @@ def _loads(core: QueueCore) -> Floats:
 def drift_plus_penalty(
     core: QueueCore, rng: np.random.Generator, floor: float, slope: float
 ) -> Decide:
-    """Play Lyapunov's rule, in which the value of traffic grows with the length of its queue.
+    """Play Lyapunov's drift-plus-penalty rule, which values traffic by the length of its queue.
 
-    `slope` is the rule's 1/V, and `floor` plays the part of its place-holder backlog.
+    All of a user's traffic has the value `floor + slope * backlog`. The backlog is in bit/s for
+    each Hz of the user's equal share of the AP's bandwidth. In the usual terms of that method,
+    `slope` is 1/V, and `floor` plays the part of the place-holder backlog.
     """
     return at_prices(lambda core: floor + slope * _loads(core).sum(axis=1, keepdims=True), core)
 
@@ -115,7 +121,11 @@ def index(core: QueueCore, rng: np.random.Generator, crowding: float, **by_slots
 
 
 def constant(core: QueueCore, rng: np.random.Generator, entry: float) -> Decide:
-    """Play the same entry of the "prices" action for every user and slot."""
+    """Play the number `entry`, from -1 to 1, as every user's "prices" action in every slot.
+
+    That action says how much sending a user's waiting traffic now is worth. At 1, all of it is
+    valued as if it were due now.
+    """
     return lambda: np.full(core.settings.n_users, entry)
 
 
@@ -129,10 +139,13 @@ def mpc(
 ) -> Decide:
     """Plan a window of slots for each of several sampled futures, and act on their mean prices.
 
-    Gains are drawn from the fading that the reports show, and arrivals from those seen so far. A
-    planner that knows its future undervalues sending now, and the parameters make up for that.
-    Traffic that can wait beyond the window is left out of the plan. Its value is the plan's last
-    price times `patience`.
+    Gains are drawn from the fading that the reports show, and arrivals from those seen so far. Each
+    plan puts a *price* on the traffic that waits now, from 0 at the AP's price to 1 at the BS's,
+    and above 1 if it may become late. A planner that knows its future undervalues sending now, so
+    the mean price p becomes the value `scale * min(p, 1) ** exponent + urgency * max(p - 1, 0)`.
+
+    Traffic that can wait beyond the window is left out of the plan. Its p is the price of the
+    traffic that is due last in the plan, times `patience`.
     """
     fading, users = Fading(core, rng), np.arange(core.settings.n_users)
     arrivals = np.zeros((core.settings.horizon, len(users)))

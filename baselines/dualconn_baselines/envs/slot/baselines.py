@@ -1,4 +1,11 @@
-"""The baselines for single slots. Each decides from what is reported, and acts in any mode."""
+"""The baselines for single slots. Each decides from what is reported, and acts in any mode.
+
+The *core* is the object that holds and plays the episodes. Its *reported* gains are those of the
+CSI report, which may be outdated. An *allocation* is shaped `(4, users)`, and holds the AP rate,
+the BS rate, the AP power and the BS power. A "joint" action gives each user an offload fraction and
+a ceiling on each of its two powers. The *closed loop* is the power control that then finds the
+least powers which carry the rates.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -66,7 +73,10 @@ def _on_reported_gains(rule: Rule, core: SlotCore, rng: np.random.Generator) -> 
 
 
 def by_solver(method: str) -> Maker:
-    """Make a baseline that plays a solver's answer. If Cen or Dis has none, the BS gets all."""
+    """Make a baseline that plays the allocation which this method of `solve` finds.
+
+    The paper's methods `"cen"` and `"dis"` may find none. All of the demand then goes to the BS.
+    """
     solver = Solver(method, 1)
 
     def rule(slots: Records, networks: Records) -> Floats:

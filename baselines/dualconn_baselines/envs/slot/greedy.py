@@ -1,4 +1,8 @@
-"""A greedy rule, which gives the AP to the users that offload most for the power that they add."""
+"""A greedy rule, which gives the AP to the users that offload most for the power that they add.
+
+A user's *share* is its part of the power that the AP receives, and the *noise share* is the noise's
+part. Together they sum to at most 1. `users` has a record for each user, with its feasible shares.
+"""
 
 import math
 
@@ -22,10 +26,11 @@ _RUNGS = 24
 
 
 def greedy(slot: Records, network: Records) -> Floats:
-    """Give a feasible allocation for a feasible slot, shaped `(4, users)`.
+    """Give a feasible allocation for a feasible slot.
 
-    A user's *share* is its part of the power that the AP receives, and the *noise share* is the
-    noise's part. The rule fills the AP greedily at several noise shares, and keeps the best.
+    The rule hands out the shares greedily at several noise shares, and keeps the result with the
+    highest total AP rate. The allocation has a column for each user, and its rows are the AP rate,
+    the BS rate, the AP power and the BS power.
     """
     out = np.zeros((len(ALLOCATION), len(slot)))
     _greedy(slot, network, *admission.workspace(len(slot)), out)

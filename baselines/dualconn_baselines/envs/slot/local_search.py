@@ -20,6 +20,9 @@ def slsqp(slot: Records, network: Records) -> Floats:
     """Give the better of two local optima, found from the greedy answer and from an even split.
 
     SLSQP ends a little outside the constraints, so each answer is moved to a feasible point.
+
+    The result is an allocation with a column for each user. Its rows are the AP rate, the BS rate,
+    the AP power and the BS power.
     """
     model, best = _Model(slot, network), greedy(slot, network)
     warm = -np.expm1(-np.log(2) * best[0] / model.wide)
@@ -74,7 +77,11 @@ class _Model:
         ) ** self.ratio
 
     def _slack(self, x: Floats) -> Floats:
-        """Give the room under the AP power limits, the total ones, and the shares' sum."""
+        """Give how far `x` is within each constraint. A negative value breaks its constraint.
+
+        First comes each user's unused AP power, and then each user's unused total power, in W. The
+        last value is 1 minus the sum of all the shares, with the noise's.
+        """
         per_share, to_bs = self._powers(x)
         to_ap, budget = per_share * x[:-1], 1 - x[:-1].sum() - np.exp(x[-1])
         return np.concatenate(

@@ -49,6 +49,14 @@ def margin(
 
     Old reports may say little of the present fading. It then pays to offer the AP `extra` traffic
     under a lower power `ceiling`, because the closed loop carries what the true channels allow.
+
+    Args:
+        margin_ap, margin_bs: The margins on the gains to the AP and to the BS. If they make the
+            slot infeasible, they are halved, and then dropped.
+        exponent: How strongly a margin grows with the spread.
+        pooling: The weight of all users' mean squared spread in each user's own, from 0 to 1.
+        extra: The part of its planned BS traffic that a user offers to the AP as well.
+        ceiling: The ceiling on each user's AP power, as a part of its limit.
     """
     delay, error = core.settings.csi_delay, core.settings.csi_error_db * np.log(10) / 10
     seen = np.zeros((core.settings.horizon, 2, core.settings.n_users))

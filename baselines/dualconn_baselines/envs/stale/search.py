@@ -79,7 +79,11 @@ def best_expected(
 
 @cache
 def _latin_square(users: int) -> Integers:
-    """Choose the quantile of each user's AP gain in each draw, so that its range is covered."""
+    """Give the index of the quantile that each user's AP gain takes in each draw.
+
+    The result is shaped `(draws, users)`. Every user gets the same evenly spaced quantiles, each in
+    an order of its own, so that a few draws cover the whole range of its gain.
+    """
     places = (np.arange(_AP_DRAWS) + 0.5) * (QUANTILES / _AP_DRAWS)
     return np.random.default_rng(0).permuted(np.tile(places.astype(int), (users, 1)).T, axis=0)
 
