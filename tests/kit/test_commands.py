@@ -6,7 +6,7 @@ import shlex
 import pytest
 import typer
 
-from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.registry import BENCHMARKS, parameters_of
 from dualconn_env.registry import ENVIRONMENTS, declaration
 from dualconn_train.cli import build
 from dualconn_train.loading import NAMES, load_policy, shipped_for
@@ -41,6 +41,15 @@ def test_every_baseline_plays(cli, env, action):
             continue
         row = json.loads(cli("evaluate", name, *words).out)
         assert 0 <= row["score"] <= 1 + 1e-6 and row["action"] == action
+
+
+@pytest.mark.parametrize("env", ENVIRONMENTS)
+def test_a_baseline_is_tuned(cli, env):
+    name = next(name for name in BENCHMARKS[env].baselines if parameters_of(name, env))
+    words = ("--env", env, *SMALL, "--episodes", 1, "--trials", 3, "--json")
+    results = json.loads(cli("tune", name, *words).out)["results"]
+    assert results["tuned"]["env"] == env
+    assert results["tuned"]["score"] >= results["default"]["score"]
 
 
 @pytest.mark.parametrize("env", CORES)
@@ -96,7 +105,7 @@ def test_every_recipe_trains(cli, env, action, algorithm, network):
 
 
 def test_the_kit_knows_every_command():
-    tested = {"train", "evaluate", "benchmark", "play", "dataset", "export", "solve"}
+    tested = {"train", "evaluate", "benchmark", "tune", "play", "dataset", "export", "solve"}
     assert set(typer.main.get_command(build()).commands) == tested | {
         "demo",
         "reproduce",

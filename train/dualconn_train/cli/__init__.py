@@ -22,6 +22,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     learning.train,
     scoring.evaluate,
     comparing.benchmark,
+    scoring.tune,
     scoring.play,
     solving.dataset,
     exporting.export,

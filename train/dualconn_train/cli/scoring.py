@@ -1,4 +1,4 @@
-"""The commands that play one policy: `evaluate` and `play`."""
+"""The commands that play one policy: `evaluate`, `tune` and `play`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -9,13 +9,15 @@ from typer import Argument, Option
 
 import dualconn_baselines
 from dualconn_baselines.presenting.results import Results
+from dualconn_baselines.registry import BENCHMARKS, baselines_of
 from dualconn_env.configuration.settings import DEFAULT_ENV
 from dualconn_env.registry import share_actions
 from dualconn_env.storage.outputs import claim_file, first_free
+from dualconn_solvers.support import checks
 from dualconn_train.cli.options import POLICY_HELP, SUITES_HELP, Episodes, Json, Seed, Split
 from dualconn_train.cli.output import progress_bar, show_json, show_line, show_table
 from dualconn_train.cli.task import TaskOptions
-from dualconn_train.errors import remark
+from dualconn_train.errors import command_line, remark
 from dualconn_train.jobs import entries
 from dualconn_train.jobs.animation import animate
 from dualconn_train.loading import NAMES, shipped_for
@@ -49,6 +51,41 @@ def evaluate(
     else:
         show_table(results.table(title))
     suggest_training_scenario(task, results)
+
+
+def tune(
+    task: TaskOptions,
+    name: Annotated[str, Argument(help="A baseline that has parameters, such as margin.")],
+    suite: Suite = None,
+    episodes: Annotated[int | None, Option(help="Validation episodes to tune on.")] = None,
+    trials: Annotated[int | None, Option(help="The most sets of parameters to try.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Tune a baseline's parameters on validation episodes, and show them.
+
+    It compares them with the default parameters on validation episodes, and plays no test slot.
+    """
+    checks.choice("baseline", name, baselines_of(*BENCHMARKS))
+    task = task.on_suite(suite) if suite else task
+    settings = task.settings()
+    with progress_bar("Tuning") as progress:
+        tuned = dualconn_baselines.tune(
+            name, episodes, seed, trials=trials, progress=progress, **settings
+        )
+    reports = {
+        label: [dualconn_baselines.evaluate(each, episodes, seed, split="validation", **settings)]
+        for label, each in (("tuned", tuned), ("default", name))
+    }
+    title = task.title(settings)
+    results = Results({title: reports})
+    if as_json:
+        scores = {label: results.record(title, label) for label in reports}
+        show_json({"policy": tuned.label, "parameters": dict(tuned.parameters), "results": scores})
+    else:
+        show_table(results.table(title))
+        command = command_line("evaluate", tuned.label)
+        show_line(f"To score it on test episodes, add the same task's options to: {command}")
 
 
 def play(
