@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -136,8 +137,9 @@ def add_legend(figure: Figure, lines: Mapping[str, Line2D]) -> None:
     figure.set_figheight(figure.get_figheight() + (rows + further_lines) * LINE_HEIGHT + 0.05)
 
 
+@lru_cache(maxsize=1000)
 def _width_of(line: str) -> float:
-    """The width of one line of text, in inches."""
+    """The width of one line of text, in inches. Many plots ask about the same lines."""
     font = FontProperties(size=FONT_SIZE)
     return TextToPath().get_text_width_height_descent(line, font, ismath=False)[0] / 72
 
