@@ -24,7 +24,8 @@ TINY = {"n_envs": 32, "width": 4, "depth": 1}
 
 
 def test_a_run_that_took_a_summary_row_for_a_slot_keeps_its_trace():
-    as_then = read_trace(DATA / "ordinary/summary_row.csv", unit="dB", n_users=1, not_gaps="all")
+    log = DATA / "ordinary/summary_row.csv"
+    as_then = read_trace(log, unit="dB", noise_density=1e-15, n_users=1, not_gaps="all")
     stored = fingerprinted(as_then) | {"not_gaps": []}
     config = {"version": 1, "env": {"scenario": stored}}
     np.testing.assert_array_equal(scenario_of_run(config, DATA).gain_ap, as_then.gain_ap)
