@@ -1,6 +1,7 @@
 """Write a scenario of your own: a bus that drives past the AP.
 
 Run: python own_scenario.py
+ Or: dualconn benchmark optimal greedy --scenario own_scenario.py:Bus
 """
 
 import numpy as np
@@ -24,5 +25,6 @@ class Bus:
         )
 
 
-for name, policy in (("pretrained", load_policy("pretrained")), ("fixed", "fixed")):
-    print(name, evaluate(policy, episodes=20, scenario=Bus()))
+if __name__ == "__main__":
+    for name, policy in (("pretrained", load_policy("pretrained")), ("fixed", "fixed")):
+        print(name, evaluate(policy, episodes=20, scenario=Bus()))
