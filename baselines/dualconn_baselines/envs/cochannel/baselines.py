@@ -27,8 +27,8 @@ from dualconn_solvers import solve_cochannel
 from dualconn_solvers.support.jit import Floats
 
 _WMMSE = {
-    "rounds": Parameter(40, "The number of updates from each start.", (5, 200), (1, 100_000), 2),
-    "starts": Parameter(8, "The number of starting points.", (1, 32), (1, 10_000), 2),
+    "rounds": Parameter(50, "The number of updates from each start.", (5, 200), (1, 100_000), 2),
+    "starts": Parameter(20, "The number of starting points.", (1, 64), (1, 10_000), 2),
 }
 _PER_AP = {
     "rounds": Parameter(3, "The most turns that each AP takes.", (1, 8), (1, 1000)),
@@ -36,10 +36,7 @@ _PER_AP = {
         0.05, "The $/J that each AP adds to the price of energy.", (0, 3), (0, 1000), stretch=3
     ),
 }
-_CONSTANT = {
-    "fraction": FRACTION._replace(default=1.0),
-    "ceiling": CEILING._replace(default=0.5),
-}
+_CONSTANT = {"fraction": FRACTION, "ceiling": CEILING._replace(default=0.3)}
 
 
 def _planned(core: CoChannelCore, plan: Callable[[Slot], Floats]) -> Decide:
@@ -91,14 +88,17 @@ def _slsqp(core: CoChannelCore, rng: np.random.Generator) -> Decide:
 
 
 def _per_ap(core: CoChannelCore, rng: np.random.Generator, rounds: int, restraint: float) -> Decide:
-    """Let the APs take turns to optimise their own users, starting with no power sent to any AP.
+    """Let the APs take turns to optimise their own users, and play the better of two such runs.
 
+    One run starts with no power sent to any AP, and the other from the constant action.
     `restraint` is an extra price of energy in $/J, which stands for the harm done at other APs.
     """
 
     def plan(slot: Slot) -> Floats:
-        nothing = np.zeros(len(slot.network))
-        return turns.in_turns(slot, settled(slot, nothing, nothing), rounds, restraint)
+        ceilings = _CONSTANT["ceiling"].default * slot.network["max_power_ap"]
+        starts = (settled(slot, part * slot.links["demand"][0], ceilings) for part in (0, 1))
+        ends = (turns.in_turns(slot, start, rounds, restraint) for start in starts)
+        return min(ends, key=lambda end: end.cost).amounts
 
     return _planned(core, plan)
 
@@ -110,18 +110,13 @@ def _constant(
 
     The "power" mode gets the powers that the closed loop would reach on the reported gains.
     """
-    users = core.settings.n_users
-    if core.mode == dynamics.POWER:
-        return _planned(
-            core,
-            lambda slot: (
-                settled(
-                    slot, fraction * slot.links["demand"][0], ceiling * slot.network["max_power_ap"]
-                ).amounts
-            ),
-        )
-    entries = joint_entries(fraction, ceiling)[: core.width]
-    return lambda: np.tile(entries, users)
+
+    def plan(slot: Slot) -> Floats:
+        rates, ceilings = fraction * slot.links["demand"][0], ceiling * slot.network["max_power_ap"]
+        return settled(slot, rates, ceilings).amounts
+
+    action = np.tile(joint_entries(fraction, ceiling)[: core.width], core.settings.n_users)
+    return _planned(core, plan) if core.mode == dynamics.POWER else lambda: action
 
 
 MAKERS: dict[str, Maker] = {

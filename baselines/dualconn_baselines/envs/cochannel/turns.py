@@ -8,13 +8,13 @@ from dualconn_env.envs.cochannel.planning import Settled, Slot, settled
 from dualconn_env.radio import POWER_AP
 from dualconn_solvers import solve_cochannel
 from dualconn_solvers.problem import from_records
-from dualconn_solvers.support.jit import Flags, Floats
+from dualconn_solvers.support.jit import Flags
 
 _SETTLED = 1e-4
 """The turns end once a round changes the cost by less than this part of it."""
 
 
-def in_turns(slot: Slot, start: Settled, rounds: int, restraint: float) -> Floats:
+def in_turns(slot: Slot, start: Settled, rounds: int, restraint: float) -> Settled:
     """The cheapest plan that the APs reach from `start`, in at most `rounds` turns each.
 
     An AP does not count the harm that its users do elsewhere. `restraint` makes up for some of
@@ -30,7 +30,7 @@ def in_turns(slot: Slot, start: Settled, rounds: int, restraint: float) -> Float
                 best = min(best, plan, key=lambda each: each.cost)
         if abs(plan.cost - before) <= _SETTLED * before:
             break
-    return best.amounts
+    return best
 
 
 def _after_turn(slot: Slot, plan: Settled, ap: int, members: Flags, restraint: float) -> Settled:
