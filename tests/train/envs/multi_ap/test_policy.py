@@ -32,3 +32,10 @@ def test_the_shipped_policy_for_handovers_beats_the_simple_rules():
         for x in (load_policy("pretrained-multi-ap"), "load_aware")
     )
     assert compare(shipped, rule).low > 0
+
+
+@pytest.mark.parametrize("name", ["pretrained-multi-ap", "pretrained-cochannel"])
+@pytest.mark.parametrize("value", [-3, 200])
+def test_an_impossible_number_of_aps_is_refused(name, value):
+    with pytest.raises(ValueError, match="is not one that"):
+        load_policy(name).predict(np.full(27, value))

@@ -24,6 +24,7 @@ from dualconn_train.envs.cochannel.plans import ENTRIES, INPUTS, Work
 from dualconn_train.policies.policy import Policy, Weights
 
 _ACTION_ENTRIES = 3
+_MOST_LOG_APS = MAX_APS.bit_length()
 
 
 class _Scratch(NamedTuple):
@@ -80,7 +81,7 @@ class PlanPolicy(Policy):
         given, history = np.array(observation, np.float32, order="C"), self.needs["history"]
         has_count = given.ndim > 0 and given.shape[-1] > APS and given.size > 0
         log_aps = given.item(APS) if has_count else -1
-        aps = round(2**log_aps) if 0 <= log_aps <= MAX_APS else 0
+        aps = round(2**log_aps) if 0 <= log_aps <= _MOST_LOG_APS else 0
         features = own_width(history) + aps * history
         if not aps or given.shape[-1] % features:
             raise ValueError(

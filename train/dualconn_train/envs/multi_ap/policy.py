@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from dualconn_env.core.actions import Action
 from dualconn_env.core.observation import FEATURES, decode
 from dualconn_env.envs.multi_ap.observation import APS, PRICE_LATE, TIME_LEFT, widths
+from dualconn_env.scenarios.base import MAX_APS
 from dualconn_solvers.multi_ap.estimates import LINK, estimate, load
 from dualconn_solvers.support.jit import Floats, Integers, Records, entry
 from dualconn_train.policies.policy import Policy, Weights
@@ -226,7 +227,8 @@ class LinkPolicy(Policy):
         seen = np.array(observation, np.float32)
         own_width, block = widths(self.needs["history"])
         fits = seen.ndim > 0 and seen.shape[-1] > APS and np.isfinite(seen).all()
-        if not fits or seen.shape[-1] % (own_width + block * round(2 ** abs(seen.flat[APS]))):
+        fits = fits and seen.size > 0 and 0 <= seen.flat[APS] <= np.log2(MAX_APS)
+        if not fits or seen.shape[-1] % (own_width + block * round(2 ** seen.flat[APS])):
             raise ValueError(
                 f"observation, of shape {seen.shape}, is not one that {self.needs['env']} gives."
             )
