@@ -109,7 +109,10 @@ def _file_or_frame(name: str, given: object) -> Path | Frame:
 
 
 def _cell_ids(sources: list[Path | Frame]) -> list[str]:
-    """Return the files' names without their suffixes, or else their positions in the list."""
+    """Return an id for the cell of each source, which is its file's name without the suffix.
+
+    If any source is a data frame, or two names are alike, every id is the position in the list.
+    """
     stems = [source.stem for source in sources if isinstance(source, Path)]
     is_distinct = len({stem.casefold() for stem in stems}) == len(sources)
     return stems if is_distinct else [str(i) for i in range(len(sources))]

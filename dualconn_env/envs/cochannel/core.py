@@ -39,8 +39,9 @@ class CoChannelCore(Core):
     each AP.
 
     ## Rewards
-    Minus what the slot costs beyond the AP's price for all of its demand, in a unit that depends on
-    the network alone. `evaluate` scores each slot as its certified lower bound over its cost.
+    The price of the slot's whole demand at `price_ap`, less the slot's cost, divided by
+    `users * price_bs * bandwidth_bs`. So it is 0 at best.
+    `evaluate` scores each slot as its certified lower bound over its cost.
 
     ## Starting State
     The scenario draws the whole episode. `options={"problems": [...]}` plays given slots instead,

@@ -44,8 +44,9 @@ class MultiApCore(Core):
     is attached to it and its SNR.
 
     ## Rewards
-    Minus what the slot costs beyond the AP's price for all of its demand, in a unit that depends on
-    the network alone. `evaluate` scores an episode against `hindsight().lower_bound`.
+    The price of the slot's whole demand at `price_ap`, less the slot's cost, divided by
+    `users * price_bs * bandwidth_bs`. So it is 0 at best.
+    `evaluate` scores an episode against `hindsight().lower_bound`.
 
     ## Starting State
     Each user is attached to the AP that its first CSI report shows to be strongest.
