@@ -61,7 +61,10 @@ class Heard(NamedTuple):
         self._draw_shares(scene, so_far)
 
     def _draw_shares(self, scene: Scene, axes: "Axes") -> None:
-        """A bar for each AP, with a piece for each user in the colour of the AP that decodes it."""
+        """Draw a bar for each AP, divided into each user's part of the power that the AP receives.
+
+        A user's piece has the colour of the AP that decodes it. The noise's piece is grey.
+        """
         order = np.argsort(scene.serving, kind="stable")
         colours = panels.colours(scene.serving[order])
         for ap, received in enumerate(self.received):

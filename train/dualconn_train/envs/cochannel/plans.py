@@ -45,7 +45,7 @@ _TINY = 1e-12
 
 
 class Work(NamedTuple):
-    """The scratch arrays for slots of one size."""
+    """The scratch arrays for slots that have the same numbers of users and of APs."""
 
     links: Records
     network: Records
