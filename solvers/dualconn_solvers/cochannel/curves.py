@@ -13,9 +13,11 @@ from dualconn_solvers.cochannel.users import Plane, height, tangent
 from dualconn_solvers.exact.shares import rate_of, share_of
 from dualconn_solvers.support.jit import Record, Records, kernel, record, routine
 
-KNOT = record("rate share log_share cost", integers="ap")
+KNOT = record("rate share log_share cost loss", integers="user ap")
+"""`loss` is the reciprocal of the user's gain at the AP."""
 MOST_KNOTS = 8
 LOG_OF_ZERO = -700.0
+"""This stands for ln 0. It is finite, so that a factor of 0 cancels it."""
 _ROUNDED_UP = 1 + 1e-12
 
 

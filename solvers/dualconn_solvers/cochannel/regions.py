@@ -2,7 +2,7 @@
 
 An AP's *total* is all the power that it receives, with the noise, as a multiple of the noise. The
 noise is listed after the APs as one more total, which is always 1. A region limits the ratio of
-every two totals, and each user's AP rate.
+every two totals, each user's AP rate, and the set of APs among which each user's best one is.
 """
 
 import math
@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_solvers.exact.shares import TINY_GAIN
+from dualconn_solvers.cochannel.users import set_range
+from dualconn_solvers.exact.shares import TINY_GAIN, log1p
 from dualconn_solvers.support.jit import Floats, Records, kernel, record, routine
 
-_SLACK = 1e-12
+SLACK = 1e-12
 """Each limit that is derived from others is widened by this part, which covers its rounding."""
+_PASSES = 2
+"""How often `narrow` adds up the received powers. Each pass starts from tighter limits."""
 _SUMS = record("least most own_least own_most others_most")
 
 
@@ -46,12 +49,20 @@ def load_region(region: Region, users: Records, links: Records, noise: float) ->
     n_users, n_aps = region.gains.shape
     region.most[:] = 1.0
     for i in range(n_users):
-        floor = TINY_GAIN / max(users[i].max_power_ap, TINY_GAIN)
+        user, strongest = users[i], 0.0
+        floor = TINY_GAIN / max(user.max_power_ap, TINY_GAIN)
         for k in range(n_aps):
             region.gains[i, k] = max(links[k, i].gain_ap / noise, floor)
             region.losses[i, k] = 1 / region.gains[i, k]
-        for k in range(n_aps if users[i].demand > 0 else 0):
-            region.most[k, n_aps] += users[i].max_power_ap * region.gains[i, k] * (1 + _SLACK)
+            strongest = max(strongest, region.gains[i, k])
+        user.rate_low = user.share_low = user.rate_high = user.share_high = 0.0
+        set_range(user, 0.0, min(user.demand, log1p(user.max_power_ap * strongest)))
+        if user.rate_high == 0:  # a user that never sends needs only one column, at any AP
+            user.aps = 1
+            continue
+        user.aps = (1 << n_aps) - 1
+        for k in range(n_aps):
+            region.most[k, n_aps] += user.max_power_ap * region.gains[i, k] * (1 + SLACK)
             for m in range(n_aps):  # a ratio of sums is at most the largest ratio of their terms
                 if m != k:
                     region.most[k, m] = max(region.most[k, m], switch(region, i, k, m))
@@ -70,12 +81,21 @@ def only_ap(aps: int) -> bool:
 
 
 @kernel
-def close(region: Region) -> bool:
+def _first_ap(aps: int) -> int:
+    """Give the first member of a set of APs, which must not be empty."""
+    ap = 0
+    while not aps >> ap & 1:
+        ap += 1
+    return ap
+
+
+@kernel
+def _close(region: Region) -> bool:
     """Tighten each ratio's limit by products of the others. Return False if the region is empty."""
     most, size = region.most, len(region.most)
     for through in range(size):
         for k in range(size):
-            first = most[k, through] * (1 + _SLACK)
+            first = most[k, through] * (1 + SLACK)
             for m in range(size):
                 most[k, m] = min(most[k, m], first * most[through, m])
     for k in range(size):
@@ -91,15 +111,13 @@ def _list_aps(region: Region, users: Records) -> None:
     """Find the APs that may be each user's best. One is dropped if another is never worse."""
     n_users, n_aps = region.gains.shape
     for i in range(n_users):
-        aps, best = users[i].aps, 0
+        aps = users[i].aps
         if not only_ap(aps):
             for k in range(n_aps):
                 for m in range(n_aps):
                     if m != k and aps >> k & 1 and region.most[k, m] <= switch(region, i, k, m):
                         aps &= ~(1 << m)
-        while not aps >> best & 1:
-            best += 1
-        users[i].aps, users[i].ap = aps, best
+            users[i].aps, users[i].ap = aps, _first_ap(aps)
 
 
 @kernel
@@ -130,33 +148,43 @@ def _limit_ratios_to(region: Region, users: Records, m: int) -> None:
                 sums[k].others_most += high * region.gains[i, k]
     for k in range(n_aps):
         if k != m:
-            upper = min(sums[k].most, sums[k].others_most / max(1 - sums[k].own_most - _SLACK, 0))
-            most[k, m] = min(most[k, m], upper * (1 + _SLACK))
-            most[m, k] = min(most[m, k], (1 - sums[k].own_least + _SLACK) / sums[k].least)
+            upper = min(sums[k].most, sums[k].others_most / max(1 - sums[k].own_most - SLACK, 0))
+            most[k, m] = min(most[k, m], upper * (1 + SLACK))
+            most[m, k] = min(most[m, k], (1 - sums[k].own_least + SLACK) / sums[k].least)
             least[k, m], least[m, k] = 1 / most[m, k], 1 / most[k, m]
 
 
-@routine
-def narrow(region: Region, users: Records, passes: int) -> bool:
-    """Tighten the limits to what the link equations allow. Return False if nothing is left."""
+@kernel
+def _limit_by_known_aps(region: Region, users: Records) -> None:
+    """Limit each AP's total so that it is the best for its known users, and they can reach it."""
     n_users, n_aps = region.gains.shape
-    if not close(region):
-        return False
-    _list_aps(region, users)
-    for _ in range(passes):
-        for i in range(n_users):
-            user = users[i]
-            if only_ap(user.aps) and user.share_low > 0:
-                reach = user.max_power_ap * region.gains[i, user.ap] / user.share_low
-                region.most[user.ap, n_aps] = min(region.most[user.ap, n_aps], reach * (1 + _SLACK))
-        for m in range(n_aps + 1):
+    for i in range(n_users):
+        user = users[i]
+        if only_ap(user.aps) and user.rate_high > 0:
+            k = user.ap
+            for m in range(n_aps):
+                region.most[k, m] = min(region.most[k, m], switch(region, i, k, m) * (1 + SLACK))
+            if user.share_low > 0:
+                reach = user.max_power_ap * region.gains[i, k] / user.share_low
+                region.most[k, n_aps] = min(region.most[k, n_aps], reach * (1 + SLACK))
+
+
+@routine
+def narrow(region: Region, users: Records) -> bool:
+    """Tighten the limits to what the link equations allow. Return False if nothing is left."""
+    n_aps = region.gains.shape[1]
+    for user in users:
+        user.ap = _first_ap(user.aps)
+    for passes_left in range(_PASSES, -1, -1):
+        _limit_by_known_aps(region, users)
+        if not _close(region):
+            return False
+        _list_aps(region, users)
+        for m in range(n_aps + 1 if passes_left else 0):
             _limit_ratios_to(region, users, m)
             for k in range(n_aps + 1):
                 if not region.most[m, k] > 0:
                     return False
-        if not close(region):
-            return False
-        _list_aps(region, users)
     for k in range(n_aps + 1):
         for m in range(n_aps + 1):
             region.log_most[k, m] = math.log(region.most[k, m]) if k != m else 0.0

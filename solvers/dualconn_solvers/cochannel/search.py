@@ -1,212 +1,158 @@
-"""Branch and bound over the regions of one slot."""
+"""Branch and bound over the regions of one slot.
+
+An allocation is lost only if it costs at least the cutoff, which is the best cost so far over
+1 + gap. The cutoff only falls. So at any time, the lesser of the cutoff and the first waiting
+region's bound is a bound for the whole slot.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_solvers.cochannel.allocations import Slot, mend, plan_from, play
-from dualconn_solvers.cochannel.branching import divide
+from dualconn_solvers.cochannel.allocations import PLAN, Slot, mend, plan_from, play
+from dualconn_solvers.cochannel.bounding import average_slopes, bound_region, trim
+from dualconn_solvers.cochannel.branching import (
+    Choices,
+    choices,
+    divide,
+    forget_gains,
+    keep_side,
+    note_gain,
+)
 from dualconn_solvers.cochannel.reception import Reception, reception
 from dualconn_solvers.cochannel.regions import load_region, narrow
-from dualconn_solvers.cochannel.relaxation import (
-    Relaxation,
-    average_slopes,
-    relax,
-    relaxation,
-    trim,
-)
-from dualconn_solvers.cochannel.users import cost_unit, load_user, set_range
-from dualconn_solvers.exact.shares import log1p
+from dualconn_solvers.cochannel.relaxation import Relaxation, relaxation
+from dualconn_solvers.cochannel.users import cost_unit, load_user
+from dualconn_solvers.cochannel.waiting import Waiting, copy, pop, push, store, waiting
 from dualconn_solvers.support.interrupts import tick
-from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, record
+from dualconn_solvers.support.jit import Floats, Integers, Record, Records, entry, kernel, record
 
 RESULT = record("cost lower_bound", integers="nodes")
-_RANGE = record("rate_low rate_high share_low share_high", integers="aps ap")
-_QUEUE_BYTES = 2**28
-_ENTRY = record("bound", integers="place")
+_PLAYS = 3
+"""The most times that one plan is played, with mending in between."""
+_WORTH_MENDING = 1.3
+"""A plan is mended only if it costs at most this many times the best cost."""
+# The polygons of a region may lose these parts of the gap, and of the region's way to the cutoff.
+_PART_OF_GAP = 0.4
+_PART_OF_ROOM = 0.03
 
 
 class Options(NamedTuple):
+    """The checked arguments of `solve_cochannel`."""
+
     price_late: float
     price_energy: float
     gap: float
     max_nodes: int
 
 
-class Queue(NamedTuple):
-    heap: Records
-    most: Floats
-    ranges: Records
-    slopes: Floats
-
-
 class Workspace(NamedTuple):
+    """The scratch arrays of one thread."""
+
     relaxation: Relaxation
-    queue: Queue
+    queue: Waiting
+    choices: Choices
     reception: Reception
-    errors: Floats
-    plan: Floats
+    plan: Records
     trial: Floats
+    """The allocation that the plan gives."""
 
 
 def workspace(n_users: int, n_aps: int, max_nodes: int) -> Workspace:
-    room = min(max_nodes + 2, _QUEUE_BYTES // (8 * (n_aps + 7) * (n_users + n_aps + 2)))
+    """Make the scratch arrays for slots of this size."""
     return Workspace(
         relaxation(n_users, n_aps),
-        Queue(
-            np.empty(room, _ENTRY),
-            np.empty((room, n_aps + 1, n_aps + 1)),
-            np.empty((room, n_users), _RANGE),
-            np.empty((room, n_aps + 1, n_users + 1)),
-        ),
+        waiting(n_users, n_aps, max_nodes),
+        choices(n_users, n_aps),
         reception(n_users, n_aps),
-        np.zeros((n_aps + 1, n_aps + 1)),
-        np.zeros((2, n_users)),
+        np.zeros(n_users, PLAN),
         np.zeros((4, n_users)),
     )
 
 
 @kernel
-def copy(target: Floats, source: Floats) -> None:
-    for row in range(source.shape[0]):
-        for column in range(source.shape[1]):
-            target[row, column] = source[row, column]
-
-
-@kernel
-def _push(queue: Queue, count: int, work: Relaxation, bound: float) -> None:
-    heap = queue.heap
-    place = heap[count].place
-    copy(queue.most[place], work.region.most)
-    copy(queue.slopes[place], work.slopes)
-    for i in range(len(work.users)):
-        user, kept = work.users[i], queue.ranges[place, i]
-        kept.rate_low, kept.rate_high = user.rate_low, user.rate_high
-        kept.share_low, kept.share_high = user.share_low, user.share_high
-        kept.aps, kept.ap = user.aps, user.ap
-    while count > 0 and heap[(count - 1) // 2].bound > bound:
-        heap[count] = heap[(count - 1) // 2]
-        count = (count - 1) // 2
-    heap[count].bound, heap[count].place = bound, place
-
-
-@kernel
-def _pop(queue: Queue, count: int, work: Relaxation) -> None:
-    heap = queue.heap
-    place = heap[0].place
-    copy(work.region.most, queue.most[place])
-    copy(work.slopes, queue.slopes[place])
-    for i in range(len(work.users)):
-        user, kept = work.users[i], queue.ranges[place, i]
-        user.rate_low, user.rate_high = kept.rate_low, kept.rate_high
-        user.share_low, user.share_high = kept.share_low, kept.share_high
-        user.aps, user.ap = kept.aps, kept.ap
-    last, hole = count - 1, 0
-    while 2 * hole + 1 < last:
-        child = 2 * hole + 1
-        if child + 1 < last and heap[child + 1].bound < heap[child].bound:
-            child += 1
-        if heap[child].bound >= heap[last].bound:
-            break
-        heap[hole] = heap[child]
-        hole = child
-    heap[hole] = heap[last]
-    heap[last].place = place
-
-
-@kernel
-def _try(slot: Slot, space: Workspace, best: float, out: Floats, aps: Integers) -> float:
-    users = space.relaxation.users
-    for _ in range(3):
+def _try_plan(slot: Slot, space: Workspace, best: float, out: Floats, aps: Integers) -> float:
+    """Play the plan, and keep its allocation if it costs less than `best`. Give the best cost."""
+    users, heard = space.relaxation.users, space.reception.users
+    for _ in range(_PLAYS):
         cost = play(slot, users, space.plan, space.trial, space.reception)
         if cost < best:
             best = cost
             copy(out, space.trial)
             for i in range(len(users)):
-                aps[i] = space.reception.users[i].ap
-        if cost > 1.1 * best or not mend(
-            slot, users, space.reception.users, space.plan, space.trial
-        ):
+                aps[i] = heard[i].ap
+        if cost > _WORTH_MENDING * best or not mend(slot, users, heard, space.plan, space.trial):
             break
     return best
 
 
 @kernel
-def _search(
-    slot: Slot, options: Options, space: Workspace, out: Floats, aps: Integers, result: Records
-) -> None:
+def _start(slot: Slot, space: Workspace) -> None:
+    """Let the region of all allocations wait, and plan to send all demand to the APs."""
     work, queue = space.relaxation, space.queue
-    users, region = work.users, work.region
-    n_users, n_aps = region.gains.shape
-    load_region(region, users, slot.links, slot.network.bandwidth_ap * slot.network.noise_density)
-    floor = 0.0
-    for i in range(n_users):
-        user, strongest = users[i], 0.0
-        for k in range(n_aps):
-            strongest = max(strongest, region.gains[i, k])
-        user.rate_low = user.rate_high = -1.0
-        set_range(user, 0.0, min(user.demand, log1p(user.max_power_ap * strongest)))
-        user.aps, user.ap = (1 << n_aps) - 1 if user.rate_high > 0 else 1, 0
-        floor += user.price_ap * user.demand
-        space.plan[0, i], space.plan[1, i] = user.demand, user.max_power_ap
-    best = _try(slot, space, np.inf, out, aps)
+    noise = slot.network.bandwidth_ap * slot.network.noise_density
+    load_region(work.region, work.users, slot.links, noise)
     work.slopes[:] = 0.0
-    queue.heap[0].place, made = 0, 1
-    _push(queue, 0, work, floor * (1 - 1e-13))
-    count, nodes = 1, 0
-    while 0 < count < len(queue.heap) and nodes < options.max_nodes:
-        cutoff, bound = best / (1 + options.gap), queue.heap[0].bound
+    forget_gains(space.choices)
+    least_cost = 0.0
+    for i, user in enumerate(work.users):
+        least_cost += user.price_ap * user.demand
+        space.plan[i].rate, space.plan[i].ceiling = user.demand, user.max_power_ap
+    queue.size[0].waiting = queue.size[0].used = 0
+    origin = queue.origins[store(queue, work)]
+    origin.bound, origin.error, origin.choice = np.inf, 0.0, 0  # there is no gain to note
+    push(queue, least_cost * (1 - 1e-13))
+
+
+@kernel
+def _branch(space: Workspace, own_bound: float, bound: float, cutoff: float) -> None:
+    """Trim the current region, divide it, and let its parts wait."""
+    work, queue = space.relaxation, space.queue
+    division = divide(work, space.choices)
+    choice = space.choices.every[division.choice]
+    average_slopes(work)
+    trim(work, cutoff - own_bound)
+    for upper in (False, True):
+        place = store(queue, work)
+        if keep_side(choice, division, upper, queue.most[place], queue.users[place]):
+            origin = queue.origins[place]
+            origin.bound, origin.error, origin.choice = own_bound, choice.error, division.choice
+            push(queue, bound)
+
+
+@kernel
+def _search(
+    slot: Slot, options: Options, space: Workspace, out: Floats, aps: Integers, result: Record
+) -> None:
+    """Solve one slot, whose users are loaded. Write its allocation, association and result."""
+    work, queue, size = space.relaxation, space.queue, space.queue.size[0]
+    n_users, n_aps = work.region.gains.shape
+    _start(slot, space)
+    first_bound = queue.heap[0].bound
+    best = _try_plan(slot, space, np.inf, out, aps)
+    cutoff, nodes = best / (1 + options.gap), 0
+    while 0 < size.waiting < len(queue.heap) and nodes < options.max_nodes:
+        bound = queue.heap[0].bound
         if bound >= cutoff:
             break
-        _pop(queue, count, work)
-        count, nodes = count - 1, nodes + 1
-        tick(users, 10 * n_users * n_aps * (n_users + n_aps))
-        if not narrow(region, users, 1):
-            continue
-        own = relax(work, cutoff, best - cutoff + 0.1 * (cutoff - bound))
-        if own >= cutoff:
-            continue
-        plan_from(work, space.plan)
-        best = _try(slot, space, best, out, aps)
-        cutoff = best / (1 + options.gap)
-        if own >= cutoff:
-            continue
-        bound = max(bound, own)
-        division = divide(work, space.errors)
-        average_slopes(work)
-        trim(work, cutoff - own)
-        user = users[max(division.user, 0)]
-        low, high = user.rate_low, user.rate_high
-        k, m = division.upper, division.lower
-        above, below = region.most[k, m], region.most[m, k]
-        for side in range(2):
-            if division.user >= 0:
-                if side == 0:
-                    set_range(user, low, min(division.at, high))
-                else:
-                    set_range(user, max(division.at, low), high)
-                if user.rate_low > user.rate_high:
-                    continue
-            elif side == 0:
-                region.most[k, m] = min(above, division.at)
-            else:
-                region.most[k, m], region.most[m, k] = above, min(below, 1 / division.at)
-                for i in range(n_users):
-                    if m < n_aps and division.at == region.gains[i, k] * region.losses[i, m]:
-                        region.most[m, k] = min(below, region.gains[i, m] * region.losses[i, k])
-            if count == made:
-                queue.heap[count].place, made = made, made + 1
-            _push(queue, count, work, bound)
-            count += 1
-    bound = best / (1 + options.gap)
-    if count > 0:
-        bound = queue.heap[0].bound if nodes == 0 else min(bound, queue.heap[0].bound)
+        origin, own_bound = pop(queue, work), np.inf
+        nodes += 1
+        tick(work.users, 10 * n_users * n_aps * (n_users + n_aps))
+        if narrow(work.region, work.users):
+            tolerance = _PART_OF_GAP * (best - cutoff) + _PART_OF_ROOM * (cutoff - bound)
+            own_bound = bound_region(work, cutoff, tolerance)
+        choice = space.choices.every[origin.choice]
+        note_gain(choice, origin.error, own_bound - origin.bound, cutoff - origin.bound)
+        if own_bound < cutoff:
+            plan_from(work, space.plan)
+            best = _try_plan(slot, space, best, out, aps)
+            cutoff = best / (1 + options.gap)
+        if own_bound < cutoff:
+            _branch(space, own_bound, max(bound, own_bound), cutoff)
+    bound = min(cutoff, queue.heap[0].bound) if size.waiting else cutoff
     unit = cost_unit(slot.network)
-    result.cost, result.lower_bound, result.nodes = (
-        best * unit,
-        max(bound, floor * (1 - 1e-13)) * unit,
-        nodes,
-    )
+    result.cost, result.nodes = best * unit, nodes
+    result.lower_bound = max(bound, first_bound) * unit
 
 
 @entry
@@ -221,9 +167,9 @@ def search_rows(
     start: int,
     stop: int,
 ) -> None:
+    """Solve the slots of a batch from `start` up to `stop`."""
     for row in range(start, stop):
         for i, user in enumerate(space.relaxation.users):
             load_user(user, links[row, 0, i], network[i], options.price_late, options.price_energy)
-        _search(
-            Slot(links[row], network[0]), options, space, allocations[row], aps[row], results[row]
-        )
+        slot = Slot(links[row], network[0])
+        _search(slot, options, space, allocations[row], aps[row], results[row])

@@ -8,6 +8,7 @@ No bound rests on the tableau. It only proposes multipliers for the cuts, and `d
 the bound from those and the original data. So an inexact solution only makes the bound weaker.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ _FEASIBLE = 1e-10
 _LEAST_PIVOT = 1e-11
 _TIE_BREAK = 1e-10
 """Costs in the tableau differ by multiples of this part of the cutoff, so that no pivots cycle."""
+_COST_ROUNDING = 1e-12
+"""A bound is lowered by this part, which covers the rounding of the sum of the costs."""
 
 _SIZE = record("", integers="columns groups cuts rows width")
 
@@ -160,8 +163,8 @@ def _pivot(lp: Programme, row: int, place: int) -> None:
     for other in range(size.rows):
         entry = tableau[other, place]
         if entry != 0 and other != row:
-            tableau[other, place] = 0.0
             _add_row(tableau, other, row, entry, width)
+            tableau[other, place] = entry * tableau[row, place]
     lp.basic[row], lp.nonbasic[place] = lp.nonbasic[place], lp.basic[row]
 
 
@@ -201,7 +204,10 @@ def optimise(lp: Programme, cutoff: float) -> float:
 
 @routine
 def dual_bound(lp: Programme) -> float:
-    """Give the Lagrangian bound of the current multipliers, and fill in the reduced costs."""
+    """Give the Lagrangian bound of the current multipliers, and fill in the reduced costs.
+
+    The cuts' limits must allow for the rounding of their own terms.
+    """
     size, reduced = lp.size[0], lp.reduced
     bound = 0.0
     for j in range(size.columns):
@@ -219,4 +225,4 @@ def dual_bound(lp: Programme) -> float:
         for j in range(lp.starts[group], lp.starts[group + 1]):
             reduced[j] -= least
         bound += least
-    return bound
+    return bound * (1 - _COST_ROUNDING) if math.isfinite(bound) else -np.inf

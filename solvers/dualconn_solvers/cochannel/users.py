@@ -27,7 +27,9 @@ USER = record(
     # The range of AP rates in the current region, and their shares.
     " rate_low rate_high share_low share_high"
     # The user's part of the linear programme's solution, which mixes knots.
-    " share cost upper_weight",
+    " share cost"
+    # The user's term in the cut that is being drafted.
+    " factor slope log_slope",
     integers="aps"  # bit k is set if AP k may be the user's best in the current region
     " ap"  # the AP that has most of the weight in the solution
     " upper lower"  # the knots at that AP with weight that have the largest and the least share
