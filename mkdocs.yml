@@ -35,7 +35,7 @@ nav:
   - index.md
   - guide.md
   - Environments: [model.md, environment.md, queues.md, stale.md, multi_ap.md, forms.md]
-  - Data: [scenarios.md, traces.md, datasets.md]
-  - Learning: [training.md, libraries.md, evaluation.md, results.md]
+  - Data: [scenarios.md, 3gpp.md, traces.md, datasets.md]
+  - Learning: [training.md, libraries.md, evaluation.md, figures.md, results.md]
   - Solving: [solvers.md, hindsight.md, handovers.md, paper.md, performance.md]
   - Reference: [api.md, architecture.md]

@@ -1,6 +1,7 @@
 """The docs' commands run, and so does all that the last release's pages showed.
 
-Commands get fewer steps and episodes. Some need other libraries, which is why they are here.
+Commands get fewer steps and episodes, and leave out the minutes of tuning that `tuned:` asks for.
+Some need other libraries, which is why they are here.
 """
 
 import re
@@ -51,7 +52,7 @@ def run_briefly(page, cli):
         elif words[0] in ("evaluate", "benchmark", "dataset") or "--minari" in words:
             if "--episodes" in words:
                 del words[words.index("--episodes") : words.index("--episodes") + 2]
-            words += ["--episodes", 3]
+            words = [word.removeprefix("tuned:") for word in words] + ["--episodes", 3]
         elif words[0] == "play":
             words += ["--horizon", 2]
         assert any(cli(*words))  # it ended well, and printed something
