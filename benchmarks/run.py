@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import channels
+import cochannel
 import handovers
 import interrupts
 import limits
@@ -26,6 +27,7 @@ SECTIONS = (
     solving.bracket,
     handovers.handovers,
     handovers.handover_horizons,
+    cochannel.cochannel,
     solving.rules,
     stepping.training,
     solving.paper,
