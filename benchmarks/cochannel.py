@@ -1,16 +1,18 @@
-"""The speed and tightness of `solve_cochannel`."""
+"""The speed and tightness of `solve_cochannel`, and the speed of the policy beside it."""
 
 import time
 from dataclasses import replace
 from functools import partial
 
+import gymnasium as gym
 import numpy as np
 
 from dualconn_baselines import COCHANNEL_SUITES
 from dualconn_baselines.presenting.tables import duration
 from dualconn_env.scenarios.episode import Episode
 from dualconn_solvers import solve, solve_cochannel
-from timing import default_slots, figure
+from dualconn_train import load_policy
+from timing import default_slots, figure, in_turn, seconds
 
 PARTS = 10
 """A row's slots are solved in this many parts, which take turns with what they are compared to."""
@@ -69,7 +71,7 @@ def measured(scenario, count, price_energy=0.0, with_scip=False):
     )
 
 
-def cochannel():
+def cochannel_solver():
     """`solve_cochannel` to a gap of 0.1%, against `solve` on 8 users and SCIP; one thread"""
     yield "Slots", "Certified", "Nodes", "Mean", "Longest", "Over solve", "SCIP mean", "Ratio"
     for name, suite in COCHANNEL_SUITES.items():
@@ -77,3 +79,23 @@ def cochannel():
         yield name, *measured(suite["scenario"], count, suite.get("price_energy", 0.0))
     four_users = replace(COCHANNEL_SUITES["cochannel"]["scenario"], n_users=4)
     yield "4 users, 3 APs", *measured(four_users, 5000, with_scip=True)
+
+
+def cochannel_policy():
+    """`pretrained-cochannel` against `solve_cochannel`, for each of 2,000 slots; one thread"""
+    yield "Suite", "One call of predict", "In a batch", "Solver, in a batch", "Solver over one call"
+    for name in ("cochannel", "cochannel-energy"):
+        single, batch, solver = policy_and_solver_seconds(COCHANNEL_SUITES[name], 2000)
+        yield name, *map(duration, (single, batch, solver)), figure(solver / single)
+
+
+def policy_and_solver_seconds(suite, count):
+    """The time for a slot: of the policy alone, of the policy in a batch, and of the solver."""
+    envs = gym.make_vec(suite["env"], count, horizon=1, **suite)
+    seen, policy = envs.reset(seed=0)[0], load_policy("pretrained-cochannel")
+    works = (
+        lambda: [policy.predict(observation) for observation in seen],
+        partial(policy.predict, seen),
+        partial(solve_cochannel, envs.problem, price_energy=envs.price_energy, threads=1),
+    )
+    return in_turn(*(partial(seconds, work) for work in works), rounds=3) / count

@@ -1,8 +1,9 @@
 """What the docs' results are: the runs to train, and the policies to score on each suite."""
 
-from dualconn_baselines import SUITES
+from dualconn_baselines import COCHANNEL_SUITES, SUITES
 
 QUEUE, STALE, MULTI = (f"--env DualConn{name}-v0" for name in ("Queue", "Stale", "MultiAP"))
+SHARED = "--env DualConnCoChannel-v0"
 AGENTS, THREE = "--algo group --network agent", "--seeds 0,1,2"
 
 RUNS = {
@@ -22,6 +23,8 @@ RUNS = {
     "ppo-association": f"{MULTI} --action association {THREE}",
     "ppo-joint": MULTI,
     "multi-ap-agents": f"{MULTI} {AGENTS}",
+    "cochannel-ppo": f"{SHARED} {THREE}",
+    "cochannel-agents": f"{SHARED} {AGENTS}",
 }
 """The arguments of `dualconn train`. Among a table's policies, a run goes by its name."""
 
@@ -40,6 +43,7 @@ _ANYWHERE = "greedy pretrained untrained group group-broad ppo-shared"
 _PLANNERS = "pretrained-queue mpc index drift_plus_penalty constant at_once"
 _FORECASTERS = "pretrained-stale sampled margin exact constant"
 _HANDOVERS = "pretrained-multi-ap untrained-multi-ap mpc load_aware hysteresis strongest stay"
+_CONTROLLERS = "pretrained-cochannel untrained-cochannel slsqp wmmse per_ap constant random"
 
 TABLES = {
     "slot": (
@@ -72,6 +76,15 @@ TABLES = {
         f"{MULTI} hindsight {_HANDOVERS}",
         {f"multi-ap-{name}": 20 for name in ("heavy", "indoor", "large")},
     ),
+    "cochannel": (
+        f"{SHARED} optimal {_CONTROLLERS} cochannel-ppo cochannel-agents",
+        {"cochannel": 100},
+    ),
+    "cochannel-suites": (
+        f"{SHARED} optimal {_CONTROLLERS}",
+        {name: 20 for name in COCHANNEL_SUITES if name != "cochannel"}
+        | {"cochannel-24-users": 8, "cochannel-7-aps": 8},
+    ),
 }
 """The arguments of `dualconn benchmark`, and the test episodes of each suite."""
 
@@ -80,8 +93,12 @@ HEADLINES = {
     "queue": ("pretrained-queue", "ppo-prices", "constant"),
     "stale": ("pretrained-stale", "stale-ppo", "constant"),
     "multi-ap": ("pretrained-multi-ap", "ppo-association", "stay"),
+    "cochannel": ("pretrained-cochannel", "cochannel-ppo", "constant"),
 }
 """For the README: each table's shipped policy, its PPO and its best constant action."""
 
-TIMED = ("exact", "environments", "hindsight", "handovers", "limits")
+TIMED = (
+    *("exact", "environments", "siblings", "channels", "hindsight", "handovers", "limits"),
+    *("cochannel_solver", "cochannel_policy"),
+)
 """The sections of run.py that the docs show."""

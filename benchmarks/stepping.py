@@ -88,6 +88,7 @@ def siblings():
         ("DualConnStale-v0", {}),
         ("DualConnMultiAP-v0", {"action": "joint"}),
         ("DualConnMultiAP-v0", {"action": "association"}),
+        ("DualConnCoChannel-v0", {"action": "joint"}),
     ):
         for form, make in (("gym.make", partial(single, steps=5000)), ("make_vec", vector)):
             if form == "gym.make" or settings.get("action", "joint") == "joint":
