@@ -34,7 +34,7 @@ plugins:
 nav:
   - index.md
   - guide.md
-  - Environments: [model.md, environment.md, queues.md, stale.md, multi_ap.md, forms.md]
+  - Environments: [model.md, environment.md, queues.md, stale.md, multi_ap.md, cochannel.md, forms.md]
   - Data: [scenarios.md, 3gpp.md, traces.md, datasets.md]
   - Learning: [training.md, libraries.md, evaluation.md, figures.md, results.md]
   - Solving: [solvers.md, hindsight.md, handovers.md, cochannel_solver.md, paper.md, performance.md]
