@@ -1,9 +1,11 @@
 """A convex polygon under a user's cost, as a function of its share at one AP.
 
-In a region, the AP's total received power has a least value, and so each share takes at least a
-known power. The *curve* is the user's cost at that power. Its *knots* are the polygon's corners.
+A *region* is a set of allocations that the search examines at once. Within one, the AP's total
+received power has a least value, and so each share takes at least a known power. The *curve* is the
+user's cost at that power. Its *knots* are the polygon's corners.
 
-A tangent plane of the cost is concave along the curve, because the rate is convex in the share and
+The cost is a convex function of the user's AP rate and AP power, so it is above its tangent planes
+in those two. Along the curve such a plane is concave, because the rate is convex in the share and
 the power is linear. So between two knots that lie on one plane, the line is under the curve.
 """
 

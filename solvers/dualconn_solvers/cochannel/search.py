@@ -22,6 +22,7 @@ from dualconn_solvers.cochannel.branching import (
 from dualconn_solvers.cochannel.reception import Reception, reception
 from dualconn_solvers.cochannel.regions import load_region, narrow
 from dualconn_solvers.cochannel.relaxation import Relaxation, relaxation
+from dualconn_solvers.cochannel.slivers import Scratch, serve_slivers
 from dualconn_solvers.cochannel.users import cost_unit, load_user
 from dualconn_solvers.cochannel.waiting import Waiting, copy, pop, push, store, waiting
 from dualconn_solvers.support.interrupts import tick
@@ -150,6 +151,8 @@ def _search(
         if own_bound < cutoff:
             _branch(space, own_bound, max(bound, own_bound), cutoff)
     bound = min(cutoff, queue.heap[0].bound) if size.waiting else cutoff
+    scratch = Scratch(work.users, space.plan, space.trial, space.reception)
+    best = serve_slivers(slot, scratch, best, out, aps)
     unit = cost_unit(slot.network)
     result.cost, result.nodes = best * unit, nodes
     result.lower_bound = max(bound, first_bound) * unit
