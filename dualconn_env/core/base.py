@@ -117,7 +117,7 @@ class Core(Batch, ABC):
             chances = np.array([rng.random(self.settings.n_users) for rng in children])
             if error_db:
                 for env, rng in zip(envs, children, strict=True):
-                    add_errors(self._csi.measured[env], error_db, rng)
+                    add_errors(self._csi.measured[env], self.settings.n_users, error_db, rng)
             self._start(rows, chances, options or {})
 
     def _seed_generators(

@@ -29,12 +29,15 @@ class Csi(NamedTuple):
     """Whether a report can differ from the true channels."""
 
 
-def add_errors(slots: Records, error_db: float, rng: np.random.Generator) -> None:
+def add_errors(slots: Records, n_users: int, error_db: float, rng: np.random.Generator) -> None:
     """Multiply each gain of `slots`, in place, by an error that is Gaussian in dB.
 
-    `error_db` is the error's standard deviation. No gain is raised above 1.
+    `slots` is shaped `(horizon, aps * users)`, and `error_db` is the error's standard deviation.
+    No gain is raised above 1.
     """
     errors = np.exp(rng.standard_normal((*slots.shape, 2)) * (error_db * np.log(10) / 10))
+    # Each AP's record repeats the user's one link to the BS, so they all get the same error.
+    errors[..., 1] = np.tile(errors[:, :n_users, 1], slots.shape[1] // n_users)
     for link, name in enumerate(("gain_ap", "gain_bs")):
         slots[name] = np.minimum(slots[name] * errors[..., link], 1)
 

@@ -26,6 +26,10 @@ def test_only_optimal_sees_the_true_channels():
     assert fresh[0] == pytest.approx(fresh[1]) and stale[0] > 0.998 > 0.9 > stale[1]
 
 
+def test_the_solver_can_plan_on_reports_with_errors():
+    assert 0.5 < evaluate("exact", 2, csi_error_db=1, **SMALL).score < 0.999
+
+
 @pytest.mark.parametrize("name", ["wmmse", "constant"])
 def test_a_rule_costs_the_same_by_its_powers_as_by_its_rates(name):
     joint, power = (evaluate(name, 2, action=mode, **SMALL).cost for mode in ("joint", "power"))
