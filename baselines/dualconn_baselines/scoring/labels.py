@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
+from dualconn_baselines.common.benchmark import Suites
 from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.registry import BENCHMARKS, every_suite
 from dualconn_env import read_trace
 from dualconn_env.configuration.declarations import Role
 from dualconn_env.configuration.scenario_tables import Table, outline
-from dualconn_env.configuration.settings import DEFAULT_ENV, DEFAULT_HORIZON, Settings
+from dualconn_env.configuration.settings import DEFAULT_HORIZON, Settings
 from dualconn_env.scenarios.named import NAMED
 from dualconn_env.scenarios.recording import Recording
 
@@ -21,7 +22,7 @@ _PHRASED = ("env", "scenario", "n_users", "reference", "action", "history", "on_
 
 def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions:
     """Describe an environment's settings. `measured` gives any other fields of the result."""
-    scenario, changes = identify(outline(settings.scenario), settings.env)
+    scenario, changes = identify(outline(settings.scenario), settings)
     recorded = isinstance(settings.scenario, Recording)
     task = settings.changed(Role.TEST | Role.TASK)
     if recorded or settings.horizon == DEFAULT_HORIZON:
@@ -46,12 +47,13 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
     )
 
 
-def identify(table: Table, env: str = DEFAULT_ENV) -> tuple[str, Table]:
+def identify(table: Table, settings: Settings | None = None) -> tuple[str, Table]:
     """Give the name that labels a scenario, and the scenario's settings that the name leaves out.
 
     `table` describes the scenario as the `[scenario]` table of a configuration file does. The name
     is that of the nearest suite, or else of the recording's file or the scenario's kind. Where
-    several suites have the same scenario, the name is that of the one in `env`.
+    several suites have the same scenario, the name is that of the one which best fits the
+    environment and the prices in `settings`.
     """
     kind = table["kind"]
     if kind == "custom":
@@ -65,12 +67,7 @@ def identify(table: Table, env: str = DEFAULT_ENV) -> tuple[str, Table]:
             if name not in ("kind", "path", "digest") and _shown(value) != usual.get(name)
         }
         return f"{kind} {_file_names(table['path'])}", changes
-    # A suite that has settings of its own, such as a price, is more than its scenario.
-    suites = {
-        name: outline(suite["scenario"])
-        for name, suite in {**BENCHMARKS[env].suites, **every_suite()}.items()
-        if suite.keys() <= {"env", "scenario"}
-    }
+    suites = {name: outline(suite["scenario"]) for name, suite in _suites_for(settings).items()}
     differences = {
         name: {key: value for key, value in table.items() if value != suite.get(key)}
         for name, suite in suites.items()
@@ -83,6 +80,21 @@ def identify(table: Table, env: str = DEFAULT_ENV) -> tuple[str, Table]:
     near = [name for name in differences if name in defaults or not differences[name]]
     name = min(near or [next(iter(differences))], key=lambda name: len(differences[name]))
     return f"suite {name}", differences[name]
+
+
+def _suites_for(settings: Settings | None) -> Suites:
+    """The suites after which these settings may be named, with the best fitting ones first.
+
+    A suite that has settings of its own, such as a price, fits only if they are all the same.
+    """
+    plain = {name: x for name, x in every_suite().items() if x.keys() <= {"env", "scenario"}}
+    own = BENCHMARKS[settings.env].suites if settings else {}
+    fitting = {
+        name: suite
+        for name, suite in sorted(own.items(), key=lambda item: -len(item[1]))
+        if all(getattr(settings, key) == suite[key] for key in suite.keys() - {"scenario"})
+    }
+    return fitting | plain
 
 
 def _file_names(paths: str | list[str]) -> str:

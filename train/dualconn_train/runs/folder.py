@@ -164,7 +164,7 @@ def _validation_task(folder: Path) -> str:
     """Say what the scores in a run's log were measured on, without loading its scenario."""
     config = read_config(folder)
     settings = unresolved_settings(config["env"])
-    scenario, changes = identify(config["env"]["scenario"], settings.env)
+    scenario, changes = identify(config["env"]["scenario"], settings)
     others = settings.changed(Role.TEST | Role.TASK | Role.ASSISTANCE | Role.SPACES)
     said = ["env", "scenario", "n_users", *(["horizon"] * (settings.horizon == DEFAULT_HORIZON))]
     changes = changes | {name: value for name, value in others.items() if name not in said}
