@@ -15,7 +15,7 @@ from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.common.report import MOST_UNSERVED, WEAK_LINKS, Report, bound_gap, ratio
 from dualconn_baselines.common.schedules import schedules
 from dualconn_baselines.common.user_figures import ROUNDING
-from dualconn_env.core.base import Tally
+from dualconn_env.core.base import Tally, Task
 from dualconn_solvers.support.jit import Flags, Floats
 
 _ACTION_ROUNDING = 2e-7
@@ -71,11 +71,16 @@ class BoundReport(Report):
             user_means=tally["user_means"],
             **{x.name: tally[x.metadata["key"]] for x in fields(cls) if x.metadata},
         )
-        late = ratio(np.array([schedule.late.sum() for schedule in best]), tally["demand"])
+        late = cls._unservable_share(list(tally["tasks"]), tally["demand"])
         if late > MOST_UNSERVED:
             cause = f"even the best schedule leaves {late:.0%} of the demand unserved"
             return report.without_score(f"{cause}. {WEAK_LINKS}")
         return report
+
+    @classmethod
+    def _unservable_share(cls, tasks: Sequence[Task], demand: Floats) -> float:
+        """The share of `demand` that even the solutions of these solver calls leave late."""
+        return ratio(np.array([each.schedule.late.sum() for each in schedules(tasks)]), demand)
 
     @staticmethod
     def _per_unit(values: Floats, played: Flags) -> Floats:

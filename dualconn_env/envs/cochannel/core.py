@@ -72,7 +72,8 @@ class CoChannelCore(Core):
 
         It uses one thread.
         """
-        return partial(solve_cochannel, self.episode(env), *self.prices, threads=1)
+        late, energy = self.prices
+        return partial(solve_cochannel, self.episode(env), late, price_energy=energy, threads=1)
 
     def _observe(self, out: Observation) -> None:
         step.observe(self._state, self._csi, self.prices, out)

@@ -54,10 +54,20 @@ def test_the_score_is_withheld_where_much_cannot_be_served():
     ("suite", "label"),
     [
         ("cochannel", "suite cochannel with horizon=1;"),
-        ("cochannel-energy", "suite cochannel with horizon=1, price_energy=0.1;"),
+        ("cochannel-energy", "suite cochannel-energy with horizon=1, price_energy=0.1;"),
         ("cochannel-heavy", "suite cochannel-heavy with horizon=1;"),
-        ("cochannel-one-ap", "suite 3gpp with horizon=1, price_energy=0.1;"),
+        ("cochannel-one-ap", "suite cochannel-one-ap with horizon=1, price_energy=0.1;"),
     ],
 )
 def test_a_caption_states_the_price_of_energy(suite, label):
     assert label in str(evaluate("random", 1, horizon=1, **COCHANNEL_SUITES[suite]))
+
+
+def test_a_suites_name_needs_its_price():
+    free = COCHANNEL_SUITES["cochannel-one-ap"] | {"price_energy": 0}
+    assert evaluate("random", 1, horizon=1, **free).conditions.scenario == "suite 3gpp"
+
+
+def test_traffic_that_is_left_late_to_save_energy_withholds_no_score():
+    report = evaluate("optimal", 2, env=ENV, horizon=2, price_energy=1e4)
+    assert report.unserved_share > 0.25 and report.score > 0.998
