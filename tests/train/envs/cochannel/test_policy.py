@@ -79,7 +79,7 @@ def test_threads_and_copies_give_the_same_actions():
 
 def test_a_wrong_observation_is_refused():
     policy, seen = load_policy("pretrained-cochannel"), observations()[0]
-    for bad in (seen[:-1], seen[:5], 1.0, seen * np.nan, np.zeros((0, len(seen)))):
+    for bad in (seen[:-1], seen[:5], 1.0, np.zeros((0, len(seen))), observations(7, history=2)[0]):
         with pytest.raises(ValueError, match="is not one that DualConnCoChannel-v0 gives"):
             policy.predict(bad)
     with pytest.raises(ValueError, match="finite"):

@@ -104,6 +104,9 @@ def _schedule(slot: Slot, work: Work, i: int, rate_entry: float, ceiling_entry: 
     above = min(max((rate_entry - _KNEE) / (1 - _KNEE), 0.0), 1.0)
     work.plan[RATE_AP, i] = below * forced + above * (slot.links[0, i].demand - forced)
     limit = min(limits.max_power_ap, limits.max_power)
+    if slot.prices.energy > 0:  # Above this power, a bit's energy costs more than its lateness.
+        saving = (slot.prices.late - limits.price_ap) / GBIT
+        limit = min(limit, saving * limits.bandwidth_ap / (LN2 * slot.prices.energy))
     if ceiling_entry < 1:
         limit *= math.exp(_NEPERS_PER_ENTRY * (ceiling_entry - 1))
     work.plan[POWER_AP, i] = limit

@@ -41,12 +41,13 @@ def _decide(
     """Write the action for each observation into `out`, and return whether that was possible.
 
     `seen` holds the observations, shaped `(batch, users, features)`, and each has `history` CSI
-    reports. `out` is shaped `(batch, users, 3)`. If any observed value is not finite, nothing is
-    written and the result is False.
+    reports. `out` is shaped `(batch, users, 3)`. Nothing is written if a value is not finite, or if
+    the users disagree on the number of APs, as they do in rows that were cut to a wrong length.
     """
-    for value in seen.flat:
-        if not np.isfinite(value):
-            return False
+    for row, i in np.ndindex(seen.shape[:2]):
+        for value in seen[row, i]:
+            if not np.isfinite(value) or seen[row, i, APS] != seen[0, 0, APS]:
+                return False
     for row in range(len(seen)):
         slot = plans.describe_slot(seen[row], history, scratch.work, scratch.inputs)
         network.run(weights, scratch.inputs, scratch.states, scratch.plans)
@@ -84,9 +85,7 @@ class PlanPolicy(Policy):
         aps = round(2**log_aps) if 0 <= log_aps <= _MOST_LOG_APS else 0
         features = own_width(history) + aps * history
         if not aps or given.shape[-1] % features:
-            raise ValueError(
-                f"observation, of shape {given.shape}, is not one that {self.needs['env']} gives."
-            )
+            raise self._refusal(given)
         users = given.shape[-1] // features
         seen = given.reshape(-1, users, features)
         out = np.empty((len(seen), users, _ACTION_ENTRIES), np.float32)
@@ -96,8 +95,17 @@ class PlanPolicy(Policy):
             arguments = seen, history, self._weights, prepared.scratch, out
             prepared.decide, prepared.size = unchecked(_decide, *arguments), (users, aps)
         if not prepared.decide(seen, history, self._weights, prepared.scratch, out):
-            raise ValueError("observation must be finite.")
+            raise self._refusal(given)
         return out.reshape(*given.shape[:-1], -1), None
+
+    def _refusal(self, given: Observation) -> ValueError:
+        """The error for an observation that this policy cannot play."""
+        if not np.isfinite(given).all():
+            return ValueError("observation must be finite.")
+        return ValueError(
+            f"observation, of shape {given.shape}, is not one that {self.needs['env']} gives "
+            f"with history={self.needs['history']}, which this policy needs."
+        )
 
     @cached_property
     def _weights(self) -> Network:
