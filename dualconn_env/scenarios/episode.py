@@ -67,9 +67,9 @@ class Episode(NamedTuple):
         """Refuse an episode that has another number of APs than the environment."""
         if self.n_aps != n_aps:
             raise ValueError(
-                f"{name} has {self.n_aps} APs, but this environment has {n_aps}. Make "
-                f"DualConnMultiAP-v0 with a scenario that has {self.n_aps} APs too, such as "
-                "WalkingUsers(ap_position=...)."
+                f"{name} has {self.n_aps} AP{'s' * (self.n_aps > 1)}, but this environment has "
+                f"{n_aps}. Make it with a scenario that has as many, such as Hotspot3GPP(n_aps="
+                f"{self.n_aps}). Only DualConnMultiAP-v0 and DualConnCoChannel-v0 take several."
             )
 
 

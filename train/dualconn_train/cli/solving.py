@@ -128,7 +128,8 @@ def _problem(
     if settings.SEVERAL_APS:
         raise ValueError(
             "solve works on single slots of one AP, with no price on lateness or energy. For the "
-            f"optimum of this environment, run: dualconn evaluate optimal --env {settings.env}"
+            f"optimum of {settings.env}, run dualconn evaluate optimal with the same --env and "
+            "--scenario, or call solve_cochannel in Python."
         )
     if isinstance(scenario, Recording) and (seed is not None or "horizon" in task):
         raise ValueError("Every slot of a recording is solved, so leave out --seed and --horizon.")

@@ -24,8 +24,8 @@ def by_size(recipe: Recipe, settings: Arguments) -> list[tuple[int, Arguments]]:
     aps = [{"n_aps": count} for count in recipe.get("aps", ())]
     if aps and (len(aps) != len(recipe["users"]) or "n_aps" not in vars(scenario)):
         raise ValueError(
-            "aps needs a scenario with the argument n_aps, such as multi-ap-broad, and a list "
-            "users that has as many entries."
+            "aps needs a list users that has as many entries, and a scenario that has the "
+            "argument n_aps, such as multi-ap-broad."
         )
     if not recipe["users"]:
         return [(scenario.n_users, settings)]
