@@ -34,11 +34,19 @@ def test_the_kernel_plays_the_cheapest_plan_of_the_plain_layers(users, aps):
         states = layer(states)
     strengths = inputs[..., plans.STRENGTH, None]
     entries = ((states * strengths).sum(2) / strengths.sum(2)).reshape(6, users, -1, 2)
-    actions = np.empty((6, entries.shape[2], users, 3), np.float32)
-    plans.as_actions(seen, 1, entries.swapaxes(1, 2).copy(), work, actions)
-    best = core.try_actions(actions.reshape(6, -1, 3 * users)).rewards.reshape(6, -1).max(axis=1)
+
+    def rewards_of(tried):
+        actions = np.empty((*tried.shape[:3], 3), np.float32)
+        plans.as_actions(seen, 1, np.ascontiguousarray(tried, np.float32), work, actions)
+        return core.try_actions(actions.reshape(6, -1, 3 * users)).rewards.reshape(6, -1)
+
+    tried = entries.swapaxes(1, 2)
+    for nudge in plans._NUDGES:
+        best = tried[np.arange(6), rewards_of(tried).argmax(axis=1)]
+        tried = np.stack([best, best + nudge], axis=1)
+    expected = rewards_of(tried).max(axis=1)
     played = core.step(policy.predict(core.observe())[0].astype(float)).rewards
-    np.testing.assert_allclose(played, best, rtol=1e-3)
+    np.testing.assert_allclose(played, expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize("suite", ["cochannel", "cochannel-energy"])

@@ -2,7 +2,8 @@
 
 Before the network, `describe` turns each observation into inputs for each link. After it, each of
 the network's few plans has two entries for each user. `choose` works out what each plan would cost
-by the model's equations, and plays the cheapest. Nothing here searches or is learned.
+by the model's equations, tries a few fixed changes on the cheapest, and plays the result. Nothing
+here is learned.
 
 A user's two entries stand for its AP rate and its ceiling on AP power. A *probe* is a fixed plan
 that is played on the model beforehand, so that its results can be inputs of the network. `seen` is
@@ -33,6 +34,9 @@ ENTRIES = 2
 """A plan's entries for each user: one for its AP rate, and one for its ceiling on AP power."""
 _PROBES = ((1.0, 1.0), (1.0, -0.5), (-0.5, 1.0))
 """The entries of fixed plans whose results the network is told."""
+_NUDGES = ((0.1, 0.1), (0.03, 0.05), (0.3, -0.05))
+"""Changes to all users' entries that are tried on the cheapest plan, in this order. The network is
+trained under noise, so its plans keep a margin that is often not needed."""
 _OF_LINK, _OF_USER, _OF_PROBE = 5, 15, 5
 INPUTS = _OF_LINK + _OF_USER + _OF_PROBE * len(_PROBES)
 STRENGTH = 2
@@ -226,16 +230,30 @@ def as_actions(seen: Observation, history: int, plans: Weights, work: Work, out:
 
 
 @routine
-def choose(slot: Slot, plans: Weights, work: Work, out: Weights) -> None:
-    """Work out what each plan costs in this slot, and write the cheapest one's action into `out`.
+def _cost(slot: Slot, entries: Weights, shift: tuple[float, float], work: Work) -> float:
+    """What a plan costs by the model, after `shift` is added to each user's two `entries`."""
+    for i in range(len(entries)):
+        _schedule(slot, work, i, entries[i, 0] + shift[0], entries[i, 1] + shift[1])
+    return settle(slot, work.reception, work.plan)
 
-    `plans` is shaped `(plans, users, ENTRIES)`, and `out` is shaped `(users, 3)`.
+
+@routine
+def choose(slot: Slot, plans: Weights, work: Work, out: Weights) -> None:
+    """Write the "joint" action of the slot's cheapest plan into `out`, shaped `(users, 3)`.
+
+    `plans` is shaped `(plans, users, ENTRIES)`. The cheapest is first changed, in place, by each of
+    `_NUDGES` that makes it cheaper still.
     """
-    best, least = 0, np.inf
-    for k, entries in enumerate(plans):
-        for i in range(len(entries)):
-            _schedule(slot, work, i, entries[i, 0], entries[i, 1])
-        cost = settle(slot, work.reception, work.plan)
+    best, least = plans[0], np.inf
+    for k in range(len(plans)):
+        cost = _cost(slot, plans[k], (0.0, 0.0), work)
         if cost < least:
-            best, least = k, cost
-    _write_action(slot, work, plans[best], out)
+            best, least = plans[k], cost
+    for nudge in _NUDGES:
+        cost = _cost(slot, best, nudge, work)
+        if cost < least:
+            least = cost
+            for i in range(len(best)):
+                best[i, 0] += nudge[0]
+                best[i, 1] += nudge[1]
+    _write_action(slot, work, best, out)
