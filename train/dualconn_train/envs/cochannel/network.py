@@ -88,20 +88,16 @@ def states_for(network: Network, users: int, aps: int) -> States:
 
 @kernel
 def _add_product(inputs: Weights, matrix: Weights, out: Weights) -> None:
-    """Add `inputs @ matrix` to `out`. Taking eight rows at once writes `out` less often."""
-    whole = len(inputs) // 8 * 8
-    for row in range(0, whole, 8):
+    """Add `inputs @ matrix` to `out`. Taking four rows at once writes `out` less often."""
+    whole = len(inputs) // 4 * 4
+    for row in range(0, whole, 4):
         a, b, c, d = inputs[row], inputs[row + 1], inputs[row + 2], inputs[row + 3]
-        e, f, g, h = inputs[row + 4], inputs[row + 5], inputs[row + 6], inputs[row + 7]
-        rows = matrix[row:]
         for k in range(len(out)):
-            near = (a * rows[0, k] + b * rows[1, k]) + (c * rows[2, k] + d * rows[3, k])
-            far = (e * rows[4, k] + f * rows[5, k]) + (g * rows[6, k] + h * rows[7, k])
-            out[k] += near + far
+            near = a * matrix[row, k] + b * matrix[row + 1, k]
+            out[k] += near + (c * matrix[row + 2, k] + d * matrix[row + 3, k])
     for row in range(whole, len(inputs)):
-        value = inputs[row]
         for k in range(len(out)):
-            out[k] += value * matrix[row, k]
+            out[k] += inputs[row] * matrix[row, k]
 
 
 @kernel
