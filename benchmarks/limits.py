@@ -87,7 +87,7 @@ def trace_cost(folder, rows):
     file, rng = Path(folder) / "trace.csv", np.random.default_rng(0)
     table = np.c_[*np.divmod(np.arange(rows), 8), rng.uniform(-80, -40, (rows, 2))]
     np.savetxt(file, table, "%.7g", ",", header="slot,user,gain_ap,gain_bs", comments="")
-    read = partial(read_trace, file, unit="dB")
+    read = partial(read_trace, file, unit="dB", noise_density=1e-15)
     return np.array([seconds(read), peak_bytes(read)])
 
 
