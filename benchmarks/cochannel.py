@@ -12,12 +12,13 @@ from dualconn_baselines.presenting.tables import duration
 from dualconn_env.scenarios.episode import Episode
 from dualconn_solvers import solve, solve_cochannel
 from dualconn_train import load_policy
-from timing import default_slots, figure, in_turn, seconds
+from timing import default_slots, figure, in_turn
 
 PARTS = 10
 """A row's slots are solved in this many parts, which take turns with what they are compared to."""
 SCIP_SECONDS = 30
 SCIP_SLOTS = 50
+POLICY_SLOTS = 2000
 
 
 def processor_seconds(work):
@@ -83,19 +84,19 @@ def cochannel_solver():
 
 def cochannel_policy():
     """`pretrained-cochannel` against `solve_cochannel`, for each of 2,000 slots; one thread"""
-    yield "Suite", "One call of predict", "In a batch", "Solver, in a batch", "Solver over one call"
+    yield "Suite", "Slots in a call", "Policy", "Solver", "Ratio"
     for name in ("cochannel", "cochannel-energy"):
-        single, batch, solver = policy_and_solver_seconds(COCHANNEL_SUITES[name], 2000)
-        yield name, *map(duration, (single, batch, solver)), figure(solver / single)
+        suite = COCHANNEL_SUITES[name]
+        envs = gym.make_vec(suite["env"], POLICY_SLOTS, horizon=1, **suite)
+        seen, problems = envs.reset(seed=0)[0], envs.problem
+        slots = [[problem[i] for problem in problems] for i in range(POLICY_SLOTS)]
+        predict = load_policy("pretrained-cochannel").predict
+        solver = partial(solve_cochannel, price_energy=envs.price_energy, threads=1)
+        for size, observations, inputs in ((1, seen, slots), (POLICY_SLOTS, [seen], [problems])):
+            ours, theirs = in_turn(repeated(predict, observations), repeated(solver, inputs), rounds=3)
+            yield name, f"{size:,}", duration(ours), duration(theirs), figure(theirs / ours)
 
 
-def policy_and_solver_seconds(suite, count):
-    """The time for a slot: of the policy alone, of the policy in a batch, and of the solver."""
-    envs = gym.make_vec(suite["env"], count, horizon=1, **suite)
-    seen, policy = envs.reset(seed=0)[0], load_policy("pretrained-cochannel")
-    works = (
-        lambda: [policy.predict(observation) for observation in seen],
-        partial(policy.predict, seen),
-        partial(solve_cochannel, envs.problem, price_energy=envs.price_energy, threads=1),
-    )
-    return in_turn(*(partial(seconds, work) for work in works), rounds=3) / count
+def repeated(function, arguments):
+    """Measures the processor time for a slot, when the function is called on each argument."""
+    return lambda: processor_seconds(lambda: list(map(function, arguments)))[1] / POLICY_SLOTS
