@@ -93,7 +93,9 @@ def cochannel_policy():
         predict = load_policy("pretrained-cochannel").predict
         solver = partial(solve_cochannel, price_energy=envs.price_energy, threads=1)
         for size, observations, inputs in ((1, seen, slots), (POLICY_SLOTS, [seen], [problems])):
-            ours, theirs = in_turn(repeated(predict, observations), repeated(solver, inputs), rounds=3)
+            ours, theirs = in_turn(
+                repeated(predict, observations), repeated(solver, inputs), rounds=3
+            )
             yield name, f"{size:,}", duration(ours), duration(theirs), figure(theirs / ours)
 
 
