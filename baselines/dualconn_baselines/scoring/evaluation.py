@@ -176,10 +176,12 @@ def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
     The list is empty for an environment whose steps already solve each slot's reference.
     """
     core, tasks = _core_for_scoring(1, given), []
-    for episode in range(0 if core.settings.solver else selection.count):
+    for episode in range(selection.count):
         selection.begin(core, [episode])
-        tasks.append(core.task(0))
-    return [task for task in tasks if task]
+        if (task := core.task(0)) is None:
+            break
+        tasks.append(task)
+    return tasks
 
 
 def _core_for_scoring(n_envs: int, given: Arguments) -> Core:
