@@ -64,6 +64,7 @@ def test_the_version(cli):
 
 @pytest.mark.parametrize("encoding", ["gbk", "cp932", "cp949", "ascii"])
 def test_a_table_is_printed_in_any_code_page(cli, monkeypatch, encoding):
+    monkeypatch.setenv("COLUMNS", "200")  # a narrow terminal would leave the time out
     monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
     monkeypatch.setattr("dualconn_baselines.presenting.tables.duration", lambda _: "3 µs")
     cli("evaluate", "\N{SNOWMAN}=zero", "--episodes", 1)

@@ -28,9 +28,9 @@ def test_an_option_that_takes_one_value_is_refused_twice(cli, command):
     ("words", "cause"),
     [
         (("train", "--tune", "width=4", "--tune", "width=8"), "gives width twice"),
-        (("train", "--steps", 10, "--tune", "steps=20"), "steps is given by itself"),
+        (("train", "--steps", 10, "--tune", "steps=20"), "steps is given both as an argument"),
         (("train", "--seeds", "1,1"), "repeats a seed"),
-        (("train", "--tune", "sized=true", "--network", "mlp"), "sized tells a shared network"),
+        (("train", "--tune", "sized=true", "--network", "mlp"), "sized has no effect on ppo"),
         (("train", "--algo", "group", "--on-violation", "repair"), "learns without repair"),
         (("train", "--algo", "group", "--csi-delay", 1, "--tune", "short_weight=2"), "paid_score"),
         (

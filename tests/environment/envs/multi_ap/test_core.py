@@ -115,7 +115,7 @@ def test_one_ap_has_the_optimum_of_queues_that_cannot_wait():
         ({"start": [2]}, r"options\['start'\]\[0\] is 2, but must be from 0 to 1"),
         ({"start": [0.5]}, "whole numbers"),
         ({"start": [0, 1]}, r"shape \(1,\)"),
-        ({"problems": two_aps()[:1]}, "has 1 APs, but this environment has 2"),
+        ({"problems": two_aps()[:1]}, "has 1 AP, but this environment has 2"),
         ({"problems": two_aps(9)}, "horizon=9"),
         ({"problems": [two_aps()[0], dataclasses.replace(two_aps()[1], demand=1e6)]}, "in demand"),
         ({"problem": two_aps()[0]}, "Did you mean 'problems'"),
