@@ -22,7 +22,7 @@ _LEFT_OUT = ("IQM (95% CI)", "Worst 1%", "Time")
 def publish(folder, pages):
     def filled(place):
         with suppress(FileNotFoundError):  # a table that is not finished stays as it is
-            body = _table(folder, place[1]).strip()
+            body = _table(folder, place[1], place.string).strip()
             return f"<!-- results: {place[1]}, commit {folder.name} -->\n\n{body}\n\n<!-- end -->"
         return place[0]
 
@@ -37,10 +37,11 @@ def finished(part):
     return file.exists() and not json.loads(file.read_text("utf-8"))["failures"]
 
 
-def _table(folder, name):
+def _table(folder, name, page):
     if name in TIMED:
         hardware, table = _timed(folder, name)
-        above = [x for x in TIMED[: TIMED.index(name)] if (folder / f"{x}.md").exists()]
+        beside = (x for x in TIMED[: TIMED.index(name)] if f"results: {x}" in page)
+        above = [x for x in beside if (folder / f"{x}.md").exists()]
         same_machine = above and _timed(folder, above[-1])[0] == hardware
         return table if same_machine else f"{table}\n{hardware}"
     if name in (whole := {"headlines": _headlines, "training": _training}):
