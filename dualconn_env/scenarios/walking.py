@@ -10,6 +10,7 @@ import numpy as np
 
 from dualconn_env.scenarios.base import MAX_APS, BuiltIn, Network, checked_range, default_demand
 from dualconn_env.scenarios.episode import Episode, Layout
+from dualconn_env.scenarios.link_states import LinkStates
 from dualconn_env.scenarios.tr38901 import LIGHT_SPEED
 from dualconn_env.scenarios.users import Disc, silence_idle, walk_in_disc
 from dualconn_solvers.problem import SLOT
@@ -97,8 +98,33 @@ class WalkingUsers(Network, BuiltIn):
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         aps = self._aps
         tables = np.empty((len(aps), slots, self.n_users), SLOT)
-        positions = draw_walk(self._walk, rng, tables, aps[1:])
+        positions = draw_walk(self._walk, rng, tables, aps[1:]).positions
         return Episode(tables.swapaxes(0, 1), self.network, Layout(aps, positions))
+
+    @property
+    def demand_range(self) -> tuple[float, float]:
+        """The least and the greatest demand of an active user, in bit/s."""
+        return self._walk.least_demand, self._walk.most_demand
+
+    def draw_link_states(self, rng: np.random.Generator, slots: int) -> LinkStates:
+        """Give the states behind the gains that `draw` gives for the same random numbers."""
+        aps, users = self._aps, self.n_users
+        drawn = draw_walk(self._walk, rng, np.empty((len(aps), slots, users), SLOT), aps[1:])
+        # Each AP's draws are for its own link and then for the BS's, where the first AP's count.
+        fading = np.reshape(drawn.fading, (len(aps), slots, 2, 2, users))
+        shadowing = np.zeros((len(aps), slots, 2, 1, users))
+        if drawn.shadowing:
+            shadowing[:, :, :, 0] = drawn.shadowing
+        pairs = np.concatenate([fading, shadowing], axis=3).transpose(1, 2, 0, 4, 3)
+        stations = np.vstack([(0, 0), aps])
+        distances = np.linalg.norm(drawn.positions[:, None] - stations[:, None], axis=-1)
+        return LinkStates(
+            np.concatenate([pairs[:, 1, :1], pairs[:, 0]], axis=1),
+            distances.clip(1) ** -float(self.path_loss_exponent),
+            np.c_[drawn.correlation, drawn.correlation, _shadow_kept(self._walk, drawn.stride)],
+            self.rician_k,
+            self.shadowing_db,
+        )
 
 
 def _point(name: str, value: object) -> tuple[float, float]:
@@ -128,10 +154,30 @@ class Walk(NamedTuple):
     return_probability: float
 
 
+class Drawn(NamedTuple):
+    """What an episode's gains were made from."""
+
+    positions: Floats
+    """The users' positions, shaped `(slots, users, 2)`."""
+    stride: Floats
+    """How far each user walks in one slot, in metres."""
+    correlation: Floats
+    """The correlation of each user's fading from one slot to the next."""
+    fading: list[Floats]
+    """For each AP, the scattered amplitudes of its link and the BS's, as `(slots, 4, users)`."""
+    shadowing: list[Floats]
+    """Likewise their shadowing, as `(slots, 2, users)`. It is empty if there is none."""
+
+
+def _shadow_kept(walk: Walk, stride: Floats) -> Floats:
+    """Give the correlation of each user's shadowing from one slot to the next."""
+    return np.exp(-stride / walk.shadowing_distance)
+
+
 def draw_walk(
     walk: Walk, rng: np.random.Generator, tables: Records, other_aps: Iterable[Floats] = ()
-) -> Floats:
-    """Draw an episode into `tables`, and return the users' positions as `(slots, users, 2)`.
+) -> Drawn:
+    """Draw an episode into `tables`, and return what it was made from.
 
     `tables` holds SLOT records shaped `(aps, slots, users)`. The first AP stands where `walk` says,
     and `other_aps` gives the position of each further one.
@@ -145,15 +191,16 @@ def draw_walk(
     stride = chance[3] * (walk.max_speed * walk.slot_duration)
     correlation = j0(stride * (2 * math.pi * walk.carrier_frequency / LIGHT_SPEED))
     positions, values = np.empty((slots, n, 2)), tables.view(np.float64).reshape(-1, slots, n, 3)
+    drawn = Drawn(positions, stride, correlation, [], [])
 
     def draw_links(walk: Walk, out: Floats) -> None:
         scatter = rng.standard_normal((slots, 4, n))  # two links, each with two components
         _fill_gains_and_demands(chance, scatter, stride, correlation, walk, positions, out)
+        drawn.fading.append(scatter)
         if walk.shadowing_db:
             shadow = rng.standard_normal((slots, 2, n))
-            _add_shadowing(
-                shadow, np.exp(-stride / walk.shadowing_distance), walk.shadowing_db, out
-            )
+            _add_shadowing(shadow, _shadow_kept(walk, stride), walk.shadowing_db, out)
+            drawn.shadowing.append(shadow)
 
     draw_links(walk, values[0])
     if walk.idle_probability:
@@ -162,7 +209,7 @@ def draw_walk(
     for ap, (x, y) in enumerate(other_aps, 1):  # the same walk, under fading of its own
         draw_links(walk._replace(ap_x=float(x), ap_y=float(y)), values[ap])
         values[ap, :, :, 1:] = values[0, :, :, 1:]  # there is one BS link, and one demand
-    return positions
+    return drawn
 
 
 @kernel
