@@ -28,7 +28,7 @@ _USUAL_NOISE = 0.6
 
 
 @kernel
-def _saving(link: Record, share: float, noise: float) -> float:
+def saving_with(link: Record, share: float, noise: float) -> float:
     """Give what one user saves with this share, compared with using the BS alone."""
     rate = link.demand if share == link.full else rate_of(share)
     sent = link.demand
@@ -54,12 +54,14 @@ def load(link: Record, user: Record, network: Record, price_late: float) -> None
     noise = _USUAL_NOISE
     quiet = link.quiet * noise
     loud = min(link.reach * noise, 1 - noise)
-    if quiet < loud < link.full and _saving(link, quiet, noise) > _saving(link, loud, noise):
+    if quiet < loud < link.full and saving_with(link, quiet, noise) > saving_with(
+        link, loud, noise
+    ):
         link.reach, link.urgent_loud = link.quiet, link.urgent
 
 
 @kernel
-def _urgent_share(link: Record, noise: float) -> float:
+def urgent_share(link: Record, noise: float) -> float:
     """Give the share that leaves none of a user's demand late, as far as its power allows."""
     share = link.urgent if link.urgent <= link.quiet * noise else link.urgent_loud
     return float(min(share, link.reach * noise))
@@ -76,19 +78,19 @@ def _greedy_saving(links: Records, group: Integers, noise: float) -> float:
     spare = 1 - noise
     saving = 0.0
     for i in group:
-        spare -= _urgent_share(links[i], noise)
+        spare -= urgent_share(links[i], noise)
     for i in group:
         link = links[i]
-        urgent = _urgent_share(link, noise)
+        urgent = urgent_share(link, noise)
         share = min(urgent + max(spare, 0.0), link.full, link.reach * noise, room)
         room = room - share
         spare = spare - max(share - urgent, 0.0)
-        saving += max(_saving(link, share, noise), 0.0)
+        saving += max(saving_with(link, share, noise), 0.0)
     return saving
 
 
 @kernel
-def _lowest_noise(links: Records, group: Integers) -> float:
+def lowest_noise(links: Records, group: Integers) -> float:
     """Give the noise share when each user offloads all its demand, or else uses full power."""
     noise = 0.0
     while True:  # Newton's steps on a concave, piecewise linear sum only rise, and end
@@ -110,7 +112,7 @@ def estimate(links: Records, group: Integers) -> float:
 
     It tries the lowest useful noise share, and those at which some user just gets what it needs.
     """
-    lowest = _lowest_noise(links, group)
+    lowest = lowest_noise(links, group)
     best = _greedy_saving(links, group, lowest)
     for i in group[:: len(group) // 8 + 1]:  # a few users are enough in a large group
         link = links[i]

@@ -19,7 +19,7 @@ import numpy as np
 from dualconn_solvers.exact.rounding import profit_error
 from dualconn_solvers.exact.shares import LN2
 from dualconn_solvers.multi_ap.paths import Episode, best_path, slot_of
-from dualconn_solvers.multi_ap.planner import improve_paths, planner_for
+from dualconn_solvers.multi_ap.planner import adopt_paths, improve_paths, planner_for
 from dualconn_solvers.multi_ap.slot import (
     GAP,
     Slot,
@@ -153,12 +153,12 @@ def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
     horizon, n_users, n_aps = gains.shape
     offers, groups = np.zeros(gains.shape, OFFER), np.ones((horizon, n_aps), GROUP)
     bs_alone = math.fsum(_save_alone(work, slot_of(episode, t), offers[t]) for t in range(horizon))
-    planner = planner_for(gains[None], slots[None], network, start, price_late)
+    planner = planner_for(gains[None], slots[None], network, start, price_late, n_users + 1)
     paths = planner.paths.copy()
     mean_paths = np.zeros(gains.shape)
     direction = 0.0
     improve_paths(planner, mean_paths, trusts=())
-    plans = [(planner.savings.sum(), planner.paths.copy())]
+    plans = [(adopt_paths(planner, planner.paths), planner.paths.copy())]
     # A user starts with one charge for all APs. That rules out the far ones, so groups stay small.
     asked = planner.added.max(axis=2, keepdims=True).clip(0) / 2
     scale = _FIRST_STEP * offers["alone"].max(axis=2, keepdims=True)
@@ -175,7 +175,7 @@ def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
         mean_paths += (on_path - mean_paths) / 10
         if done > _ROUNDS / 2 and done % 10 == 0:
             improve_paths(planner, mean_paths * offers["alone"], _TRUSTS)
-            plans.append((planner.savings.sum(), planner.paths.copy()))
+            plans.append((adopt_paths(planner, planner.paths), planner.paths.copy()))
         # A subgradient step. A user whom too many or too few APs want changes all of its charges.
         excess = offers["taken"] - 1.0 * (on_path & (offers["taken"] | (charges > 0)))
         excess += excess.sum(axis=2, keepdims=True)
