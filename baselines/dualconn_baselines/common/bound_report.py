@@ -42,7 +42,7 @@ class BoundReport(Report):
 
     @classmethod
     def of(cls, tally: Tally, seconds: Floats, conditions: Conditions) -> Report:
-        best = [each.schedule for each in schedules(list(tally["tasks"]))]
+        best = [each.answer for each in schedules(list(tally["tasks"]))]
         played, included = tally["played"], tally["included"]
         bounds = _in_each_slot([schedule.lower_bound for schedule in best], played)
         best_costs = _in_each_slot([schedule.cost for schedule in best], played)
@@ -80,7 +80,7 @@ class BoundReport(Report):
     @classmethod
     def _unservable_share(cls, tasks: Sequence[Task], demand: Floats) -> float:
         """The share of `demand` that even the solutions of these solver calls leave late."""
-        return ratio(np.array([each.schedule.late.sum() for each in schedules(tasks)]), demand)
+        return ratio(np.array([each.answer.late.sum() for each in schedules(tasks)]), demand)
 
     @staticmethod
     def _per_unit(values: Floats, played: Flags) -> Floats:

@@ -152,7 +152,7 @@ def play_episodes(
         tallies.append(log.tally())
     seconds[0, 0] = np.median(seconds[seconds != 0])  # the first call loads or compiles code
     if solved and policy.baseline and policy.baseline.name in ORACLES:
-        seconds += [[each.seconds / len(each.schedule.late)] for each in solved]
+        seconds += [[each.seconds / len(each.answer.late)] for each in solved]
     return _report(policy, core, tallies, seconds, selection)
 
 

@@ -31,8 +31,8 @@ def test_a_loose_bound_is_a_warning_and_a_wrong_one_an_error(monkeypatch):
     def scaled(factor):
         def changed(task):
             found = timed(task)
-            bound = found.schedule.lower_bound * factor
-            return found._replace(schedule=dataclasses.replace(found.schedule, lower_bound=bound))
+            bound = found.answer.lower_bound * factor
+            return found._replace(answer=dataclasses.replace(found.answer, lower_bound=bound))
 
         monkeypatch.setattr(schedules, "solved", changed)
         return evaluate("hindsight", 1, env=QUEUE, horizon=3, n_users=2)

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from dualconn_baselines import evaluate, summarise
-from dualconn_baselines.common import schedules
+from dualconn_baselines.common import cache
 from dualconn_baselines.common.conditions import VERSION
 from dualconn_env import WalkingUsers
 from dualconn_train import load_policy, train
@@ -189,7 +189,7 @@ def test_a_benchmark_is_the_same_on_a_cluster(cli, cluster, tmp_path):
     words = ("benchmark", "hindsight", "index", "--env", QUEUE, "--horizon", 9, "--episodes", 3)
     printed = cli(*words, "--scheduler", cluster[0], "--out", "o")
     assert "Solving 3 episodes" in printed.err and "Saving" in printed.out and QUEUE in printed.out
-    schedules._MEMORY.clear()
+    cache._MEMORY.clear()
     for row in json.loads((tmp_path / "o/results.json").read_text())["results"]:
         report = evaluate(row["policy"], 3, env=QUEUE, horizon=9)
         assert (row["score"], row["late_share"]) == (report.score, report.late_share)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dualconn_baselines import SUITES, evaluate
-from dualconn_baselines.common import schedules
+from dualconn_baselines.common import cache
 from dualconn_baselines.scoring import evaluation
 from dualconn_env import DualConnEnv
 from dualconn_env.configuration.random_streams import Purpose, stream
@@ -78,11 +78,11 @@ def clock(monkeypatch):
 def test_the_time_runs_from_the_observation_to_rates_and_powers(clock, monkeypatch, tmp_path):
     clock(QueueCore, "_play", 1)
     monkeypatch.setenv("DUALCONN_CACHE", str(tmp_path))
-    monkeypatch.setattr(schedules, "_MEMORY", {})
+    monkeypatch.setattr(cache, "_MEMORY", {})
     monkeypatch.setattr(time, "thread_time", iter([0, 40, 0, 40]).__next__)
     settings = {"env": QUEUE, "horizon": 4, "n_users": 2, "threads": 1}
     assert evaluate(lambda _: np.zeros(2), 2, action="prices", **settings).decision_time == 1
-    schedules._MEMORY.clear()
+    cache._MEMORY.clear()
     assert evaluate("hindsight", 2, **settings).decision_time == 1 + 40 / 4
 
 

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dualconn_baselines import Report
-from dualconn_baselines.common import schedules
+from dualconn_baselines.common import cache, schedules
 from dualconn_baselines.common.conditions import VERSION
 from dualconn_baselines.presenting.files import JSON, Presentation
 from dualconn_baselines.presenting.learning_curves import LearningCurve
@@ -253,13 +253,11 @@ def _solve_in_hindsight(
 ) -> Solved:
     """Solve a suite's episodes once for all the policies, if they are scored in hindsight."""
     tasks = hindsight_tasks(given, selection)
-    unknown = {
-        i: partial(schedules.timed, x) for i, x in enumerate(tasks) if not schedules.known(x)
-    }
+    unknown = {i: partial(schedules.timed, x) for i, x in enumerate(tasks) if not cache.known(x)}
     if unknown:
         remark(f"Solving {len(unknown):,} episodes in hindsight.")
         for i, schedule in execution.run(unknown, workers, scheduler, in_threads=True):
-            schedules.keep(tasks[i], schedule)
+            cache.keep(tasks[i], schedule)
     return [(task, schedules.solved(task)) for task in tasks]
 
 
@@ -273,8 +271,8 @@ def _score(
     `solved` holds the episodes' schedules in hindsight, so that no worker solves them again.
     """
     for task, schedule in solved:  # a worker may have another disk, and so another cache
-        if not schedules.known(task):
-            schedules.keep(task, schedule)
+        if not cache.known(task):
+            cache.keep(task, schedule)
     try:
         recording = warnings.catch_warnings(record=True, action="always", category=UserWarning)
         with recording as caught, entry.opened() as policy:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from dualconn_baselines import COCHANNEL_SUITES, evaluate
-from dualconn_baselines.common import schedules
+from dualconn_baselines.common import cache, schedules
 from dualconn_env import Trace
 from dualconn_solvers import solve_cochannel
 
@@ -41,7 +41,7 @@ def test_by_user_adds_up_to_the_cost():
 def test_a_second_evaluation_solves_nothing(monkeypatch):
     first = evaluate("optimal", 1, env=ENV, horizon=3)
     monkeypatch.setattr(schedules, "timed", None)
-    monkeypatch.setattr(schedules, "_MEMORY", {})
+    monkeypatch.setattr(cache, "_MEMORY", {})
     assert evaluate("optimal", 1, env=ENV, horizon=3).score == first.score
 
 

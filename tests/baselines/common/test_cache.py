@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from dualconn_baselines.common import schedules
+from dualconn_baselines.common import cache, schedules
 from dualconn_solvers import Problem
 
 EPISODE = Problem(np.full((3, 2), 1e-5), np.full((3, 2), 1e-8), 1e6)
@@ -35,22 +35,22 @@ TASK = partial(solver, EPISODE, 2.0)
 
 
 @pytest.fixture(autouse=True)
-def cache(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("DUALCONN_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(schedules, "_MEMORY", {})
+    monkeypatch.setattr(cache, "_MEMORY", {})
     SOLVED.clear()
     return tmp_path / "cache"
 
 
 def in_new_process(task):
-    schedules._MEMORY.clear()
+    cache._MEMORY.clear()
     found = schedules.solved(pickle.loads(pickle.dumps(task)))
-    return asdict(found.schedule)
+    return asdict(found.answer)
 
 
 def test_an_episode_is_solved_once():
     first = schedules.solved(TASK)
-    np.testing.assert_equal(in_new_process(TASK), asdict(first.schedule))
+    np.testing.assert_equal(in_new_process(TASK), asdict(first.answer))
     assert len(SOLVED) == 1 and schedules.solved(TASK).seconds == first.seconds
 
 
@@ -67,14 +67,14 @@ def test_any_change_is_solved_again(monkeypatch):
     ]
     for task in tasks:
         schedules.solved(task)
-    monkeypatch.setattr(schedules, "source_digest", lambda file: "edited")
+    monkeypatch.setattr(cache, "source_digest", lambda file: "edited")
     schedules.solved(TASK)
     assert len(SOLVED) == len(tasks) + 1
 
 
-def test_a_damaged_entry_never_changes_a_result(cache):
+def test_a_damaged_entry_never_changes_a_result(folder):
     right = in_new_process(TASK)
-    (file,) = cache.iterdir()
+    (file,) = folder.iterdir()
     whole = file.read_bytes()
     for place in range(0, len(whole), 13):
         flipped = whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :]
@@ -83,13 +83,13 @@ def test_a_damaged_entry_never_changes_a_result(cache):
             np.testing.assert_equal(in_new_process(TASK), right)
 
 
-def test_a_pickle_in_the_cache_is_not_run(cache, tmp_path):
+def test_a_pickle_in_the_cache_is_not_run(folder, tmp_path):
     class Planted:
         def __reduce__(self):
             return open, (str(tmp_path / "marker"), "w")
 
     right = in_new_process(TASK)
-    (file,) = cache.iterdir()
+    (file,) = folder.iterdir()
     with np.load(file) as stored:
         arrays = dict(stored)
     np.savez(file, **arrays | {"rates": np.array([Planted()])})
@@ -97,7 +97,7 @@ def test_a_pickle_in_the_cache_is_not_run(cache, tmp_path):
     assert not (tmp_path / "marker").exists()
 
 
-def test_a_cache_that_cannot_be_written_leaves_the_schedule_in_memory(cache):
-    cache.write_text("a file where the folder should be")
-    assert [schedules.solved(TASK).schedule.cost for _ in range(2)] == [2, 2]
+def test_a_cache_that_cannot_be_written_leaves_the_schedule_in_memory(folder):
+    folder.write_text("a file where the folder should be")
+    assert [schedules.solved(TASK).answer.cost for _ in range(2)] == [2, 2]
     assert len(SOLVED) == 1
