@@ -32,10 +32,19 @@ plugins:
             inherited_members: false
             docstring_options: { warnings: false }
 nav:
-  - index.md
-  - guide.md
-  - Environments: [model.md, environment.md, queues.md, stale.md, multi_ap.md, cochannel.md, forms.md]
-  - Data: [scenarios.md, 3gpp.md, traces.md, datasets.md]
-  - Learning: [training.md, libraries.md, evaluation.md, figures.md, results.md]
-  - Solving: [solvers.md, hindsight.md, handovers.md, cochannel_solver.md, paper.md, performance.md]
-  - Reference: [api.md, architecture.md]
+  - Overview: index.md
+  - Start: [guide.md, install.md, glossary.md]
+  - Guides: [own_policy.md, own_channels.md, own_objective.md, comparing.md, figures.md]
+  - Environments:
+      - model.md
+      - One slot at a time: environment.md
+      - Queues and deadlines: queues.md
+      - Outdated CSI: stale.md
+      - Several APs and handovers: multi_ap.md
+      - APs that share a channel: cochannel.md
+      - settings.md
+      - forms.md
+  - Channels and data: [scenarios.md, 3gpp.md, traces.md, datasets.md]
+  - Learning and scoring: [training.md, libraries.md, evaluation.md, results.md]
+  - Solvers and their proofs: [solvers.md, hindsight.md, handovers.md, cochannel_solver.md, paper.md]
+  - Reference: [performance.md, api.md, architecture.md]

@@ -7,15 +7,13 @@ import shutil
 import sys
 from pathlib import Path
 
-import gymnasium as gym
-import numpy as np
 import pytest
-from stable_baselines3 import PPO
 
 from dualconn_train import train
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README, GUIDE = ROOT / "README.md", ROOT / "docs/guide.md"
+PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
 
 
 def python_of(page):
@@ -30,22 +28,15 @@ def beside_the_examples(tmp_path, monkeypatch):
 
 
 def test_the_readmes_snippet_learns(capsys):
-    exec(python_of(PAGES[0]), {})
+    exec(python_of(README), {})
     assert float(re.search(r"score=([\d.]+)", capsys.readouterr().out)[1]) > 0.9
 
 
-def test_stock_ppo_learns():
-    env, rewards = gym.make("DualConn-v0"), []
-    model = PPO("MlpPolicy", env, gamma=0, seed=0).learn(20_000)
-    observation = env.reset(seed=123)[0]
-    for _ in range(500):
-        observation, reward, _, over, _ = env.step(
-            model.predict(observation, deterministic=True)[0]
-        )
-        rewards.append(reward)
-        if over:
-            observation = env.reset()[0]
-    assert np.mean(rewards) > 0.6  # an untrained one earns about 0
+def test_stock_ppo_learns_in_the_first_chapter(capsys):
+    exec(python_of(GUIDE), {})
+    printed = capsys.readouterr().out
+    assert float(re.search(r"Report\(score=([\d.]+)", printed)[1]) > 0.25  # untrained: under 0.1
+    assert "greedy: 0.9997\noptimal: 1.0000\n" in printed
 
 
 def test_the_tutorial_ends_in_a_table(capsys):
@@ -56,7 +47,9 @@ def test_the_tutorial_ends_in_a_table(capsys):
     assert scores["optimal"] >= scores["learned"] > scores["mine"] > scores["random"]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES[1:] if python_of(p)], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if python_of(p) and p not in (README, GUIDE)], ids=lambda p: p.name
+)
 def test_a_pages_code_runs(page, capsys):
     exec(python_of(page), {})
     assert capsys.readouterr().out
@@ -66,6 +59,13 @@ def test_a_pages_code_runs(page, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_every_column_of_a_written_table_has_a_heading(page):
+    written = re.sub(r"<!-- results:.*?<!-- end -->", "", page.read_text(), flags=re.DOTALL)
+    headings = re.findall(r"(?m)^(\|.*\|)\n\| ---", written)
+    assert [row for row in headings if re.search(r"\| *\|", row)] == []
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
