@@ -101,7 +101,7 @@ def test_every_recipe_trains(cli, env, action, algorithm, network):
     tuning = [f"--tune={key}={value}" for key, value in TINY.items() if key in recipe]
     words = ("--env", env, "--action", action, "--algo", algorithm, "--network", network, *SMALL)
     printed = cli("train", *words, *tuning, "--steps", 16, "--json").out
-    assert f"{env};" in printed and f"{action} actions" in printed
+    assert f"{env};" in printed and f"action mode {action}" in printed
 
 
 def test_the_kit_knows_every_command():

@@ -10,6 +10,12 @@ from dualconn_env.configuration.settings import HINDSIGHT
 from dualconn_env.registry import declaration
 
 VERSION = version("dualconn")
+_REFERENCES = {
+    "exact": "the exact optimum",
+    "bound": "a quick lower bound",
+    "certified": "a certified lower bound",
+}
+"""What a caption calls a slot's reference. Any other is an algorithm, and goes by its own name."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,7 @@ class Conditions:
         """
         kind, in_hindsight = declaration(self.env), self.reference == HINDSIGHT
         episodes = "episode" if self.episodes == 1 else "episodes"
+        reports = "report" if self.history == 1 else "reports"
         remembers = max(self.history, kind.declared()["history"].default) > 1
         gap = math.ceil(self.bound_gap * 1e4) / 1e4
         early = "slot" if self.early_slots == 1 else f"{self.early_slots:,} slots"
@@ -86,12 +93,12 @@ class Conditions:
                 f"seed {self.seed}",
             ),
             (True, self.selection),
-            (True, f"{self.action} actions"),
-            (every or remembers, f"history of {self.history}"),
+            (True, f"action mode {self.action}"),
+            (every or remembers, f"{self.history} CSI {reports} in an observation"),
             (True, self.policy_settings),
             (kind.ADMITS, "with repair" if self.repair else "no repair"),
-            (in_hindsight, "against the bound in hindsight"),
-            (not in_hindsight, f"{self.reference} reference"),
+            (in_hindsight, "scored against a lower bound in hindsight"),
+            (not in_hindsight, f"scored against {_REFERENCES.get(self.reference, self.reference)}"),
             (in_hindsight or self.bound_gap > 1e-5, f"bound within {gap:.2%} of the optimum"),
             (kind.ADMITS, f"{self.blocked_share:.1%} of demand blocked"),
             (every or self.empty_share > 0, f"{self.empty_share:.1%} of slots left out as empty"),

@@ -64,10 +64,10 @@ def test_one_episode_gives_no_interval(cli):
     [
         ((), "default", "suite default; 2 test episodes", "repair", False),
         (("--on-violation", "repair"), "default-modified", "with repair", "repair", True),
-        (("--reference", "dis"), "default-modified", "dis reference", "reference", "dis"),
+        (("--reference", "dis"), "default-modified", "scored against dis", "reference", "dis"),
         (("--split", "validation"), "default", "2 validation episodes", "split", "validation"),
         (("--suite", "light", "--horizon", 2), "light-modified", "horizon=2", "horizon", 2),
-        (("--action", "power"), "default", "power actions", "action", "power"),
+        (("--action", "power"), "default", "action mode power", "action", "power"),
         (("--seed", 7), "default", "seed 7", "seed", 7),
         (("--scenario", "heavy.toml"), "heavy-own", "with radius=5", "changes", "radius=5"),
     ],
