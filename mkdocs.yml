@@ -5,6 +5,7 @@ exclude_docs: |
   __pycache__
 # Zensical, the successor to this theme, reads this file but runs no hooks: no front page, no equations.
 hooks: [docs/hooks.py]
+extra_css: [style.css]
 not_in_nav: /source/
 validation:
   omitted_files: warn
