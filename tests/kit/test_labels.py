@@ -108,7 +108,7 @@ def test_the_toy_learns_and_is_benchmarked_with_its_own_settings(cli):
     words = ("run", "random", "strongest_link", "--scenario", "run", "--episodes", 4)
     printed = cli("benchmark", *words, "--workers", 1, "--out", "o").out
     assert f"{TOY}; suite default with n_users=2, toll=3;" in printed and "padding=2" in printed
-    assert "strongest link reference" in printed and "hindsight" not in printed
+    assert "scored against strongest link" in printed and "hindsight" not in printed
     results = json.loads(Path("o/results.json").read_text())["results"]
     scores = {row["policy"]: row["score"] for row in results}
     assert scores["strongest_link"] == 1 and scores["run"] > 0.9 > scores["random"] + 0.3
