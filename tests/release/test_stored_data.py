@@ -12,6 +12,8 @@ from dualconn_baselines import Wrapped, evaluate
 from dualconn_env import Dataset, read_trace
 from dualconn_solvers import solve
 from dualconn_train import load_policy, train
+from dualconn_train.envs.stale import policy as forecasting
+from forecast_scores import mean_score
 from release import earlier, record
 
 LAST = earlier.FOLDER / "ed6b1d2"
@@ -77,12 +79,30 @@ def test_a_dataset_holds_its_optima():
     np.testing.assert_allclose(solve(dataset.episode(3)).cost[whole], dataset.cost[3, whole], 2e-6)
 
 
-@pytest.mark.parametrize("name", BEHAVIOUR)
+@pytest.mark.parametrize("name", [name for name in BEHAVIOUR if name != "forecasts"])
 def test_a_policy_of_the_last_release_acts_as_it_did(name):
     paths = [LAST / name, LAST / name / "policy.npz"] if name in RUNS else [LAST / name]
     for path in paths:
         found = record.actions(load_policy(path), BEHAVIOUR[name]["seen"])
         np.testing.assert_allclose(found, BEHAVIOUR[name]["actions"], atol=1e-4)
+
+
+def test_a_forecasting_policy_of_the_last_release_does_better_by_its_own_forecasts(monkeypatch):
+    """Its search has been improved, so its actions have changed."""
+    policy, searches, search = load_policy(LAST / "forecasts"), [], forecasting.best_expected
+
+    def recorded(*arguments):
+        searches.append(arguments[:3])
+        return search(*arguments)
+
+    monkeypatch.setattr(forecasting, "best_expected", recorded)
+    promised = BEHAVIOUR["forecasts"]
+    found = record.actions(policy, promised["seen"])
+    new, old = (
+        [mean_score(*given, action) for given, action in zip(searches, actions, strict=True)]
+        for actions in (found, promised["actions"])
+    )
+    assert min(np.subtract(new, old)) > -0.01 and sum(new) > sum(old) > 0
 
 
 @pytest.mark.parametrize("name", RUNS)

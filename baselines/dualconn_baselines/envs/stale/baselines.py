@@ -8,7 +8,8 @@ from dualconn_baselines.common.constants import CEILING
 from dualconn_baselines.common.fading import Fading
 from dualconn_baselines.common.parameters import Parameter, Tunable
 from dualconn_baselines.envs.slot.baselines import by_solver, in_any_mode, solve_for
-from dualconn_baselines.envs.stale.search import QUANTILES, best_expected
+from dualconn_baselines.envs.stale.expectation import QUANTILES
+from dualconn_baselines.envs.stale.search import best_expected
 from dualconn_env.core.actions import Action
 from dualconn_env.envs.slot.core import SlotCore
 from dualconn_env.radio import RATE_AP

@@ -1,43 +1,54 @@
 """The action with the best expected score, where each gain is known only as a distribution.
 
-A *draw* is one sample of all the users' gains to the AP. A *choice* is a candidate action, with a
-column for each user. Its first row is the offload fractions, and its second is the ceilings on AP
-power, as parts of the limit.
+A *choice* is a candidate action, with a column for each user. Its first row is the offload
+fractions, and its second is the ceilings on AP power, as parts of the limit. A *draw* is one sample
+of all the users' gains. The search climbs the gradient of the expected score, first from several
+choices on a few draws, and then from the best result on many draws.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dualconn_baselines.envs.slot.baselines import solve_for
+from dualconn_baselines.envs.stale.expectation import (
+    CEILING,
+    FRACTION,
+    QUANTILES,
+    Draws,
+    draws_of,
+    expected,
+)
 from dualconn_env.core.actions import quotient
-from dualconn_env.radio import POWER_AP, RATE_AP, close_loop
-from dualconn_solvers.exact.shares import ALLOCATION, LN2, expm1
-from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, routine
+from dualconn_env.radio import RATE_AP
+from dualconn_solvers.support.jit import Floats, Records, entry, kernel, record
 
-QUANTILES = 256
-"""The number of quantiles that describe each gain's distribution."""
-_AP_DRAWS = 64
 _STARTS = ((0.5, 0.5), (0.25, 0.1), (0.1, 0.03), (0.1, 0.25))
-"""The search starts from the best of the optima at these quantiles of the AP and BS gains."""
-_STEPS = (1.0, 0.4, 0.2, 0.1, 0.05)
-"""The sizes of the moves that the search tries on a fraction or a ceiling, in this order."""
-_GROUPS = 12
-"""The search moves the users in at most this many groups, so that its time grows linearly with
-their number. The users that are nearest to an outage get a group each."""
+"""The search may start from the optima at these quantiles of the AP and BS gains."""
+_OFFLOADING_CEILINGS = (1.0, 0.5)
+"""It may also start from offloading everything, under each of these ceilings."""
+_LEAST_CEILING = 1e-3
+"""Ceilings move by factors, so none may start at 0."""
+_CLIMBERS = 3
+"""The search climbs from this many of the best starts."""
+_FEW_DRAWS, _MANY_DRAWS = 64, 256
+_GROWTH, _SHRINKAGE = 1.25, 0.5
+"""The factors on an entry's step when its slope keeps its sign, and when the sign changes."""
+_LONGEST_STEPS = (0.3, 1.0)
+_ENTRY = record("best step direction")
 
 
-class _Draws(NamedTuple):
-    """The channels on which the search judges an action."""
+class _Climb(NamedTuple):
+    """How long a climb lasts, and how far it moves at first."""
 
-    slots: Records
-    """A copy of the slot for each draw of the AP gains."""
-    gains_bs: Floats
-    """The quantiles of each user's BS gain, in rising order."""
-    network: Records
-    out: Floats
-    """Scratch space for one allocation."""
+    rounds: int
+    first_steps: tuple[float, float]
+    """The first step of a fraction, and of a ceiling's natural logarithm."""
+
+
+_NONE, _ROUGH, _FINE = _Climb(1, (0.0, 0.0)), _Climb(20, (0.015, 0.3)), _Climb(16, (0.009, 0.18))
 
 
 def best_expected(
@@ -57,106 +68,83 @@ def best_expected(
         proposal: One more action that the search may start from.
         ceilings: Whether the ceilings on AP power are searched too, or only the fractions.
     """
-    users, count = len(slot), len(_STARTS)
-    slots, starts = slot[None].repeat(_AP_DRAWS, axis=0), slot[None].repeat(count, axis=0)
-    slots["gain_ap"] = np.take_along_axis(gains[:, 0], _latin_square(users), 0)
-    places = (np.array(_STARTS) * QUANTILES).astype(int)
-    starts["gain_ap"], starts["gain_bs"] = gains[places[:, 0], 0], gains[places[:, 1], 1]
-    choices = np.ones((count, 2, users))
-    choices[:, 0] = quotient(solve_for(starts, network[None])[0][:, RATE_AP], starts["demand"])
-    if proposal is not None:
-        choices = np.concatenate([choices, [(proposal.T[:2] + 1) / 2]])
-
-    steps = np.arange(min(users, _GROUPS) + 1)
-    edges = steps + ((users - steps[-1]) * (steps / steps[-1]) ** 4).astype(int)
-    order = np.argsort(
-        starts["gain_bs"][2] / (slot["demand"] + 1e-30)
-    )  # those nearest to outage first
-    draws = _Draws(slots, gains[:, 1].T.copy(), network, np.empty((len(ALLOCATION), users)))
-    best = choices[_search(draws, choices, 1 + ceilings, order, edges, np.empty(users))]
+    users, starts = len(slot), _starts(slot, network, gains, proposal)
+    if not ceilings:
+        starts[:, CEILING] = 1
+    few, many = (
+        draws_of(slot, network, gains, _latin_square(count, users), starts)
+        for count in (_FEW_DRAWS, _MANY_DRAWS)
+    )
+    scratch = np.empty((2, users)), np.empty((1 + ceilings, users), _ENTRY)
+    values = [_climb(few, choice, _NONE, *scratch) for choice in starts]
+    climbers = starts[np.argsort(values)[-_CLIMBERS:]]
+    best = climbers[np.argmax([_climb(few, choice, _ROUGH, *scratch) for choice in climbers])]
+    _climb(many, best, _FINE, *scratch)
     return np.column_stack([np.clip(2 * best.T - 1, -1, 1), np.ones(users)])
 
 
-@cache
-def _latin_square(users: int) -> Integers:
-    """Give the index of the quantile that each user's AP gain takes in each draw.
+def _starts(slot: Records, network: Records, gains: Floats, proposal: Floats | None) -> Floats:
+    """Give the choices from which the search may start, shaped `(choices, 2, users)`."""
+    count = len(_STARTS)
+    slots, places = slot[None].repeat(count, axis=0), (np.array(_STARTS) * QUANTILES).astype(int)
+    slots["gain_ap"], slots["gain_bs"] = gains[places[:, 0], 0], gains[places[:, 1], 1]
+    choices = np.ones((count + len(_OFFLOADING_CEILINGS), 2, len(slot)))
+    rates = solve_for(slots, network[None])[0][:, RATE_AP]
+    choices[:count, FRACTION] = quotient(rates, slots["demand"])
+    choices[count:, CEILING] = np.array(_OFFLOADING_CEILINGS)[:, None]
+    if proposal is not None:
+        choices = np.concatenate([choices, [(proposal.T[:2] + 1) / 2]])
+    choices[:, CEILING] = np.maximum(choices[:, CEILING], _LEAST_CEILING)
+    return choices
 
-    The result is shaped `(draws, users)`. Every user gets the same evenly spaced quantiles, each in
-    an order of its own, so that a few draws cover the whole range of its gain.
+
+@cache
+def _latin_square(count: int, users: int) -> Floats:
+    """Give the quantile, from 0 to 1, that each gain takes in each of `count` draws.
+
+    The result is shaped `(count, 2 links, users)`. Every link gets the same evenly spaced values,
+    each in an order of its own, so that a few draws cover the whole range of its gain.
     """
-    places = (np.arange(_AP_DRAWS) + 0.5) * (QUANTILES / _AP_DRAWS)
-    return np.random.default_rng(0).permuted(np.tile(places.astype(int), (users, 1)).T, axis=0)
+    levels = (np.arange(count)[:, None, None] + np.full((2, users), 0.5)) / count
+    return np.random.default_rng(0).permuted(levels, axis=0)
 
 
 @kernel
-def _chance_above(rising: Floats, gain: float) -> float:
-    """Give the chance that a gain is above `gain`, by interpolating between its quantiles."""
-    low, high = 0, len(rising)
-    while low < high:  # Numba's searchsorted needs reference counts
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if rising[middle] < gain else (low, middle)
-    if low == len(rising):
-        return float(1e-3 * rising[-1] / gain)  # small, but it shows the search the way
-    below = rising[low - 1] if low else 0.0
-    return float(1 - (low + (gain - below) / (rising[low] - below)) / (len(rising) + 1))
+def _move(choice: Floats, slopes: Floats, entries: Records) -> None:
+    """Move each entry of a choice uphill by its own step, which adapts as in the method Rprop.
 
-
-@routine
-def _expected(draws: _Draws, choice: Floats) -> float:
-    """Give a number that is proportional to a choice's expected score.
-
-    It is the sum, over the draws, of 1/cost times the chance that every BS link carries what the AP
-    leaves. Those links are independent, so their chances multiply and need no draws.
+    Only the slopes' signs are used, because their sizes differ by many orders of magnitude.
     """
-    shared, out, value = draws.network[0], draws.out, 0.0
-    for slot in draws.slots:
-        for i in range(len(slot)):
-            limits = draws.network[i]
-            out[RATE_AP, i] = choice[0, i] * slot[i].demand
-            out[POWER_AP, i] = min(choice[1, i] * limits.max_power_ap, limits.max_power)
-        close_loop(slot, shared, out)
-        chance, cost = 1.0, 1e-300
-        for i in range(len(slot)):
-            limits, rest = draws.network[i], slot[i].demand - out[RATE_AP, i]
-            cost += shared.price_ap * out[RATE_AP, i] + shared.price_bs * rest
-            if rest > 1e-6 * slot[i].demand:
-                power = min(limits.max_power_bs, limits.max_power - out[POWER_AP, i])
-                snr = expm1(rest * LN2 / shared.bandwidth_bs)
-                needed = snr * shared.bandwidth_bs * shared.noise_density / power
-                chance *= _chance_above(draws.gains_bs[i], needed)
-        value += chance / cost
-    return value
+    for row, i in np.ndindex(entries.shape):
+        own, direction = entries[row, i], float(np.sign(slopes[row, i]))
+        if direction * own.direction < 0:  # It has passed the top, and rests for a round.
+            own.step, direction = own.step * _SHRINKAGE, 0.0
+        elif direction * own.direction > 0:
+            own.step = min(own.step * _GROWTH, _LONGEST_STEPS[row])
+        own.direction, move = direction, direction * float(own.step)
+        if row == FRACTION:
+            choice[row, i] = min(max(float(choice[row, i]) + move, 0.0), 1.0)
+        else:
+            choice[row, i] = min(float(choice[row, i]) * math.exp(move), 1.0)
 
 
 @entry
-def _search(
-    draws: _Draws, choices: Floats, rows: int, order: Integers, edges: Integers, kept: Floats
-) -> int:
-    """Improve the best of the choices in place, and give its index.
+def _climb(draws: Draws, choice: Floats, climb: _Climb, slopes: Floats, entries: Records) -> float:
+    """Replace a choice by the best one that a climb from it meets, and give that one's value.
 
-    It moves one group of users at a time, in ever smaller steps. Group k is the users in
-    `order[edges[k] : edges[k + 1]]`. Only a choice's first `rows` rows move, and `kept` is scratch.
+    `slopes` and `entries` are scratch space. Only as many rows move as `entries` has.
     """
-    place, best = 0, -1.0
-    for start in range(len(choices)):
-        value = _expected(draws, choices[start])
-        if value > best:
-            place, best = start, value
-    choice = choices[place]
-    for step in _STEPS:
-        for row in range(rows):
-            for k in range(len(edges) - 1):
-                group = order[edges[k] : edges[k + 1]]
-                for move in (step, -step):
-                    moved = False
-                    for i in group:
-                        kept[i] = choice[row, i]
-                        choice[row, i] = min(max(kept[i] + move, 0.0), 1.0)
-                        moved |= choice[row, i] != kept[i]
-                    value = _expected(draws, choice) if moved else 0.0
-                    if value > best:
-                        best = value
-                        break
-                    for i in group:
-                        choice[row, i] = kept[i]
-    return place
+    for row, i in np.ndindex(entries.shape):
+        own = entries[row, i]
+        own.best, own.step, own.direction = choice[row, i], climb.first_steps[row], 0.0
+    highest = 0.0
+    for _ in range(climb.rounds):
+        value = expected(draws, choice, slopes)
+        if value > highest:
+            highest = value
+            for row, i in np.ndindex(entries.shape):
+                entries[row, i].best = choice[row, i]
+        _move(choice, slopes, entries)
+    for row, i in np.ndindex(entries.shape):
+        choice[row, i] = entries[row, i].best
+    return highest

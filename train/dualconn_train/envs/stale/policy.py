@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from dualconn_baselines.envs.stale.search import QUANTILES, best_expected
+from dualconn_baselines.envs.stale.expectation import QUANTILES
+from dualconn_baselines.envs.stale.search import best_expected
 from dualconn_env.core.base import Core
 from dualconn_env.core.observation import decode
 from dualconn_solvers.exact.shares import TINY_GAIN
