@@ -22,7 +22,7 @@ def observations(users=8, aps=3, count=4, **settings):
 
 
 @pytest.mark.parametrize(("users", "aps"), [(1, 1), (8, 3), (5, 7)])
-def test_the_kernel_plays_the_cheapest_plan_of_the_plain_layers(users, aps):
+def test_the_kernel_improves_on_the_cheapest_plan_of_the_plain_layers(users, aps):
     policy = load_policy("pretrained-cochannel")
     scenario = Hotspot3GPP(n_users=users, n_aps=aps, load=30e6 * aps)
     core = make_core(6, {"env": ENV, "scenario": scenario, "price_energy": 0.1})
@@ -35,18 +35,15 @@ def test_the_kernel_plays_the_cheapest_plan_of_the_plain_layers(users, aps):
     strengths = inputs[..., plans.STRENGTH, None]
     entries = ((states * strengths).sum(2) / strengths.sum(2)).reshape(6, users, -1, 2)
 
-    def rewards_of(tried):
-        actions = np.empty((*tried.shape[:3], 3), np.float32)
-        plans.as_actions(seen, 1, np.ascontiguousarray(tried, np.float32), work, actions)
-        return core.try_actions(actions.reshape(6, -1, 3 * users)).rewards.reshape(6, -1)
+    tried = np.ascontiguousarray(entries.swapaxes(1, 2))
+    actions = np.empty((*tried.shape[:3], 3), np.float32)
+    plans.as_actions(seen, 1, tried, work, actions)
+    proposed = core.try_actions(actions.reshape(6, -1, 3 * users)).rewards.reshape(6, -1).max(1)
 
-    tried = entries.swapaxes(1, 2)
-    for nudge in plans._NUDGES:
-        best = tried[np.arange(6), rewards_of(tried).argmax(axis=1)]
-        tried = np.stack([best, best + nudge], axis=1)
-    expected = rewards_of(tried).max(axis=1)
     played = core.step(policy.predict(core.observe())[0].astype(float)).rewards
-    np.testing.assert_allclose(played, expected, rtol=1e-3)
+    np.testing.assert_allclose(policy._prepared.scratch.plans, tried[-1], atol=1e-4)
+    assert (played > proposed - 1e-5).all()
+    assert users == 1 or played.sum() > proposed.sum() + 1e-3
 
 
 @pytest.mark.parametrize("suite", ["cochannel", "cochannel-energy"])
@@ -55,7 +52,7 @@ def test_the_shipped_policy_is_nearly_optimal_and_its_untrained_twin_is_not(suit
         evaluate(load_policy(name), 8, horizon=4, **COCHANNEL_SUITES[suite]).score
         for name in ("pretrained-cochannel", "untrained-cochannel")
     )
-    assert trained > 0.96 and untrained < 0.85
+    assert trained > 0.98 and untrained < 0.95
 
 
 def test_reordering_the_users_and_the_aps_reorders_the_action():

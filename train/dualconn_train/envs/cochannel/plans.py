@@ -2,8 +2,8 @@
 
 Before the network, `describe` turns each observation into inputs for each link. After it, each of
 the network's few plans has two entries for each user. `choose` works out what each plan would cost
-by the model's equations, tries a few fixed changes on the cheapest, and plays the result. Nothing
-here is learned.
+by the model's equations, lets `polish` improve the cheapest, and plays the result. Nothing here is
+learned.
 
 A user's two entries stand for its AP rate and its ceiling on AP power. A *probe* is a fixed plan
 that is played on the model beforehand, so that its results can be inputs of the network. `seen` is
@@ -28,15 +28,13 @@ from dualconn_solvers.cochannel.reception import Reception, reception
 from dualconn_solvers.exact.shares import LN2, expm1, share_of
 from dualconn_solvers.problem import GBIT, NETWORK, SLOT
 from dualconn_solvers.support.jit import Floats, Records, entry, kernel, routine
+from dualconn_train.envs.cochannel.polish import Polish, polish, polish_for
 from dualconn_train.policies.policy import Weights
 
 ENTRIES = 2
 """A plan's entries for each user: one for its AP rate, and one for its ceiling on AP power."""
 _PROBES = ((1.0, 1.0), (1.0, -0.5), (-0.5, 1.0))
 """The entries of fixed plans whose results the network is told."""
-_NUDGES = ((0.1, 0.1), (0.03, 0.05), (0.3, -0.05))
-"""Changes to all users' entries that are tried on the cheapest plan, in this order. The network is
-trained under noise, so its plans keep a margin that is often not needed."""
 _OF_LINK, _OF_USER, _OF_PROBE = 5, 15, 5
 INPUTS = _OF_LINK + _OF_USER + _OF_PROBE * len(_PROBES)
 STRENGTH = 2
@@ -57,6 +55,7 @@ class Work(NamedTuple):
     """The rate that each user must offload, since its BS link cannot carry it."""
     plan: Floats
     reception: Reception
+    polish: Polish
 
 
 def work_for(users: int, aps: int) -> Work:
@@ -67,6 +66,7 @@ def work_for(users: int, aps: int) -> Work:
         np.zeros(users),
         np.zeros((len(KEYS.amounts), users)),
         reception(users, aps),
+        polish_for(users, aps),
     )
 
 
@@ -117,10 +117,16 @@ def _schedule(slot: Slot, work: Work, i: int, rate_entry: float, ceiling_entry: 
 
 
 @kernel
-def _write_action(slot: Slot, work: Work, entries: Weights, out: Weights) -> None:
-    """Write the "joint" action of a plan. `entries` and `out` have a row for each user."""
-    for i, limits in enumerate(slot.network):
+def _schedule_all(slot: Slot, work: Work, entries: Weights) -> None:
+    """Write a plan into `work.plan`. `entries` has a row for each user."""
+    for i in range(len(entries)):
         _schedule(slot, work, i, entries[i, 0], entries[i, 1])
+
+
+@kernel
+def _write_action(slot: Slot, work: Work, out: Weights) -> None:
+    """Write the "joint" action that schedules `work.plan`. `out` has a row for each user."""
+    for i, limits in enumerate(slot.network):
         link = slot.links[0, i]
         to_bs = worthwhile_bs_power(link, limits, slot.prices)
         out[i, 0] = 2 * work.plan[RATE_AP, i] / max(link.demand, _TINY) - 1
@@ -226,34 +232,22 @@ def as_actions(seen: Observation, history: int, plans: Weights, work: Work, out:
     for row in range(len(seen)):
         slot = _load(seen[row], history, work)
         for k in range(plans.shape[1]):
-            _write_action(slot, work, plans[row, k], out[row, k])
-
-
-@routine
-def _cost(slot: Slot, entries: Weights, shift: tuple[float, float], work: Work) -> float:
-    """What a plan costs by the model, after `shift` is added to each user's two `entries`."""
-    for i in range(len(entries)):
-        _schedule(slot, work, i, entries[i, 0] + shift[0], entries[i, 1] + shift[1])
-    return settle(slot, work.reception, work.plan)
+            _schedule_all(slot, work, plans[row, k])
+            _write_action(slot, work, out[row, k])
 
 
 @routine
 def choose(slot: Slot, plans: Weights, work: Work, out: Weights) -> None:
-    """Write the "joint" action of the slot's cheapest plan into `out`, shaped `(users, 3)`.
+    """Polish the cheapest of a slot's plans, and write its "joint" action into `out`.
 
-    `plans` is shaped `(plans, users, ENTRIES)`. The cheapest is first changed, in place, by each of
-    `_NUDGES` that makes it cheaper still.
+    `plans` is shaped `(plans, users, ENTRIES)`, and `out` is shaped `(users, 3)`.
     """
     best, least = plans[0], np.inf
     for k in range(len(plans)):
-        cost = _cost(slot, plans[k], (0.0, 0.0), work)
+        _schedule_all(slot, work, plans[k])
+        cost = settle(slot, work.reception, work.plan)
         if cost < least:
             best, least = plans[k], cost
-    for nudge in _NUDGES:
-        cost = _cost(slot, best, nudge, work)
-        if cost < least:
-            least = cost
-            for i in range(len(best)):
-                best[i, 0] += nudge[0]
-                best[i, 1] += nudge[1]
-    _write_action(slot, work, best, out)
+    _schedule_all(slot, work, best)
+    polish(slot, work.polish, work.reception, work.plan)
+    _write_action(slot, work, out)

@@ -2,7 +2,7 @@
 
 One network looks at every link between a user and an AP, and proposes a few *plans*. A plan gives
 each user an AP rate and a ceiling on its AP power. The policy works out each plan's cost from the
-observed channels, and plays the cheapest.
+observed channels, improves the cheapest by a few rounds of local search, and plays the result.
 """
 
 import threading
