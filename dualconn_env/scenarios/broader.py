@@ -88,11 +88,27 @@ class BroaderNetworks(BuiltIn):
             demand=(mean * (1 - spread), mean * (1 + spread)),
             **drawn,
         ).draw_episode(rng, slots)
-        links = episode.links[:, 0]
-        levels = _as_logged(rng, 10 * np.log10(np.c_[links["gain_ap"], links["gain_bs"]]), channels)
-        links["gain_ap"], links["gain_bs"] = np.hsplit(np.minimum(10 ** (levels / 10), 1), 2)
-        links["demand"] = _in_bursts(rng, links["demand"], traffic)
-        return episode._replace(layout=None)  # the gains no longer follow from the positions
+        return _distorted(rng, episode, channels, traffic)
+
+
+def roughened(rng: np.random.Generator, episode: Episode) -> Episode:
+    """Distort an episode with one AP in a random choice of the ways that `BroaderNetworks` has."""
+    channels, traffic = (_draw_changes(rng, ranges, 1.0) for ranges in (_CHANNELS, _TRAFFIC))
+    return _distorted(rng, episode, channels, traffic)
+
+
+def _distorted(
+    rng: np.random.Generator,
+    episode: Episode,
+    channels: dict[str, float],
+    traffic: dict[str, float],
+) -> Episode:
+    """Apply these changes to the gains and to the demands. The episode's table is overwritten."""
+    links = episode.links[:, 0]
+    levels = _as_logged(rng, 10 * np.log10(np.c_[links["gain_ap"], links["gain_bs"]]), channels)
+    links["gain_ap"], links["gain_bs"] = np.hsplit(np.minimum(10 ** (levels / 10), 1), 2)
+    links["demand"] = _in_bursts(rng, links["demand"], traffic)
+    return episode._replace(layout=None)  # the gains no longer follow from the positions
 
 
 def _draw_changes(

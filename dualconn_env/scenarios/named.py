@@ -10,6 +10,7 @@ from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.broad_cells import BroadCells
 from dualconn_env.scenarios.broader import BroaderNetworks
+from dualconn_env.scenarios.broadest import BroadestNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
 from dualconn_env.scenarios.hotspot import Hotspot3GPP
@@ -18,7 +19,13 @@ from dualconn_env.storage.kinds import is_trace
 from dualconn_solvers.support import checks
 
 Resizable: TypeAlias = (
-    WalkingUsers | Hotspot3GPP | BroadNetworks | BroaderNetworks | BroadMultiAP | BroadCells
+    WalkingUsers
+    | Hotspot3GPP
+    | BroadNetworks
+    | BroaderNetworks
+    | BroadestNetworks
+    | BroadMultiAP
+    | BroadCells
 )
 """The scenarios that can have any number of users."""
 
@@ -27,6 +34,7 @@ KINDS: dict[str, type[Resizable | FixedNetwork]] = {
     "3gpp": Hotspot3GPP,
     "broad": BroadNetworks,
     "broader": BroaderNetworks,
+    "broadest": BroadestNetworks,
     "multi-ap-broad": BroadMultiAP,
     "cells-broad": BroadCells,
     "fixed": FixedNetwork,
@@ -50,6 +58,7 @@ NAMED: dict[str, Resizable | FixedNetwork] = {
     "default": WalkingUsers(),
     "broad": BroadNetworks(),
     "broader": BroaderNetworks(),
+    "broadest": BroadestNetworks(),
     "multi-ap": MULTI_AP,
     "multi-ap-broad": BroadMultiAP(),
     "3gpp": Hotspot3GPP(),

@@ -6,6 +6,7 @@ import pytest
 
 from dualconn_env import BroadNetworks, load_settings
 from dualconn_env.scenarios.broader import BroaderNetworks
+from dualconn_env.scenarios.broadest import BroadestNetworks
 from dualconn_env.scenarios.named import resolve_scenario
 from dualconn_solvers import admit
 
@@ -47,12 +48,24 @@ def test_the_broader_scenario_has_channels_and_traffic_of_every_kind(users):
     assert np.mean([admit(p).mean() for p in drawn]) > 0.8
 
 
-@pytest.mark.parametrize("name", ["broad", "broader"])
+@pytest.mark.parametrize("name", ["broad", "broader", "broadest"])
 def test_by_name_and_from_a_file(tmp_path, name):
     (tmp_path / "s.toml").write_text(f'n_users = 3\n[scenario]\nkind = "{name}"')
     named = gym.make("DualConn-v0", scenario=name, n_users=3)
     stored = gym.make("DualConn-v0", **load_settings(tmp_path / "s.toml"))
     np.testing.assert_equal(named.reset(seed=0), stored.reset(seed=0))
+
+
+@pytest.mark.parametrize("users", [1, 8])
+def test_the_broadest_scenario_has_3gpp_channels_and_weak_links_that_can_be_served(users):
+    rng = np.random.default_rng(0)
+    drawn = [BroadestNetworks(n_users=users).draw(rng, 5) for _ in range(400)]
+    thermal = np.isclose([p.noise_density for p in drawn], 10**-20.4, rtol=1e-9, atol=0)
+    snrs = [np.median(p.max_power_ap * p.gain_ap / p.noise_density / p.bandwidth_ap) for p in drawn]
+    assert 0.15 < thermal.mean() < 0.3
+    assert np.mean(np.less(snrs, 10)) > 0.15 and np.mean(np.greater(snrs, 1e4)) > 0.1
+    assert {p.price_bs for p in drawn} == {10}
+    assert np.mean([admit(p).mean() for p in drawn]) > 0.8
 
 
 def test_max_load_bounds_the_broader_scenarios_demand():
