@@ -81,6 +81,20 @@ def export(*modules: nn.Module) -> list[Layer]:
     return layers
 
 
+@torch.no_grad()
+def restore(layers: Iterable[Layer], network: nn.Module) -> None:
+    """Copy exported layers back into the first modules of a network that has their shapes."""
+    modules = (x for x in _flattened([network]) if isinstance(x, nn.Linear | Mix))
+    for layer, module in zip(layers, modules, strict=False):
+        own = module.own if isinstance(module, Mix) else module
+        own.weight.copy_(torch.tensor(layer.weight).T)
+        own.bias.copy_(torch.tensor(layer.bias))
+        if isinstance(module, Mix):
+            module.pooled.weight.copy_(torch.tensor(layer.pooled).T)
+        if isinstance(module, Sized):
+            module.by_size.copy_(torch.tensor(layer.by_size).T)
+
+
 def _flattened(modules: Iterable[nn.Module]) -> Iterator[nn.Module]:
     for module in modules:
         yield from _flattened(module) if isinstance(module, nn.Sequential) else [module]

@@ -1,6 +1,7 @@
 """A recipe is a learner's tuned settings. This finds one, and checks changes to it."""
 
 import math
+import os
 
 from dualconn_env.configuration.declarations import Role, checked
 from dualconn_env.configuration.settings import Arguments, Settings
@@ -18,6 +19,8 @@ NETWORKS = list(
 _LIMITS = {"batch_size": (2,), "log_std_init": (-20,), "gamma": (0, 1), "gae_lambda": (0, 1)}
 _COMMON: Recipe = {"users": [], "muon": False, "sized": False}
 """Keys that every recipe has."""
+_CAN_START = ("group", "imitation")
+"""The learners whose recipes may have the key `start`, which names a policy to train further."""
 
 
 def recipe(algorithm: str, network: str | None, changes: Recipe, settings: Settings) -> Recipe:
@@ -36,10 +39,17 @@ def recipe(algorithm: str, network: str | None, changes: Recipe, settings: Setti
     networks = learners[algorithm]
     network = checks.choice("network", network or next(iter(networks)), networks)
     defaults = _COMMON | networks[network]
-    checks.keywords(f"The {algorithm} recipe", changes, defaults)
+    optional = {"start": ""} if algorithm in _CAN_START else {}
+    checks.keywords(f"The {algorithm} recipe", changes, defaults | optional)
     chosen: Recipe = {"algorithm": algorithm, "network": network} | defaults
     for name, value in changes.items():
-        chosen[name] = checked(name, value, type(defaults[name]), _LIMITS.get(name, ()))
+        chosen[name] = checked(
+            name, value, type((defaults | optional)[name]), _LIMITS.get(name, ())
+        )
+    if "start" in chosen:
+        if not isinstance(chosen["start"], str | os.PathLike):
+            raise TypeError(f"start must be a policy's name or path, not {chosen['start']!r:.60}.")
+        chosen["start"] = os.fspath(chosen["start"])
     chosen["users"] = [checks.integer("users", x, 1, checks.MAX_USERS) for x in chosen["users"]]
     first = defaults.get("first_action")
     if first and checks.array("first_action", chosen["first_action"]).shape != (len(first),):

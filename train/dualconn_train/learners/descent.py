@@ -14,7 +14,8 @@ from torch import Tensor, nn
 from dualconn_env.configuration.random_streams import training_seed
 from dualconn_train.learners.learner import Checkpoint, Recipe, State, require_finite
 from dualconn_train.learners.optimisers import optimiser_class
-from dualconn_train.networks import SharedTrunk
+from dualconn_train.networks import SharedTrunk, restore
+from dualconn_train.policies.policy import Layer
 
 
 class Descent(ABC):
@@ -35,6 +36,10 @@ class Descent(ABC):
             self._optimiser.load_state_dict(saved["state"]["optimiser"])
             self.steps = saved["steps"]
         self.logs: dict[str, float] = {}
+
+    def start_from(self, layers: list[Layer]) -> None:
+        """Take a trained policy's weights in place of the random ones. A critic stays as it is."""
+        restore(layers, self._network)
 
     def learn_round(self, before_update: Callable[[], None]) -> None:
         """Take a gradient step on each loss of one round, and call `before_update` before each.

@@ -38,6 +38,9 @@ _PULL = 0.01
 """The weight of a penalty on mean actions outside [-1, 1], where clipping leaves no gradient."""
 _CRITIC = 10.0
 """The weight of the critic's loss. It is large because the critic learns small differences."""
+_CRITIC_ALONE = 0.12
+"""A run that starts from a trained policy has a new critic. For this part of its steps only the
+critic learns, because its first guesses would spoil the policy."""
 _TYPICAL_USERS = 8
 _FORGETFUL = 8
 """One environment in this many is played without memory. So the policy also learns to act for a
@@ -153,6 +156,8 @@ class Group(Descent):
             outside = torch.relu(means.abs() - 1 - 2 * scale).square()
             loss = (_PULL * outside - means * slopes.float()).sum(1).mean()
             loss += policy.forecast_loss(outputs, recalled, core)
+            if self._critic_learns_alone:
+                loss = 0 * loss
             if left_behind is not None:
                 misses = self._network[1](left_behind)[:, 0] - torch.from_numpy(paid.mean(axis=1))
                 loss += _CRITIC * (misses[::2] - misses[1::2]).square().mean()
@@ -160,6 +165,11 @@ class Group(Descent):
             played = rows, rows % 2 * len(noise)  # Twins take opposite noises.
             left_behind = None if left is None else left[played]
             seen = core.step(actions[played].astype(float)).observations
+
+    @property
+    def _critic_learns_alone(self) -> bool:
+        recipe = self._recipe
+        return {"start", "gamma"} <= recipe.keys() and self.steps < _CRITIC_ALONE * recipe["steps"]
 
     def _noise(self, entries: int) -> tuple[float, Floats]:
         """The noise's scale, which falls during training, and a random direction for each pair.

@@ -38,6 +38,8 @@ class Origin:
     """If the scenario was a recording, the parts of it that were used to train and to validate."""
     saw_whole_scenario: bool = False
     """True for an earlier policy that stored no exposure. It is taken to have seen all the data."""
+    start: "Origin | None" = None
+    """If its run began with the weights of a trained policy, the record of that one's training."""
 
     def __post_init__(self) -> None:
         identify(self.scenario)
@@ -49,8 +51,9 @@ class Origin:
     def from_json(cls, stored: Table) -> Self:
         """Rebuild an Origin from a policy's header, in which JSON has turned tuples into lists."""
         footprints = [Footprint(*each) for each in stored.get("exposure") or ()]
-        others = {key: value for key, value in stored.items() if key != "exposure"}
-        return cls(**others, exposure=Exposure(*footprints) if footprints else None)
+        others = {key: value for key, value in stored.items() if key not in ("exposure", "start")}
+        start = cls.from_json(stored["start"]) if stored.get("start") else None
+        return cls(**others, exposure=Exposure(*footprints) if footprints else None, start=start)
 
     def fixed(self, needs: Arguments) -> Arguments:
         """The settings in `needs` that did not vary in training. A policy stores only these."""
@@ -80,9 +83,16 @@ class Origin:
             found.append(f"unfinished, at {self.steps:,} of {self.planned:,} steps")
         elif self.steps is None:
             found.append("perhaps unfinished, as its log is damaged")
-        name, changes = identify(self.scenario)
-        if (name, changes) != identify(outline(scenario)):
-            found.append(f"trained on {name}" + (f" with {listed(changes)}" if changes else ""))
+        if identify(self.scenario) != identify(outline(scenario)):
+            found.append(f"trained on {self._scenarios()[-1]}")
         if self.varied:
             found.append(f"trained with {listed(self.varied)}")
+        if self.start:
+            found.append(f"began as a policy trained on {', then '.join(self.start._scenarios())}")
         return found
+
+    def _scenarios(self) -> list[str]:
+        """Name each scenario on which the weights were trained, from the first to the last."""
+        name, changes = identify(self.scenario)
+        earlier = self.start._scenarios() if self.start else []
+        return [*earlier, name + (f" with {listed(changes)}" if changes else "")]

@@ -29,6 +29,7 @@ from dualconn_env.storage.outputs import LOCK, claim_folder, unless_in_use, writ
 from dualconn_solvers.support import checks
 from dualconn_train import migrations
 from dualconn_train.errors import command_line
+from dualconn_train.policies.origins import Origin
 from dualconn_train.recipes import recipe
 from dualconn_train.runs.checkpoints import CHECKPOINT, POLICY, load_checkpoint
 
@@ -84,6 +85,8 @@ def read_config(folder: Path) -> Table:
         whole = recipe(stored.pop("algorithm"), stored.pop("network"), stored, settings)
         needed = (key for key in whole if key != "short_weight")  # which is among the settings
         config["recipe"] = {key: config["recipe"][key] for key in needed}
+        if "start" in whole:
+            Origin.from_json(config["origin_of_start"])
         if not isinstance(config["env"]["scenario"]["kind"], str):
             raise TypeError("the scenario's kind must be text")
     except (KeyError, TypeError, ValueError, AttributeError) as error:

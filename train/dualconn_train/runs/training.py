@@ -7,7 +7,7 @@ run's configuration with its environment's settings. A *recording* is a trace or
 import json
 import threading
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +33,7 @@ from dualconn_train.recipes import recipe, refuse_unused
 from dualconn_train.registry import learner_for
 from dualconn_train.runs import folder as runs
 from dualconn_train.runs.checkpoints import POLICY, load_checkpoint, save_checkpoint
+from dualconn_train.runs.starting import give_start, origin_of_start
 
 _CHECKPOINTS = 40
 _VALIDATION_EPISODES = 40
@@ -75,7 +76,8 @@ def train(
             and the networks that docs/training.md lists. By default the recipe's own.
         seed: The seed of the first weights and of the training episodes.
         steps: The number of slots to train on. By default it is the recipe's.
-        tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`.
+        tuning: Changes to the recipe, such as `{"learning_rate": 3e-4}`. For `"group"` and
+            `"imitation"`, the key `"start"` names a trained policy whose weights to begin with.
         resume: Continue the run in `out` from its last checkpoint. It keeps its recipe. The
             other arguments must be those that it began with, but more `steps` extend it.
         progress: Called with the steps done and their total.
@@ -159,6 +161,9 @@ def plan(
         checks.integer("For imitation, history", checked.history, 1, 1)
     described = describe(checked_settings(settings))
     config = {"seed": checked_seed(seed), "recipe": chosen, "env": described, "held_out": True}
+    if "start" in chosen:
+        config["origin_of_start"] = asdict(origin_of_start(chosen))
+        give_start(learner_for(chosen)(chosen, learning, 0, None), chosen)  # to see that it fits
     return Plan(config, settings)
 
 
@@ -199,6 +204,8 @@ def _origin(planned: Plan) -> Origin:
     }
     varied = {name: sorted(set(values)) for name, values in chosen.get("varied", {}).items()}
     origin = Origin(config["env"]["scenario"] | sizes, 0, chosen["steps"], varied)
+    if "start" in chosen:
+        origin = replace(origin, start=Origin.from_json(config["origin_of_start"]))
     if not isinstance(scenario, Recording):
         return origin
     if config["held_out"]:
@@ -221,6 +228,8 @@ def _supervise(folder: Path, planned: Plan, progress: Progress | None) -> Policy
     total = config["recipe"]["steps"]
     learning = _to_learn_from(settings) if config["held_out"] else settings
     learner = learner_for(config["recipe"])(config["recipe"], learning, config["seed"], saved)
+    if "start" in config["recipe"] and not saved:
+        give_start(learner, config["recipe"])
     history: list[LogRow] = saved["history"] if saved else []
     began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
     # TensorBoard is to forget whatever a killed run logged after its last checkpoint.
