@@ -61,6 +61,28 @@ def cheapest_on_grid(p, points=60):
     return cost[(rate_ap + capacity_bs >= p.demand).all(1)].min(initial=np.inf)
 
 
+def best_expected_score(p, gains_bs, chance, optima, points):
+    """The best over a grid of AP rates, where each row of `gains_bs` has a chance and an optimum.
+
+    An infeasible slot scores 0.
+    """
+    fractions = np.array(list(itertools.product(np.linspace(0, 1, points), repeat=p.n_users)))
+    limit, noise = np.minimum(p.max_power_ap, p.max_power), p.bandwidth_ap * p.noise_density
+    rate_ap = fractions * np.minimum(
+        p.demand, p.bandwidth_ap * np.log2(1 + limit * p.gain_ap / noise)
+    )
+    shares = 1 - 2 ** (-rate_ap / p.bandwidth_ap)
+    left = 1 - shares.sum(1, keepdims=True)
+    power = noise * shares / np.maximum(left * p.gain_ap, 1e-300)
+    possible = (left[:, 0] > 0) & (power <= limit).all(1)
+    rate_ap, power = rate_ap[possible], power[possible]
+    cost = (p.price_ap * rate_ap + p.price_bs * (p.demand - rate_ap)).sum(1) / 1e9
+    spare = np.minimum(p.max_power_bs, p.max_power - power)
+    snr = spare * gains_bs[:, None] / (p.bandwidth_bs * p.noise_density)
+    served = (rate_ap + p.bandwidth_bs * np.log2(1 + snr) >= p.demand).all(2)
+    return (chance @ np.where(served, optima[:, None] / cost, 0)).max()
+
+
 def random_problem(rng, n_users, bandwidth_ap=None, batch=()):
     """A problem from a wide family: near or far, light or heavy, equal or mixed, some idle."""
     wide = bandwidth_ap or rng.choice([2e6, 4e6, 5e6, 7e6, 20e6, 80e6])
