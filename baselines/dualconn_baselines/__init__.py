@@ -6,6 +6,7 @@ from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
 from dualconn_baselines.envs.slot.baselines import BASELINES as BASELINES
 from dualconn_baselines.envs.slot.suites import SUITES
 from dualconn_baselines.scoring.baseline import Baseline, baseline
+from dualconn_baselines.scoring.ceilings import Ceiling, ceiling
 from dualconn_baselines.scoring.evaluation import evaluate
 from dualconn_baselines.scoring.statistics import Summary, compare, summarise
 from dualconn_baselines.scoring.tuning import tune
@@ -16,10 +17,12 @@ __all__ = [
     "MULTI_AP_SUITES",
     "SUITES",
     "Baseline",
+    "Ceiling",
     "Report",
     "Summary",
     "Wrapped",
     "baseline",
+    "ceiling",
     "compare",
     "evaluate",
     "summarise",

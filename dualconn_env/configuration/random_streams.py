@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     TRAINING = 4
     WRAPPERS = 5
     EXPORT = 6
+    CEILING = 7
 
 
 def checked_seed(seed: object) -> int:

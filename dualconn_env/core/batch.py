@@ -88,6 +88,10 @@ class Batch:
         """How many slots old the first environment's newest CSI report is."""
         return min(self.settings.csi_delay, self._episodes.lead_in + int(self.played[0]))
 
+    def measured(self, env: int) -> Records:
+        """A copy of one environment's CSI reports as they were measured, with a row for each."""
+        return self._csi.measured[env].copy()
+
     def episode_slots(self, *index: int | slice | Index | Flags) -> Records:
         """A copy of some slots after admission control, indexed by environment and then by slot."""
         return self._episodes.as_played(*index)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dualconn_baselines.common.relaxation import Relaxation
 from dualconn_baselines.common.report import Report
 from dualconn_env import Scenario
 from dualconn_env.configuration.settings import Arguments
@@ -53,6 +54,8 @@ class Benchmark(NamedTuple):
     modes: Mapping[str, tuple[str, ...]] = {}
     """The action modes of each baseline that cannot play them all, with its default mode first."""
     trivial: Trivial | None = None
+    relaxation: Relaxation | None = None
+    """How the environment's ceiling is found, if it has one."""
 
 
 def as_suites(scenarios: Mapping[str, Scenario], **settings: object) -> Suites:

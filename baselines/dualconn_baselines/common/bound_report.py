@@ -18,7 +18,7 @@ from dualconn_baselines.common.user_figures import ROUNDING
 from dualconn_env.core.base import Tally, Task
 from dualconn_solvers.support.jit import Flags, Floats
 
-_ACTION_ROUNDING = 2e-7
+ACTION_ROUNDING = 2e-7
 """A float32 action can miss a planned rate by about this part of the traffic."""
 
 
@@ -53,7 +53,7 @@ class BoundReport(Report):
                 "bound, so no score can be given. Please report this as a bug."
             )
         # With a free AP an episode can cost nothing, and rounding must not make its score 0.
-        negligible = _ACTION_ROUNDING * tally["price_late"][:, None] * demands
+        negligible = ACTION_ROUNDING * tally["price_late"][:, None] * demands
         least, paid = np.maximum(bounds, negligible), np.maximum(costs, negligible)
         scores = np.minimum(np.divide(least, paid, np.ones_like(paid), where=paid > 0), 1)
         gap = bound_gap(least, np.maximum(best_costs, negligible))

@@ -93,7 +93,7 @@ class Conditions:
                 f"seed {self.seed}",
             ),
             (True, self.selection),
-            (True, f"action mode {self.action}"),
+            (True, "any action mode" if self.action == "any" else f"action mode {self.action}"),
             (every or remembers, f"{self.history} CSI {reports} in an observation"),
             (True, self.policy_settings),
             (kind.ADMITS, "with repair" if self.repair else "no repair"),

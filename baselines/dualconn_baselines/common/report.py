@@ -47,6 +47,8 @@ class Report:
     by any policy, and `conditions.withheld` then gives the cause.
     """
 
+    IS_POLICY: ClassVar[bool] = True
+    """It is false for a ceiling, which bounds the mean score and has no other figures."""
     UNIT: ClassVar[str] = "slots"
     """What gets a score of its own in this kind of report."""
     COLUMNS: ClassVar[Columns] = {

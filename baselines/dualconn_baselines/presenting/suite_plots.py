@@ -1,6 +1,7 @@
 """The plots that compare policies on one suite: their scores, their speed and their users."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,6 +18,7 @@ from dualconn_solvers.support.jit import Floats
 
 _MOST_STEPS = 1000
 """A distribution is drawn with at most this many steps, which keeps its PDF small."""
+_CEILING_LINE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}
 
 
 def plots_of(results: Results, suite: str) -> Iterator[tuple[str, Figure]]:
@@ -28,15 +30,22 @@ def plots_of(results: Results, suite: str) -> Iterator[tuple[str, Figure]]:
     }
     summaries = {names[policy]: summary for policy, summary in results.summaries()[suite].items()}
     together = {names[policy]: pooled(reports) for policy, reports in found.items()}
-    yield suite, ranking(summaries, styles)
+    ceilings = [summaries[label].score for label, x in together.items() if not x.IS_POLICY]
+    yield suite, ranking(summaries, styles, ceilings)
+    together = {label: report for label, report in together.items() if report.IS_POLICY}
+    if not together:
+        return
     yield f"{suite}_profile", profile(together, styles)
-    yield f"{suite}_speed", score_against_speed(summaries, styles)
+    timed = {label: summary for label, summary in summaries.items() if label in together}
+    yield f"{suite}_speed", score_against_speed(timed, styles, ceilings)
     for name in USER_QUANTITIES:
         yield f"{suite}_cdf_{name}", user_distribution(name, together, styles)
 
 
-def ranking(summaries: Mapping[str, Summary], styles: Mapping[str, Style]) -> Figure:
-    """Draw each policy's mean score and its 95% interval, with a row for each policy."""
+def ranking(
+    summaries: Mapping[str, Summary], styles: Mapping[str, Style], ceilings: Sequence[float] = ()
+) -> Figure:
+    """Draw each policy's mean score and its 95% interval in a row, and a line at any ceiling."""
     labels = [plots.wrapped(label, 24) for label in summaries]
     tallest = max(label.count("\n") + 1 for label in labels)
     row_height = tallest * plots.LINE_HEIGHT + 0.05
@@ -48,6 +57,8 @@ def ranking(summaries: Mapping[str, Summary], styles: Mapping[str, Style]) -> Fi
         if np.isnan(summary.score):
             place = axes.get_yaxis_transform()
             axes.text(0.03, row, "no score", transform=place, va="center", size=plots.FONT_SIZE)
+    for score in ceilings:
+        axes.axvline(score, **_CEILING_LINE)
     axes.set_yticks(range(len(labels)), labels, parse_math=False)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     if plots.crowd_near_one(summary.score for summary in summaries.values()):
@@ -72,7 +83,9 @@ def profile(reports: Mapping[str, Report], styles: Mapping[str, Style]) -> Figur
     return figure
 
 
-def score_against_speed(summaries: Mapping[str, Summary], styles: Mapping[str, Style]) -> Figure:
+def score_against_speed(
+    summaries: Mapping[str, Summary], styles: Mapping[str, Style], ceilings: Sequence[float] = ()
+) -> Figure:
     """Draw each policy's score and its 95% interval against the time that a decision takes."""
     figure, axes = plots.column_plot("Time for one decision", "Score")
     lines = {}
@@ -81,6 +94,8 @@ def score_against_speed(summaries: Mapping[str, Summary], styles: Mapping[str, S
         axes.plot((time, time), interval, "_-", color=styles[label].colour, lw=0.6, markersize=3)
         lines[label] = styles[label].draw(axes, time, summary.score)
         lines[label].set(linestyle="none", markersize=5)
+    for score in ceilings:
+        lines["ceiling"] = axes.axhline(score, **_CEILING_LINE)
     times = [each.decision_time for each in summaries.values() if each.decision_time > 0]
     decades = np.log10(times or [1.0])
     axes.set_xlim(10 ** np.floor(decades.min() - 0.05), 10 ** np.ceil(decades.max() + 0.05))

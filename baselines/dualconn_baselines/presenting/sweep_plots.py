@@ -70,6 +70,8 @@ def money_against_power(
     for label, style in plots.styles_of(by_policy).items():
         x, *x_ends = _series(by_policy[label], "mean_power")[:, order] * power.scale
         y, *y_ends = _series(by_policy[label], "money")[:, order] * money.scale
+        if np.isnan(x).all():  # such as a ceiling, which has only a score
+            continue
         axes.hlines(y, x_ends[0], x_ends[1], style.colour, lw=0.4, alpha=0.5)
         axes.vlines(x, y_ends[0], y_ends[1], style.colour, lw=0.4, alpha=0.5)
         lines[label] = style.draw(axes, x, y)

@@ -117,7 +117,7 @@ def play_episodes(
 
     It gives no warning, and does not test whether a trivial policy would be nearly optimal.
     """
-    core = _core_for_scoring(1, given)
+    core = core_for_scoring(1, given)
     solved = schedules(hindsight_tasks(given, selection), core.settings.threads)
     seconds = np.zeros((selection.count, core.settings.horizon))
     log = UserLog(core)
@@ -158,7 +158,7 @@ def play_episodes(
 
 def validate(policy: Any, selection: Selection, given: Arguments) -> Report:
     """Score one of our trained policies on all the chosen episodes at once, without timing it."""
-    core = _core_for_scoring(selection.count, given)
+    core = core_for_scoring(selection.count, given)
     selection.begin(core, range(selection.count))
     state, log = None, UserLog(core)
     while not core.finished.all():
@@ -175,7 +175,7 @@ def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
 
     The list is empty for an environment whose steps already solve each slot's reference.
     """
-    core, tasks = _core_for_scoring(1, given), []
+    core, tasks = core_for_scoring(1, given), []
     for episode in range(selection.count):
         selection.begin(core, [episode])
         if (task := core.task(0)) is None:
@@ -184,7 +184,7 @@ def hindsight_tasks(given: Arguments, selection: Selection) -> list[Task]:
     return tasks
 
 
-def _core_for_scoring(n_envs: int, given: Arguments) -> Core:
+def core_for_scoring(n_envs: int, given: Arguments) -> Core:
     """Make a core that plays on after an outage, and draws the slots that old CSI reports need."""
     playing_on = {"on_violation": "penalty"} if given.get("on_violation") == "terminate" else {}
     core = make_core(n_envs, given | playing_on)

@@ -84,9 +84,13 @@ class Selection:
     description: str = ""
     """Words that say which slots of a recording are played, unless all of them are."""
 
+    def generator(self, episode: int) -> np.random.Generator:
+        """The random numbers from which a scenario draws this episode."""
+        return stream(SPLITS[self.split], self.seed, episode)
+
     def begin(self, core: Core, episodes: Sequence[int]) -> None:
         """Begin these episodes, one in each of the core's environments."""
-        core.generators = [stream(SPLITS[self.split], self.seed, each) for each in episodes]
+        core.generators = [self.generator(each) for each in episodes]
         stretches = self.stretches and [self.stretches[each] for each in episodes]
         core.begin(range(len(episodes)), stretches=stretches)
 

@@ -63,6 +63,9 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
     sums, counts = _sums(reports)
     low, high, iqm_low, iqm_high = _intervals(sums, counts) if len(counts) > 1 else [math.nan] * 4
     together = pooled(reports)
+    iqm = float(_iqm(np.ravel(sums / counts))) if len(counts) else math.nan
+    if not together.IS_POLICY:
+        iqm = iqm_low = iqm_high = math.nan
     figures = {name: getattr(together, name) for name, _ in together.COLUMNS.values()}
     ends = _quotient_intervals(reports)
     cost_low, cost_high = ends.pop("cost_low"), ends.pop("cost_high")
@@ -70,7 +73,7 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
         together.score,
         low,
         high,
-        float(_iqm(np.ravel(sums / counts))) if len(counts) else math.nan,
+        iqm,
         iqm_low,
         iqm_high,
         together.feasible_rate,

@@ -5,12 +5,14 @@ named scenario with fixed settings.
 """
 
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from dualconn_baselines.registry import BENCHMARKS, every_suite
+from dualconn_baselines.scoring.ceilings import CEILING, require_any
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env.configuration.settings import Arguments
@@ -42,7 +44,8 @@ def benchmark(
         list[str] | None,
         Argument(
             help=POLICY_HELP + " Write label=policy to name a row, and policy+repair to score it "
-            "with repair. [default: the baselines, pretrained and untrained]"
+            "with repair. ceiling is a score that no causal policy can expect to beat. "
+            "[default: the baselines, pretrained, untrained and any ceiling]"
         ),
     ] = None,
     suite: Annotated[list[str] | None, Option(help=f"Repeatable: all, {SUITES_HELP}")] = None,
@@ -108,11 +111,14 @@ def _suite_names(given: list[str], task: TaskOptions, needs: Needs) -> list[str]
 def _usual_policies(suites: Collection[Arguments]) -> list[str]:
     """The policies to compare if the user names none.
 
-    They are the environment's baselines. If its pretrained policy can play any of the suites, that
-    is added, with a copy of it that has random weights.
+    They are the environment's baselines, and the ceiling if any suite has one. If the pretrained
+    policy can play any of the suites, that is added, with a copy of it that has random weights.
     """
     each = [checked_settings(given) for given in suites]
     baselines = [name for settings in each for name in BENCHMARKS[settings.nearest_env].baselines]
+    with suppress(ValueError):
+        require_any(each)
+        baselines.append(CEILING)
     shipped, errors = shipped_for(each[0].env), []
     policies = [as_trained(load_policy(name)) for name in shipped]
     for given in suites:

@@ -8,6 +8,7 @@ import numpy as np
 from typer import Argument, Option
 
 import dualconn_baselines
+from dualconn_baselines import Report, ceiling
 from dualconn_baselines.presenting.results import Results
 from dualconn_baselines.registry import BENCHMARKS, baselines_of
 from dualconn_env.configuration.settings import DEFAULT_ENV
@@ -27,7 +28,7 @@ Suite = Annotated[str | None, Option(help=SUITES_HELP)]
 
 def evaluate(
     task: TaskOptions,
-    policy: Annotated[str, Argument(help=POLICY_HELP)],
+    policy: Annotated[str, Argument(help=POLICY_HELP + " ceiling gives the ceiling.")],
     suite: Suite = None,
     episodes: Episodes = None,
     seed: Seed = 0,
@@ -37,12 +38,17 @@ def evaluate(
     """Score one policy on held-out slots of a suite, or of --scenario."""
     task = task.on_suite(suite) if suite else task
     entry = entries.entry(policy, task.trusted)
-    with progress_bar("Evaluating") as progress, entry.opened() as opened:
-        settings = entry.settings_for(opened, task.settings({policy: opened.needs}))
-        prepared = entry.prepared(opened, settings)
-        report = dualconn_baselines.evaluate(
-            prepared, episodes, seed, split=split, progress=progress, **settings
-        )
+    if entry.is_ceiling:
+        settings = task.settings()
+        with progress_bar("Finding the ceiling") as progress:
+            report: Report = ceiling(episodes, seed, split=split, progress=progress, **settings)
+    else:
+        with progress_bar("Evaluating") as progress, entry.opened() as opened:
+            settings = entry.settings_for(opened, task.settings({policy: opened.needs}))
+            prepared = entry.prepared(opened, settings)
+            report = dualconn_baselines.evaluate(
+                prepared, episodes, seed, split=split, progress=progress, **settings
+            )
     title = task.title(settings)
     results = Results({title: {entry.label: [report]}})
     if as_json:

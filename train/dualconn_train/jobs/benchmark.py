@@ -13,9 +13,10 @@ the best schedule for a whole episode whose slots are all known in advance.
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from dualconn_baselines.presenting.learning_curves import LearningCurve
 from dualconn_baselines.presenting.results import Failure, Results
 from dualconn_baselines.presenting.sweeps import Sweep
 from dualconn_baselines.registry import BENCHMARKS
+from dualconn_baselines.scoring import ceilings
 from dualconn_baselines.scoring.evaluation import Progress, hindsight_tasks, play
 from dualconn_baselines.scoring.held_out import Selection, select
 from dualconn_baselines.scoring.wrapped import Wrapped
@@ -46,6 +48,8 @@ Cell = tuple[str, Entry]
 """One piece of the work: a suite's name, and the policy to score on it."""
 Solved = list[tuple[Task, schedules.Solved]]
 """A suite's episodes, each with its best schedule in hindsight."""
+Outcome = tuple[Report | str, set[str]]
+"""A report or the cause of its failure, and the warnings that were raised."""
 
 
 class Playing(NamedTuple):
@@ -80,7 +84,8 @@ def benchmark(
     """
     _check_entries(listed, suites)
     checked = {name: checked_settings(given) for name, given in suites.items()}
-    selections = {name: select(each, *playing, listed) for name, each in checked.items()}
+    policies = [entry for entry in listed if not entry.is_ceiling]
+    selections = {name: select(each, *playing, policies) for name, each in checked.items()}
     described = {name: describe(each) for name, each in checked.items()}
     setup = playing._asdict() | {"dualconn": VERSION, "suites": described}
     if sweep:
@@ -88,7 +93,8 @@ def benchmark(
     slots = {name: stored_reports.identity(checked[name], selections[name]) for name in suites}
     part_names = {
         (suite, entry): stored_reports.file_name(digest, slots[suite])
-        for entry, digest in ((entry, entry.digest()) for entry in listed)
+        # A ceiling's episodes are cached, so its report needs no part.
+        for entry, digest in ((x, None if x.is_ceiling else x.digest()) for x in listed)
         for suite in suites
     }
     kinds = {name: BENCHMARKS[each.env].report for name, each in checked.items()}
@@ -105,9 +111,20 @@ def benchmark(
         tasks = {
             (suite, entry): partial(_score, entry, suites[suite], selections[suite], solved[suite])
             for suite, entry in unfinished
+            if not entry.is_ceiling
         }
+
+        def within(done: int, total: int) -> None:
+            """Show the progress within one report."""
+            progress(len(found) * total + done, len(part_names) * total)
+
+        tops = (
+            ((suite, entry), _ceiling(suites[suite], selections[suite], workers, scheduler, within))
+            for suite, entry in unfinished
+            if entry.is_ceiling
+        )
         shown_warnings: set[str] = set()
-        for cell, (report, its_warnings) in execution.run(tasks, workers, scheduler):
+        for cell, (report, its_warnings) in chain(execution.run(tasks, workers, scheduler), tops):
             found[cell] = report
             if isinstance(report, Report) and (name := part_names[cell]):
                 stored_reports.save(parts.folder / name, report)
@@ -134,7 +151,7 @@ def rows_of(policies: list[str], trusted: bool) -> list[Entry]:
 def needs_of_each(listed: list[Entry]) -> dict[str, Arguments]:
     """The settings that each policy was trained with, by the text that names the policy."""
     found = {}
-    for entry in listed:
+    for entry in (entry for entry in listed if not entry.is_ceiling):
         with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
             found[entry.spec] = policy.needs
     return found
@@ -148,6 +165,9 @@ def _check_entries(listed: list[Entry], suites: Mapping[str, Arguments]) -> None
     modes: dict[str, set[str]] = {suite: set() for suite in suites}
     for entry in listed:
         errors = []
+        if entry.is_ceiling:
+            ceilings.require_any(map(checked_settings, suites.values()))
+            continue
         with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
             for suite, given in suites.items():
                 try:
@@ -253,34 +273,74 @@ def _solve_in_hindsight(
 ) -> Solved:
     """Solve a suite's episodes once for all the policies, if they are scored in hindsight."""
     tasks = hindsight_tasks(given, selection)
-    unknown = {i: partial(schedules.timed, x) for i, x in enumerate(tasks) if not cache.known(x)}
-    if unknown:
-        remark(f"Solving {len(unknown):,} episodes in hindsight.")
-        for i, schedule in execution.run(unknown, workers, scheduler, in_threads=True):
-            cache.keep(tasks[i], schedule)
+    _fill_cache(tasks, schedules.timed, "Solving {:,} episodes in hindsight.", workers, scheduler)
     return [(task, schedules.solved(task)) for task in tasks]
 
 
-def _score(
-    entry: Entry, given: Arguments, selection: Selection, solved: Solved
-) -> tuple[Report | str, set[str]]:
-    """Score one policy on one suite, and return its report and the warnings that it raised.
+def _fill_cache(
+    tasks: Sequence[Task],
+    timed: Callable[[Task], cache.Timed[cache.Answer]],
+    message: str,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress = lambda done, total: None,
+) -> None:
+    """Call `timed` for each task whose answer is not cached yet, and cache what it gives.
 
-    If it fails, the cause takes the report's place, so that the other results are not lost.
+    `message` is shown first, with the number of those tasks in place of its braces.
+    """
+    unknown = {i: partial(timed, x) for i, x in enumerate(tasks) if not cache.known(x)}
+    if unknown:
+        remark(message.format(len(unknown)))
+        answers = execution.run(unknown, workers, scheduler, in_threads=True)
+        for done, (i, found) in enumerate(answers, 1):
+            cache.keep(tasks[i], found)
+            progress(done, len(unknown))
+
+
+def _score(entry: Entry, given: Arguments, selection: Selection, solved: Solved) -> Outcome:
+    """Score one policy on one suite.
 
     `solved` holds the episodes' schedules in hindsight, so that no worker solves them again.
     """
     for task, schedule in solved:  # a worker may have another disk, and so another cache
         if not cache.known(task):
             cache.keep(task, schedule)
-    try:
-        recording = warnings.catch_warnings(record=True, action="always", category=UserWarning)
-        with recording as caught, entry.opened() as policy:
+
+    def report() -> Report:
+        with entry.opened() as policy:
             settings = _settings_of(entry, policy, given)
-            report = play(entry.prepared(policy, settings), selection, settings)
+            return play(entry.prepared(policy, settings), selection, settings)
+
+    return _outcome_of(report)
+
+
+def _ceiling(
+    given: Arguments,
+    selection: Selection,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Outcome:
+    """Find one suite's ceiling. The workers share its episodes."""
+
+    def report() -> Report:
+        tasks = ceilings.ceiling_tasks(given, selection)
+        message = "Finding the ceiling on {:,} episodes."
+        _fill_cache(tasks, ceilings.timed, message, workers, scheduler, progress)
+        return ceilings.ceiling_on(selection, given)
+
+    return _outcome_of(report)
+
+
+def _outcome_of(report: Callable[[], Report]) -> Outcome:
+    """Make a report. If that fails, give the cause, so that the other results are not lost."""
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            found = report()
     except (Exception, SystemExit) as error:
         return explain(error), set()
-    return report, {str(warning.message) for warning in caught}
+    return found, {str(warning.message) for warning in caught}
 
 
 def _gather(found: Mapping[Cell, Report | str], setup: Table) -> Results:

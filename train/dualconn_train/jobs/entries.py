@@ -17,6 +17,7 @@ from pathlib import Path
 
 from dualconn_baselines import baseline, tune
 from dualconn_baselines.registry import BENCHMARKS, baselines_of, parameters_of
+from dualconn_baselines.scoring.ceilings import CEILING
 from dualconn_baselines.scoring.held_out import Exposure
 from dualconn_baselines.scoring.tasks import settings_for
 from dualconn_baselines.scoring.wrapped import Wrapped, as_trained
@@ -52,6 +53,11 @@ class Entry:
         return _baseline_name(self.base, self.spec)
 
     @property
+    def is_ceiling(self) -> bool:
+        """Whether it names the ceiling, which has a row in a table but cannot be played."""
+        return self.spec == CEILING
+
+    @property
     def is_tuned(self) -> bool:
         """Whether it is a baseline that is tuned for each task before it plays."""
         return self.baseline_name is not None and self.spec.startswith(_TUNED)
@@ -59,12 +65,17 @@ class Entry:
     @property
     def run(self) -> Path | None:
         """The run's folder, if the policy is a run."""
-        is_run = not self.baseline_name and self.spec not in NAMES
+        is_run = not self.baseline_name and self.spec not in (*NAMES, CEILING)
         return self.base / self.spec if is_run and (self.base / self.spec).is_dir() else None
 
     @contextmanager
     def opened(self) -> Iterator[Wrapped]:
         """Load the policy as its files are now. Play it in the block, where its imports work."""
+        if self.is_ceiling:
+            raise ValueError(
+                "The ceiling is a bound on the score of every policy, and cannot be played. Name a "
+                "policy here, or give the ceiling to dualconn evaluate or dualconn benchmark."
+            )
         if name := self.baseline_name:
             yield as_trained(baseline(name, **_parameters_in(self.spec)))
         elif self.spec in NAMES or _is_saved(self.base / self.spec):
@@ -119,8 +130,8 @@ class Entry:
 
 
 def known_names() -> list[str]:
-    """The names of all the baselines and shipped policies."""
-    return [*baselines_of(*BENCHMARKS), *NAMES]
+    """The names of all the baselines and shipped policies, and that of the ceiling."""
+    return [*baselines_of(*BENCHMARKS), *NAMES, CEILING]
 
 
 def entry(text: str, trusted: bool = False) -> Entry:
@@ -133,6 +144,8 @@ def entry(text: str, trusted: bool = False) -> Entry:
     starts = [0, *(place + 1 for place, mark in enumerate(text) if mark == "=")]
     for start in starts:
         for spec in (text[start:], text[start:].removesuffix(_REPAIR)):
+            if spec == CEILING and spec != text[start:]:
+                raise ValueError(f"The ceiling plays no actions, so leave {_REPAIR} out.")
             if _names_a_policy(base, spec):
                 label = text[: start - 1] if start > 1 else text[start:]
                 return Entry(label, spec, spec != text[start:], base, trusted)
@@ -176,7 +189,7 @@ def _parameters_in(spec: str) -> Arguments:
 
 
 def _names_a_policy(base: Path, spec: str) -> bool:
-    if spec in NAMES or _baseline_name(base, spec) or (spec and _is_saved(base / spec)):
+    if spec in (*NAMES, CEILING) or _baseline_name(base, spec) or (spec and _is_saved(base / spec)):
         return True
     if spec.startswith(_TUNED) and not (base / "tuned.py").exists():
         return False

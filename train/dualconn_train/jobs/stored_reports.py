@@ -8,8 +8,7 @@ from pathlib import Path
 from dualconn_baselines import Report
 from dualconn_baselines.common.conditions import VERSION, Conditions
 from dualconn_baselines.registry import BENCHMARKS
-from dualconn_baselines.scoring.held_out import SPLITS, Selection
-from dualconn_env.configuration.random_streams import stream
+from dualconn_baselines.scoring.held_out import Selection
 from dualconn_env.configuration.settings import Settings
 from dualconn_env.scenarios.base import draw_episode
 from dualconn_env.settings_files import describe
@@ -28,7 +27,7 @@ def identity(settings: Settings, selection: Selection) -> str:
     described, draws = describe(settings), hashlib.sha256()
     if described["scenario"]["kind"] == "custom" and selection.stretches is None:
         for index in range(selection.count):
-            rng = stream(SPLITS[selection.split], selection.seed, index)
+            rng = selection.generator(index)
             episode = draw_episode(settings.scenario, rng, settings.horizon + settings.lead_in)
             draws.update(episode.links.tobytes() + episode.network.tobytes())
     return json.dumps([repr(selection), described, draws.hexdigest(), VERSION])

@@ -3,6 +3,7 @@
 from dualconn_baselines.common.benchmark import Benchmark, at_random
 from dualconn_baselines.common.schedules import in_hindsight
 from dualconn_baselines.envs.multi_ap.baselines import MAKERS, STAYING
+from dualconn_baselines.envs.multi_ap.ceiling import RELAXATION
 from dualconn_baselines.envs.multi_ap.report import HandoverReport
 from dualconn_baselines.envs.multi_ap.suites import MULTI_AP_SUITES
 
@@ -15,4 +16,5 @@ BENCHMARK = Benchmark(
     dict.fromkeys(MAKERS, ("association",))
     | {"hindsight": ("joint", "association"), "constant": ("joint",)},
     STAYING,
+    RELAXATION,
 )
