@@ -1,6 +1,6 @@
 """What the docs' results are: the runs to train, and the policies to score on each suite."""
 
-from dualconn_baselines import COCHANNEL_SUITES, SUITES
+from dualconn_baselines import COCHANNEL_SUITES, MULTI_AP_SUITES, SUITES
 
 QUEUE, STALE, MULTI = (f"--env DualConn{name}-v0" for name in ("Queue", "Stale", "MultiAP"))
 SHARED = "--env DualConnCoChannel-v0"
@@ -28,6 +28,15 @@ RUNS = {
 }
 """The arguments of `dualconn train`. Among a table's policies, a run goes by its name."""
 
+STOCK = {
+    "stock-ppo": "DualConn-v0",
+    "queue-stock-ppo": "DualConnQueue-v0",
+    "stale-stock-ppo": "DualConnStale-v0",
+    "multi-ap-stock-ppo": "DualConnMultiAP-v0",
+    "cochannel-stock-ppo": "DualConnCoChannel-v0",
+}
+"""The environments in which stock_ppo.py trains a model, by the name of its row."""
+
 SCENARIOS = {
     "1 user": "n_users = 1",
     "2 users": "n_users = 2",
@@ -48,12 +57,13 @@ _CONTROLLERS = "pretrained-cochannel untrained-cochannel slsqp wmmse per_ap cons
 TABLES = {
     "slot": (
         f"{_ANYWHERE} optimal slsqp cen dis constant full fixed zero random "
-        "random+repair sac td3 ppo-mlp ippo agents",
+        "random+repair sac td3 ppo-mlp stock-ppo ippo agents",
         {"default": 200},
     ),
     "slot-suites": (_ANYWHERE, dict.fromkeys(_OTHERS, 100)),
     "queue": (
-        f"{QUEUE} hindsight {_PLANNERS} untrained-queue random ppo-prices queue-agents",
+        f"{QUEUE} hindsight {_PLANNERS} untrained-queue random ppo-prices queue-agents "
+        "queue-stock-ppo",
         {"default": 100},
     ),
     "queue-suites": (
@@ -61,23 +71,25 @@ TABLES = {
         dict.fromkeys(_AWAY, 8) | {"users-16": 4, "users-32": 2, "users-128": 1},
     ),
     "stale": (
-        f"{STALE} optimal {_FORECASTERS} untrained-stale stale-ppo stale-agents",
+        f"{STALE} optimal ceiling {_FORECASTERS} untrained-stale stale-ppo stale-agents "
+        "stale-stock-ppo",
         {"default": 200},
     ),
     "stale-suites": (
-        f"{STALE} {_FORECASTERS}",
+        f"{STALE} ceiling {_FORECASTERS}",
         dict.fromkeys(_AWAY, 20) | {"users-128": 4},
     ),
     "multi-ap": (
-        f"{MULTI} hindsight {_HANDOVERS} random ppo-association ppo-joint multi-ap-agents",
+        f"{MULTI} hindsight ceiling {_HANDOVERS} random ppo-association ppo-joint "
+        "multi-ap-agents multi-ap-stock-ppo",
         {"multi-ap": 100},
     ),
     "multi-ap-suites": (
-        f"{MULTI} hindsight {_HANDOVERS}",
-        {f"multi-ap-{name}": 20 for name in ("heavy", "indoor", "large")},
+        f"{MULTI} hindsight ceiling {_HANDOVERS}",
+        {name: 20 for name in MULTI_AP_SUITES if name != "multi-ap"},
     ),
     "cochannel": (
-        f"{SHARED} optimal {_CONTROLLERS} cochannel-ppo cochannel-agents",
+        f"{SHARED} optimal {_CONTROLLERS} cochannel-ppo cochannel-agents cochannel-stock-ppo",
         {"cochannel": 100},
     ),
     "cochannel-suites": (
@@ -86,19 +98,29 @@ TABLES = {
         | {"cochannel-24-users": 8, "cochannel-7-aps": 8},
     ),
 }
-"""The arguments of `dualconn benchmark`, and the test episodes of each suite."""
+"""The arguments of `dualconn benchmark`, and the test episodes of each suite.
+
+A suite that has no ceiling is scored without that row.
+"""
 
 HEADLINES = {
-    "slot": ("pretrained", "ppo-shared", "constant"),
-    "queue": ("pretrained-queue", "ppo-prices", "constant"),
-    "stale": ("pretrained-stale", "stale-ppo", "constant"),
-    "multi-ap": ("pretrained-multi-ap", "ppo-association", "stay"),
-    "cochannel": ("pretrained-cochannel", "cochannel-ppo", "constant"),
+    "slot": ("optimal", "pretrained", "ppo-shared", "stock-ppo", "constant"),
+    "queue": (None, "pretrained-queue", "ppo-prices", "queue-stock-ppo", "constant"),
+    "stale": ("ceiling", "pretrained-stale", "stale-ppo", "stale-stock-ppo", "constant"),
+    "multi-ap": ("ceiling", "pretrained-multi-ap", "ppo-association", "multi-ap-stock-ppo", "stay"),
+    "cochannel": (
+        "optimal",
+        "pretrained-cochannel",
+        "cochannel-ppo",
+        "cochannel-stock-ppo",
+        "constant",
+    ),
 }
-"""For the README: each table's shipped policy, its PPO and its best constant action."""
+"""For the README: the row of each table that no causal policy can beat, if there is one. Then its
+shipped policy, its tuned PPO, its stock PPO and its best constant action."""
 
 TIMED = (
     *("exact", "environments", "siblings", "channels", "hindsight", "handovers", "limits"),
-    *("cochannel_solver", "cochannel_policy"),
+    *("ceilings", "cochannel_solver", "cochannel_policy"),
 )
 """The sections of run.py that the docs show."""

@@ -12,10 +12,10 @@ from dualconn_baselines.common.conditions import Conditions
 from dualconn_baselines.presenting.results import across_suites
 from dualconn_baselines.presenting.tables import Table, markdown
 from dualconn_env.storage.outputs import write_text
-from experiments import HEADLINES, RUNS, TABLES, TIMED
+from experiments import HEADLINES, RUNS, STOCK, TABLES, TIMED
 
 _PLACE = re.compile(r"<!-- results: ([\w-]+).*?<!-- end -->", re.DOTALL)
-_NOT_RULES = ("hindsight", "optimal", "pretrained", "untrained")
+_NOT_RULES = ("hindsight", "optimal", "ceiling", "pretrained", "untrained")
 _LEFT_OUT = ("IQM (95% CI)", "Worst 1%", "Time")
 
 
@@ -82,40 +82,50 @@ def _rows(folder, table, suite):
 
 
 def _best_rule(rows):
-    return next(x for x in rows if not x.startswith(_NOT_RULES) and x not in RUNS)
+    return next(x for x in rows if not x.startswith(_NOT_RULES) and x not in RUNS | STOCK)
 
 
 def _lead(part, rows):
-    """The shipped policy against the best rule."""
+    """The shipped policy against the best rule, and against any ceiling."""
     with (part / "comparisons.csv").open(encoding="utf-8") as file:
         pairs = {frozenset((x["policy"], x["against"])): x for x in csv.DictReader(file)}
-    pair = pairs[frozenset((HEADLINES[part.parent.name][0], _best_rule(rows)))]
-    mean, low, high = (f"{float(pair[key]):.4f}" for key in ("mean", "low", "high"))
-    lead = f"`{pair['policy']}` leads `{pair['against']}` by {mean}"
-    return f"\nPaired by episode, {lead} ({low}, {high}).\n"
+    shipped, leads = HEADLINES[part.parent.name][1], []
+    for other in (x for x in (_best_rule(rows), "ceiling") if x in rows):
+        pair = pairs[frozenset((shipped, other))]
+        mean, low, high = (f"{float(pair[key]):.4f}" for key in ("mean", "low", "high"))
+        leads.append(f"`{pair['policy']}` is above `{pair['against']}` by {mean} ({low}, {high})")
+    return f"\nPaired by episode, {', and '.join(leads)}.\n"
 
 
 def _headlines(folder):
     """A column for each environment."""
-    labels = "", "Shipped policy", "Best rule, other than the reference", "The policy's worst suite"
-    columns = [(*labels, "Best rule there", "PPO, shared network, 3 seeds", "Best constant action")]
-    for name, (shipped, ppo, constant) in HEADLINES.items():
+    columns = [
+        (
+            "Score (action mode)",
+            "Ceiling for any real policy",
+            "Shipped policy",
+            "Best rule",
+            "Our tuned PPO, mean of 3 seeds",
+            "Stock PPO on plain gym.make",
+            "Best constant action",
+            "Name of the best rule",
+            "The most that a rule beats the shipped policy by, on any of our test scenarios",
+        )
+    ]
+    for name, (top, shipped, *others) in HEADLINES.items():
         parts = ((table, suite) for table in (name, f"{name}-suites") for suite in TABLES[table][1])
         home, *away = (_rows(folder, *part) for part in parts)
-        worst = min(home, *away, key=lambda rows: rows[shipped]["score"])
-        cells = [
-            home[shipped]["env"],
-            _cell(home[shipped]),
-            _cell(home[_best_rule(home)], "policy"),
-        ]
-        cells += [_cell(worst[shipped], "suite"), _cell(worst[_best_rule(worst)], "policy")]
-        columns.append((*cells, _cell(home[ppo]), _cell(home[constant])))
+        rule = _best_rule(home)
+        played = (f"{_score(home[x])} ({home[x]['action']})" for x in (shipped, rule, *others))
+        behind = max(x[_best_rule(x)]["score"] - x[shipped]["score"] for x in (home, *away))
+        ceiling = _score(home[top]) if top else "not known"
+        trailing = f"{behind:.3f}" if behind > 0 else "no rule does"
+        columns.append((home[shipped]["env"], ceiling, *played, rule, trailing))
     return markdown(list(zip(*columns, strict=True)))
 
 
-def _cell(row, detail=None):
-    score = format(row["score"], ".4f" if row["score"] > 0.99 else ".3f")
-    return f"{score} ({row[detail]})" if detail else score
+def _score(row):
+    return format(row["score"], ".4f" if row["score"] > 0.99 else ".3f")
 
 
 def _training(folder):
@@ -134,16 +144,22 @@ def _by_suite(folder, name):
     words, suites = TABLES[name]
     found = {suite: _rows(folder, name, suite) for suite in suites}
     policies = [word for word in words.split() if word in found[next(iter(suites))]]
-    conditions = {suite: {x: _conditions(found[suite][x]) for x in policies} for suite in suites}
+    conditions = {
+        suite: {x: _conditions(found[suite][x]) for x in policies if x in found[suite]}
+        for suite in suites
+    }
     shared, labels, notes = across_suites(conditions)
     for policy, row in found[next(iter(suites))].items():
         if row["training_seeds"] > 1:
             labels[policy] += f" ({row['training_seeds']} seeds)"
-    scores = [[rows[policy]["score"] for policy in policies] for rows in found.values()]
-    scores.append(list(map(min, zip(*scores, strict=True))))
+    scores = [[rows.get(x, {}).get("score", np.nan) for x in policies] for rows in found.values()]
+    scores.append(np.nanmin(scores, axis=0))
     named = zip([*suites, "Worst suite"], scores, strict=True)
     digits = 4 if min(suites.values()) >= 100 else 3
-    body = [(suite, *(f"{score:.{digits}f}" for score in row)) for suite, row in named]
+    body = [
+        (suite, *(f"{score:.{digits}f}".replace("nan", "n/a") for score in row))
+        for suite, row in named
+    ]
     caption = _common_caption(shared.values(), suites)
     return Table("", [("Suite", *labels.values()), *body], [caption, *notes])
 

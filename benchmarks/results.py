@@ -12,8 +12,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import publishing
+from dualconn_baselines.registry import every_suite
+from dualconn_env import WalkingUsers
 from dualconn_env.storage.outputs import write_text
-from experiments import RUNS, SCENARIOS, TABLES, TIMED
+from experiments import RUNS, SCENARIOS, STOCK, TABLES, TIMED
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ("solvers", "dualconn_env", "baselines", "train", "benchmarks/experiments.py")
@@ -28,21 +30,39 @@ def commit():
     return git("log", "-1", "--format=%h")
 
 
-def dualconn(*words):
+def python(*words):
     """Each job has one thread, so that the times in a table can be compared."""
-    alone = () if words[0] == "play" else ("--workers", 1, "--threads", 1)
-    words = [str(word) for word in (*words, *alone)]
-    print(f"dualconn {shlex.join(words)}\n", end="", flush=True)  # one write: threads share it
+    words = [str(word) for word in words]
+    print(f"python {shlex.join(words)}\n", end="", flush=True)  # one write: threads share it
     one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
-    command = [sys.executable, "-m", "dualconn_train", *words]
-    subprocess.run(command, check=True, env=one_thread, stdout=subprocess.DEVNULL)
+    subprocess.run([sys.executable, *words], check=True, env=one_thread, stdout=subprocess.DEVNULL)
+
+
+def dualconn(*words):
+    alone = () if words[0] == "play" else ("--workers", 1, "--threads", 1)
+    python("-m", "dualconn_train", *words, *alone)
 
 
 def scenario(folder, name):
     return folder / f"{name}.toml" if name in SCENARIOS else name
 
 
+def policy(folder, name):
+    """What a command calls the policy of this row."""
+    if name in STOCK:
+        return f"{name}={folder / name}.zip"
+    return f"{name}={folder / 'runs' / name}" if name in RUNS else name
+
+
+def has_ceiling(suite):
+    return suite in SCENARIOS or isinstance(every_suite()[suite]["scenario"], WalkingUsers)
+
+
 def train(folder, name):
+    if name in STOCK:
+        if not (file := folder / f"{name}.zip").exists():
+            python(ROOT / "benchmarks/stock_ppo.py", STOCK[name], file)
+        return
     run = folder / "runs" / name
     if not (done := run.with_suffix(".done")).exists():
         begun = any(run.glob("**/config.json"))
@@ -54,7 +74,7 @@ def train(folder, name):
 def score(folder, table, suite):
     (words, suites), out = TABLES[table], folder / table / suite
     if not publishing.finished(out):
-        rows = (f"{x}={folder / 'runs' / x}" if x in RUNS else x for x in words.split())
+        rows = (policy(folder, x) for x in words.split() if x != "ceiling" or has_ceiling(suite))
         options = ("--scenario", scenario(folder, suite), "--episodes", suites[suite], "--out", out)
         dualconn("benchmark", *rows, *options)
 
@@ -71,7 +91,7 @@ def make(folder, names, workers):
     folder.mkdir(parents=True, exist_ok=True)
     for name, change in SCENARIOS.items():
         (folder / f"{name}.toml").write_text(f"[scenario]\n{change}\n")
-    runs = [name for name in RUNS if any(name in TABLES[table][0].split() for table in tables)]
+    runs = [x for x in RUNS | STOCK if any(x in TABLES[table][0].split() for table in tables)]
     parts = [(table, suite) for table in tables for suite in TABLES[table][1]]
     with ThreadPoolExecutor(workers) as pool:  # on a failure, map cancels what has not begun
         list(pool.map(lambda name: train(folder, name), runs))

@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import ceilings
 import channels
 import cochannel
 import handovers
@@ -27,6 +28,7 @@ SECTIONS = (
     solving.bracket,
     handovers.handovers,
     handovers.handover_horizons,
+    ceilings.ceilings,
     cochannel.cochannel_solver,
     cochannel.cochannel_policy,
     solving.rules,

@@ -4,6 +4,7 @@ import importlib
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from dualconn_baselines import SUITES, compare, evaluate
@@ -22,7 +23,7 @@ def results(monkeypatch, cli):
 
 def test_tables_are_made_once_and_reach_their_page(results, monkeypatch, tmp_path):
     monkeypatch.setitem(results.RUNS, "mine", "--algo group --steps 8 --tune n_envs=2 --seeds 0,1")
-    words = "--env DualConnStale-v0 pretrained-stale margin full"
+    words = "--env DualConnStale-v0 --horizon 5 pretrained-stale margin full ceiling"
     monkeypatch.setitem(results.TABLES, "stale", (words, {"default": 2}))
     monkeypatch.setitem(results.TABLES, "slot-suites", ("mine full", {"heavy": 2, "2 users": 3}))
     page = tmp_path / "page.md"
@@ -44,8 +45,8 @@ def test_tables_are_made_once_and_reach_their_page(results, monkeypatch, tmp_pat
     assert text.count("3 test episodes") == 1 and "Fewer episodes: 2 of heavy." in text
     assert "Feasible" in text and "IQM" not in text
     pair = (load_policy("pretrained-stale"), "margin")
-    lead = compare(*(evaluate(x, 2, env="DualConnStale-v0") for x in pair)).mean
-    assert "`margin`" in text and f" by {abs(lead):.4f} " in text
+    lead = compare(*(evaluate(x, 2, env="DualConnStale-v0", horizon=5) for x in pair)).mean
+    assert "`margin`" in text and f" by {abs(lead):.4f} " in text and "`ceiling`" in text
 
 
 def test_every_place_in_the_docs_has_its_table(results):
@@ -55,12 +56,14 @@ def test_every_place_in_the_docs_has_its_table(results):
 
 
 def test_the_headlines_and_the_training_table(results, monkeypatch, tmp_path):
-    publishing, words = results.publishing, "optimal pretrained constant dis"
+    publishing, words = results.publishing, "optimal pretrained constant zero greedy"
     for name in ("RUNS", "HEADLINES"):
         for key in list(getattr(publishing, name)):
             monkeypatch.delitem(getattr(publishing, name), key)
     monkeypatch.setitem(results.RUNS, "mine", "--algo group --steps 8 --tune n_envs=2")
-    monkeypatch.setitem(publishing.HEADLINES, "slot", ("pretrained", "mine", "constant"))
+    monkeypatch.setitem(
+        publishing.HEADLINES, "slot", ("optimal", "pretrained", "mine", "zero", "constant")
+    )
     monkeypatch.setitem(results.TABLES, "slot", (f"{words} mine", {"default": 1}))
     monkeypatch.setitem(results.TABLES, "slot-suites", (words, {"light": 1, "cell-edge": 1}))
     page = tmp_path / "page.md"
@@ -68,9 +71,14 @@ def test_the_headlines_and_the_training_table(results, monkeypatch, tmp_path):
     results.make(tmp_path / "abc", ["slot", "slot-suites"], 1)
     publishing.publish(tmp_path / "abc", [page])
 
-    worst = evaluate(load_policy("pretrained"), 1, **SUITES["cell-edge"]).score
-    assert f"worst suite | {worst:.4f} (cell-edge) |" in page.read_text()
-    assert f"reference | {evaluate('dis', 1).score:.3f} (dis) |" in page.read_text()
+    suites = [SUITES[name] for name in ("default", "light", "cell-edge")]
+    ours, rule = (
+        np.array([evaluate(x, 1, **suite).score for suite in suites])
+        for x in (load_policy("pretrained"), "greedy")
+    )
+    assert f"| Best rule | {rule[0]:.4f} (joint) |" in page.read_text()
+    assert f"test scenarios | {(rule - ours).max():.3f} |" in page.read_text()
+    assert "real policy | 1.0000 |" in page.read_text()
     assert "| mine | 0.0 | 0 |" in page.read_text()
 
 
