@@ -46,6 +46,6 @@ nav:
       - settings.md
       - forms.md
   - Channels and data: [scenarios.md, 3gpp.md, traces.md, datasets.md]
-  - Learning and scoring: [training.md, libraries.md, evaluation.md, results.md]
+  - Learning and scoring: [training.md, libraries.md, evaluation.md, ceilings.md, results.md]
   - Solvers and their proofs: [solvers.md, hindsight.md, handovers.md, cochannel_solver.md, paper.md]
   - Reference: [performance.md, api.md, architecture.md]
