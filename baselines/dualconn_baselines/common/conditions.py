@@ -72,18 +72,12 @@ class Conditions:
         names = ("env", "scenario", "changes", "split", "horizon", "reference")
         return {name: getattr(self, name) for name in names}
 
-    def phrases(self, every: bool = False) -> tuple[str, ...]:
-        """Put all the conditions but the notes into words, with one phrase for each topic.
-
-        A topic always has the same index. Its phrase is empty if it does not apply. It is also
-        empty if it has its usual value, such as a history of 1, unless `every` is true.
-        """
+    def set_up_phrases(self, every: bool = False) -> tuple[str, ...]:
+        """Give the first of the `phrases`, which are known before anything is played."""
         kind, in_hindsight = declaration(self.env), self.reference == HINDSIGHT
         episodes = "episode" if self.episodes == 1 else "episodes"
         reports = "report" if self.history == 1 else "reports"
         remembers = max(self.history, kind.declared()["history"].default) > 1
-        gap = math.ceil(self.bound_gap * 1e4) / 1e4
-        early = "slot" if self.early_slots == 1 else f"{self.early_slots:,} slots"
         shown_if = (
             (True, self.env),
             (True, f"{self.scenario} with {self.changes}" if self.changes else self.scenario),
@@ -99,6 +93,19 @@ class Conditions:
             (kind.ADMITS, "with repair" if self.repair else "no repair"),
             (in_hindsight, "scored against a lower bound in hindsight"),
             (not in_hindsight, f"scored against {_REFERENCES.get(self.reference, self.reference)}"),
+        )
+        return tuple(phrase if shown else "" for shown, phrase in shown_if)
+
+    def phrases(self, every: bool = False) -> tuple[str, ...]:
+        """Put all the conditions but the notes into words, with one phrase for each topic.
+
+        A topic always has the same index. Its phrase is empty if it does not apply. It is also
+        empty if it has its usual value, such as a history of 1, unless `every` is true.
+        """
+        kind, in_hindsight = declaration(self.env), self.reference == HINDSIGHT
+        gap = math.ceil(self.bound_gap * 1e4) / 1e4
+        early = "slot" if self.early_slots == 1 else f"{self.early_slots:,} slots"
+        shown_if = (
             (in_hindsight or self.bound_gap > 1e-5, f"bound within {gap:.2%} of the optimum"),
             (kind.ADMITS, f"{self.blocked_share:.1%} of demand blocked"),
             (every or self.empty_share > 0, f"{self.empty_share:.1%} of slots left out as empty"),
@@ -107,7 +114,10 @@ class Conditions:
             (True, self.trivial),
             (True, f"dualconn {self.dualconn}"),
         )
-        return tuple(phrase if shown else "" for shown, phrase in shown_if)
+        return (
+            *self.set_up_phrases(every),
+            *(phrase if shown else "" for shown, phrase in shown_if),
+        )
 
     def __str__(self) -> str:
         return "; ".join(filter(None, (*self.phrases(), self.notes)))

@@ -103,9 +103,9 @@ def _namespace_of(name: str) -> str | None:
 def _description(policy: Wrapped, settings: Settings, seed: int, episodes: int) -> str:
     """Say what was played, and which policies the reference scores belong to."""
     conditions = conditions_of(settings, "training", episodes=episodes, seed=seed)
-    before_any_measurement = conditions.phrases()[:10]
     references = f"the reference scores are those of random and {_best_baseline(settings.env)}"
-    return "; ".join(filter(None, [*before_any_measurement, *policy.notes(settings), references]))
+    phrases = [*conditions.set_up_phrases(), *policy.notes(settings), references]
+    return "; ".join(filter(None, phrases))
 
 
 def _best_baseline(env: str) -> str:
