@@ -27,7 +27,7 @@ def drawing(users, slots, episodes):
 
 def channels():
     """The 3GPP scenario: its steps against the default scenario's, and its growth"""
-    yield "What", "Time", "Times as long"
+    yield "Measurement", "Time", "Times as long"
     usual, drawn = episode(8, 50, 60), drawing(8, 50, 200)
     for what, mine, other in (
         (

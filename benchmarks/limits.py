@@ -93,7 +93,7 @@ def trace_cost(folder, rows):
 
 def limits():
     """Start-up, memory and endurance"""
-    yield "What", "Measured"
+    yield "Measurement", "Result"
     with tempfile.TemporaryDirectory() as folder:
         yield "First ever step, with compilation (s)", figure(first := first_step(folder))
         later = np.median([first_step(folder) for _ in range(5)])

@@ -109,7 +109,7 @@ def _headlines(folder):
             "Stock PPO on plain gym.make",
             "Best constant action",
             "Name of the best rule",
-            "The most that a rule beats the shipped policy by, on any of our test scenarios",
+            "Largest lead of a rule over the shipped policy, on any of our test scenarios",
         )
     ]
     for name, (top, shipped, *others) in HEADLINES.items():
@@ -119,7 +119,7 @@ def _headlines(folder):
         played = (f"{_score(home[x])} ({home[x]['action']})" for x in (shipped, rule, *others))
         behind = max(x[_best_rule(x)]["score"] - x[shipped]["score"] for x in (home, *away))
         ceiling = _score(home[top]) if top else "not known"
-        trailing = f"{behind:.3f}" if behind > 0 else "no rule does"
+        trailing = f"{behind:.3f}" if behind > 0 else "none"
         columns.append((home[shipped]["env"], ceiling, *played, rule, trailing))
     return markdown(list(zip(*columns, strict=True)))
 
@@ -169,8 +169,8 @@ def _common_caption(captions, episodes):
     alike = (re.sub(r"\d+ test episodes?", f"{usual} test episodes", text) for text in captions)
     first, *others = (text.removesuffix(".").split("; ") for text in alike)
     common = "; ".join(x for x in first if all(x in other for other in others))
-    fewer = ", ".join(f"{count} of {suite}" for suite, count in episodes.items() if count < usual)
-    return f"{common}. Fewer episodes: {fewer}." if fewer else f"{common}."
+    fewer = ", ".join(f"{suite} has {count}" for suite, count in episodes.items() if count < usual)
+    return f"{common}. Some suites have fewer episodes: {fewer}." if fewer else f"{common}."
 
 
 def _conditions(row):

@@ -37,7 +37,7 @@ def reading_cost(folder, rows):
 
 def reading():
     """Reading a log with a row for each time, user and cell"""
-    yield "What", "Measured"
+    yield "Measurement", "Result"
     with tempfile.TemporaryDirectory() as folder:
         short, long = (reading_cost(folder, rows) for rows in (100_000, 1_000_000))
     yield "A million rows: CPU time (s)", figure(long[0])

@@ -39,7 +39,7 @@ def each_time(problems):
 
 def exact():
     """Exact solve against SCIP, one thread"""
-    yield "Users", "Certified", "Mean", "Alone: mean", "Worst", "SCIP mean", "Ratio"
+    yield "Users", "Certified", "Mean", "One call: mean", "One call: longest", "SCIP mean", "Ratio"
     sizes = ((8, 20_000, 100), (16, 10_000, 40), (32, 5000, 25), (64, 2000, 15))
     for users, count, for_scip in sizes:
         problems = default_slots(count, users)

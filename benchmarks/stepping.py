@@ -58,7 +58,7 @@ def environments():
     one, two = (partial(solve, batch, threads=threads) for threads in (1, 2))
     large = "mobile-large-central-v0"
     several = single("DualConnMultiAP-v0", 2000, **MULTI_AP_SUITES["multi-ap-large"])
-    yield "What", "Against", "Time", "Ratio"
+    yield "Measurement", "Against", "Time", "Ratio"
     presolved, cart_pole = vector("DualConn-v0", scenario=data), vector("CartPole-v1")
     for what, against, mine, theirs in (
         ("gym.make", "mobile-small-central-v0", ours, single("mobile-small-central-v0", 300)),

@@ -96,7 +96,7 @@ class Results:
                 _figure(summary.cost, ".4g"),
                 *(_figure(summary.figures.get(name), form) for name, form in columns.values()),
                 _figure(summary.worst_hundredth, ".3f"),
-                tables.duration(summary.decision_time),
+                "n/a" if math.isnan(time := summary.decision_time) else tables.duration(time),
             )
             for label, summary in zip(labels, summaries.values(), strict=True)
         ]

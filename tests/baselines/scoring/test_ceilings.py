@@ -115,6 +115,7 @@ def test_a_benchmark_has_its_row_with_only_a_score(cli, tmp_path):
     assert row["score"] == ceiling(3, **STALE).score and row["score_high"] > row["score"]
     others = ("iqm", "cost", "feasible_rate", "decision_time", "mean_power_low", "worst_hundredth")
     assert [row[name] for name in others] == [None] * len(others)
+    assert "nan" not in (tmp_path / "o/results.md").read_text()
     assert "ceiling" in (tmp_path / "o/comparisons.csv").read_text()
     assert json.loads(cli("evaluate", "ceiling", *QUICK, "--json").out)["score"] == row["score"]
 
