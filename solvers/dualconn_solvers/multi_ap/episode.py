@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dualconn_solvers.multi_ap import few_users, many_users
-from dualconn_solvers.multi_ap.paths import Episode, named_aps, serving_aps, slot_of
-from dualconn_solvers.multi_ap.slot import HANDOVER, allocate_slot, workspace
+from dualconn_solvers.multi_ap.paths import Episode, allocate_paths
+from dualconn_solvers.multi_ap.slot import HANDOVER, workspace
 from dualconn_solvers.problem import GBIT, Problem, require_alike, to_records
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Floats, Integers
@@ -16,6 +16,8 @@ from dualconn_solvers.support.jit import Floats, Integers
 MAX_APS = 64
 MAX_USERS = 512
 MAX_GAINS = 2_000_000
+_LOOSE = 0.99
+"""If the dual's bound is below this part of the cost, the exact method is worth a longer time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,11 @@ def solve_handovers(
             and at most 1e12.
     """
     episode = checked_episode(problems, start, price_late)
-    return schedule_for(episode, exactly=few_users.fits(episode))
+    quick = few_users.fits(episode, few_users.QUICK_WORK)
+    schedule = schedule_for(episode, exactly=quick)
+    if not quick and schedule.lower_bound < _LOOSE * schedule.cost and few_users.fits(episode):
+        return schedule_for(episode, exactly=True)
+    return schedule
 
 
 def schedule_for(episode: Episode, *, exactly: bool) -> HandoverSchedule:
@@ -65,15 +71,12 @@ def schedule_for(episode: Episode, *, exactly: bool) -> HandoverSchedule:
     """
     horizon, n_users, n_aps = episode.gains.shape
     work = workspace(n_users)
-    rows = np.empty((horizon, 4, n_users))
     paths = np.zeros((horizon, n_users), np.int64)
     bound = None
     if n_aps > 1:
         paths, bound = (few_users if exactly else many_users).best_paths(episode, work)
-    named = named_aps(paths, episode.start)
-    serving = serving_aps(named, episode.start)
-    slots = [allocate_slot(work, slot_of(episode, t), serving[t], rows[t]) for t in range(horizon)]
-    cost, least = np.mean(slots, axis=0).tolist()
+    named, rows, costs, bounds = allocate_paths(episode, work, paths)
+    cost, least = float(costs.mean()), float(bounds.mean())
     all_at_ap = episode.network[0]["price_ap"] * episode.slots["demand"].sum() / GBIT
     # With one AP there is no choice of paths, so the slots' own bounds hold for any schedule.
     bound = least if bound is None else float(max(bound, all_at_ap) / horizon)

@@ -26,16 +26,19 @@ from dualconn_solvers.multi_ap.slot import GAP, HANDOVER, Workspace
 from dualconn_solvers.multi_ap.tables import Sets, first_table, tighten
 from dualconn_solvers.support.jit import Flags, Floats, Integers, Records, entry
 
+QUICK_WORK, MOST_WORK = 2**19, 2**21
+"""The mean work of a slot up to which this method is quick, and up to which it is bearable."""
 _GAPS = [(math.inf, 3e-3)] + [(GAP, GAP)] * 16
 """The gaps to which each pair of sweeps, forwards and then backwards, solves its entries.
 
 The first pair is rough, which is enough to rule out most states.
 """
-_NEAR = 2.0
+_NEAR = 40.0
 """Sets how much more a state may cost than the best one, and still count as nearly the best.
 
 The cheapest paths through it may cost more than the cheapest of all by this number, times the gap,
-times the slot's cost in the best state.
+times the slot's cost in the best state. A generous number solves more entries in each sweep, which
+takes less time than the sweeps that it saves.
 """
 
 
@@ -63,12 +66,16 @@ class Stage:
     """For each state, the least cost of the slots that the latest sweep passed before this one."""
 
 
-def fits(episode: Episode) -> bool:
-    """Tell whether an episode has few enough states for this method's memory and time."""
+def fits(episode: Episode, mean_work: int = MOST_WORK) -> bool:
+    """Tell whether an episode has few enough states for this method's memory and time.
+
+    A slot's *work* is its number of states times the number of APs plus 1. `mean_work` is the most
+    that it may be on average.
+    """
     choices = episode.gains.shape[2] + 1.0
     states = choices ** np.minimum((episode.slots["demand"] > 0).sum(axis=1), 64)
     work = choices * states
-    return bool(states.sum() <= 2**25 and work.mean() <= 2**21 and work.max() <= 2**24)
+    return bool(states.sum() <= 2**25 and work.mean() <= mean_work and work.max() <= 2**24)
 
 
 def _states(n_users: int, n_aps: int) -> States:

@@ -8,134 +8,57 @@ A *path* gives a user's AP in each slot, and a *group* is the users that one AP 
 An *offer* is the record of one user and one AP, which holds the charge.
 
 A *saving* is how much less something costs than using only the BS. The *dual* is the problem of
-finding the charges that give the tightest bound, and subgradient steps solve it. A `gap` is the
-relative error allowed in the search for an AP's best group, and `work` holds that group.
+finding the charges that give the tightest bound. It is solved by subgradient steps, in *rounds*
+within which the steps shrink. Most steps take each AP's best group from a pool of known ones, and
+only some search for better groups. A search's `margin` is the error that it may leave.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from dualconn_solvers.exact.rounding import profit_error
 from dualconn_solvers.exact.shares import LN2
-from dualconn_solvers.multi_ap.paths import Episode, best_path, slot_of
-from dualconn_solvers.multi_ap.planner import adopt_paths, improve_paths, planner_for
-from dualconn_solvers.multi_ap.slot import (
-    GAP,
-    Slot,
-    Workspace,
-    best_shares,
-    group_of,
-    rate_unit,
-    seat,
-)
-from dualconn_solvers.priced import users
-from dualconn_solvers.priced.users import AP, TOTAL
+from dualconn_solvers.multi_ap.groups import GROUP, OFFER, choose_groups, save_alone
+from dualconn_solvers.multi_ap.paths import Episode, allocate_paths, best_path, slot_of
+from dualconn_solvers.multi_ap.planner import Planner, adopt_paths, improve_paths, planner_for
+from dualconn_solvers.multi_ap.pools import empty_pools, recall, store
+from dualconn_solvers.multi_ap.slot import HANDOVER, Workspace
 from dualconn_solvers.problem import GBIT
-from dualconn_solvers.support.jit import Floats, Integers, Records, entry, kernel, record, routine
+from dualconn_solvers.support.jit import Flags, Floats, Integers, entry
 
-OFFER = record("charge alone", flags="taken")
-"""The record of one user and one AP in one slot, with its `charge`.
-
-`alone` is an upper bound on what the user saves with the AP to itself. `taken` says whether the
-user is in the AP's best group.
-"""
-GROUP = record("gain", flags="stale")
-"""The record of one AP in one slot.
-
-`gain` is an upper bound on what any group saves at this AP, less its users' charges. `stale` says
-that a charge has changed since `gain` was found.
-"""
-_ROUNDS = 120
-"""The number of subgradient steps."""
-_FIRST_STEP = 0.2
-"""The size of the first step, as a part of what the user saves alone at its best AP."""
-_DECAY = 0.97
-_MOMENTUM = 0.6
-_FIRST_GAP = 4e-2
-"""The relative gap to which the groups are solved at first. It shrinks as the steps do."""
+_STEPS, _SEARCHES = 300, 20
+"""A round has this many steps. This many of them search, more of them early than late."""
+_FIRST_STEPS = (0.15, 0.1, 0.06, 0.04)
+"""The size of each round's first step, as a part of what the user saves alone at its best AP."""
+_LAST_STEP = 1e-3
+_MOMENTUM = 0.7
+_SPILL = 0.3
+"""A user whom too many or too few APs want changes all of its charges, by this part of a step."""
+_MARGINS = 2e-2, 3e-3
+"""The margins of a round's first and last steps, as parts of the mean cost for a slot and AP."""
+_BOUND_MARGIN = 1e-3
+"""The same for the search that ends a round, from which its bound comes."""
+_STEP_SPANS, _BOUND_SPANS = 80, 400
+"""The most spans of the noise share that one search may examine, in a step and for the bound."""
+_ENOUGH = 0.99
+"""No further round begins once the bound is this part of the best paths' cost."""
+_PROGRESS = 0.1
+"""Nor does one begin after a round that closed less than this part of the gap between them."""
+_PLANS = 4
+"""The number of times that the local search runs, in the second half of each round."""
 _TRUSTS = (0.9, 0.7, 0.5, 0.3, 0.1)
 """How strongly the local search for paths follows the dual, in each of its first passes.
 
 Each is the weight of a hint, which favours the APs that a user's paths took in recent steps.
 """
-_SLIVER = 1e-6
-"""A charge is paid on the first bits that a user offloads, which are this part of its demand."""
-_USERS_A_CALL = 128
-"""A compiled call returns, so that Python can see Ctrl-C, once its groups pass this many users."""
-
-
-@kernel
-def _charge(tiers: Records, charge: float) -> None:
-    """Change a user's `tiers` of profit so that it pays `charge` if it sends anything to the AP.
-
-    Tiers can only price each bit, so the charge is spread over a tiny first part of the AP rate.
-    """
-    amount, price = tiers[AP, 0].end, tiers[AP, 0].price
-    tiers[AP, 0].end, tiers[AP, 0].price = _SLIVER * amount, price - charge / (_SLIVER * amount)
-    tiers[AP, 1].end, tiers[AP, 1].price = amount, price
-    tiers[AP, 2].end, tiers[AP, 2].price = math.inf, 0.0
-
-
-@routine
-def _most_gained(work: Workspace, slot: Slot, size: int, gap: float) -> float:
-    """Bound what an AP saves the first `size` users in `work`, compared with the BS alone."""
-    group = group_of(work, size)
-    _, profit = best_shares(group, slot.network[0], gap)
-    for place, link in enumerate(group.links):
-        profit -= users.paid(group.tiers[place, TOTAL], link.most_bs)
-    return max(profit, 0.0)
+_CROWD = 32
+"""The local search estimates groups of this many users in a quicker and rougher way."""
 
 
 @entry
-def _save_alone(work: Workspace, slot: Slot, offers: Records) -> float:
-    """Bound what each user would save with each AP to itself, and store it in the offer's `alone`.
-
-    Gives the slot's cost if only the BS is used.
-    """
-    cost = 0.0
-    for i in range(len(offers)):
-        for ap in range(offers.shape[1]):
-            seat(work, 0, slot, i, ap)
-            offers[i, ap].alone = _most_gained(work, slot, 1, GAP)
-        demand = slot.users[i].demand / rate_unit(slot.network[i])
-        sent = min(demand, work.priced.links[0].most_bs)
-        cost += slot.network[i].price_bs * sent + slot.price_late * (demand - sent)
-    return cost
-
-
-@entry
-def _choose_groups(
-    work: Workspace, slot: Slot, offers: Records, groups: Records, gap: float
-) -> bool:
-    """Choose the best group again for each AP of a slot whose charges have changed.
-
-    Gives True if it stopped early, to let Python see Ctrl-C. It must then be called again.
-    """
-    seated = 0
-    for ap, group in enumerate(groups):
-        if not group.stale:
-            continue
-        if seated > _USERS_A_CALL:
-            return True
-        size = 0
-        for i, offer in enumerate(offers[:, ap]):
-            offer.taken = False
-            if offer.charge < offer.alone:  # no user adds more to a group than it saves alone
-                seat(work, size, slot, i, ap)
-                _charge(work.priced.tiers[size], offer.charge)
-                size += 1
-        group.gain = _most_gained(work, slot, size, gap)
-        group.stale = False
-        seated = seated + size
-        for place in range(size):
-            sliver = work.priced.tiers[place, AP, 0].end
-            offers[work.members[place], ap].taken = work.priced.links[place].best > sliver
-    return False
-
-
-@entry
-def _choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Integers) -> float:
+def choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Integers) -> float:
     """Fill `paths` with the path on which each user earns the most charges. Give the sum earned.
 
     `charges` is shaped `(slots, users, aps)`, and `paths` `(slots, users)`. `start` has each user's
@@ -147,43 +70,107 @@ def _choose_paths(charges: Floats, start: Integers, ahead: Floats, paths: Intege
     return earned
 
 
+class _Dual:
+    """An episode's charges, and the steps that improve them.
+
+    It starts from the paths in `planner`, whose groups are the first in the pools.
+    """
+
+    def __init__(self, episode: Episode, work: Workspace, planner: Planner) -> None:
+        horizon, n_users, n_aps = shape = episode.gains.shape
+        self._episode, self._work, self._ahead = episode, work, planner.ahead
+        self._offers, self._groups = np.zeros(shape, OFFER), np.zeros((horizon, n_aps), GROUP)
+        self._bs_alone = math.fsum(
+            save_alone(work, slot_of(episode, t), offers) for t, offers in enumerate(self._offers)
+        )
+        self._alone = self._offers["alone"].copy()
+        self._pools, self._now = empty_pools(horizon, n_users, n_aps), 1
+        self._paths = planner.paths.copy()
+        planned_saving = adopt_paths(planner, self._paths)
+        self._group_cost = abs(self._bs_alone - planned_saving) / self._groups.size
+        self._offers["taken"] = self._on_path() & (self._alone > 0)
+        self._groups["saving"] = planner.groups["saving"][..., 0]
+        store(self._pools, self._offers, self._groups, self._now)
+        # A user starts with one charge for all APs. That rules out the far ones.
+        self._asked = planner.added.max(axis=2, keepdims=True).clip(0).repeat(n_aps, axis=2)
+        start = episode.start[:, None]
+        self._asked[0, (start != HANDOVER) & (start != np.arange(n_aps))] = math.inf  # on no path
+
+    def _on_path(self) -> Flags:
+        """Mark the AP on each user's path in each slot, in an array that is shaped like offers."""
+        return np.asarray(self._paths[..., None] == np.arange(self._alone.shape[2]))
+
+    def _charge(self) -> float:
+        """Set the charges, and choose the best known groups and paths. Give what the paths earn."""
+        self._now += 1
+        charges = self._offers["charge"] = np.minimum(self._asked, self._alone)
+        recall(self._pools, self._offers, self._groups, self._now)
+        return choose_paths(charges, self._episode.start, self._ahead, self._paths)
+
+    def _search(self, margin: float, max_spans: int) -> None:
+        """Bound each AP's gain in each slot, and add any better group to its pool."""
+        self._groups["stale"] = True
+        for t, (offers, groups) in enumerate(zip(self._offers, self._groups, strict=True)):
+            slot = slot_of(self._episode, t)
+            while choose_groups(
+                self._work, slot, offers, groups, margin * self._group_cost, max_spans
+            ):
+                pass
+        store(self._pools, self._offers, self._groups, self._now)
+
+    def improve(self, first_step: float) -> Iterator[Floats]:
+        """Take one round of steps. Now and then, yield hints for the local search."""
+        searches = np.ceil(_STEPS * (np.arange(_SEARCHES) / _SEARCHES) ** 1.5).tolist()
+        plans = np.linspace(_STEPS / 2, _STEPS - 1, _PLANS).round().tolist()
+        sizes, margins = (
+            np.geomspace(first_step, _LAST_STEP, _STEPS),
+            np.geomspace(*_MARGINS, _STEPS),
+        )
+        scale = self._alone.max(axis=2, keepdims=True)
+        direction, mean_paths = np.zeros((2, *self._alone.shape))
+        for step in range(_STEPS):
+            self._charge()
+            if step in searches:
+                self._search(margins[step], _STEP_SPANS)
+            taken, on_path = self._offers["taken"], self._on_path()
+            mean_paths += (on_path - mean_paths) / 25
+            if step in plans:
+                yield mean_paths * self._alone
+            excess = taken - 1.0 * (on_path & (taken | (self._asked > 0)))
+            excess += _SPILL * excess.sum(axis=2, keepdims=True)
+            direction += (1 - _MOMENTUM) * (excess - direction)
+            self._asked = (self._asked + sizes[step] * scale * direction).clip(0)
+
+    def bound(self) -> float:
+        """Give the present charges' lower bound on the sum of the slots' costs, in $/s."""
+        gains, slots, network, _, price_late = self._episode
+        horizon, n_users, n_aps = gains.shape
+        earned = self._charge()
+        self._search(_BOUND_MARGIN, _BOUND_SPANS)
+        saving = self._groups["gain"].sum() + earned
+        bound = (self._bs_alone - saving) * network[0]["bandwidth_ap"] / LN2
+        # Every AP's groups may hold every user, so each AP adds its own rounding error.
+        all_late = price_late * slots["demand"].sum()
+        bound -= n_aps * profit_error(n_users, horizon) * all_late
+        return float(max(bound, network[0]["price_ap"] * slots["demand"].sum()) / GBIT)
+
+
 def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
     """Give good paths, and a lower bound on the sum of the slots' costs in $/s."""
     gains, slots, network, start, price_late = episode
-    horizon, n_users, n_aps = gains.shape
-    offers, groups = np.zeros(gains.shape, OFFER), np.ones((horizon, n_aps), GROUP)
-    bs_alone = math.fsum(_save_alone(work, slot_of(episode, t), offers[t]) for t in range(horizon))
-    planner = planner_for(gains[None], slots[None], network, start, price_late, n_users + 1)
-    paths = planner.paths.copy()
-    mean_paths = np.zeros(gains.shape)
-    direction = 0.0
-    improve_paths(planner, mean_paths, trusts=())
-    plans = [(adopt_paths(planner, planner.paths), planner.paths.copy())]
-    # A user starts with one charge for all APs. That rules out the far ones, so groups stay small.
-    asked = planner.added.max(axis=2, keepdims=True).clip(0) / 2
-    scale = _FIRST_STEP * offers["alone"].max(axis=2, keepdims=True)
-    for done in range(1, _ROUNDS + 1):
-        charges = np.minimum(asked, offers["alone"])
-        groups["stale"] |= (charges != offers["charge"]).any(axis=1) | (done == _ROUNDS)
-        offers["charge"] = charges
-        gap = GAP if done == _ROUNDS else _FIRST_GAP * _DECAY**done
-        for t in range(horizon):
-            while _choose_groups(work, slot_of(episode, t), offers[t], groups[t], gap):
-                pass
-        saving = groups["gain"].sum() + _choose_paths(charges, start, planner.ahead, paths)
-        on_path = paths[..., None] == np.arange(n_aps)
-        mean_paths += (on_path - mean_paths) / 10
-        if done > _ROUNDS / 2 and done % 10 == 0:
-            improve_paths(planner, mean_paths * offers["alone"], _TRUSTS)
-            plans.append((adopt_paths(planner, planner.paths), planner.paths.copy()))
-        # A subgradient step. A user whom too many or too few APs want changes all of its charges.
-        excess = offers["taken"] - 1.0 * (on_path & (offers["taken"] | (charges > 0)))
-        excess += excess.sum(axis=2, keepdims=True)
-        direction += (1 - _MOMENTUM) * (excess - direction)
-        asked = (asked + scale * _DECAY**done * direction).clip(0)
-    bound = (bs_alone - saving) * network[0]["bandwidth_ap"] / LN2
-    # Every AP's groups may hold every user, so each AP adds its own rounding error.
-    all_late = price_late * slots["demand"].sum()
-    bound -= n_aps * profit_error(n_users, horizon) * all_late
-    _, paths = max(plans, key=lambda plan: plan[0])
-    return paths, bound / GBIT
+    planner = planner_for(gains[None], slots[None], network, start, price_late, _CROWD)
+    improve_paths(planner, np.zeros(gains.shape), trusts=())
+    dual = _Dual(episode, work, planner)
+    paths, cost = planner.paths.copy(), allocate_paths(episode, work, planner.paths).costs.sum()
+    bound = 0.0
+    for first_step in _FIRST_STEPS:
+        gap = cost - bound
+        for hints in dual.improve(first_step):
+            improve_paths(planner, hints, _TRUSTS)
+            planned_cost = allocate_paths(episode, work, planner.paths).costs.sum()
+            if planned_cost < cost:
+                paths, cost = planner.paths.copy(), planned_cost
+        bound = max(bound, dual.bound())
+        if bound >= _ENOUGH * cost or cost - bound > (1 - _PROGRESS) * gap:
+            break
+    return paths, bound

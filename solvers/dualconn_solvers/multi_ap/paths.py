@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_solvers.multi_ap.slot import HANDOVER, Slot
+from dualconn_solvers.multi_ap.slot import HANDOVER, Slot, Workspace, allocate_slot
 from dualconn_solvers.support.jit import Floats, Integers, Records, kernel, routine
 
 
@@ -25,6 +25,19 @@ class Episode(NamedTuple):
     start: Integers
     """Each user's AP before the first slot, or HANDOVER if it may choose one."""
     price_late: float
+
+
+class Allocation(NamedTuple):
+    """The cheapest rates and powers for given paths."""
+
+    named: Integers
+    """The AP that each user names in each slot."""
+    rows: Floats
+    """The AP rates, the BS rates, the AP powers and the BS powers, shaped `(slots, 4, users)`."""
+    costs: Floats
+    """Each slot's cost in $/s."""
+    bounds: Floats
+    """No allocation for the same paths costs less in a slot."""
 
 
 def slot_of(episode: Episode, t: int) -> Slot:
@@ -90,3 +103,15 @@ def serving_aps(named: Integers, start: Integers) -> Integers:
     """Give the paths that users take when they name these APs. A change of AP is a HANDOVER."""
     attached = np.vstack([np.where(start == HANDOVER, named[0], start), named[:-1]])
     return np.where(named == attached, named, HANDOVER)
+
+
+def allocate_paths(episode: Episode, work: Workspace, paths: Integers) -> Allocation:
+    """Turn paths into actions, and find the cheapest rates and powers in every slot."""
+    named = named_aps(paths, episode.start)
+    serving = serving_aps(named, episode.start)
+    rows = np.empty((len(paths), 4, len(episode.start)))
+    slots = [
+        allocate_slot(work, slot_of(episode, t), serving[t], rows[t]) for t in range(len(rows))
+    ]
+    costs, bounds = np.transpose(slots)
+    return Allocation(named, rows, costs, bounds)

@@ -71,7 +71,7 @@ def seat(work: Workspace, place: int, slot: Slot, i: int, ap: int) -> None:
     tiers = work.priced.tiers[place]
     network = slot.network[i]
     work.members[place] = i
-    link.best = link.rate = 0.0
+    link.best = link.rate = link.charge = 0.0
     work.user[0].gain_ap = 0.0 if ap == HANDOVER else slot.gains[i, ap]
     work.user[0].gain_bs = slot.users[i].gain_bs
     load_link(link, work.user[0], network)
@@ -85,6 +85,21 @@ def group_of(work: Workspace, size: int) -> packing.Workspace:
     return packing.Workspace(work.priced.links[:size], *work.priced[1:])
 
 
+@kernel
+def carry_all(group: packing.Workspace) -> float:
+    """Give each user the `best` share that carries its whole demand.
+
+    Gives the noise share that they leave if they are feasible, by Proposition 2, or else 0.
+    """
+    noise = 1.0
+    needed = 0.0
+    for place, link in enumerate(group.links):
+        link.best = share_of(users.wanted(group.tiers[place, AP]))
+        noise -= link.best
+        needed = max(needed, link.best / link.reach if link.reach > 0 else math.inf)
+    return noise if noise > needed else 0.0
+
+
 @routine
 def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[float, float]:
     """Find the shares with the most profit for a group, to within the relative error `gap`.
@@ -92,17 +107,13 @@ def best_shares(group: packing.Workspace, network: Record, gap: float) -> tuple[
     Each user's share is left in the field `best` of its link. Gives the noise share at which they
     are feasible, and an upper bound on the group's profit.
     """
-    noise = 1.0
-    needed = 0.0
+    noise = carry_all(group)
+    if noise == 0:
+        return search(group, network, -math.inf, gap, _MAX_NODES)
     profit = 0.0
-    for place, link in enumerate(group.links):
-        link.best = share_of(users.wanted(group.tiers[place, AP]))
-        noise -= link.best
-        needed = max(needed, link.best / link.reach if link.reach > 0 else math.inf)
+    for place in range(len(group.links)):
         profit += users.full_profit(group.tiers[place])
-    if noise > needed:  # Proposition 2: the AP can carry every demand whole
-        return noise, profit
-    return search(group, network, -math.inf, gap, _MAX_NODES)
+    return noise, profit
 
 
 @kernel

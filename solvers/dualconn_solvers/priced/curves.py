@@ -130,10 +130,12 @@ def _apex(link: Record, left: Point, right: Point, noise: float) -> tuple[Point,
 
 @kernel
 def _add(user: User, knots: Records, point: Point) -> None:
-    """Append a point to the user's knots, with its profit."""
+    """Append a point to the user's knots, with its profit. Only the first knot pays no charge."""
     knot = knots[user.link.knots]
     knot.share, knot.rate, knot.total = point
     knot.value = users.profit(user, point.rate, point.total)
+    if user.link.knots > 0:
+        knot.value -= user.link.charge
     user.link.knots += 1
 
 

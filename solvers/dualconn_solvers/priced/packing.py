@@ -202,7 +202,10 @@ def shifted(link: Record, knots: Records, room: float, floor: float) -> float:
     rise = there.value - here.value
     if abs(room) > abs(width) or not rise * room / width > floor:  # the chord lies above
         return -math.inf
-    return float(rise * (rate_of(here.share + room) - here.rate) / (there.rate - here.rate))
+    # The charge is paid in full all along the first piece, so it is no part of that piece's slope.
+    paid = link.charge if link.chosen == 0 else 0.0
+    rise += paid - (link.charge if k == 0 else 0.0)
+    return float(rise * (rate_of(here.share + room) - here.rate) / (there.rate - here.rate) - paid)
 
 
 @kernel

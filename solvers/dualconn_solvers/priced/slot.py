@@ -47,7 +47,7 @@ def _totals(work: Workspace) -> tuple[float, float, float]:
 
 
 @routine
-def _least_noise(work: Workspace, noise: float) -> float:
+def least_noise(work: Workspace, noise: float) -> float:
     """Give the least noise share at which the `trial` shares earn as much as they do at `noise`."""
     needed = 0.0
     for i in range(len(work.links)):
@@ -60,14 +60,14 @@ def _least_noise(work: Workspace, noise: float) -> float:
 
 
 @kernel
-def _keep(work: Workspace) -> None:
+def keep_trial(work: Workspace) -> None:
     """Make the `trial` shares the `best` ones."""
     for link in work.links:
         link.best = link.trial
 
 
 @routine
-def _allow_for_leader(work: Workspace, bound: float) -> float:
+def allow_for_leader(work: Workspace, bound: float) -> float:
     """Raise a search's bound on the profit by what rounding of a leader's share may have hidden."""
     hidden = 0.0
     for i in range(len(work.links)):
@@ -118,20 +118,20 @@ def search(
         nodes += used
         needed = 0.0
         if relaxed > best + margin / 2:
-            needed = _least_noise(work, stop)
+            needed = least_noise(work, stop)
             left = left_of(1.0, work.links.trial)
             if needed <= left:
                 best = relaxed
                 best_noise = left
                 fresh = False
-                _keep(work)
+                keep_trial(work)
         if fresh and ceiling > best + margin:
             reached, _, used = pack(work, 1 - stop, best, slack, limit)
             nodes += used
             if reached > best:
                 best = reached
                 best_noise = stop
-                _keep(work)
+                keep_trial(work)
         ceiling = min(ceiling, bound)
         if ceiling <= best + margin or stop - start < 4 * NARROWEST:
             unresolved = max(unresolved, ceiling)
@@ -141,7 +141,7 @@ def search(
         count = push(work.spans, count, start, middle, ceiling, True)
     for place in range(count):
         unresolved = max(unresolved, work.spans[place].bound)
-    return best_noise, _allow_for_leader(work, max(unresolved, best))
+    return best_noise, allow_for_leader(work, max(unresolved, best))
 
 
 @routine
@@ -163,7 +163,7 @@ def settle_shares(work: Workspace, noise: float) -> float:
         link.trial = link.best
         if link.best > 0:
             settled = max(settled, link.best / link.reach)
-    settled = max(settled, _least_noise(work, noise))
+    settled = max(settled, least_noise(work, noise))
     links[leader].rate = rounding.leader_rate(share, others, settled)
     return settled
 

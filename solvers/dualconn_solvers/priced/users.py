@@ -22,7 +22,8 @@ from dualconn_solvers.support.jit import Record, Records, kernel, record, routin
 
 LINK = record(
     f"{LINK_FIELDS} trial best"  # the knapsack's latest share, and the best feasible share
-    " rate",  # the AP rate that the `best` share carries, once the shares are settled
+    " rate"  # the AP rate that the `best` share carries, once the shares are settled
+    " charge",  # this comes off the user's profit if it takes any share, and is never negative
     integers="knots"  # the number of knots on the user's curve
     " base chosen",  # the best knot for the current multiplier, and the knot being tried
 )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ap_layouts import DENSE, WIDE, draw_episode, replay
+from ap_layouts import DENSE, WIDE, draw_episode, replay, ring
 from dualconn_solvers import Problem, solve, solve_episode, solve_handovers
 from dualconn_solvers.multi_ap.episode import checked_episode, schedule_for
 from dualconn_solvers.multi_ap.slot import HANDOVER
@@ -110,7 +110,32 @@ def test_30_users_and_13_aps(layout):
     task = draw_episode(0, 10, **layout)
     schedule = solve_handovers(*task)
     assert_playable(*task, schedule)
-    assert schedule.lower_bound >= 0.95 * schedule.cost
+    assert schedule.lower_bound >= 0.98 * schedule.cost
+
+
+@pytest.mark.parametrize("n_users", [16, 24, 40])
+def test_the_bound_is_tight_where_many_users_share_three_aps(n_users):
+    task = draw_episode(0, 5, n_users=n_users)
+    schedule = solve_handovers(*task)
+    assert_playable(*task, schedule)
+    assert schedule.lower_bound >= 0.99 * schedule.cost
+
+
+def test_the_bound_is_tight_for_one_slot_in_which_many_aps_compete():
+    problems, _ = draw_episode(0, 1, n_users=48, aps=ring(12, 150), radius=200, going_idle=0)
+    schedule = solve_handovers(problems, None)
+    assert_playable(problems, None, schedule)
+    assert schedule.lower_bound >= 0.97 * schedule.cost
+
+
+def test_the_exact_method_takes_over_where_the_dual_is_loose():
+    """The APs are equal and hear everyone, so the dual lets each user be partly at each."""
+    demand = np.random.default_rng(0).uniform(4e6, 20e6, (12, 9))
+    problems = [Problem(np.full((12, 9), 1e-3), np.full((12, 9), 1e-6), demand)] * 3
+    start = np.arange(9) % 3
+    dual, schedule = by_the_dual(problems, start), solve_handovers(problems, start)
+    assert dual.lower_bound < 0.99 * dual.cost
+    assert schedule.lower_bound >= 0.999 * schedule.cost
 
 
 @pytest.mark.parametrize("n_users", [4, 24])
