@@ -33,7 +33,7 @@ from dualconn_solvers.support.threads import thread_count
 
 CEILING = "ceiling"
 """What a command calls the ceiling, where it takes the name of a policy."""
-_NOTE = "not a policy: no causal policy's expected score is higher"
+_NOTE = "not a policy, but an estimate of a score that no causal policy can exceed on average"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
