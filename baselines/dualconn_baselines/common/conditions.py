@@ -62,6 +62,10 @@ class Conditions:
     """A phrase that says that a trivial policy is nearly optimal on these episodes, if one is."""
     digest: str = ""
     """A fingerprint of the gains, demands and networks that were played."""
+    cut_short: bool = False
+    """Whether any episode has fewer slots than `horizon`, because its part of a recording ends."""
+    csi_delay: int = 0
+    """The age of the newest CSI report, in slots."""
 
     @property
     def task(self) -> dict[str, object]:
@@ -78,14 +82,14 @@ class Conditions:
         episodes = "episode" if self.episodes == 1 else "episodes"
         reports = "report" if self.history == 1 else "reports"
         remembers = max(self.history, kind.declared()["history"].default) > 1
+        length = f"{'up to ' * self.cut_short}{_slots(self.horizon)}"
+        # Any other delay than the environment's default is listed in `changes`.
+        has_unlisted_delay = 0 < self.csi_delay == kind.declared()["csi_delay"].default
         shown_if = (
             (True, self.env),
             (True, f"{self.scenario} with {self.changes}" if self.changes else self.scenario),
-            (
-                True,
-                f"{self.episodes:,} {self.split} {episodes} of {self.horizon:,} slots, "
-                f"seed {self.seed}",
-            ),
+            (has_unlisted_delay, f"CSI {_slots(self.csi_delay)} old"),
+            (True, f"{self.episodes:,} {self.split} {episodes} of {length}, seed {self.seed}"),
             (True, self.selection),
             (True, "any action mode" if self.action == "any" else f"action mode {self.action}"),
             (every or remembers, f"{self.history} CSI {reports} in an observation"),
@@ -121,6 +125,10 @@ class Conditions:
 
     def __str__(self) -> str:
         return "; ".join(filter(None, (*self.phrases(), self.notes)))
+
+
+def _slots(count: int) -> str:
+    return "1 slot" if count == 1 else f"{count:,} slots"
 
 
 def caption(rows: Collection[Conditions]) -> tuple[str, list[str]]:

@@ -203,6 +203,7 @@ def _report(
         seed=selection.seed,
         notes="; ".join(policy.notes(core.settings)),
         selection=selection.description,
+        cut_short=selection.cut_short,
         digest=hashlib.sha256(whole["digest"].tobytes()).hexdigest()[:12],
     )
     return BENCHMARKS[core.settings.env].report.of(whole, seconds, conditions)

@@ -83,6 +83,8 @@ class Selection:
     """Each episode's slots in a recording, with the earlier ones that its CSI reports need."""
     description: str = ""
     """Words that say which slots of a recording are played, unless all of them are."""
+    cut_short: bool = False
+    """Whether any episode has fewer slots than the horizon."""
 
     def generator(self, episode: int) -> np.random.Generator:
         """The random numbers from which a scenario draws this episode."""
@@ -142,10 +144,11 @@ def _of_recording(
             "the trace, or train it again with dualconn train, which holds a part out."
         )
     stretches, description = every[:most], ""
+    played = sum(len(stretch) - settings.lead_in for stretch in stretches)
     if len(stretches) < len(every) or not free.all():
-        played = sum(len(stretch) - settings.lead_in for stretch in stretches)
         description = f"{which}, {played:,} of the recording's {recording.n_slots:,}"
-    return Selection(len(stretches), seed, split, label, stretches, description)
+    cut_short = played < len(stretches) * settings.horizon
+    return Selection(len(stretches), seed, split, label, stretches, description, cut_short)
 
 
 def _stretches(recording: Recording, free: Flags, settings: Settings) -> Iterator[range]:

@@ -43,6 +43,7 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
         reference=settings.scored_against,
         policy_settings=listed({k: x for k, x in own.items() if k not in (*_PHRASED, *others)}),
         early_slots=min(settings.csi_delay - settings.lead_in, settings.horizon),
+        csi_delay=settings.csi_delay,
         **measured,
     )
 

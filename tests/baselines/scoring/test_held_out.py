@@ -49,7 +49,7 @@ def run(tmp_path_factory):
 def test_a_recording_is_played_whole_unless_episodes_is_given():
     played, conditions = slots_played(offload_all, scenario=numbered(333), horizon=2)
     assert played == list(range(333))
-    assert "167 recorded episodes of 2 slots" in str(conditions) and not conditions.selection
+    assert "167 recorded episodes of up to 2 slots" in str(conditions) and not conditions.selection
     played, conditions = slots_played(offload_all, episodes=3, scenario=numbered(333), horizon=2)
     assert played == list(range(6)) and "the first slots, 6 of the recording's 333" in str(
         conditions
@@ -83,7 +83,9 @@ def test_training_draws_only_from_the_first_part(tmp_path, monkeypatch):
 def test_a_run_is_scored_only_on_the_part_that_it_never_saw(run):
     played, conditions = slots_played(run, scenario=numbered(250))
     assert played == list(range(200, 250))
-    assert "1 held-out episode" in str(conditions)
+    assert "1 held-out episode of 50 slots" in str(conditions)
+    longer = slots_played(run, scenario=numbered(250), horizon=60)[1]
+    assert "1 held-out episode of up to 60 slots" in str(longer)
     assert "only slots that training never saw, 50 of the recording's 250" in str(conditions)
     assert slots_played(run, scenario=numbered(250), split="validation")[0] == list(range(175, 200))
 

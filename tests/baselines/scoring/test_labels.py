@@ -20,3 +20,18 @@ def test_a_suite_is_known_by_its_settings(settings, scenario, changes):
     conditions = evaluate("zero", 1, **settings).conditions
     assert conditions.scenario.startswith(scenario)
     assert changes in conditions.changes and bool(changes) == bool(conditions.changes)
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrases"),
+    [
+        ({"env": "DualConnStale-v0"}, ["CSI 1 slot old"]),
+        ({"env": "DualConnStale-v0", "csi_delay": 2}, ["suite default with csi_delay=2"]),
+        ({"env": "DualConnStale-v0", "csi_delay": 0}, ["suite default with csi_delay=0"]),
+        ({"csi_delay": 1}, ["suite default with csi_delay=1"]),
+        ({}, []),
+    ],
+)
+def test_a_caption_states_any_delay_once(settings, phrases):
+    said = str(evaluate("zero", 1, **settings).conditions).split("; ")
+    assert [phrase for phrase in said if "csi_delay" in phrase or phrase.endswith("old")] == phrases
