@@ -42,6 +42,8 @@ def load_policy(name_or_path: PathLike, *, trusted: bool = False) -> Any:
         return policy if name_or_path in SHIPPED else _untrained(policy)
     path = Path(name_or_path)
     if path.is_dir():
+        path = _only_seed(path)
+    if path.is_dir():
         return _from_run(path)
     if not path.exists() and Path(f"{path}.zip").is_file():  # as in model.save("name")
         path = Path(f"{path}.zip")
@@ -63,11 +65,24 @@ def files_of(spec: str, base: Path) -> list[Path] | None:
     return [path] if path.is_file() and path.suffix.lower() != ".zip" else None
 
 
-def _from_run(path: Path) -> Policy:
-    """Load the latest policy in a run's folder, and warn if the run is unfinished."""
-    folder, *others = runs.members(path)
+def training_seeds(folder: Path) -> list[Path]:
+    """The policies in a folder: its Stable-Baselines3 models `seed-*.zip`, or else its runs."""
+    models = sorted(folder.glob("seed-*.zip"))
+    if models and ((folder / POLICY).exists() or any(folder.glob(f"seed-*/{runs.CONFIG}"))):
+        raise ValueError(f"{folder} holds both runs and seed-*.zip files. Give each kind a folder.")
+    return models or runs.members(folder)
+
+
+def _only_seed(folder: Path) -> Path:
+    """The path of the one policy in a folder."""
+    first, *others = training_seeds(folder)
     if others:
-        raise ValueError(f"{path} holds several runs. Choose one, such as {folder}.")
+        raise ValueError(f"{folder} holds several runs. Choose one, such as {first}.")
+    return first
+
+
+def _from_run(folder: Path) -> Policy:
+    """Load the latest policy in a run's folder, and warn if the run is unfinished."""
     config = runs.read_config(folder)
     if not (folder / POLICY).exists():
         raise FileNotFoundError(f"{folder} has no policy yet. Run: {runs.resume_command(folder)}")

@@ -4,9 +4,10 @@ import json
 from functools import partial
 
 import pytest
+from stable_baselines3 import PPO
 
 from dualconn_baselines import baseline, evaluate, tune
-from dualconn_env import WalkingUsers
+from dualconn_env import DualConnEnv, WalkingUsers
 from dualconn_train import make_dataset
 from dualconn_train.jobs import entries
 from user_policies import cost_of, costs, write_policy
@@ -119,3 +120,20 @@ def test_a_tuned_baseline_is_not_scored_on_the_slots_that_it_was_tuned_on(cli):
     rows = json.loads(cli("benchmark", *words).out)["results"]
     assert [(row["split"], row["episodes"]) for row in rows] == [("held-out", 2)] * 2
     assert rows[0]["cost"] == evaluate(tune("constant", scenario=data), scenario=data).cost
+
+
+def test_a_folder_of_zips_is_one_row(cli, tmp_path):
+    env = DualConnEnv(n_users=2, horizon=3)
+    models = [PPO("MlpPolicy", env, seed=seed) for seed in (0, 1)]
+    (tmp_path / "mine").mkdir()
+    for seed, model in enumerate(models):
+        model.save(tmp_path / f"mine/seed-{seed}.zip")
+    words = ("PPO=mine", "--n-users", 2, "--horizon", 3, "--episodes", 2, "--workers", 1, "--json")
+    (row,) = json.loads(cli("benchmark", *words).out)["results"]
+    each = [evaluate(model, 2, n_users=2, horizon=3).mean_power for model in models]
+    assert (row["policy"], row["training_seeds"]) == ("PPO", 2)
+    assert each[0] != each[1] and row["mean_power"] == pytest.approx(sum(each) / 2)
+    assert "Choose one, such as" in cli("evaluate", "mine", code=1).err
+    (tmp_path / "mine/seed-2").mkdir()
+    (tmp_path / "mine/seed-2/config.json").touch()
+    assert "both runs and seed-*.zip" in cli("benchmark", *words, code=1).err

@@ -23,9 +23,10 @@ Workers = Annotated[int | None, Option(help="Local cores to use. [default: all]"
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 POLICY_HELP = (
     f"A baseline ({', '.join(baselines_of(*BENCHMARKS))}), a shipped policy "
-    f"({', '.join(NAMES)}), a run's folder, a Stable-Baselines3 .zip, file.py:name or "
-    "module:name. A baseline takes parameters as in 'hysteresis(margin_db=3)', and tuned:margin "
-    "is a baseline that is first tuned on the task's validation episodes."
+    f"({', '.join(NAMES)}), a run's folder, a Stable-Baselines3 .zip, a folder of seed-*.zip "
+    "files, file.py:name or module:name. A baseline takes parameters as in "
+    "'hysteresis(margin_db=3)', and tuned:margin is a baseline that is first tuned on the task's "
+    "validation episodes."
 )
 SUITES_HELP = f"{', '.join(every_suite())}. [default: default]"
 

@@ -26,8 +26,7 @@ from dualconn_env.scenarios.recording import Recording
 from dualconn_solvers.support import checks
 from dualconn_solvers.support.jit import Flags
 from dualconn_train.jobs import user_code
-from dualconn_train.loading import NAMES, files_of, load_policy
-from dualconn_train.runs import folder as runs
+from dualconn_train.loading import NAMES, files_of, load_policy, training_seeds
 
 _REPAIR, _TUNED = "+repair", "tuned:"
 _CALL = re.compile(r"(\w+)\(([^()]*(?:\([^()]*\)[^()]*)*)\)")
@@ -157,7 +156,7 @@ def entries(text: str, trusted: bool = False) -> list[Entry]:
     whole = entry(text, trusted)
     if whole.run is None:
         return [whole]
-    return [replace(whole, spec=str(member)) for member in runs.members(Path(whole.spec))]
+    return [replace(whole, spec=str(member)) for member in training_seeds(Path(whole.spec))]
 
 
 def _baseline_name(base: Path, spec: str) -> str | None:
