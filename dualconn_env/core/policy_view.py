@@ -153,5 +153,7 @@ class _GuardedInfo(Info):
         if key in self.hidden:
             raise HiddenError(
                 f"info[{key!r}] reveals true gains that are newer or more exact than the CSI "
-                "report. Build features from the observation or from `reported`."
+                "report. Build features from the observation or from `reported`. If the wrapper "
+                "changes only the reward, score the model without it, as "
+                "dualconn_baselines.Wrapped(model, lambda env: env)."
             )

@@ -20,6 +20,7 @@ from dualconn_baselines.scoring.held_out import Selection
 from dualconn_baselines.scoring.wrapped import as_trained
 from dualconn_env import DiscreteOffloading, DualConnEnv
 from dualconn_env.configuration.random_streams import Purpose, stream
+from dualconn_env.core.policy_view import HiddenError
 from dualconn_train import SharedPPOPolicy, SharedSACPolicy, load_policy, make_vec_env
 
 SMALL = {"n_users": 4, "horizon": 6}
@@ -210,3 +211,18 @@ def test_a_vector_wrappers_statistics_are_frozen():
 
     evaluate(Wrapped(lambda _: np.ones((1, 12)), wrap), 2, **SMALL)
     assert made[0].obs_rms.count == 1000 and not made[0].obs_rms.mean.any()
+
+
+def test_a_reward_wrapper_that_reads_hidden_powers_is_told_its_fix(tmp_path):
+    class SparingPower(gym.Wrapper):
+        def step(self, action):
+            seen, reward, *ends, info = self.env.step(action)
+            return seen, reward - info["power_ap"].max(), *ends, info
+
+    task = {"n_users": 2, "horizon": 4, "csi_delay": 2}
+    model = PPO("MlpPolicy", SparingPower(gym.make("DualConn-v0", **task)), seed=0)
+    with pytest.raises(HiddenError, match=r"only the reward.*Wrapped\(model, lambda env: env\)"):
+        evaluate(model, 1, **task)
+    model.save(tmp_path / "model.zip")
+    saved = evaluate(load_policy(tmp_path / "model.zip"), 1, **task)
+    assert evaluate(Wrapped(model, lambda env: env), 1, **task).cost == saved.cost
