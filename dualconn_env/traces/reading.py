@@ -157,7 +157,7 @@ def read_trace(
     with within_memory(main if isinstance(main, Path) else "The trace"):
         grid = _read_sources(main, links, files, request, units)
         for link, value in constants.items():
-            gain = np.full(grid.shape, units.constant(link, value))
+            gain = np.full(grid.shape, units.constant(link, value, _if_a_cell(request)))
             grid.values[link] = gain[:, :, None] if link == "gain_ap" else gain
             grid.notes.append(f"{link} was not measured, and is {value:g} ({units.gain}).")
         _check_demand(
@@ -213,6 +213,17 @@ def _other_links(given: Mapping[str, object]) -> tuple[dict[str, Source], dict[s
     if isinstance(files.get("gain_bs"), list):
         raise TypeError("gain_bs must be one file or one number, as there is one BS.")
     return files, constants
+
+
+def _if_a_cell(request: Request) -> str:
+    """Advice for a user who may have given a cell's id as `gain_bs`, if the log has such ids."""
+    if request.wanted.get("cell", "") == "" and not request.cell_columns:
+        return ""
+    return (
+        "A number in gain_bs is a constant reading, and never a cell's id. To make a cell the BS, "
+        "pass its readings as gain_bs, in a file or a data frame of their own. Name their column "
+        "as 'gain_bs' in columns, and list the other cells in aps."
+    )
 
 
 def _check_source_of_aps(

@@ -96,7 +96,11 @@ class Trace(Network, Recording):
             low, high = checked_range("demand_range", span)
             rng = np.random.default_rng(checks.integer("demand_seed", self.demand_seed, 0))
             demand = rng.uniform(low, high, shape)
-            notes += (f"No demand was given, so it is drawn from {low:g} to {high:g} bit/s.",)
+            drawn = f"drawn from {low / 1e6:g} to {high / 1e6:g} Mbit/s."
+            is_default = self.demand_range is None
+            notes += (
+                f"No demand was given, so it is {drawn}" if is_default else f"Demands are {drawn}",
+            )
         elif self.demand_range is not None:
             raise ValueError("demand_range is for a trace without demand; give only one of them.")
         by_ap = np.moveaxis(np.atleast_3d(gains), 2, 0)
@@ -178,23 +182,25 @@ class Trace(Network, Recording):
         as they always are with several APs.
         """
         slots = len(self.gain_ap)
-        kept, results = f"{slots:,} kept", list(link_findings(self.problems))
+        users = "1 user" if self.n_users == 1 else f"{self.n_users:,} users"
+        size = f"{users} and {slots:,} {'slot' if slots == 1 else 'slots'}"
+        results = list(link_findings(self.problems))
         if self.n_aps > 1:
             results.append(coverage(self.gain_ap))
         if admission and self.n_aps == 1:
             admitted = admit(self.problem)
-            kept += f", of which {(~admitted).any(axis=1).sum():,} need admission control"
+            size += f", of which {(~admitted).any(axis=1).sum():,} need admission control"
             results += admission_findings(self.problem, admitted)
         else:
             results.append("Traffic that cannot be served is billed.")
-        read = f"{self.read or slots:,} slots read, {self.dropped:,} dropped for gaps"
-        counts = [f"{read}, {kept}; {self.n_users} users."]
+        read = f"{self.read or slots:,} slots read, {self.dropped:,} dropped for gaps."
+        counts = [f"The trace has {size}."]
         if "episode" in self.labels:
             lengths = np.diff(self.bounds)
             uneven = lengths.min() < lengths.max()
             span = f"{lengths.min():,} to " * int(uneven) + f"{lengths.max():,}"
             counts.append(f"They form {len(lengths):,} episodes of {span} slots.")
-        return " ".join((*counts, *self.notes, *results))
+        return " ".join((read, *self.notes, *counts, *results))
 
     def __repr__(self) -> str:
         aps = f", {self.n_aps} APs" * (self.n_aps > 1)

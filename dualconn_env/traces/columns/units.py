@@ -84,15 +84,16 @@ class Units(NamedTuple):
                 return np.asarray(values * (1e3 if self.gain == "W" else 1) / 10 ** (sent / 10))
             return np.asarray(10 ** ((self._level(values) - sent) / 10))
 
-    def constant(self, role: str, value: float) -> float:
+    def constant(self, role: str, value: float, advice: str = "") -> float:
         """Convert a number that the user gave in place of a link's column, and check it.
 
         `role` is "gain_ap" or "gain_bs", and `value` is in the unit of the file's gains. The result
-        is a linear gain, or a linear SNR if the unit is an SNR.
+        is a linear gain, or a linear SNR if the unit is an SNR. `advice` ends the error message for
+        a value that is impossible.
         """
         gain = float(self.linear(role, np.array(checks.number(role, value, -np.inf))))
         if not 0 <= gain <= self._highest:
-            raise ValueError(f"{role}={value:g} {_IMPOSSIBLE[self.gain]}")
+            raise ValueError(f"{role}={value:g} {_IMPOSSIBLE[self.gain]} {advice}".strip())
         return gain
 
     def converted(self, found: Columns, request: Request) -> Columns:
@@ -165,10 +166,12 @@ class Units(NamedTuple):
         _report_outlier(found, role, distinct[order], outlier)
         if self.gain == "dBm" and unconfirmed.any():
             strong = unconfirmed & (values > np.median(values[unconfirmed]) + 50)
-            if 0 < strong.sum() < 0.05 * unconfirmed.sum():  # if they are many, a cell is near
+            count = int(strong.sum())
+            if 0 < count < 0.05 * unconfirmed.sum():  # if they are many, a cell is near
+                which = "the only reading" if count == 1 else f"the first of {count:,} readings"
                 found.notes.append(
-                    f"{_first(found, role, strong)[0]} is the first of {strong.sum():,} readings "
-                    "over 50 dB above the median. They are kept, but may be a logger's artefacts."
+                    f"{_first(found, role, strong)[0]} is {which} over 50 dB above the median. "
+                    "Such readings are kept, but may be a logger's artefacts."
                 )
 
 

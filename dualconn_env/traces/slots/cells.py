@@ -174,10 +174,9 @@ def _report_conflicts(found: Columns, conflicts: Flags, on_repeat: str | None) -
     """
     if not conflicts.any():
         return
-    finding = (
-        f"{found.place(int(conflicts.argmax()))} is the first of {conflicts.sum():,} rows that "
-        "give one cell two readings."
-    )
+    count = int(conflicts.sum())
+    rows = "the only row that gives" if count == 1 else f"the first of {count:,} rows that give"
+    finding = f"{found.place(int(conflicts.argmax()))} is {rows} one cell two readings."
     if on_repeat == "error" or (on_repeat is None and conflicts.mean() > MAX_UNASKED_LOSS):
         raise ValueError(f"{finding} Check cell_columns, or pass on_repeat='first' or 'last'.")
     which = "last" if on_repeat in ("last", "last_row") else "first"

@@ -80,9 +80,12 @@ def with_users(grid: Grid, n_users: int | None) -> Grid:
     slots, spare = divmod(grid.shape[0], n_users)
     if not slots:
         raise ValueError(f"{grid.source} has no whole slot left. Check n_users.")
-    grid.notes.append(
-        f"The drive test was cut into {n_users} stretches, with {spare} slots left over."
-    )
+    if n_users > 1:
+        left_over = {0: "", 1: " 1 slot is left over."}.get(spare, f" {spare} slots are left over.")
+        grid.notes.append(
+            f"The drive test was cut into {n_users:,} stretches of {slots:,} slots, which play at "
+            f"the same time as {n_users:,} users.{left_over}"
+        )
     return grid.rearranged(
         lambda x: x[: slots * n_users].reshape(n_users, slots, *x.shape[2:]).swapaxes(0, 1)
     )

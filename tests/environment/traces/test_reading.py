@@ -29,7 +29,7 @@ def test_each_layout_and_format_reads_trains_and_evaluates(cli, tmp_path, layout
     flags = ["--scenario", file, "--unit", "dB", "--demand-unit", "Mbit/s", "--n-users", USERS]
     flags += ["--trace-option", "noise_density=1e-15"]
     printed = cli("evaluate", "optimal", *flags, "--json")
-    assert json.loads(printed.out)["score"] == pytest.approx(1) and "12 kept" in printed.err
+    assert json.loads(printed.out)["score"] == pytest.approx(1) and "and 12 slots" in printed.err
     pytest.importorskip("torch")
     cli(
         "train",
@@ -85,7 +85,8 @@ def test_the_example_in_every_command(cli, pytestconfig):
     needing = (~admit(load_settings(file)["scenario"].problem)).any(axis=1).sum()
     printed = cli("solve", file, "--json")
     assert json.loads(printed.out)["feasible"].count(False) == needing > 0
-    assert f"200 slots read, 2 dropped for gaps, 198 kept, of which {needing} need" in printed.err
+    assert "200 slots read, 2 dropped for gaps" in printed.err
+    assert f"and 198 slots, of which {needing} need" in printed.err
     assert json.loads(cli("dataset", "d.npz", "--scenario", file, "--json").out)["episodes"] == 9
     whole_episodes = ("--episodes", 9, "--json")  # a dataset has no short last episode
     tables = [cli("benchmark", "greedy", "--scenario", x, *whole_episodes) for x in (file, "d.npz")]

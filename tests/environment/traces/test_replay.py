@@ -52,7 +52,7 @@ def test_the_report_gives_snrs_blocking_and_simple_rules():
 def test_the_report_for_an_environment_without_admission_control():
     trace = Trace(gain_ap=[[1e-4, 1e-4, 0]], gain_bs=[[2e-7, 2e-7, 0]], demand=[1e6, 2e6, 1e6])
     report = trace.report(admission=False)
-    assert "1 kept; 3 users" in report and "AP link's median SNR is 30.0 dB" in report
+    assert "3 users and 1 slot" in report and "AP link's median SNR is 30.0 dB" in report
     assert "Traffic that cannot be served is billed" in report
     for word in ("admission", "block", "score"):
         assert word in trace.report().lower() and word not in report.lower()

@@ -9,7 +9,7 @@ def test_any_role_can_be_ignored(cli):
     write(gain_ap=AP, gain_bs=BS, **dict.fromkeys(["slot", "user", "episode", "demand"], [1] * 24))
     flags = [f"--column={role}=" for role in ("slot", "user", "episode", "demand")]
     flags += ["--trace-option", "noise_density=1e-15"]
-    assert "12 kept" in cli("solve", "t.csv", "--unit", "dB", "--n-users", 2, *flags).err
+    assert "and 12 slots" in cli("solve", "t.csv", "--unit", "dB", "--n-users", 2, *flags).err
 
 
 def test_a_listed_name_does_not_find_a_longer_one():

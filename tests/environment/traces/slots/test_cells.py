@@ -204,3 +204,15 @@ def test_a_scenario_file_and_the_commands_options(cli):
     for key, value in ({"ap_columns": RANKED["ap_columns"], "aps": [33, 11]} | IDS).items():
         flags += ["--trace-option", f"{key}={value}"]
     assert "The APs are, in order, 33, 11." in cli("evaluate", "stay", *flags).err
+
+
+@pytest.mark.parametrize("cell", [101, "101"])
+def test_a_cells_id_as_gain_bs_is_told_how_to_make_that_cell_the_bs(cell):
+    log = {"time": [0, 0, 1, 1], "pci": [7, 101, 7, 101], "rsrp": [-80, -95, -84, -90]}
+    columns = {"slot": "time", "cell": "pci", "gain_ap": "rsrp"}
+    with pytest.raises(ValueError, match=r"never a cell's id.*data frame of their own"):
+        read_cells(log, columns=columns, gain_bs=cell)
+    its_rows = {name: column[1::2] for name, column in log.items()}
+    trace = read_cells(log, columns=columns | {"gain_bs": "rsrp"}, gain_bs=its_rows, aps=[7])
+    np.testing.assert_allclose(10 * np.log10(trace.gain_bs[:, 0]) + 15, [-95, -90])
+    np.testing.assert_allclose(10 * np.log10(trace.gain_ap.ravel()) + 15, [-80, -84])

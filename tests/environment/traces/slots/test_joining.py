@@ -23,7 +23,7 @@ def test_a_file_or_a_constant_for_a_link(cli):
     for other in (bs, -75):
         flags = ["--unit", "dB", "--n-users", 2, "--trace-option", f"gain_bs={other}"]
         flags += ["--trace-option", "noise_density=1e-15"]
-        assert "12 kept" in cli("solve", ap, *flags).err
+        assert "and 12 slots" in cli("solve", ap, *flags).err
     with pytest.raises(ValueError, match="gain_bs=75 is a gain above 0 dB"):
         read(ap, gain_bs=75)
 

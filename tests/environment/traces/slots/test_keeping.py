@@ -66,3 +66,20 @@ def test_a_tenth_exactly_needs_no_choice():
     assert_clean(read("t.csv"), slice(18))
     with pytest.raises(ValueError, match="would lose 11%"):
         read(write(gain_ap=["", "", *AP[:17]], gain_bs=[-70, -70, *BS[:17]]))
+
+
+def test_the_report_of_a_drive_test_accounts_for_every_slot():
+    log = {"gain_ap": -110 + np.arange(41) % 7}
+    arguments = {"unit": "dBm", "reference_power_dbm": 15, "gain_bs": -90}
+    report = read_trace(log, n_users=4, demand_range=(1e6, 2e6), **arguments).report()
+    assert "41 slots read" in report and "4 stretches of 10 slots" in report
+    assert "1 slot is left over" in report and "The trace has 4 users and 10 slots" in report
+    assert "Demands are drawn from 1 to 2 Mbit/s" in report and "No demand" not in report
+
+
+def test_a_single_odd_reading_is_not_the_first_of_several():
+    levels = np.r_[-55, -80, -110 + np.arange(39) % 7]
+    trace = read_trace(
+        {"gain_ap": levels}, gain_bs=-90, unit="dBm", reference_power_dbm=15, n_users=1
+    )
+    assert "is the only reading over 50 dB above" in trace.report()
