@@ -50,7 +50,8 @@ class Presentation(NamedTuple):
         if self.sweep:
             rows, notes = sweeps.records(self.sweep, results), sweeps.notes(self.sweep, results)
             write_text(folder / "sweep.csv", tables.csv_text(rows))
-            for name, figure in sweep_plots.plots_of(self.sweep, rows, self._figures()):
+            drawn = sweep_plots.plots_of(self.sweep, rows, self._figures(), results.ceilings)
+            for name, figure in drawn:
                 plots.save(figure, folder / f"{name}.png", notes)
         else:
             for suite in results.reports:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib import rc_context
@@ -26,6 +26,8 @@ FONT_SIZE = 8
 """The size of all text, in points."""
 LINE_HEIGHT = 1.25 * FONT_SIZE / 72
 """The height of a line of text, in inches."""
+CEILING_LINE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}
+"""How a ceiling is drawn. It has no markers, so that it does not look like a policy."""
 
 _DOTS_PER_INCH = 300
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#b0569a", "#b8860b", "#6b6b6b")

@@ -48,6 +48,12 @@ class Results:
         scored = (policy for policies in self.reports.values() for policy in policies)
         return list(dict.fromkeys([*self.order, *scored, *(x["policy"] for x in self.failures)]))
 
+    @property
+    def ceilings(self) -> set[str]:
+        """The labels of the rows that are ceilings, which bound the score and play no actions."""
+        rows = (row for policies in self.reports.values() for row in policies.items())
+        return {label for label, reports in rows if not reports[0].IS_POLICY}
+
     def summaries(self) -> dict[str, dict[str, Summary]]:
         """The summaries by suite and policy, with the best score first."""
         return self._summaries

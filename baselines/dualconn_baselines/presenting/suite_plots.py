@@ -1,7 +1,6 @@
 """The plots that compare policies on one suite: their scores, their speed and their users."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,7 +17,6 @@ from dualconn_solvers.support.jit import Floats
 
 _MOST_STEPS = 1000
 """A distribution is drawn with at most this many steps, which keeps its PDF small."""
-_CEILING_LINE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}
 
 
 def plots_of(results: Results, suite: str) -> Iterator[tuple[str, Figure]]:
@@ -58,7 +56,7 @@ def ranking(
             place = axes.get_yaxis_transform()
             axes.text(0.03, row, "no score", transform=place, va="center", size=plots.FONT_SIZE)
     for score in ceilings:
-        axes.axvline(score, **_CEILING_LINE)
+        axes.axvline(score, **plots.CEILING_LINE)
     axes.set_yticks(range(len(labels)), labels, parse_math=False)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     if plots.crowd_near_one(summary.score for summary in summaries.values()):
@@ -95,7 +93,7 @@ def score_against_speed(
         lines[label] = styles[label].draw(axes, time, summary.score)
         lines[label].set(linestyle="none", markersize=5)
     for score in ceilings:
-        lines["ceiling"] = axes.axhline(score, **_CEILING_LINE)
+        lines["ceiling"] = axes.axhline(score, **plots.CEILING_LINE)
     times = [each.decision_time for each in summaries.values() if each.decision_time > 0]
     decades = np.log10(times or [1.0])
     axes.set_xlim(10 ** np.floor(decades.min() - 0.05), 10 ** np.ceil(decades.max() + 0.05))

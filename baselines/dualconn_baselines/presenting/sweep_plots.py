@@ -5,7 +5,7 @@ quantity, such as the score or the mean power, and its *band* is its 95% interva
 bill for traffic, without the price of energy.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,28 +26,44 @@ _CHARACTERS_ACROSS = 42
 
 
 def plots_of(
-    sweep: Sweep, rows: Sequence[Record], figures: Mapping[str, Quantity]
+    sweep: Sweep,
+    rows: Sequence[Record],
+    figures: Mapping[str, Quantity],
+    ceilings: Collection[str] = (),
 ) -> Iterator[tuple[str, Figure]]:
-    """Draw a sweep from the rows of its CSV file, and yield each plot with its file's name."""
+    """Draw a sweep from the rows of its CSV file, and yield each plot with its file's name.
+
+    `ceilings` has the labels of the rows that are ceilings, and not policies.
+    """
     for name, quantity in figures.items():
         if name != "money":
-            yield f"sweep_{name}", curves(sweep, rows, name, quantity)
+            yield f"sweep_{name}", curves(sweep, rows, name, quantity, ceilings)
     yield "sweep_money_power", money_against_power(sweep, rows, figures)
 
 
-def curves(sweep: Sweep, rows: Sequence[Record], name: str, quantity: Quantity) -> Figure:
+def curves(
+    sweep: Sweep, rows: Sequence[Record], name: str, quantity: Quantity, ceilings: Collection[str]
+) -> Figure:
     """Draw one figure against the varied value. A missing figure leaves a gap in its curve."""
     figure, axes = plots.column_plot(sweep.quantity.label, quantity.label)
     places, order = _places(sweep), _order(sweep)
     by_policy, lines, means = _by_policy(rows), {}, []
     for label, style in plots.styles_of(by_policy).items():
         middle, low, high = _series(by_policy[label], name)[:, order] * quantity.scale
-        if np.isfinite(middle).any():
-            style.shade(axes, places[order], low, high)
+        if not np.isfinite(middle).any():
+            continue
+        colour, alone = style.colour, _without_neighbours(middle)
+        if by_policy[label][0]["policy"] in ceilings:
+            colour = plots.CEILING_LINE["color"]
+            (lines[label],) = axes.plot(places[order], middle, **plots.CEILING_LINE)
+            if alone:  # a line needs two points, so these get a dash
+                axes.plot(places[order][alone], middle[alone], "_", color=colour)
+        else:
             lines[label] = style.draw(axes, places[order], middle)
-            means.append(float(np.nanmean(middle)))
-            alone = _without_neighbours(middle)  # a band needs two points, so these get a bar
-            axes.vlines(places[order][alone], low[alone], high[alone], style.colour, lw=0.6)
+        means.append(float(np.nanmean(middle)))
+        style._replace(colour=colour).shade(axes, places[order], low, high)
+        # A band needs two points too, so a point without neighbours gets a bar.
+        axes.vlines(places[order][alone], low[alone], high[alone], colour, lw=0.6)
     _mark_values(axes, sweep, places)
     _hide_rounding(axes, _ROUNDING * quantity.scale)
     if not lines:

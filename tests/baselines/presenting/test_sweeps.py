@@ -21,13 +21,19 @@ class WithEnergy(Report):
         return self.cost / 2
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class NoPolicy(Report):
+    IS_POLICY = False
+
+
 def sweep_over(key, *values):
     points = {f"{key}={value}": Point(value, str(value)) for value in values}
     return Sweep(key, varied_quantity(key, False), points)
 
 
 def plots_of(sweep, results):
-    drawn = sweep_plots.plots_of(sweep, sweeps.records(sweep, results), figures_of(Report))
+    rows = sweeps.records(sweep, results)
+    drawn = sweep_plots.plots_of(sweep, rows, figures_of(Report), results.ceilings)
     return {name: figure.axes[0] for name, figure in drawn}
 
 
@@ -73,3 +79,12 @@ def test_ranges_are_labelled_in_the_unit_of_the_axis():
 def test_a_users_own_argument_is_given_no_unit():
     assert varied_quantity("radius", is_users_own=False) == ("radius (m)", 1)
     assert varied_quantity("demand", is_users_own=True) == ("demand", 1)
+
+
+def test_a_ceiling_is_a_grey_dashed_line_without_markers():
+    sweep, played = sweep_over("load", 1, 2), evaluate("full", 2, horizon=2)
+    bound = NoPolicy(**{each.name: getattr(played, each.name) for each in fields(played)})
+    results = Results({name: {"top": [bound], "full": [played]} for name in sweep.points})
+    ceiling, policy = plots_of(sweep, results)["sweep_score"].lines
+    assert (ceiling.get_color(), ceiling.get_linestyle()) == ("0.4", "--")
+    assert ceiling.get_marker() == "None" != policy.get_marker()
