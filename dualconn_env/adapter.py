@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from dualconn_env.configuration.scenario_tables import portable
 from dualconn_env.configuration.settings import RENDER_MODES
 from dualconn_env.core.base import Core
+from dualconn_env.core.memory import episodes_in_memory
 from dualconn_env.rendering.scene import Scene
 from dualconn_env.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from dualconn_env.scenarios.base import Scenario
@@ -120,7 +121,8 @@ class Adapter:
                 "Here an action does not change later slots, so there is no schedule to find in "
                 "hindsight. Solve `problem` for each slot instead."
             )
-        return [task() for task in tasks] if self._BATCHED else tasks[0]()
+        with episodes_in_memory(self._core.settings, self._core.n_envs):
+            return [task() for task in tasks] if self._BATCHED else tasks[0]()
 
     def try_actions(self, actions: ArrayLike) -> Floats:
         """The reward that `step` would give each of many actions, without stepping.

@@ -12,6 +12,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 from dualconn_env.configuration.declarations import Setting
 from dualconn_env.configuration.settings import DEFAULT_ENV, Settings
 from dualconn_env.core.base import Core
+from dualconn_env.core.memory import episodes_in_memory
 from dualconn_env.envs.cochannel.core import CoChannelCore
 from dualconn_env.envs.multi_ap.core import MultiApCore
 from dualconn_env.envs.queue.core import QueueCore
@@ -94,7 +95,8 @@ def make_core(n_envs: int, given: Mapping[str, Any], count_name: str = "num_envs
     `count_name` is what the caller calls `n_envs`, for error messages.
     """
     settings = checked_settings(given)
-    return ENVIRONMENTS[settings.env](settings, n_envs, count_name)
+    with episodes_in_memory(settings, n_envs):
+        return ENVIRONMENTS[settings.env](settings, n_envs, count_name)
 
 
 def show_settings(function: Callable[..., Any], declared: Mapping[str, Setting]) -> None:

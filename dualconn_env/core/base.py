@@ -28,6 +28,7 @@ from dualconn_env.core.agents import BROADCAST, broadcast
 from dualconn_env.core.batch import Batch
 from dualconn_env.core.csi import add_errors
 from dualconn_env.core.episodes import Index, Options
+from dualconn_env.core.memory import episodes_in_memory
 from dualconn_env.core.observation import FEATURES, Observation
 from dualconn_env.core.outcome import Info, Keys, Outcome, Results, SingleOutcome
 from dualconn_env.core.spaces import AgentActionSpace, joint_spaces, user_spaces
@@ -108,7 +109,8 @@ class Core(Batch, ABC):
         self.check_options(options)
         generators = self._seed_generators(envs, seeds)
         rows = np.asarray(envs, np.intp)
-        self._episodes.begin(rows, generators, options or {}, stretches)
+        with episodes_in_memory(self.settings, self.n_envs):
+            self._episodes.begin(rows, generators, options or {}, stretches)
         self.started = True
         error_db = self.settings.csi_error_db
         if error_db or self.settings.CARRIES_OVER:

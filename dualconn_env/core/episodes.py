@@ -54,6 +54,8 @@ class Episodes:
         self.measured = np.zeros_like(self.state.table) if needs_copy else self.state.table
         """The slots from which CSI reports take their gains. They differ from `state.table` by any
         errors, and they begin `lead_in` slots earlier."""
+        # Drawing an episode takes room for two more copies of it. Without that room, fail now.
+        np.empty(2 * self.state.table[0].nbytes, np.uint8)
         self.lead_in = 0
         self._given = "problems" if settings.SEVERAL_APS else "problem"
         """The key under which `reset`'s options can give the slots to play."""

@@ -46,7 +46,8 @@ def solve_handovers(
 ) -> HandoverSchedule:
     """Find the best handovers for an episode that is known in advance, and bound the least cost.
 
-    It is exact for few users. For many it gives a good schedule, and the bound is still true.
+    It is exact for few users, such as 8 with 3 APs for up to 512 slots. Otherwise it gives a good
+    schedule, and the bound is still true.
     The limits are 64 APs, 512 users, and 2,000,000 for slots × users × APs.
 
     Args:
@@ -108,7 +109,11 @@ def checked_episode(
 def check_size(slots: int, n_users: int, n_aps: int) -> None:
     """Refuse an episode that has too many users or gains for `solve_handovers`."""
     checks.integer("With several APs, the number of users", n_users, 1, MAX_USERS)
-    checks.integer("slots × users × APs", slots * n_users * n_aps, 1, MAX_GAINS)
+    if slots * n_users * n_aps > MAX_GAINS:
+        raise ValueError(
+            f"slots × users × APs may be at most {MAX_GAINS:,}, not {slots * n_users * n_aps:,}. "
+            f"With these users and APs, lower the horizon to {MAX_GAINS // (n_users * n_aps):,}."
+        )
 
 
 def checked_start(name: str, start: ArrayLike, n_users: int, n_aps: int) -> Integers:
