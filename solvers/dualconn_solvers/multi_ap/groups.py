@@ -11,7 +11,6 @@ import math
 
 from dualconn_solvers.exact.shares import rate_of
 from dualconn_solvers.multi_ap.slot import (
-    GAP,
     Slot,
     Workspace,
     carry_all,
@@ -36,8 +35,11 @@ GROUP = record("gain saving", flags="stale")
 `gain` is an upper bound on the gain of any group, and `saving` is what the users that are `taken`
 can save. `stale` says that a charge has changed since `gain` was found.
 """
-_SPANS_ALONE = 100
-"""The most spans that the search for one user's saving examines."""
+_MARGIN_ALONE, _SPANS_ALONE = 1e-3, 12
+"""The margin of the search for one user's saving, as a part of its BS bill, and its most spans.
+
+The result only caps the user's charge, so a rough bound is enough.
+"""
 _USERS_A_CALL = 128
 """A compiled call returns, so that Python can see Ctrl-C, once its groups pass this many users."""
 
@@ -82,7 +84,7 @@ def save_alone(work: Workspace, slot: Slot, offers: Records) -> float:
     cost = 0.0
     for i, network in enumerate(slot.network):
         demand = slot.users[i].demand / rate_unit(network)
-        margin = GAP * network.price_bs * demand / 10
+        margin = _MARGIN_ALONE * network.price_bs * demand
         for ap, offer in enumerate(offers[i]):
             seat(work, 0, slot, i, ap)
             offer.alone = 0.0
