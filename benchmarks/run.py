@@ -28,6 +28,7 @@ SECTIONS = (
     solving.bracket,
     handovers.handovers,
     handovers.handover_horizons,
+    handovers.handover_decisions,
     ceilings.ceilings,
     cochannel.cochannel_solver,
     cochannel.cochannel_policy,

@@ -132,7 +132,11 @@ def test_bad_options_are_named_and_change_nothing(options, message):
     ("name", "settings", "message"),
     [
         (ENV, {"n_users": 513}, "number of users must be from 1 to 512"),
-        (ENV, {"horizon": 100_000}, "slots × users × APs may be at most 2,000,000.* horizon to 83,333"),
+        (
+            ENV,
+            {"horizon": 100_000},
+            "slots × users × APs may be at most 2,000,000.* horizon to 83,333",
+        ),
         (ENV, {"price_late": 5}, "above price_bs"),
         ("DualConn-v0", {"scenario": "multi-ap"}, "3 APs.*DualConnMultiAP-v0"),
         ("DualConnQueue-v0", {"scenario": "multi-ap-broad"}, "3 APs.*DualConnMultiAP-v0"),
