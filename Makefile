@@ -32,13 +32,17 @@ bench: $(VENV)/.bench
 results: $(VENV)/.bench
 	$(BIN)/python benchmarks/results.py
 
-# The shipped policies.
+# The shipped policies. One that has a SECOND recipe is trained further by it, from its first run.
 pretrained: RECIPE = --algo imitation --scenario broad --horizon 10 --tune 'users=[3,6,8,8,12,24,64]'
 pretrained-queue: RECIPE = --algo group --network backlogs --env DualConnQueue-v0 --action prices \
 	--scenario broader --tune 'users=[1,2,4,8,8,8,8,8,8,8,16,40]' \
 	--tune 'varied={max_deadline=[1,2,4,4,4,4,4,4,8,20], price_late=[12,30,30,30,30,30,30,100,1000]}'
 pretrained-stale: RECIPE = --algo group --network forecasts --env DualConnStale-v0 \
 	--scenario broader --tune 'users=[1,3,8,8,8,8,8,24]' \
+	--tune 'varied={csi_delay=[0,1,1,1,1,1,1,1,2,4], csi_error_db=[0,0,0,0,0,0,0,0,1,3]}'
+pretrained-stale: SECOND = --algo group --network forecasts --env DualConnStale-v0 \
+	--scenario broadest --steps 1000000 --tune learning_rate=6e-4 --tune noise=0.12 \
+	--tune 'users=[1,2,4,8,8,8,8,24]' \
 	--tune 'varied={csi_delay=[0,1,1,1,1,1,1,1,2,4], csi_error_db=[0,0,0,0,0,0,0,0,1,3]}'
 pretrained-multi-ap: RECIPE = --algo fitted_q --env DualConnMultiAP-v0 --action association \
 	--scenario multi-ap-broad --tune 'users=[8,8,8,3,14,30]' --tune 'aps=[3,3,3,2,4,13]'
@@ -48,7 +52,8 @@ pretrained-cochannel: RECIPE = --algo group --network plans --env DualConnCoChan
 	--tune 'varied={price_energy=[0,0,0,0,0.01,0.03,0.1,0.1,0.1,0.3,1,3], price_late=[12,30,30,30,30,30,30,100]}'
 $(SHIPPED): $(VENV)/.train
 	$(BIN)/dualconn train $(RECIPE) --out runs/$@
-	cp runs/$@/policy.npz train/dualconn_train/envs/*/$@.npz
+	$(if $(SECOND),$(BIN)/dualconn train $(SECOND) --tune start=runs/$@ --out runs/$@-second)
+	cp runs/$@$(if $(SECOND),-second)/policy.npz train/dualconn_train/envs/*/$@.npz
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dualconn needs Python 3.11 or later: try make PYTHON=python3.11")'
