@@ -273,7 +273,7 @@ def _solve_in_hindsight(
 ) -> Solved:
     """Solve a suite's episodes once for all the policies, if they are scored in hindsight."""
     tasks = hindsight_tasks(given, selection)
-    _fill_cache(tasks, schedules.timed, "Solving {:,} episodes in hindsight.", workers, scheduler)
+    _fill_cache(tasks, schedules.timed, "Solving {} in hindsight.", workers, scheduler)
     return [(task, schedules.solved(task)) for task in tasks]
 
 
@@ -287,11 +287,11 @@ def _fill_cache(
 ) -> None:
     """Call `timed` for each task whose answer is not cached yet, and cache what it gives.
 
-    `message` is shown first, with the number of those tasks in place of its braces.
+    `message` is shown first, with words such as "3 episodes" in place of its braces.
     """
     unknown = {i: partial(timed, x) for i, x in enumerate(tasks) if not cache.known(x)}
     if unknown:
-        remark(message.format(len(unknown)))
+        remark(message.format("1 episode" if len(unknown) == 1 else f"{len(unknown):,} episodes"))
         answers = execution.run(unknown, workers, scheduler, in_threads=True)
         for done, (i, found) in enumerate(answers, 1):
             cache.keep(tasks[i], found)
@@ -326,7 +326,7 @@ def _ceiling(
 
     def report() -> Report:
         tasks = ceilings.ceiling_tasks(given, selection)
-        message = "Finding the ceiling on {:,} episodes."
+        message = "Finding the ceiling on {}."
         _fill_cache(tasks, ceilings.timed, message, workers, scheduler, progress)
         return ceilings.ceiling_on(selection, given)
 
