@@ -34,6 +34,8 @@ results: $(VENV)/.bench
 
 # The shipped policies. One that has a SECOND recipe is trained further by it, from its first run.
 pretrained: RECIPE = --algo imitation --scenario broad --horizon 10 --tune 'users=[3,6,8,8,12,24,64]'
+pretrained: SECOND = --algo imitation --scenario broadest --horizon 10 --steps 600000 \
+	--tune learning_rate=3e-4 --tune 'users=[3,6,8,8,12,24,64]'
 pretrained-queue: RECIPE = --algo group --network backlogs --env DualConnQueue-v0 --action prices \
 	--scenario broader --tune 'users=[1,2,4,8,8,8,8,8,8,8,16,40]' \
 	--tune 'varied={max_deadline=[1,2,4,4,4,4,4,4,8,20], price_late=[12,30,30,30,30,30,30,100,1000]}'
