@@ -78,7 +78,7 @@ def fits(episode: Episode, mean_work: int = MOST_WORK) -> bool:
     return bool(states.sum() <= 2**25 and work.mean() <= mean_work and work.max() <= 2**24)
 
 
-def _states(n_users: int, n_aps: int) -> States:
+def states_of(n_users: int, n_aps: int) -> States:
     """List every way to give each of these users an AP or HANDOVER."""
     choices = np.append(np.arange(n_aps), HANDOVER).astype(np.int8)
     places = np.indices((n_aps + 1,) * n_users, np.int8)
@@ -205,7 +205,7 @@ def best_paths(episode: Episode, work: Workspace) -> tuple[Integers, float]:
     """Give the best paths, and a lower bound on the sum of the slots' costs in $/s."""
     actives = episode.slots["demand"] > 0
     stages = []
-    states = {n: _states(n, episode.gains.shape[2]) for n in set(actives.sum(axis=1).tolist())}
+    states = {n: states_of(n, episode.gains.shape[2]) for n in set(actives.sum(axis=1).tolist())}
     for t, active in enumerate(actives):
         table = first_table(work, slot_of(episode, t), np.flatnonzero(active))
         own = states[active.sum()]
