@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 
 from dualconn_solvers.ceilings.luck import SLOPES, USUAL_SLOPE
-from dualconn_solvers.multi_ap.few_users import _states as states_of
+from dualconn_solvers.multi_ap.few_users import states_of
 from dualconn_solvers.multi_ap.paths import Episode, slot_of
 from dualconn_solvers.multi_ap.slot import Slot, Workspace, workspace
 from dualconn_solvers.multi_ap.tables import Sets, first_table, tighten

@@ -10,11 +10,11 @@ such an episode usually costs, and reveals nothing that is hidden.
 
 import numpy as np
 
-from dualconn_solvers.ceilings import few_penalised, joint_luck
+from dualconn_solvers.ceilings import few_penalised, joint_luck, many_penalised, own_luck
 from dualconn_solvers.ceilings.luck import SLOPES, Hidden
-from dualconn_solvers.multi_ap import few_users
-from dualconn_solvers.multi_ap.episode import schedule_for
-from dualconn_solvers.multi_ap.paths import Episode
+from dualconn_solvers.multi_ap.many_users import first_plan
+from dualconn_solvers.multi_ap.paths import Episode, allocate_paths
+from dualconn_solvers.multi_ap.slot import workspace
 from dualconn_solvers.support.jit import Flags, Floats
 
 _WEIGHT = 0.8
@@ -22,6 +22,8 @@ _WEIGHT = 0.8
 _CAP = 1.0
 """No regret counts as more than this many times a slot's usual cost. A schedule's score cannot fall
 below 0, so without a cap the best schedule would be a dreadful one that seeks bad luck."""
+_OWN_WEIGHT, _OWN_CAP = 0.5, 5.0
+"""The same for each user's own luck, which is rougher. Its cap is against one user's usual cost."""
 
 
 def _activity_foreseen(active: Flags, hidden: Hidden) -> Floats:
@@ -52,20 +54,26 @@ def penalised_score(episode: Episode, hidden: Hidden, twin: Episode, reference: 
     A schedule's score is `reference` over its mean cost in $/s, and at most 1. In an episode with
     no demand, it is 0 and only the penalties are left.
     """
-    horizon = len(episode.slots)
+    horizon, n_users, n_aps = episode.gains.shape
     active = episode.slots["demand"] > 0
-    if episode.gains.shape[2] == 1:  # no choice looks ahead, so a solver reaches the bound
+    if n_aps == 1:  # no choice looks ahead, so a solver reaches the bound
         return float(active.any())
-    if not joint_luck.fits(*episode.gains.shape[1:]):
-        raise ValueError("There are too many users or APs for a ceiling. Lower n_users.")
-    schedule = schedule_for(twin, exactly=few_users.fits(twin))
-    if schedule.cost == 0:  # there is no measure for luck, so there is no penalty
+    usual = allocate_paths(twin, workspace(n_users), first_plan(twin).paths)
+    if (unit := float(usual.costs.mean())) == 0:  # luck has no measure, so it has no penalty
         return float(active.any())
     # Luck is measured against what the episode is expected to cost, as far as the past shows that.
-    foreseen = _activity_foreseen(active, hidden) / np.count_nonzero(twin.slots["demand"])
-    weights = _WEIGHT / (horizon * foreseen[:-1])
+    usually_active = twin.slots["demand"] > 0
+    foreseen = _activity_foreseen(active, hidden) / usually_active.sum()
     total = horizon * (reference if active.any() else 1.0)
-    lucks = joint_luck.luck_backwards(episode, hidden, schedule.cost, _CAP)
-    penalties = (total * weight * luck for weight, luck in zip(weights[::-1], lucks, strict=True))
-    best = -few_penalised.least_penalised(episode, penalties) / total
-    return most_score(best) if active.any() else float(best[0])
+    weights = total / (horizon * foreseen[:-1])
+    if joint_luck.fits(n_users, n_aps):
+        lucks = joint_luck.luck_backwards(episode, hidden, unit, _CAP)
+        backwards = zip(_WEIGHT * weights[::-1], lucks, strict=True)
+        penalties = (weight * luck for weight, luck in backwards)
+        least = few_penalised.least_penalised(episode, penalties)
+    else:
+        cap = _OWN_CAP * unit / usually_active.sum(axis=1).mean()
+        luck = own_luck.luck(episode, hidden, usual.named, usually_active, cap) / unit
+        luck[1:] *= _OWN_WEIGHT * weights[:, None, None]
+        least = many_penalised.least_penalised(episode, luck)
+    return most_score(-least / total) if active.any() else float(-least[0] / total)

@@ -13,7 +13,7 @@ import numpy as np
 
 from dualconn_solvers.support.jit import Flags, Floats, Records
 
-SLOPES = np.array([0, 0.15, 0.3, 0.5, 0.65, 0.77, 0.85, 0.91, 0.96, 1])
+SLOPES = np.array([0, 0.04, 0.12, 0.3, 0.5, 0.7, 0.82, 0.91, 0.96, 1])
 """The score is convex in the cost. It is bounded through its tangents that have these slopes."""
 USUAL_SLOPE = 7
 """The index of the slope at which the best schedule usually lies, for a score of 0.95."""

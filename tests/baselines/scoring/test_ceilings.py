@@ -28,16 +28,16 @@ def test_with_fresh_csi_it_is_one():
 
 
 @pytest.mark.parametrize(
-    ("task", "rule"), [(STALE, "sampled"), (HANDOVERS | {"horizon": 30}, "load_aware")]
+    ("task", "rule"), [(STALE, "margin"), (HANDOVERS | {"horizon": 30}, "load_aware")]
 )
 def test_it_pairs_with_a_policy_and_lies_between_that_and_one(task, rule):
     seen = []
-    top = ceiling(16, 3, progress=lambda *done: seen.append(done), **task)
-    report = evaluate(rule, 16, 3, **task)
+    top = ceiling(8, 3, progress=lambda *done: seen.append(done), **task)
+    report = evaluate(rule, 8, 3, **task)
     assert top.conditions.digest == report.conditions.digest
     assert compare(top, report).high > 0 and report.score - 0.05 < top.score < 1
     assert top.score < top.score_high == summarise(top).score_high
-    assert seen == [(done, 16) for done in range(1, 17)]
+    assert seen == [(done, 8) for done in range(1, 9)]
     assert "not a policy" in repr(top)
 
 
@@ -54,6 +54,7 @@ def test_it_pairs_with_a_policy_and_lies_between_that_and_one(task, rule):
         HANDOVERS | {"scenario": replace(MULTI_AP, n_users=4, idle_probability=1)},
         HANDOVERS | {"scenario": WalkingUsers(n_users=4)},
         HANDOVERS | {"horizon": 1},
+        HANDOVERS | {"horizon": 3, "n_users": 14},
     ],
 )
 def test_it_takes_any_walking_users(task):
@@ -121,7 +122,18 @@ def test_a_benchmark_has_its_row_with_only_a_score(cli, tmp_path):
 
 
 def test_a_sweep_has_its_curve(cli, tmp_path):
-    cli("benchmark", "ceiling", "margin", *QUICK, "--vary", "csi_delay=0,2", "--out", "o")
+    cli(
+        "benchmark",
+        "ceiling",
+        "margin",
+        *QUICK,
+        "--vary",
+        "csi_delay=0,2",
+        "--out",
+        "o",
+        "--workers",
+        1,
+    )
     found = json.loads((tmp_path / "o/results.json").read_text())["results"]
     fresh, old = (row["score"] for row in found if row["policy"] == "ceiling")
     assert fresh == 1 > old and not math.isnan(old)

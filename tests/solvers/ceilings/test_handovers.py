@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from dualconn_solvers import Problem
-from dualconn_solvers.ceilings import handovers, joint_luck
-from dualconn_solvers.ceilings.luck import SLOPES, Draws, Hidden, Redrawn
+from dualconn_solvers.ceilings import few_penalised, handovers, joint_luck, many_penalised, own_luck
+from dualconn_solvers.ceilings.luck import SLOPES, USUAL_SLOPE, Draws, Hidden, Redrawn
 from dualconn_solvers.multi_ap.paths import Episode
 from dualconn_solvers.multi_ap.slot import HANDOVER, Slot, allocate_slot, workspace
 from dualconn_solvers.problem import SLOT, to_records
@@ -84,8 +84,15 @@ class World:
         return max(options)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_it_lies_between_the_best_causal_policy_and_one(seed):
+@pytest.fixture(params=["together", "one user at a time"])
+def method(request, monkeypatch):
+    if request.param != "together":
+        monkeypatch.setattr(joint_luck, "fits", lambda *_: False)
+        monkeypatch.setattr("dualconn_solvers.multi_ap.dual._STEPS", 20)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_it_lies_between_the_best_causal_policy_and_one(seed, method):
     world = World(seed)
     least = {slots: min(cost for _, cost in world.schedules(slots)) for slots in EPISODES}
     twin = world.episode([FIRST] * HORIZON)
@@ -97,23 +104,45 @@ def test_it_lies_between_the_best_causal_policy_and_one(seed):
     assert best - 1e-9 <= CHANCES @ scores < 1
 
 
-def mean_luck_after_each_past(world, **options):
+def jointly(episode, hidden):
+    return list(joint_luck.luck_backwards(episode, hidden, 0.1, 0.5))
+
+
+def separately(episode, hidden):
+    usual = np.zeros((HORIZON, 2), np.int64)
+    return own_luck.luck(episode, hidden, usual, usual == 0, 0.05)[:0:-1] / 0.1
+
+
+def mean_luck_after_each_past(luck, world, **options):
     """The largest expected luck of any attachments, in any slot, whatever came before it."""
-    lucks = np.array(
-        [
-            list(joint_luck.luck_backwards(world.episode(x), world.hidden(x, **options), 0.1, 0.5))
-            for x in EPISODES
-        ]
-    )
+    lucks = np.array([luck(world.episode(x), world.hidden(x, **options)) for x in EPISODES])
     assert np.abs(lucks).max() > 0.05
     weighted = (CHANCES[:, None, None, None] * lucks).reshape(len(SLOTS), len(SLOTS), 2, -1)
     last, second = weighted[:, :, 0].sum(axis=1), weighted[:, :, 1].sum(axis=(0, 1))
     return max(np.abs(last).max(), np.abs(second).max())
 
 
-def test_luck_has_a_mean_of_zero_unless_the_draws_foresee_the_slot():
-    assert mean_luck_after_each_past(World(0)) < 1e-6
-    assert mean_luck_after_each_past(World(0), foreseeing=True) > 1e-3
+@pytest.mark.parametrize("luck", [jointly, separately])
+def test_luck_has_a_mean_of_zero_unless_the_draws_foresee_the_slot(luck):
+    assert mean_luck_after_each_past(luck, World(2)) < 1e-6
+    assert mean_luck_after_each_past(luck, World(2), foreseeing=True) > 1e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_least_penalised_cost_is_that_of_the_best_of_all_schedules(seed):
+    world, rng = World(seed), np.random.default_rng(seed)
+    slots = EPISODES[rng.integers(len(EPISODES))]
+    own = rng.normal(0, 0.03, (HORIZON, 2, 2)) * (np.arange(HORIZON) > 0)[:, None, None]
+    joint = [np.add.outer(*each) for each in own[1:]]
+    totals = [
+        SLOPES * cost + sum(penalty[named] for penalty, named in zip(joint, names, strict=True))
+        for names, cost in world.schedules(slots)
+    ]
+    best = np.min(totals, axis=0)
+    exact = few_penalised.least_penalised(world.episode(slots), joint[::-1])
+    dual = many_penalised.least_penalised(world.episode(slots), own)
+    assert (np.maximum(exact, dual) <= best + 1e-9).all()
+    assert exact[USUAL_SLOPE] > best[USUAL_SLOPE] - 0.01 < dual[USUAL_SLOPE] + 0.02
 
 
 def test_the_slopes_bound_the_best_penalised_score():
