@@ -10,6 +10,7 @@ from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.broad import BroadMultiAP, BroadNetworks
 from dualconn_env.scenarios.broad_cells import BroadCells
 from dualconn_env.scenarios.broader import BroaderNetworks
+from dualconn_env.scenarios.broader_multi_ap import BroaderMultiAP
 from dualconn_env.scenarios.broadest import BroadestNetworks
 from dualconn_env.scenarios.dataset import Dataset
 from dualconn_env.scenarios.fixed import PAPER_NETWORKS, FixedNetwork
@@ -25,6 +26,7 @@ Resizable: TypeAlias = (
     | BroaderNetworks
     | BroadestNetworks
     | BroadMultiAP
+    | BroaderMultiAP
     | BroadCells
 )
 """The scenarios that can have any number of users."""
@@ -36,6 +38,7 @@ KINDS: dict[str, type[Resizable | FixedNetwork]] = {
     "broader": BroaderNetworks,
     "broadest": BroadestNetworks,
     "multi-ap-broad": BroadMultiAP,
+    "multi-ap-broader": BroaderMultiAP,
     "cells-broad": BroadCells,
     "fixed": FixedNetwork,
 }
@@ -61,6 +64,7 @@ NAMED: dict[str, Resizable | FixedNetwork] = {
     "broadest": BroadestNetworks(),
     "multi-ap": MULTI_AP,
     "multi-ap-broad": BroadMultiAP(),
+    "multi-ap-broader": BroaderMultiAP(),
     "3gpp": Hotspot3GPP(),
     "3gpp-cells": CELLS_3GPP,
     "cells-broad": BroadCells(),
