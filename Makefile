@@ -47,7 +47,8 @@ pretrained-stale: SECOND = --algo group --network forecasts --env DualConnStale-
 	--tune 'users=[1,2,4,8,8,8,8,24]' \
 	--tune 'varied={csi_delay=[0,1,1,1,1,1,1,1,2,4], csi_error_db=[0,0,0,0,0,0,0,0,1,3]}'
 pretrained-multi-ap: RECIPE = --algo fitted_q --env DualConnMultiAP-v0 --action association \
-	--scenario multi-ap-broad --tune 'users=[8,8,8,3,14,30]' --tune 'aps=[3,3,3,2,4,13]'
+	--scenario multi-ap-broader --steps 2000000 \
+	--tune 'users=[8,4,8,3,14,8,6,8,30]' --tune 'aps=[3,5,3,2,4,3,4,3,13]'
 pretrained-cochannel: RECIPE = --algo group --network plans --env DualConnCoChannel-v0 \
 	--scenario cells-broad --horizon 10 --steps 4000000 \
 	--tune 'users=[8,3,8,12,8,24,8,6,8,12]' --tune 'aps=[3,2,3,7,3,3,3,4,1,4]' \

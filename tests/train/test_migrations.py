@@ -10,6 +10,7 @@ from dualconn_baselines import evaluate
 from dualconn_train import load_policy
 from dualconn_train.runs import folder as runs
 from plain import DATA
+from release import earlier
 
 
 def test_version_1_files_still_open(cli, tmp_path):
@@ -38,3 +39,14 @@ def test_a_version_3_policy_still_opens():
     action = policy.predict(np.linspace(-1, 1, 34))[0]
     assert action.tolist() == json.loads((DATA / "policy_v3_action.json").read_text())
     assert evaluate(policy, 1, n_users=2, horizon=3).conditions.changes.endswith("price_late=20")
+
+
+def test_a_handover_run_with_fewer_inputs_resumes_from_its_own_weights(cli, tmp_path):
+    run = shutil.copytree(earlier.FOLDER / "ed6b1d2" / "handovers", tmp_path / "run")
+    with np.load(run / "policy.npz") as stored:
+        before = stored["weight_0"]
+    for steps in (80, 96):  # the second time, the checkpoint already has all inputs
+        cli("train", "--resume", run, "--steps", steps)
+    old, new = np.split(load_policy(run).layers[0].weight, [len(before)])
+    np.testing.assert_allclose(old, before, atol=0.02)
+    assert 0 < np.abs(new).max() < 0.02

@@ -7,6 +7,7 @@ Each step is chosen by the stored format's version, and changes only what is in 
 | Policy | 2 | `needs`, `remembers`, the weights `by_size`, and the kind `"settled"` |
 | Policy | 3 | `choices`, the environments' own kinds, and the task among the `needs` |
 | Policy | 4 | The origin's `exposure`: the footprints of any recording that training had |
+| Policy | 5 | For the kind `"links"`, 11 more inputs and a lower factor on the outputs |
 | Run | 2 | `held_out`. Every key of the recipe is stored, and `mixed` is gone. |
 
 A policy's *header* is the JSON in its file, and a run's *configuration* is its `config.json`. A
@@ -19,6 +20,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dualconn_env import Scenario
 from dualconn_env.configuration.scenario_tables import (
@@ -36,6 +38,10 @@ _FIRST_RECIPE: Table = {"users": [], "muon": False, "sized": False}
 _FIRST_RECIPE_OF: dict[str, Table] = {"imitation": {"settled": False}, "group": {"varied": {}}}
 """The values of the keys that a recipe of version 1 may lack: for all learners, and for some."""
 _MIXED_USERS = [3, 6, 8, 8, 12, 24]
+_LINK_INPUTS = 31
+"""The inputs of a network of the kind "links" since version 5, which added the last 11."""
+_LINK_VALUES = np.float32(1.45 / 1.25)
+"""The factor on such a network's values before version 5, over the factor since then."""
 _PAPER_NOISE = 1e-15
 _FIRST_GAPS = ["", "-", "nan", 0]
 
@@ -52,6 +58,34 @@ def policy_header(header: Table) -> Table:
     if version < 4 and "origin" in header:
         header["origin"] = header["origin"] | {"saw_whole_scenario": True}
     return header
+
+
+def policy_arrays(
+    header: Table, arrays: dict[str, NDArray[np.float32]]
+) -> dict[str, NDArray[np.float32]]:
+    """A policy's weights of any version, changed so that it acts as it did."""
+    if header["version"] >= 5 or header["kind"] != "links":
+        return arrays
+    first, last = arrays["weight_0"], len(header["activations"]) - 1
+    widened = {"weight_0": np.pad(first, ((0, _LINK_INPUTS - len(first)), (0, 0)))}
+    outputs = (f"weight_{last}", f"bias_{last}")
+    return arrays | widened | {name: arrays[name] * _LINK_VALUES for name in outputs}
+
+
+def widen_checkpoint(config: Table, state: Table) -> None:
+    """Give a checkpoint's `state` zeros for the inputs that its network did not have, in place.
+
+    A checkpoint has no version, and a run keeps its own when it is resumed. So the shapes decide.
+    """
+    from torch.nn.functional import pad
+
+    if config["recipe"]["algorithm"] != "fitted_q":
+        return
+    moments = state["optimiser"]["state"].get(0, {})  # of the first layer, after the first update
+    places = (state["network"], "0.weight"), (moments, "exp_avg"), (moments, "exp_avg_sq")
+    for tensors, name in places:
+        if name in tensors:
+            tensors[name] = pad(tensors[name], (0, _LINK_INPUTS - tensors[name].shape[1]))
 
 
 def run_config(config: Table) -> Table:

@@ -29,7 +29,7 @@ from dualconn_train.policies.origins import Origin
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT, VERSION = "dualconn policy", 4
+FORMAT, VERSION = "dualconn policy", 5
 Weights = NDArray[np.float32]
 PLAIN_KINDS = ("mlp", "shared", "agent", "proposals", "settled")
 """The kinds that `Policy` plays itself. Each other kind is a subclass."""
@@ -211,6 +211,7 @@ class Policy:
         header, arrays = load_archive(path, FORMAT, VERSION)
         try:
             header = migrations.policy_header(header)
+            arrays = migrations.policy_arrays(header, arrays)
             if not all(np.isfinite(values).all() for values in arrays.values()):
                 raise ValueError("some of its weights are not finite")
             layers = [

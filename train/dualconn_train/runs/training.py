@@ -24,6 +24,7 @@ from dualconn_env.scenarios.recording import Recording
 from dualconn_env.settings_files import describe
 from dualconn_env.storage.outputs import PathLike, naming
 from dualconn_solvers.support import checks, interrupts
+from dualconn_train import migrations
 from dualconn_train.errors import require
 from dualconn_train.learners.learner import Checkpoint, LogRow, Recipe, require_finite
 from dualconn_train.learners.sizes import by_size
@@ -224,7 +225,8 @@ def _supervise(folder: Path, planned: Plan, progress: Progress | None) -> Policy
     from torch.utils.tensorboard import SummaryWriter
 
     config, settings = planned
-    saved = load_checkpoint(folder)
+    if saved := load_checkpoint(folder):
+        migrations.widen_checkpoint(config, saved["state"])
     total = config["recipe"]["steps"]
     learning = _to_learn_from(settings) if config["held_out"] else settings
     learner = learner_for(config["recipe"])(config["recipe"], learning, config["seed"], saved)

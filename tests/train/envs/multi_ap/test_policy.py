@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from dualconn_baselines import compare, evaluate
+from dualconn_env import Hotspot3GPP
 from dualconn_train import load_policy
 
 
@@ -32,6 +33,15 @@ def test_the_shipped_policy_for_handovers_beats_the_simple_rules():
         for x in (load_policy("pretrained-multi-ap"), "load_aware")
     )
     assert compare(shipped, rule).low > 0
+
+
+def test_the_shipped_policy_settles_on_steady_channels():
+    scenario = Hotspot3GPP(n_users=6, n_aps=4, fading=False, load=80e6)
+    shipped, rule = (
+        evaluate(x, 6, split="validation", env="DualConnMultiAP-v0", scenario=scenario)
+        for x in (load_policy("pretrained-multi-ap"), "load_aware")
+    )
+    assert shipped.score > rule.score and shipped.handover_rate < 0.03
 
 
 @pytest.mark.parametrize("name", ["pretrained-multi-ap", "pretrained-cochannel"])

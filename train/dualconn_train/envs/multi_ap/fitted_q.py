@@ -1,7 +1,8 @@
 """Fitted Q-iteration, which learns to which AP each user should be attached.
 
 A user's *saving* at an AP is how much it would lower the slot's cost by being served there, if no
-other user moved. That is its reward, which multi-agent RL calls a difference reward.
+other user moved. That is its reward, which multi-agent RL calls a difference reward. The reward at
+another AP than its own also counts what a second user would gain by taking its place.
 
 For each user and AP, the network learns the value of being attached to that AP in the next slot,
 compared with having to hand over to it first. A slot shows what every user would have saved at
@@ -25,8 +26,13 @@ from dualconn_train.learners.descent import Descent
 from dualconn_train.learners.learner import Checkpoint, Recipe
 from dualconn_train.learners.sizes import by_size
 from dualconn_train.networks import Mix, export
+from dualconn_train.policies.policy import Weights
 
 _TYPICAL_LINKS = 24
+_WAY_WEIGHT = 0.8
+"""The weight in a reward of making way. It is below 1 because that gain is only a forecast."""
+_LAMBDA = 0.6
+"""The λ of TD(λ): the weight in a target of what really followed, against the network's value."""
 
 
 class FittedQ(Descent):
@@ -78,14 +84,15 @@ class FittedQ(Descent):
         core.begin(range(core.n_envs))
         seen = core.observe()
         state = None
-        inputs, targets = [], []
+        inputs, rewards, predicted = [], [], []
         while not core.finished.any():
             links, state = links_of(seen, state, core.settings.history)
             with torch.no_grad():
                 values = self._network(torch.from_numpy(links.inputs)).numpy()[..., 0]
             values *= self._recipe["gamma"] * (core.slots_left[0] > 1)
             inputs.append(links.inputs)
-            targets.append(np.maximum(links.savings + values - values.max(2, keepdims=True), 0))
+            rewards.append(links.savings + _WAY_WEIGHT * links.way)
+            predicted.append(values)
             named = links.choose(values)
             exploring = self._rng.random(named.shape) < self._recipe["exploring"]
             named = np.where(exploring, self._rng.integers(core.aps, size=named.shape), named)
@@ -93,9 +100,29 @@ class FittedQ(Descent):
             actions = joint_action(named, core.aps, nothing, nothing).astype(float)
             seen = core.step(actions).observations
         order = self._rng.permutation(len(inputs) * core.n_envs)
-        # A slot's target is worked out in the next slot. After the last slot, nothing has value.
-        shifted = [*targets[1:], 0 * targets[0]]
+        targets = _targets(rewards, predicted, self._recipe["gamma"])
         return (
             torch.from_numpy(np.concatenate(inputs)[order]),
-            torch.from_numpy(np.concatenate(shifted)[order]),
+            torch.from_numpy(np.concatenate(targets)[order]),
         )
+
+
+def _targets(rewards: list[Weights], values: list[Weights], gamma: float) -> list[Weights]:
+    """For each slot, the λ-return of being attached to each AP in the next slot.
+
+    A user that is attached to an AP either stays and gets its reward, or hands over to the best AP,
+    which counts as 0. The network's values make those choices. If the later rewards made them, the
+    targets would have the benefit of hindsight.
+
+    Args:
+        rewards: For each slot, every link's reward, shaped `(batch, users, aps)`.
+        values: For each slot, the network's values of the same shape, discounted by `gamma`.
+        gamma: The discount factor.
+    """
+    targets = [np.zeros_like(rewards[0])]  # after the last slot, nothing has value
+    for reward, value in zip(rewards[:0:-1], values[:0:-1], strict=True):
+        stays = reward + value > value.max(axis=2, keepdims=True)
+        ahead = (1 - _LAMBDA) * value + _LAMBDA * gamma * targets[-1]
+        at_best = np.take_along_axis(ahead, value.argmax(axis=2, keepdims=True), axis=2)
+        targets.append(stays * (reward + ahead - at_best))
+    return targets[::-1]
