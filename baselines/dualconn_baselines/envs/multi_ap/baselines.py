@@ -27,6 +27,7 @@ _LOAD_AWARE = {
     "db_per_load": Parameter(
         5.0, "The dB that 1 bit/s/Hz of load takes off.", (0, 30), _DECIBELS, 2
     ),
+    "enough_db": Parameter(15.0, "The SNR above which more counts for little.", (0, 60), _DECIBELS),
 }
 _MPC = {
     "filter_weight": Parameter(0.36, _WEIGHT_HELP, (0.02, 1), _WEIGHTS),
@@ -131,6 +132,7 @@ def load_aware(
     idle_margin_db: float,
     filter_weight: float,
     db_per_load: float,
+    enough_db: float,
 ) -> Decide:
     """Hand over to the AP with the best filtered SNR, less a penalty for its other users' load.
 
@@ -141,11 +143,14 @@ def load_aware(
         idle_margin_db: The same for a user with no demand, which loses nothing in a handover.
         filter_weight: The weight of the newest report in the exponential filter of the SNRs.
         db_per_load: The penalty in dB for each bit/s/Hz of the other users' load at an AP.
+        enough_db: SNRs level off smoothly at this value. A strong link is limited by the other
+            users and not by noise, so an even stronger one is not worth a handover.
     """
     signal = _Filter(core, filter_weight)
 
     def decide() -> ArrayLike:
         levels, named = signal.update()[:, :-1], core.serving[0].copy()
+        levels = -10 * np.log10(10 ** (-levels / 10) + 10 ** (-enough_db / 10))
         # A user's load is as much of its demand as its link could carry alone, in bit/s/Hz.
         demand = signal.demand[:, None] / core.networks[0, 0]["bandwidth_ap"]
         own = np.minimum(demand, np.log2(1 + 10 ** (levels / 10)))

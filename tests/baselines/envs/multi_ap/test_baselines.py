@@ -48,6 +48,14 @@ def test_the_rule_on_a_random_walk(time_to_trigger, coefficient):
     assert len(set(expected)) > 1 and named_aps(levels, margin_db=1, **parameters) == expected
 
 
+@pytest.mark.parametrize(("parameters", "moves"), [({}, False), ({"enough_db": 1000}, True)])
+def test_load_aware_does_not_leave_a_strong_ap_for_a_stronger_one(parameters, moves):
+    gains = [[[1e-4, 1e-5]]] + [[[1e-4, 1e-2]]] * 5  # SNRs of 32 dB, and then of 52 dB
+    trace = Trace(gain_ap=gains, gain_bs=[[1e-7]] * 6, demand=4e6)
+    report = evaluate(baseline("load_aware", **parameters), env=ENV, scenario=trace)
+    assert (report.handover_rate > 0) == moves
+
+
 def test_the_constant_offloads_its_fraction_and_never_hands_over():
     trace = Trace(gain_ap=[[[1e-6, 1e-7]], [[1e-7, 1e-6]]], gain_bs=[[1e-7]] * 2, demand=4e6)
     report = evaluate(baseline("constant", fraction=0.25), env="DualConnMultiAP-v0", scenario=trace)
