@@ -32,8 +32,15 @@ def settings_for(policy: Wrapped, given: Arguments) -> Arguments:
         raise ValueError(f"The policy plays {own}, and not {env}. Pass that as env, or as --env.")
     for name, value in _brought(needs, env, Role.SPACES).items():
         if (found := given.get(name, value)) != value:
-            need = f"acts in the {value!r} mode" if name == "action" else f"needs {name}={value}"
-            raise ValueError(f"The policy {need}, but {name}={found!r}. Change that setting.")
+            if name == "action":
+                raise ValueError(
+                    f"The policy acts in the {value!r} mode, but action={found!r}. Leave action "
+                    "out. If another policy needs that mode, give it as "
+                    f"dualconn_baselines.Wrapped(other, action_mode={found!r})."
+                )
+            raise ValueError(
+                f"The policy needs {name}={value}, but {name}={found!r}. Change that setting."
+            )
     # A caller who names another environment asks for that one's task.
     return _brought(needs, env, BROUGHT if env == own else Role.SPACES) | given | {"env": env}
 

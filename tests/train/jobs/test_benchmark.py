@@ -66,3 +66,16 @@ def test_every_file_that_is_written_was_claimed_first(cli, tmp_path):
     cli("benchmark", "zero", "--suite", "light", "--episodes", 1, "--horizon", 2, "--out", "o")
     claimed = Presentation({"light-modified": Report}).file_names()
     assert {file.name for file in (tmp_path / "o").iterdir()} == set(claimed)
+
+
+def test_a_policy_that_cannot_play_the_action_mode_is_named_and_the_advice_works(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\n"
+        "from dualconn_baselines import Wrapped\n"
+        "flat = lambda observation: np.zeros(8)\n"
+        "stated = Wrapped(flat, action_mode='power')\n"
+    )
+    rest = ("pretrained", "--episodes", 1, "--horizon", 2, "--workers", 1)
+    error = cli("benchmark", "mine.py:flat", *rest, "--action", "power", code=1).err
+    assert "pretrained cannot be scored" in error and "action_mode='power'" in error
+    assert "action mode power" in cli("benchmark", "mine.py:stated", *rest).out

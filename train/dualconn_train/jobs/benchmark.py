@@ -175,7 +175,7 @@ def _check_entries(listed: list[Entry], suites: Mapping[str, Arguments]) -> None
                 except (TypeError, ValueError) as error:
                     errors.append(error)
         if len(errors) == len(suites):
-            raise errors[0]
+            raise ValueError(f"{entry.label} cannot be scored. {errors[0]}") from errors[0]
     for suite, given in suites.items():
         if "action" in given and modes[suite] and given["action"] not in modes[suite]:
             raise ValueError(
