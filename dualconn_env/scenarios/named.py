@@ -110,8 +110,14 @@ def resolve_scenario(scenario: object, n_users: int | None = None) -> Scenario:
 
 def _from_name_or_path(name: str) -> Scenario:
     suffix = Path(name).suffix.lower()
-    if name in NAMED or not (suffix or Path(name).is_file()):
-        return NAMED[checks.choice("scenario", name, NAMED)]
+    if name in NAMED:
+        return NAMED[name]
+    if not (suffix or Path(name).is_file()):
+        raise ValueError(
+            f"scenario={name!r} is not known. {checks.suggest(name, NAMED)} If it is a suite, pass "
+            f"it to a command as --suite. In Python, pass **SUITES[{name!r}] from "
+            "dualconn_baselines, or the same with MULTI_AP_SUITES or COCHANNEL_SUITES."
+        )
     if suffix == ".toml":
         raise ValueError(f"{name} holds settings: pass **dualconn_env.load_settings({name!r}).")
     if is_trace(Path(name)):
