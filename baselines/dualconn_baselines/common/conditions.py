@@ -27,7 +27,8 @@ class Conditions:
 
     env: str
     scenario: str
-    """The name of the nearest suite, or else of the recording's file or the scenario's class."""
+    """The name of the nearest suite, or else of the recording's file or the scenario's class.
+    A suite's own settings, such as a price, follow its name in brackets."""
     changes: str
     """The settings that differ from that suite or say how the recording was read, and any others
     that change the task."""

@@ -27,6 +27,7 @@ def conditions_of(settings: Settings, split: str, **measured: Any) -> Conditions
     task = settings.changed(Role.TEST | Role.TASK)
     if recorded or settings.horizon == DEFAULT_HORIZON:
         del task["horizon"]
+    scenario, task = with_suites_settings(scenario, settings.env, task)
     for name, value in task.items():
         if name not in _PHRASED:
             changes |= value if isinstance(value, dict) else {name: value}
@@ -81,6 +82,17 @@ def identify(table: Table, settings: Settings | None = None) -> tuple[str, Table
     near = [name for name in differences if name in defaults or not differences[name]]
     name = min(near or [next(iter(differences))], key=lambda name: len(differences[name]))
     return f"suite {name}", differences[name]
+
+
+def with_suites_settings(name: str, env: str, changed: Table) -> tuple[str, Table]:
+    """Move a suite's own settings, such as a price, from `changed` into brackets after its name.
+
+    They are worth stating, but they are no changes to that suite. `name` comes from `identify`.
+    """
+    suite = BENCHMARKS[env].suites.get(name.removeprefix("suite "), {})
+    own = {key: x for key, x in changed.items() if key in suite and key not in _PHRASED}
+    others = {key: x for key, x in changed.items() if key not in own}
+    return f"{name} ({listed(own)})" if own else name, others
 
 
 def _suites_for(settings: Settings | None) -> Suites:

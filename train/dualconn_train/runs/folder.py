@@ -15,7 +15,7 @@ from dualconn_baselines.presenting import learning_curves
 from dualconn_baselines.presenting.files import write_learning_curves
 from dualconn_baselines.presenting.learning_curves import LearningCurve
 from dualconn_baselines.presenting.tables import csv_text
-from dualconn_baselines.scoring.labels import identify, listed
+from dualconn_baselines.scoring.labels import identify, listed, with_suites_settings
 from dualconn_env import Scenario
 from dualconn_env.configuration.declarations import Role, checked
 from dualconn_env.configuration.random_streams import checked_seed
@@ -169,6 +169,7 @@ def _validation_task(folder: Path) -> str:
     settings = unresolved_settings(config["env"])
     scenario, changes = identify(config["env"]["scenario"], settings)
     others = settings.changed(Role.TEST | Role.TASK | Role.ASSISTANCE | Role.SPACES)
+    scenario, others = with_suites_settings(scenario, settings.env, others)
     said = ["env", "scenario", "n_users", *(["horizon"] * (settings.horizon == DEFAULT_HORIZON))]
     changes = changes | {name: value for name, value in others.items() if name not in said}
     task = f"{scenario} with {listed(changes)}" if changes else scenario

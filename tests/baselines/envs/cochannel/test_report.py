@@ -54,13 +54,24 @@ def test_the_score_is_withheld_where_much_cannot_be_served():
     ("suite", "label"),
     [
         ("cochannel", "suite cochannel with horizon=1;"),
-        ("cochannel-energy", "suite cochannel-energy with horizon=1, price_energy=0.1;"),
+        ("cochannel-energy", "suite cochannel-energy (price_energy=0.1) with horizon=1;"),
         ("cochannel-heavy", "suite cochannel-heavy with horizon=1;"),
-        ("cochannel-one-ap", "suite cochannel-one-ap with horizon=1, price_energy=0.1;"),
+        ("cochannel-one-ap", "suite cochannel-one-ap (price_energy=0.1) with horizon=1;"),
     ],
 )
 def test_a_caption_states_the_price_of_energy(suite, label):
     assert label in str(evaluate("random", 1, horizon=1, **COCHANNEL_SUITES[suite]))
+
+
+def test_another_price_than_the_suites_is_a_change():
+    dearer = COCHANNEL_SUITES["cochannel-energy"] | {"price_energy": 0.2}
+    report = evaluate("random", 1, horizon=1, **dearer)
+    assert "suite cochannel with horizon=1, price_energy=0.2;" in str(report)
+
+
+def test_a_suites_name_as_a_scenario_is_told_how_to_pass_a_suite():
+    with pytest.raises(ValueError, match=r"--suite.*\*\*.*COCHANNEL_SUITES"):
+        evaluate("random", env=ENV, scenario="cochannel-energy")
 
 
 def test_a_suites_name_needs_its_price():
