@@ -192,7 +192,7 @@ class Trace(Network, Recording):
             size += f", of which {(~admitted).any(axis=1).sum():,} need admission control"
             results += admission_findings(self.problem, admitted)
         else:
-            results.append("Traffic that cannot be served is billed.")
+            results.append("Traffic that cannot be served is billed at price_late.")
         read = f"{self.read or slots:,} slots read, {self.dropped:,} dropped for gaps."
         counts = [f"The trace has {size}."]
         if "episode" in self.labels:

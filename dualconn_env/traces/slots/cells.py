@@ -276,7 +276,10 @@ def _chosen(
     note = f"The APs are, in order, {', '.join(ids[i] for i in kept)}."
     if len(kept) < len(most_heard):
         share = counts[kept].sum() / max(counts.sum(), 1)
-        note += f" Of the {len(most_heard):,} cells' readings, they have {share:.0%}."
+        note += (
+            f" They are {len(kept):,} of the {len(most_heard):,} cells that could be APs, and"
+            f" {share:.0%} of all readings are theirs. No other cell is used as an AP."
+        )
     found.notes.append(note)
     return kept
 

@@ -122,7 +122,9 @@ def test_too_many_cells_need_aps():
     layout = {"columns": {"cell": "cell"}, "gain_bs": -80, "n_users": 1}
     with pytest.raises(ValueError, match=r"70 cells.*64 APs.*aps=8"):
         read("t.csv", **layout)
-    assert "The APs are, in order, 0, 1." in read("t.csv", aps=2, **layout).report()
+    report = read("t.csv", aps=2, **layout).report()
+    assert "The APs are, in order, 0, 1. They are 2 of the 70 cells" in report
+    assert "3% of all readings are theirs" in report
 
 
 @pytest.mark.parametrize("order", [[1, 2, 3], [3, 1, 2], [1, 2]])
