@@ -66,6 +66,8 @@ def summarise(reports: Report | Sequence[Report]) -> Summary:
     iqm = float(_iqm(np.ravel(sums / counts))) if len(counts) else math.nan
     if not together.IS_POLICY:
         iqm = iqm_low = iqm_high = math.nan
+        # One episode's part in a ceiling can be above 1, but no expected score can.
+        low, high = np.minimum([low, high], 1).tolist()
     figures = {name: getattr(together, name) for name, _ in together.COLUMNS.values()}
     ends = _quotient_intervals(reports)
     cost_low, cost_high = ends.pop("cost_low"), ends.pop("cost_high")
