@@ -71,7 +71,7 @@ def test_every_column_of_a_written_table_has_a_heading(page):
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
 def test_an_example_prints_a_score(script, monkeypatch, capsys):
     if script.stem == "many_agents":
-        train("run", "group", network="agent", steps=128)
+        train("run", "group", env="DualConnQueue-v0", network="agent", steps=128, horizon=4)
     monkeypatch.setattr(
         sys, "argv", [script.name, "run" if script.stem == "many_agents" else "2048"]
     )
