@@ -22,6 +22,7 @@ model = PPO(
     policy_kwargs={"log_std_init": -1},
     seed=0,
 ).learn(steps)
+# Ten episodes are only a trial. For a score and an interval that you can trust, use 100 or more.
 print("8 users:", evaluate(model, episodes=10))
 
 larger = PPO(SharedPPOPolicy, make_vec_env(n_users=16))
