@@ -81,6 +81,7 @@ def test_with_no_policy_named_an_environment_plays_its_own(cli, env):
     assert {row["policy"] for row in found["results"]} == {
         *BENCHMARKS[env].baselines,
         *shipped_for(env),
+        *["ceiling"] * bool(BENCHMARKS[env].relaxation),
     }
     assert list(found["setup"]["suites"]) == [f"{next(iter(BENCHMARKS[env].suites))}-modified"]
     assert json.loads(cli("play", *words).out)["env"] == env

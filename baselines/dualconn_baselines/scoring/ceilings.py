@@ -25,7 +25,7 @@ from dualconn_baselines.scoring.wrapped import Wrapped
 from dualconn_env import WalkingUsers
 from dualconn_env.configuration.random_streams import Purpose, stream
 from dualconn_env.configuration.settings import Arguments, Settings
-from dualconn_env.registry import checked_settings
+from dualconn_env.registry import checked_settings, share_actions
 from dualconn_env.scenarios.base import draws_as_built_in
 from dualconn_solvers.support.interrupts import thread_pool
 from dualconn_solvers.support.jit import Flags, Floats
@@ -99,9 +99,9 @@ def ceiling(
 
 def relaxation_for(settings: Settings) -> Relaxation:
     """Give the method for the ceiling under these settings, or raise an error that says why not."""
-    relaxation = BENCHMARKS[settings.nearest_env].relaxation or BENCHMARKS[settings.env].relaxation
+    known = {env: each.relaxation for env, each in BENCHMARKS.items() if each.relaxation}
+    relaxation = next((x for env, x in known.items() if share_actions(env, settings.env)), None)
     if relaxation is None:
-        known = [env for env, each in BENCHMARKS.items() if each.relaxation]
         raise ValueError(
             f"{settings.env} has no ceiling other than 1. Pass {' or '.join(known)} as env, or "
             "as --env."
@@ -194,7 +194,7 @@ def _on_counted_slots(parts: Sequence[Relaxed], included: Flags, counted: Flags)
     """
     sums = np.array([part.scores for part in parts]).sum(axis=1, where=included)
     slots = counted.sum(axis=1)
-    if sums.sum() >= slots.sum():
+    if sums.sum() >= slots.sum() or not slots.any():
         return counted.astype(float)
     left_over = sums[slots == 0].sum() / slots.sum()
     return np.asarray((sums / np.maximum(slots, 1) + left_over)[:, None] * counted)

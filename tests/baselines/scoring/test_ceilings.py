@@ -24,7 +24,7 @@ class Altered(WalkingUsers):
 
 def test_with_fresh_csi_it_is_one():
     top = ceiling(3, **STALE, csi_delay=0, scenario=WalkingUsers(demand=(4e6, 9e6)))
-    assert top.score == top.score_high == 1
+    assert top.score == top.score_high == ceiling(2, horizon=3).score == 1
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_it_is_cached_and_the_same_on_any_number_of_threads(monkeypatch, tmp_pat
 @pytest.mark.parametrize(
     ("task", "message"),
     [
-        ({}, "DualConn-v0 has no ceiling other than 1"),
+        ({"env": "DualConnCoChannel-v0"}, "has no ceiling other than 1"),
         ({"env": "DualConnQueue-v0", "csi_delay": 1}, "has no ceiling"),
         (STALE | {"scenario": Hotspot3GPP()}, "a Hotspot3GPP scenario cannot"),
         (STALE | {"scenario": "paper-8"}, "Use WalkingUsers"),
@@ -102,6 +102,8 @@ def test_the_part_of_an_episode_with_no_counted_slot_is_not_lost():
     counted = np.array([[False, True, True], [False] * 3])
     scores = ceilings._on_counted_slots(parts, included, counted)
     assert scores[counted].mean() == pytest.approx((0.5 + 0.3 + 0.1 + 0.2) / 2)
+    penalised = [ceilings.Relaxed(-np.ones(3))]
+    assert not ceilings._on_counted_slots(penalised, included[1:], counted[1:]).any()
 
 
 def test_its_interval_ends_at_one_but_a_paired_difference_is_not_cut():
@@ -150,4 +152,4 @@ def test_a_sweep_has_its_curve(cli, tmp_path):
 def test_it_cannot_be_played(cli):
     assert "cannot be played" in cli("play", "ceiling", code=1).err
     assert "leave +repair out" in cli("benchmark", "ceiling+repair", code=1).err
-    assert "has no ceiling" in cli("benchmark", "ceiling", "greedy", code=1).err
+    assert "has no ceiling" in cli("benchmark", "ceiling", "--env", "DualConnQueue-v0", code=1).err

@@ -18,7 +18,7 @@ def commands_in(text):
 
 def test_a_sweep_without_policies_has_the_baselines_that_suit_any_of_its_values(cli):
     found = json.loads(cli("benchmark", "--vary", "csi_delay=0,1", *QUICK).out)
-    expected = {*BENCHMARKS["DualConnStale-v0"].baselines, *shipped_for("DualConn-v0")}
+    expected = {*BENCHMARKS["DualConnStale-v0"].baselines, *shipped_for("DualConn-v0"), "ceiling"}
     for value in ("csi_delay=0", "csi_delay=1"):
         assert {row["policy"] for row in found["results"] if row["suite"] == value} == expected
 

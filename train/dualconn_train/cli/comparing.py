@@ -116,9 +116,10 @@ def _usual_policies(suites: Collection[Arguments]) -> list[str]:
     """
     each = [checked_settings(given) for given in suites]
     baselines = [name for settings in each for name in BENCHMARKS[settings.nearest_env].baselines]
-    with suppress(ValueError):
-        require_any(each)
-        baselines.append(CEILING)
+    if any(BENCHMARKS[settings.nearest_env].relaxation for settings in each):
+        with suppress(ValueError):
+            require_any(each)
+            baselines.append(CEILING)
     shipped, errors = shipped_for(each[0].env), []
     policies = [as_trained(load_policy(name)) for name in shipped]
     for given in suites:
