@@ -47,7 +47,7 @@ pretrained-stale: SECOND = --algo group --network forecasts --env DualConnStale-
 	--tune 'users=[1,2,4,8,8,8,8,24]' \
 	--tune 'varied={csi_delay=[0,1,1,1,1,1,1,1,2,4], csi_error_db=[0,0,0,0,0,0,0,0,1,3]}'
 pretrained-multi-ap: RECIPE = --algo fitted_q --env DualConnMultiAP-v0 --action association \
-	--scenario multi-ap-broader --steps 2000000 \
+	--scenario multi-ap-broader --steps 4500000 \
 	--tune 'users=[8,4,8,3,14,8,6,8,30]' --tune 'aps=[3,5,3,2,4,3,4,3,13]'
 pretrained-cochannel: RECIPE = --algo group --network plans --env DualConnCoChannel-v0 \
 	--scenario cells-broad --horizon 10 --steps 4000000 \

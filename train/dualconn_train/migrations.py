@@ -40,8 +40,6 @@ _FIRST_RECIPE_OF: dict[str, Table] = {"imitation": {"settled": False}, "group": 
 _MIXED_USERS = [3, 6, 8, 8, 12, 24]
 _LINK_INPUTS = 31
 """The inputs of a network of the kind "links" since version 5, which added the last 11."""
-_LINK_VALUES = np.float32(1.45 / 1.25)
-"""The factor on such a network's values before version 5, over the factor since then."""
 _PAPER_NOISE = 1e-15
 _FIRST_GAPS = ["", "-", "nan", 0]
 
@@ -66,10 +64,8 @@ def policy_arrays(
     """A policy's weights of any version, changed so that it acts as it did."""
     if header["version"] >= 5 or header["kind"] != "links":
         return arrays
-    first, last = arrays["weight_0"], len(header["activations"]) - 1
-    widened = {"weight_0": np.pad(first, ((0, _LINK_INPUTS - len(first)), (0, 0)))}
-    outputs = (f"weight_{last}", f"bias_{last}")
-    return arrays | widened | {name: arrays[name] * _LINK_VALUES for name in outputs}
+    first = arrays["weight_0"]
+    return arrays | {"weight_0": np.pad(first, ((0, _LINK_INPUTS - len(first)), (0, 0)))}
 
 
 def widen_checkpoint(config: Table, state: Table) -> None:

@@ -27,7 +27,7 @@ _USUAL_DEVIATION = 0.3
 """The standard deviation of a demand over its mean, until the user has had three demands."""
 _AHEAD = 0.1
 """How much of its trend is added to an SNR to forecast it."""
-_BOLDNESS = 1.25
+_BOLDNESS = 1.45
 """The network's values are multiplied by this when the policy plays. The rewards count only a part
 of what other users gain by moving too, so the learned values are too small. The factor was tuned on
 validation episodes."""
