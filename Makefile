@@ -37,7 +37,7 @@ pretrained: RECIPE = --algo imitation --scenario broad --horizon 10 --tune 'user
 pretrained: SECOND = --algo imitation --scenario broadest --horizon 10 --steps 600000 \
 	--tune learning_rate=3e-4 --tune 'users=[3,6,8,8,12,24,64]'
 pretrained-queue: RECIPE = --algo group --network backlogs --env DualConnQueue-v0 --action prices \
-	--scenario broader --tune 'users=[1,2,4,8,8,8,8,8,8,8,16,40]' \
+	--scenario broadest --tune 'users=[1,2,4,8,8,8,8,8,8,8,16,40]' \
 	--tune 'varied={max_deadline=[1,2,4,4,4,4,4,4,8,20], price_late=[12,30,30,30,30,30,30,100,1000]}'
 pretrained-stale: RECIPE = --algo group --network forecasts --env DualConnStale-v0 \
 	--scenario broader --tune 'users=[1,3,8,8,8,8,8,24]' \
