@@ -22,7 +22,7 @@ _WEIGHT = 0.8
 _CAP = 1.0
 """No regret counts as more than this many times a slot's usual cost. A schedule's score cannot fall
 below 0, so without a cap the best schedule would be a dreadful one that seeks bad luck."""
-_OWN_WEIGHT, _OWN_CAP = 0.5, 5.0
+_OWN_WEIGHT, _OWN_CAP = 0.3, 5.0
 """The same for each user's own luck, which is rougher. Its cap is against one user's usual cost."""
 
 
