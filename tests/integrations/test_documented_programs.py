@@ -68,8 +68,7 @@ def beside_the_examples(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", sorted(name for name in TODAY if commands(TODAY[name])))
 def test_a_pages_commands_run(name, cli):
     for named in re.finditer(r"the code above is in `(\w+\.py)`", TODAY[name]):
-        above = TODAY[name][: named.start()]
-        Path(named[1]).write_text(blocks(above[above.rindex("```python") :], "python"))
+        Path(named[1]).write_text(blocks(TODAY[name][: named.start()], "python"))
     run_briefly(TODAY[name], cli)
 
 
