@@ -98,10 +98,9 @@ class BroadNetworks(BuiltIn):
         return Episode(table[:, None], network)
 
 
-@checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BroadMultiAP(BuiltIn):
-    """Walking users among several APs, with a new layout, channels and load in each episode."""
+class UsersAndAPs(BuiltIn):
+    """A scenario that draws everything but its numbers of users and of APs."""
 
     n_users: int = 8
     n_aps: int = 3
@@ -109,6 +108,12 @@ class BroadMultiAP(BuiltIn):
     def __post_init__(self) -> None:
         checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
         checks.integer("n_aps", self.n_aps, 1, MAX_APS)
+
+
+@checks.suggesting
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BroadMultiAP(UsersAndAPs):
+    """Walking users among several APs, with a new layout, channels and load in each episode."""
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         drawn = draw_near_medians(rng, _MULTI_AP_RANGES)

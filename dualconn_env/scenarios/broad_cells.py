@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualconn_env.scenarios.base import MAX_APS, BuiltIn
-from dualconn_env.scenarios.broad import BroadMultiAP, draw_near_medians
+from dualconn_env.scenarios.broad import BroadMultiAP, UsersAndAPs, draw_near_medians
 from dualconn_env.scenarios.episode import Episode
 from dualconn_env.scenarios.hotspot import Hotspot3GPP
 from dualconn_solvers.support import checks
@@ -27,19 +26,12 @@ share of indoor users, and that have idle users."""
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BroadCells(BuiltIn):
+class BroadCells(UsersAndAPs):
     """Small cells with a new layout, network and load in each episode.
 
     Most episodes are those of a `Hotspot3GPP` with drawn arguments. The others have the simpler
     channels of `BroadMultiAP`, whose SNRs and limits have a wider range.
     """
-
-    n_users: int = 8
-    n_aps: int = 3
-
-    def __post_init__(self) -> None:
-        checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
-        checks.integer("n_aps", self.n_aps, 1, MAX_APS)
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         walking, office, mixed, idle, indoors = rng.random(5).tolist()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dualconn_env.scenarios.base import MAX_APS, BuiltIn, Network
-from dualconn_env.scenarios.broad import BroadMultiAP, draw_near_medians
+from dualconn_env.scenarios.base import Network
+from dualconn_env.scenarios.broad import BroadMultiAP, UsersAndAPs, draw_near_medians
 from dualconn_env.scenarios.episode import Episode
 from dualconn_env.scenarios.hotspot import Hotspot3GPP
 from dualconn_env.scenarios.users import silence_idle
@@ -63,20 +63,13 @@ _THERMAL_NOISE = 2e-20
 
 @checks.suggesting
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BroaderMultiAP(BuiltIn):
+class BroaderMultiAP(UsersAndAPs):
     """Users among several APs, with one of three kinds of channel in each episode.
 
     Some episodes are those of `BroadMultiAP`, and some those of a `Hotspot3GPP` with drawn
     arguments. The others imitate a device's log of signal levels, which may be nearly constant,
     noisy, filtered, held, rounded or missing.
     """
-
-    n_users: int = 8
-    n_aps: int = 3
-
-    def __post_init__(self) -> None:
-        checks.integer("n_users", self.n_users, 1, checks.MAX_USERS)
-        checks.integer("n_aps", self.n_aps, 1, MAX_APS)
 
     def draw_episode(self, rng: np.random.Generator, slots: int) -> Episode:
         # Logs have no positions, and the episodes of one scenario must agree in that.
