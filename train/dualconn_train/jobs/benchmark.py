@@ -13,7 +13,7 @@ the best schedule for a whole episode whose slots are all known in advance.
 """
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain
@@ -21,7 +21,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dualconn_baselines import Report
-from dualconn_baselines.common import cache, schedules
 from dualconn_baselines.common.conditions import VERSION
 from dualconn_baselines.presenting.files import JSON, Presentation
 from dualconn_baselines.presenting.learning_curves import LearningCurve
@@ -29,27 +28,22 @@ from dualconn_baselines.presenting.results import Failure, Results
 from dualconn_baselines.presenting.sweeps import Sweep
 from dualconn_baselines.registry import BENCHMARKS
 from dualconn_baselines.scoring import ceilings
-from dualconn_baselines.scoring.evaluation import Progress, hindsight_tasks, play
-from dualconn_baselines.scoring.held_out import Selection, select
-from dualconn_baselines.scoring.wrapped import Wrapped
+from dualconn_baselines.scoring.evaluation import Progress
+from dualconn_baselines.scoring.held_out import select
 from dualconn_env.configuration.scenario_tables import Table
 from dualconn_env.configuration.settings import Arguments
-from dualconn_env.core.base import Task
 from dualconn_env.registry import checked_settings
 from dualconn_env.settings_files import describe
 from dualconn_env.storage.documents import read_json
 from dualconn_env.storage.outputs import claim_folder, first_free
-from dualconn_train.errors import explain, remark
+from dualconn_train.errors import remark
 from dualconn_train.jobs import execution, stored_reports
+from dualconn_train.jobs.cells import find_ceiling, score, settings_of, solve_in_hindsight
 from dualconn_train.jobs.entries import Entry, entries
 from dualconn_train.runs import folder as runs
 
 Cell = tuple[str, Entry]
 """One piece of the work: a suite's name, and the policy to score on it."""
-Solved = list[tuple[Task, schedules.Solved]]
-"""A suite's episodes, each with its best schedule in hindsight."""
-Outcome = tuple[Report | str, set[str]]
-"""A report or the cause of its failure, and the warnings that were raised."""
 
 
 class Playing(NamedTuple):
@@ -105,11 +99,11 @@ def benchmark(
         found = _finished(parts.folder, part_names)
         unfinished = [cell for cell in part_names if cell not in found]
         solved = {
-            suite: _solve_in_hindsight(suites[suite], selections[suite], workers, scheduler)
+            suite: solve_in_hindsight(suites[suite], selections[suite], workers, scheduler)
             for suite in dict.fromkeys(suite for suite, _ in unfinished)
         }
         tasks = {
-            (suite, entry): partial(_score, entry, suites[suite], selections[suite], solved[suite])
+            (suite, entry): partial(score, entry, suites[suite], selections[suite], solved[suite])
             for suite, entry in unfinished
             if not entry.is_ceiling
         }
@@ -119,7 +113,10 @@ def benchmark(
             progress(len(found) * total + done, len(part_names) * total)
 
         tops = (
-            ((suite, entry), _ceiling(suites[suite], selections[suite], workers, scheduler, within))
+            (
+                (suite, entry),
+                find_ceiling(suites[suite], selections[suite], workers, scheduler, within),
+            )
             for suite, entry in unfinished
             if entry.is_ceiling
         )
@@ -171,7 +168,7 @@ def _check_entries(listed: list[Entry], suites: Mapping[str, Arguments]) -> None
         with warnings.catch_warnings(action="ignore"), entry.opened() as policy:
             for suite, given in suites.items():
                 try:
-                    modes[suite].add(checked_settings(_settings_of(entry, policy, given)).action)
+                    modes[suite].add(checked_settings(settings_of(entry, policy, given)).action)
                 except (TypeError, ValueError) as error:
                     errors.append(error)
         if len(errors) == len(suites):
@@ -181,18 +178,6 @@ def _check_entries(listed: list[Entry], suites: Mapping[str, Arguments]) -> None
             raise ValueError(
                 f"None of the policies can play action={given['action']!r}. Leave it out."
             )
-
-
-def _settings_of(entry: Entry, policy: Wrapped, given: Arguments) -> Arguments:
-    """The environment's arguments with which an entry plays a suite. `policy` is the entry, loaded.
-
-    If it is a baseline that cannot play the action mode in `given`, it gets a mode that it can
-    play.
-    """
-    own_modes = BENCHMARKS[given["env"]].modes.get(entry.baseline_name or "", ())
-    if own_modes and given.get("action") not in own_modes:
-        given = given | {"action": own_modes[0]}
-    return entry.settings_for(policy, given)
 
 
 def _learning_curves(listed: list[Entry]) -> dict[str, LearningCurve]:
@@ -266,81 +251,6 @@ def _finished(folder: Path, part_names: Mapping[Cell, str | None]) -> dict[Cell,
         labels = ", ".join(dict.fromkeys(entry.label for _, entry in found))
         remark(f"Reusing finished parts for {labels}.")
     return found
-
-
-def _solve_in_hindsight(
-    given: Arguments, selection: Selection, workers: int | None, scheduler: str | None
-) -> Solved:
-    """Solve a suite's episodes once for all the policies, if they are scored in hindsight."""
-    tasks = hindsight_tasks(given, selection)
-    _fill_cache(tasks, schedules.timed, "Solving {} in hindsight.", workers, scheduler)
-    return [(task, schedules.solved(task)) for task in tasks]
-
-
-def _fill_cache(
-    tasks: Sequence[Task],
-    timed: Callable[[Task], cache.Timed[cache.Answer]],
-    message: str,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress = lambda done, total: None,
-) -> None:
-    """Call `timed` for each task whose answer is not cached yet, and cache what it gives.
-
-    `message` is shown first, with words such as "3 episodes" in place of its braces.
-    """
-    unknown = {i: partial(timed, x) for i, x in enumerate(tasks) if not cache.known(x)}
-    if unknown:
-        remark(message.format("1 episode" if len(unknown) == 1 else f"{len(unknown):,} episodes"))
-        answers = execution.run(unknown, workers, scheduler, in_threads=True)
-        for done, (i, found) in enumerate(answers, 1):
-            cache.keep(tasks[i], found)
-            progress(done, len(unknown))
-
-
-def _score(entry: Entry, given: Arguments, selection: Selection, solved: Solved) -> Outcome:
-    """Score one policy on one suite.
-
-    `solved` holds the episodes' schedules in hindsight, so that no worker solves them again.
-    """
-    for task, schedule in solved:  # a worker may have another disk, and so another cache
-        if not cache.known(task):
-            cache.keep(task, schedule)
-
-    def report() -> Report:
-        with entry.opened() as policy:
-            settings = _settings_of(entry, policy, given)
-            return play(entry.prepared(policy, settings), selection, settings)
-
-    return _outcome_of(report)
-
-
-def _ceiling(
-    given: Arguments,
-    selection: Selection,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress,
-) -> Outcome:
-    """Find one suite's ceiling. The workers share its episodes."""
-
-    def report() -> Report:
-        tasks = ceilings.ceiling_tasks(given, selection)
-        message = "Finding the ceiling on {}."
-        _fill_cache(tasks, ceilings.timed, message, workers, scheduler, progress)
-        return ceilings.ceiling_on(selection, given)
-
-    return _outcome_of(report)
-
-
-def _outcome_of(report: Callable[[], Report]) -> Outcome:
-    """Make a report. If that fails, give the cause, so that the other results are not lost."""
-    try:
-        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            found = report()
-    except (Exception, SystemExit) as error:
-        return explain(error), set()
-    return found, {str(warning.message) for warning in caught}
 
 
 def _gather(found: Mapping[Cell, Report | str], setup: Table) -> Results:
