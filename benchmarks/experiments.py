@@ -68,7 +68,9 @@ TABLES = {
     ),
     "queue-suites": (
         f"{QUEUE} hindsight {_PLANNERS}",
-        dict.fromkeys(_AWAY, 8) | {"users-16": 4, "users-32": 2, "users-128": 1},
+        dict.fromkeys(_AWAY, 8)
+        | {"users-16": 4, "users-32": 2, "users-128": 1}
+        | dict.fromkeys(("cell-edge", "3gpp", "3gpp-outdoor", "3gpp-office"), 20),
     ),
     "stale": (
         f"{STALE} optimal ceiling {_FORECASTERS} untrained-stale stale-ppo stale-agents "
@@ -121,6 +123,6 @@ shipped policy, its tuned PPO, its stock PPO and its best constant action."""
 
 TIMED = (
     *("exact", "environments", "siblings", "channels", "hindsight", "handovers", "limits"),
-    *("ceilings", "cochannel_solver", "cochannel_policy"),
+    *("handover_decisions", "ceilings", "cochannel_solver", "cochannel_policy"),
 )
 """The sections of run.py that the docs show."""

@@ -5,6 +5,7 @@ import json
 import re
 from contextlib import suppress
 from dataclasses import fields
+from statistics import mode
 
 import numpy as np
 
@@ -165,12 +166,14 @@ def _by_suite(folder, name):
 
 
 def _common_caption(captions, episodes):
-    usual = max(episodes.values())
+    usual = mode(episodes.values())
     alike = (re.sub(r"\d+ test episodes?", f"{usual} test episodes", text) for text in captions)
     first, *others = (text.removesuffix(".").split("; ") for text in alike)
     common = "; ".join(x for x in first if all(x in other for other in others))
-    fewer = ", ".join(f"{suite} has {count}" for suite, count in episodes.items() if count < usual)
-    return f"{common}. Some suites have fewer episodes: {fewer}." if fewer else f"{common}."
+    unusual = ", ".join(f"{suite} has {n}" for suite, n in episodes.items() if n != usual)
+    if unusual:
+        return f"{common}. Some suites have another number of episodes: {unusual}."
+    return f"{common}."
 
 
 def _conditions(row):
