@@ -12,13 +12,14 @@ from dualconn_env.core.outcome import Outcome
 from dualconn_env.envs.queue import dynamics, step
 from dualconn_env.envs.queue.rendering import Backlogs
 from dualconn_env.envs.queue.settings import QueueSettings
+from dualconn_env.radio import RATE_AP, RATE_BS
 from dualconn_solvers import Problem, solve_episode
 from dualconn_solvers.exact.shares import ALLOCATION
 from dualconn_solvers.priced.packing import workspace
 from dualconn_solvers.problem import GBIT
 from dualconn_solvers.queue.episode import Schedule
 from dualconn_solvers.support import checks
-from dualconn_solvers.support.jit import Floats
+from dualconn_solvers.support.jit import Floats, Records
 from dualconn_solvers.support.threads import run_rows
 
 
@@ -102,19 +103,41 @@ class QueueCore(Core):
         if trial:
             backlogs = backlogs.repeat(len(actions) // self.n_envs, axis=0)
         if not joint:
-            users = self.settings.n_users
-            run_rows(
-                step.carry_at_prices,
-                (actions, self.reported, self.networks, self._queues, outcome.amounts),
-                lambda: (workspace(users, 2), np.empty((2, users, 2))),
-                self._episodes.threads,
-            )
+            known = self.reported, self.networks, self._queues
+            self._carry_at_prices(actions, *known, outcome.amounts)
             if self.settings.stale:
                 # The solver knew only the reports, so its plan is now played on the true channels.
                 joint = True
                 actions = dynamics.action_for(backlogs, outcome.amounts).astype(float)
         batch = self._state, self._queues, self._csi
         self._call(step.play, *batch, backlogs, joint, actions, outcome, trial)
+
+    def _carry_at_prices(
+        self, actions: Floats, slots: Records, networks: Records, held: step.Queues, out: Floats
+    ) -> None:
+        users = self.settings.n_users
+        run_rows(
+            step.carry_at_prices,
+            (actions, slots, networks, held, out),
+            lambda: (workspace(users, 2), np.empty((2, users, 2))),
+            self._episodes.threads,
+        )
+
+    def _no_wait_costs(self, env: int, n_slots: int) -> Floats:
+        """The lowest cost in $/s of each of an episode's first slots, if no traffic may wait.
+
+        The reward's at-once cost is quicker to find, but it can be higher. It drops either all of a
+        user's arrivals or none, and it drops them only in a slot that cannot carry everything.
+        """
+        slots, network = self._state.table[env, :n_slots], self.networks[env]
+        networks, arrivals = np.tile(network, (n_slots, 1)), slots["demand"]
+        all_due = self._queues._replace(backlogs=arrivals[..., None].copy())
+        amounts = np.zeros((n_slots, len(ALLOCATION), self.settings.n_users))
+        self._carry_at_prices(np.zeros(arrivals.shape), slots, networks, all_due, amounts)
+        rate_ap, rate_bs = amounts[:, RATE_AP], amounts[:, RATE_BS]
+        bills = network["price_ap"] * rate_ap + network["price_bs"] * rate_bs
+        bills += self.settings.price_late * (arrivals - rate_ap - rate_bs)
+        return np.asarray(bills.sum(axis=1) / GBIT)
 
     def action_for(self, solution: object, batched: bool) -> Action:
         if self.settings.action != "joint":
@@ -148,12 +171,16 @@ class QueueCore(Core):
         return np.asarray(saving / GBIT * self._queues.scales[:, None] * self.settings.n_users)
 
     def tally(self) -> Tally:
-        """The arrays for an evaluation's report, with `"price_late"` added to the usual ones.
+        """The arrays for an evaluation's report, with two added to the usual ones.
 
-        That is what 1 bit/s of late traffic costs in $/s.
+        `"price_late"` is what 1 bit/s of late traffic costs in $/s. `"no_wait_cost"` is each slot's
+        lowest cost if no traffic may wait.
         """
         price_late = np.full(self.n_envs, self.settings.price_late / GBIT)
-        return super().tally() | {"price_late": price_late}
+        no_wait = np.zeros((self.n_envs, self.settings.horizon))
+        for env, length in enumerate(self._state.lengths):
+            no_wait[env, :length] = self._no_wait_costs(env, length)
+        return super().tally() | {"price_late": price_late, "no_wait_cost": no_wait}
 
     def _detail(self, env: int, problem: Problem, amounts: Floats) -> Backlogs:
         played = self.played[env]
@@ -161,5 +188,5 @@ class QueueCore(Core):
         if played and not self.finished[env]:  # The frame leaves out the next slot's arrivals.
             classes = np.minimum(self.deadlines[env], self.slots_left[env] - 1)
             backlog[np.arange(len(backlog)), classes] -= self.slots["demand"][env]
-        costs = self._state.log[env, :played, [dynamics.COST, dynamics.AT_ONCE_COST]]
+        costs = self._state.log[env, :played, dynamics.COST], self._no_wait_costs(env, played)
         return Backlogs(backlog.clip(0), amounts[dynamics.LATE], self.deadlines[env], *costs)

@@ -20,15 +20,15 @@ class Backlogs(NamedTuple):
     late: Floats
     deadlines: Integers
     costs: Floats
-    at_once_costs: Floats
-    """What each slot so far would have cost, in $/s, if its arrivals had been served at once."""
+    no_wait_costs: Floats
+    """What each slot so far would have cost, in $/s, if no traffic had been allowed to wait."""
 
     @property
     def failed(self) -> Flags:
         return self.late > ROUNDING
 
     def __str__(self) -> str:
-        so_far = f"{self.costs.mean():.3f} $/s so far, for {self.at_once_costs.mean():.3f} at once"
+        so_far = f"{self.costs.mean():.3f} $/s so far, for {self.no_wait_costs.mean():.3f} at once"
         return f"cost {so_far}; {self.failed.sum()} late"
 
     def lines(self, scene: Scene) -> list[str]:
@@ -53,7 +53,7 @@ class Backlogs(NamedTuple):
         title = "Traffic sent, and backlog (dark is urgent)"
         panels.by_user(traffic, scene, title, "Mbit/s", tallest)
         slots = np.arange(1, len(self.costs) + 1)
-        so_far.plot(slots, self.at_once_costs, "--", c=panels.QUIET, lw=1, label="served at once")
+        so_far.plot(slots, self.no_wait_costs, "--", c=panels.QUIET, lw=1, label="with no waiting")
         so_far.plot(slots, self.costs, ".-", color="black", lw=1, label="policy")
         so_far.set(title="Cost", ylabel="$/s", ylim=(0, 1.25 * so_far.get_ylim()[1]))
         so_far.legend(loc="upper center", ncols=2, frameon=False, borderpad=0)

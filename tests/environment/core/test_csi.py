@@ -40,6 +40,6 @@ def test_a_datasets_first_slots_are_only_reports_when_episodes_are_scored_whole(
     settings = {"env": "DualConnQueue-v0", "scenario": dataset}
     report = evaluate("at_once", csi_delay=2, **settings)
     assert report.counted.sum(axis=1).tolist() == [4, 4] and dataset.admitted.all()
-    np.testing.assert_allclose(report.at_once_costs[:, :4], dataset.cost[:, 2:])
+    np.testing.assert_allclose(report.no_wait_costs[:, :4], dataset.cost[:, 2:], rtol=3e-3)
     with pytest.raises(ValueError, match="no report in them can be so old"):
         evaluate("at_once", csi_delay=6, **settings)

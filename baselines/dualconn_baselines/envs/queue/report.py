@@ -19,15 +19,15 @@ class QueueReport(BoundReport):
         **USER_COLUMNS,
     }
 
-    at_once_costs: Floats = field(kw_only=True, metadata={"key": "at_once_cost"})
-    """What each slot would cost in $/s if its arrivals were served at once."""
+    no_wait_costs: Floats = field(kw_only=True, metadata={"key": "no_wait_cost"})
+    """Each slot's lowest cost in $/s, if no traffic were allowed to wait."""
     backlogs: Floats = field(kw_only=True, metadata={"key": "total_backlog"})
     """The traffic that still waits after each slot, in bit/s, summed over the users."""
 
     @property
     def saving(self) -> float:
-        """How much less the policy costs than serving all traffic at once, as a share of that."""
-        return 1 - ratio(self.costs, self.at_once_costs)
+        """The share that the policy saves of the lowest cost that is possible with no waiting."""
+        return 1 - ratio(self.costs, self.no_wait_costs)
 
     @property
     def mean_delay(self) -> float:
