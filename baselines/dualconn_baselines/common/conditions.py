@@ -101,12 +101,8 @@ class Conditions:
         )
         return tuple(phrase if shown else "" for shown, phrase in shown_if)
 
-    def phrases(self, every: bool = False) -> tuple[str, ...]:
-        """Put all the conditions but the notes into words, with one phrase for each topic.
-
-        A topic always has the same index. Its phrase is empty if it does not apply. It is also
-        empty if it has its usual value, such as a history of 1, unless `every` is true.
-        """
+    def measured_phrases(self, every: bool = False) -> tuple[str, ...]:
+        """Give those of the `phrases` that say what was found in the episodes."""
         kind, in_hindsight = declaration(self.env), self.reference == HINDSIGHT
         gap = math.ceil(self.bound_gap * 1e4) / 1e4
         early = "slot" if self.early_slots == 1 else f"{self.early_slots:,} slots"
@@ -117,12 +113,18 @@ class Conditions:
             (self.early_slots > 0, f"first {early} not scored"),
             (bool(self.withheld), f"score withheld, as {self.withheld}"),
             (True, self.trivial),
-            (True, f"dualconn {self.dualconn}"),
         )
-        return (
-            *self.set_up_phrases(every),
-            *(phrase if shown else "" for shown, phrase in shown_if),
-        )
+        return tuple(phrase if shown else "" for shown, phrase in shown_if)
+
+    def phrases(self, every: bool = False, measured: bool = True) -> tuple[str, ...]:
+        """Put all the conditions but the notes into words, with one phrase for each topic.
+
+        A topic always has the same index. Its phrase is empty if it does not apply. It is also
+        empty if it has its usual value, such as a history of 1, unless `every` is true. The
+        `measured_phrases` are left out unless `measured` is true.
+        """
+        found = self.measured_phrases(every) if measured else ()
+        return (*self.set_up_phrases(every), *found, f"dualconn {self.dualconn}")
 
     def __str__(self) -> str:
         return "; ".join(filter(None, (*self.phrases(), self.notes)))
@@ -132,9 +134,9 @@ def _slots(count: int) -> str:
     return "1 slot" if count == 1 else f"{count:,} slots"
 
 
-def caption(rows: Collection[Conditions]) -> tuple[str, list[str]]:
+def caption(rows: Collection[Conditions], measured: bool = True) -> tuple[str, list[str]]:
     """Give a table's caption, of the conditions that most rows share, and each row's footnote."""
-    each = [row.phrases(every=True) for row in rows]
+    each = [row.phrases(every=True, measured=measured) for row in rows]
     usual = [Counter(phrases).most_common(1)[0][0] for phrases in zip(*each, strict=True)]
     own = [
         "; ".join(filter(None, [*(phrase for phrase in phrases if phrase not in usual), row.notes]))

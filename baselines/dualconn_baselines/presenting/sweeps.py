@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_baselines.common.conditions import caption
+from dualconn_baselines.common.conditions import Conditions, caption
 from dualconn_baselines.common.report import Report
 from dualconn_baselines.presenting.quantities import Quantity, figures_of
 from dualconn_baselines.presenting.results import Record, Results
@@ -106,16 +106,24 @@ def _intervals(reports: Sequence[Report], figures: Collection[str]) -> dict[str,
 def notes(sweep: Sweep, results: Results) -> list[str]:
     """Say what a sweep's curves were measured under, and why any point is missing.
 
-    The conditions are those of the first value. `sweep.csv` has those of every point.
+    The set-up is that of the first value. `sweep.csv` has the conditions of every point.
     """
-    first = next(iter(results.reports))
-    shared, _ = caption([results.conditions(first, policy) for policy in results.reports[first]])
-    found = [f"Bands and bars are 95% intervals. At {first}: {shared}"]
+    conditions = {
+        name: [results.conditions(name, policy) for policy in policies]
+        for name, policies in results.reports.items()
+    }
+    first = next(iter(conditions))
+    set_up, _ = caption(conditions[first], measured=False)
+    found = [f"Bands and bars are 95% intervals. At {first}: {set_up}"]
+    if worst := _worst([row for rows in conditions.values() for row in rows]):
+        found.append(f"At worst, over all values: {worst}.")
 
     def where(names: Collection[str]) -> str:
         texts = ", ".join(sweep.points[name].text for name in names)
         return f" at {sweep.key}={texts}" if len(names) < len(sweep.points) else ""
 
+    if easy := [name for name, rows in conditions.items() if any(row.trivial for row in rows)]:
+        found.append(f"A trivial policy is nearly optimal{where(easy)}.")
     for policy, remarks in _remarks(results).items():
         if len(remarks) > _MOST_REMARKS:  # such as a baseline's parameters, tuned for each value
             found.append(f"{policy}: sweep.csv has its notes for each value.")
@@ -132,6 +140,20 @@ def notes(sweep: Sweep, results: Results) -> list[str]:
     if withheld:
         found.append(f"There is no score{where(withheld)}. sweep.csv says why.")
     return found
+
+
+def _worst(rows: Sequence[Conditions]) -> str:
+    """Word the largest gap of the bound, and the most that was blocked or left out of a score."""
+    worst = replace(
+        rows[0],
+        bound_gap=max(row.bound_gap for row in rows),
+        blocked_share=max(row.blocked_share for row in rows),
+        empty_share=max(row.empty_share for row in rows),
+        early_slots=max(row.early_slots for row in rows),
+        withheld="",
+        trivial="",
+    )
+    return "; ".join(filter(None, worst.measured_phrases()))
 
 
 def _remarks(results: Results) -> dict[str, dict[str, list[str]]]:

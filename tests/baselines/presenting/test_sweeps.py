@@ -1,6 +1,6 @@
 """A sweep's rows and curves give each figure, with its interval, at the right value."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pytest
@@ -67,6 +67,21 @@ def test_curves_are_in_the_units_of_their_axes_and_a_missing_score_is_a_gap():
     costs = [report.cost for report in (first, second, third)]
     np.testing.assert_allclose(drawn["sweep_money_power"].lines[0].get_data(), [milliwatts, costs])
     assert "There is no score at load=2000000.0." in sweeps.notes(sweep, results)[-1]
+
+
+def test_a_plots_notes_give_the_worst_of_all_values_and_not_the_first():
+    plain, sweep = as_report(np.full((2, 2), 0.5)), sweep_over("load", 1, 2, 3)
+    found = (
+        {"trivial": "a trivial policy is nearly optimal"},
+        {"bound_gap": 0.02, "blocked_share": 0.01},
+        {"bound_gap": 0.01, "blocked_share": 0.03},
+    )
+    reports = [replace(plain, conditions=replace(plain.conditions, **each)) for each in found]
+    results = Results({name: {"p": [x]} for name, x in zip(sweep.points, reports, strict=True)})
+    set_up, worst, trivial = sweeps.notes(sweep, results)
+    assert "2 test episodes" in set_up and "trivial" not in set_up and "blocked" not in set_up
+    assert worst.endswith("bound within 2.00% of the optimum; 3.0% of demand blocked.")
+    assert trivial == "A trivial policy is nearly optimal at load=1."
 
 
 def test_ranges_are_labelled_in_the_unit_of_the_axis():
