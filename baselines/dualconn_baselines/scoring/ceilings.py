@@ -49,6 +49,11 @@ class Ceiling(Report):
     IS_POLICY = False
 
     @property
+    def score_low(self) -> float:
+        """The bottom of the score's 95% interval. It is NaN with fewer than two episodes."""
+        return summarise(self).score_low
+
+    @property
     def score_high(self) -> float:
         """The top of the score's 95% interval. It is NaN with fewer than two episodes."""
         return summarise(self).score_high

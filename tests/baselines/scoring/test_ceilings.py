@@ -110,7 +110,7 @@ def test_its_interval_ends_at_one_but_a_paired_difference_is_not_cut():
     top, report = ceiling(2, **HANDOVERS), evaluate("stay", 2, **HANDOVERS)
     top = replace(top, scores=np.array([[0.8], [1.1]]) * top.counted)
     report = replace(report, scores=0.5 * report.counted)
-    assert (summarise(top).score_low, top.score_high) == pytest.approx((0.8, 1))
+    assert (top.score_low, top.score_high) == pytest.approx((0.8, 1))
     assert compare(top, report) == pytest.approx((0.45, 0.3, 0.6))
 
 
