@@ -17,7 +17,9 @@ from experiments import HEADLINES, RUNS, STOCK, TABLES, TIMED
 
 _PLACE = re.compile(r"<!-- results: ([\w-]+).*?<!-- end -->", re.DOTALL)
 _NOT_RULES = ("hindsight", "optimal", "ceiling", "pretrained", "untrained")
-_LEFT_OUT = ("IQM (95% CI)", "Worst 1%", "Time")
+_LEFT_OUT = ("IQM (95% CI)", "Unserved", "Blocked", "Jain", "Worst 1%", "Time")
+_OTHER_CEILINGS = {"optimal": "1", None: "not known"}
+"""The score of `optimal` is no ceiling, because a policy may beat the solver within its gap."""
 
 
 def publish(folder, pages):
@@ -119,7 +121,7 @@ def _headlines(folder):
         rule = _best_rule(home)
         played = (f"{_score(home[x])} ({home[x]['action']})" for x in (shipped, rule, *others))
         behind = max(x[_best_rule(x)]["score"] - x[shipped]["score"] for x in (home, *away))
-        ceiling = _score(home[top]) if top else "not known"
+        ceiling = _score(home[top]) if top == "ceiling" else _OTHER_CEILINGS[top]
         trailing = f"{behind:.3f}" if behind > 0 else "none"
         columns.append((home[shipped]["env"], ceiling, *played, rule, trailing))
     return markdown(list(zip(*columns, strict=True)))
@@ -136,7 +138,7 @@ def _training(folder):
             raise FileNotFoundError(name)
         logs = (x.read_text("utf-8") for x in (folder / "runs" / name).glob("**/progress.csv"))
         steps, seconds = np.mean([[*map(float, x.split()[-1].split(",")[:2])] for x in logs], 0)
-        rows.append((name, f"{steps / 1e6:.1f}", f"{seconds / 60:.0f}"))
+        rows.append((name, f"{steps / 1e6:.1f}", f"{seconds / 60:.1f}"))
     return markdown(rows)
 
 

@@ -78,8 +78,8 @@ def test_the_headlines_and_the_training_table(results, monkeypatch, tmp_path):
     )
     assert f"| Best rule | {rule[0]:.4f} (joint) |" in page.read_text()
     assert f"test scenarios | {(rule - ours).max():.3f} |" in page.read_text()
-    assert "real policy | 1.0000 |" in page.read_text()
-    assert "| mine | 0.0 | 0 |" in page.read_text()
+    assert "real policy | 1 |" in page.read_text()
+    assert "| mine | 0.0 | 0." in page.read_text()
 
 
 def test_a_timed_table_names_its_machine_unless_the_one_above_has(results, tmp_path):
