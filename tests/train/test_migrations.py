@@ -10,7 +10,7 @@ from dualconn_baselines import evaluate
 from dualconn_train import load_policy
 from dualconn_train.runs import folder as runs
 from plain import DATA
-from release import earlier
+from release import earlier, record
 
 
 def test_version_1_files_still_open(cli, tmp_path):
@@ -39,6 +39,15 @@ def test_a_version_3_policy_still_opens():
     action = policy.predict(np.linspace(-1, 1, 34))[0]
     assert action.tolist() == json.loads((DATA / "policy_v3_action.json").read_text())
     assert evaluate(policy, 1, n_users=2, horizon=3).conditions.changes.endswith("price_late=20")
+
+
+def test_a_version_2_run_and_its_version_5_policy_open(cli, tmp_path):
+    run = shutil.copytree(DATA / "run_v2", tmp_path / "run")
+    promised = json.loads((DATA / "run_v2_actions.json").read_text())
+    for path in (run, run / "policy.npz"):
+        assert record.actions(load_policy(path), promised["seen"]) == promised["actions"]
+    cli("train", "--resume", run, "--steps", 128)
+    assert runs.last_progress(run)["steps"] >= 128
 
 
 def test_a_handover_run_with_fewer_inputs_resumes_from_its_own_weights(cli, tmp_path):
