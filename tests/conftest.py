@@ -4,6 +4,7 @@ import subprocess
 import sys
 import warnings
 from contextlib import ExitStack
+from functools import cache
 
 import pytest
 
@@ -12,21 +13,40 @@ from processes import started, wait_for
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 
+FIRST = ("baselines", "environment", "train/runs", "train/jobs", "train/reproduce", "test_docs")
+"""The folders and files whose tests come first, in this order."""
+
 
 @pytest.fixture(autouse=True, scope="session")
 def own_cache(tmp_path_factory):
     os.environ["DUALCONN_CACHE"] = str(tmp_path_factory.mktemp("schedules"))
 
 
+def pytest_collection_modifyitems(items):
+    """Order the tests so that two workers seldom compile the same kernel at the same time.
+
+    One worker begins with the first test, and the other in the middle of the list. The first then
+    compiles every environment's kernels, while the other trains on DualConn-v0.
+    """
+
+    def place(item):
+        path = item.nodeid.removeprefix("tests/")
+        return next((i for i, start in enumerate(FIRST) if path.startswith(start)), len(FIRST))
+
+    items.sort(key=place)
+
+
 def pytest_collection_finish():
     gc.freeze()  # or every full collection walks all that torch and Numba have imported
+    gc.set_threshold(50_000)  # the compiler makes many small objects
 
 
 @pytest.fixture(autouse=True)
 def unpainted(request, monkeypatch):
-    """Unless the test is marked `painted`, figures are saved blank, and runs draw no curve."""
+    """Unless the test is marked `painted`, figures are tiny and blank, and runs draw no curve."""
     if not request.node.get_closest_marker("painted"):
         monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+        monkeypatch.setattr("dualconn_baselines.presenting.plots._DOTS_PER_INCH", 10)
         monkeypatch.setattr("dualconn_train.runs.folder.draw_curve", lambda *_: None)
 
 
@@ -58,11 +78,24 @@ def run_python(tmp_path):
     return run
 
 
+@pytest.fixture(scope="session")
+def build_once():
+    """Builds the command once for each list of environments, because its flags follow that list."""
+    from typer.main import get_command
+
+    from dualconn_env.registry import ENVIRONMENTS
+    from dualconn_train.cli import build
+
+    command_for = cache(lambda environments: get_command(build()))
+    return lambda: command_for(tuple(ENVIRONMENTS))
+
+
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
+def cli(tmp_path, monkeypatch, capsys, build_once):
     """Runs the command in an empty folder, and checks its exit code, and gives what it printed."""
     from dualconn_train.cli import main
 
+    monkeypatch.setattr("dualconn_train.cli.build", build_once)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)

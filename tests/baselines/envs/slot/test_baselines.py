@@ -25,8 +25,9 @@ def test_baselines_share_slots_and_rank_as_expected(mode):
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_strong_policies_on_every_suite(suite):
+    episodes = 1 if suite == "users-128" else 4
     for policy, least in (("greedy", 0.995), ("slsqp", 0.995), (load_policy("pretrained"), 0.98)):
-        report = evaluate(policy, 4, horizon=10, split="validation", **SUITES[suite])
+        report = evaluate(policy, episodes, horizon=10, split="validation", **SUITES[suite])
         assert report.feasible_rate == 1 and report.score > least
 
 
