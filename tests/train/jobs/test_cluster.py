@@ -41,7 +41,9 @@ def test_the_recipe_admits_its_owner_and_nobody_else(tmp_path, monkeypatch, caps
             super().__init__(n_workers=1, processes=False, **options)
 
         def scale(self, n=None, jobs=None):
-            """It has its one worker already."""
+            """It has its one worker already. Closing scales it to 0, which must stop that one."""
+            if jobs is None:
+                super().scale(n)
 
     def while_it_runs(prompt):
         address = capsys.readouterr().out.split()[-1]
