@@ -74,6 +74,8 @@ class QueueCore(Core):
             scales=np.zeros(self.n_envs),
             price_late=settings.price_late,
         )
+        self._no_wait = np.empty((self.n_envs, settings.horizon))
+        """What `_no_wait_costs` has found in the present episodes. The other slots hold NaN."""
 
     def _count_features(self) -> int:
         return super()._count_features() + self._classes + len(step.LAST_FEATURES)
@@ -92,6 +94,7 @@ class QueueCore(Core):
 
     def _start(self, envs: Index, chances: Floats, options: Options) -> None:
         self.deadlines[envs] = options.get("deadlines", chances * self._classes)
+        self._no_wait[envs] = np.nan
         step.start(self._state, self._queues, envs)
 
     def _observe(self, out: Observation) -> None:
@@ -129,15 +132,18 @@ class QueueCore(Core):
         The reward's at-once cost is quicker to find, but it can be higher. It drops either all of a
         user's arrivals or none, and it drops them only in a slot that cannot carry everything.
         """
-        slots, network = self._state.table[env, :n_slots], self.networks[env]
-        networks, arrivals = np.tile(network, (n_slots, 1)), slots["demand"]
+        costs = self._no_wait[env, :n_slots]
+        unsolved = np.flatnonzero(np.isnan(costs))
+        slots, network = self._state.table[env, unsolved], self.networks[env]
+        networks, arrivals = np.tile(network, (len(slots), 1)), slots["demand"]
         all_due = self._queues._replace(backlogs=arrivals[..., None].copy())
-        amounts = np.zeros((n_slots, len(ALLOCATION), self.settings.n_users))
+        amounts = np.zeros((len(slots), len(ALLOCATION), self.settings.n_users))
         self._carry_at_prices(np.zeros(arrivals.shape), slots, networks, all_due, amounts)
         rate_ap, rate_bs = amounts[:, RATE_AP], amounts[:, RATE_BS]
         bills = network["price_ap"] * rate_ap + network["price_bs"] * rate_bs
         bills += self.settings.price_late * (arrivals - rate_ap - rate_bs)
-        return np.asarray(bills.sum(axis=1) / GBIT)
+        costs[unsolved] = bills.sum(axis=1) / GBIT
+        return costs.copy()
 
     def action_for(self, solution: object, batched: bool) -> Action:
         if self.settings.action != "joint":
