@@ -42,7 +42,8 @@ def test_tables_are_made_once_and_reach_their_page(results, monkeypatch, tmp_pat
     assert re.search(rf"\| heavy \| [\d.]+ \| {heavy} \|", text)
     assert re.search(rf"\| Worst suite \| [\d.]+ \| {heavy} \|", text)
     assert "trained on suite default" in text and "(2 seeds) | full |" in text
-    assert "3 test episodes" not in text and "number of episodes: 2 users has 3." in text
+    assert re.findall(r"(\d+) test episodes", text) == ["2", "2"]  # once in each table
+    assert "number of episodes: 2 users has 3." in text
     assert "Feasible" in text and "IQM" not in text
     pair = (load_policy("pretrained-stale"), "margin")
     lead = compare(*(evaluate(x, 2, env="DualConnStale-v0", horizon=5) for x in pair)).mean
